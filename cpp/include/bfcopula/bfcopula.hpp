@@ -1,0 +1,11 @@
+#pragma once
+
+#include "bfcopula/copula.hpp"
+#include "bfcopula/credit.hpp"
+#include "bfcopula/curves.hpp"
+#include "bfcopula/errors.hpp"
+#include "bfcopula/execution.hpp"
+#include "bfcopula/families.hpp"
+#include "bfcopula/fit.hpp"
+#include "bfcopula/io.hpp"
+#include "bfcopula/view.hpp"

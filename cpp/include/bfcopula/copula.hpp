@@ -1,0 +1,88 @@
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "bfcopula/errors.hpp"
+#include "bfcopula/execution.hpp"
+#include "bfcopula/view.hpp"
+
+namespace bfcopula {
+
+namespace detail {
+class Model;
+struct Handles;
+}  // namespace detail
+
+/// A corner of the unit square. In `lower_upper` the row's coordinate is low and the column's is high.
+enum class Corner { lower, upper, lower_upper, upper_lower };
+
+/// An immutable model: cheap to copy, and safe to share between threads. families.hpp makes them.
+///
+/// Points are the rows of a matrix with dim() columns and values in [0, 1]. An `error` buffer receives
+/// the estimated error of numerical integration, which is 0 for a closed form.
+class Copula {
+ public:
+  // No moves: a handle is never empty.
+  Copula(const Copula&) = default;
+  Copula& operator=(const Copula&) = default;
+  ~Copula() = default;
+
+  std::size_t dim() const;
+  /// The family's name in the model format, such as "bernstein_frechet".
+  std::string family() const;
+  /// The columns' names, or none.
+  const std::vector<std::string>& names() const;
+  Copula with_names(std::vector<std::string> names) const;
+  /// A numeric field of the model format, such as "positive". Matrices are row-major.
+  std::vector<double> parameter(const std::string& field) const;
+  /// The models in a field of the model format, such as "target" or "components".
+  std::vector<Copula> parts(const std::string& field) const;
+  bool has_density() const;
+  /// Whether the coordinates are independent given a state, so that pricing needs no simulation.
+  bool has_latent_state() const;
+
+  /// P(U <= u in every coordinate).
+  void cdf(MatrixView<const double> u, Span<double> out, const Execution& execution = {}) const;
+  void cdf(MatrixView<const double> u, Span<double> out, Span<double> error, const Execution& execution) const;
+  /// P(U > u in every coordinate).
+  void sf(MatrixView<const double> u, Span<double> out, const Execution& execution = {}) const;
+  void sf(MatrixView<const double> u, Span<double> out, Span<double> error, const Execution& execution) const;
+  /// P(lower < U <= upper in every coordinate). `error` may be empty.
+  void box_probability(MatrixView<const double> lower, MatrixView<const double> upper, Span<double> out,
+                       Span<double> error = {}, const Execution& execution = {}) const;
+  void pdf(MatrixView<const double> u, Span<double> out, const Execution& execution = {}) const;
+  void logpdf(MatrixView<const double> u, Span<double> out, const Execution& execution = {}) const;
+
+  /// Fills `out` with rows start, start + 1, ... of the seed's sample, strictly inside (0, 1).
+  void rvs(MatrixView<double> out, std::uint64_t seed, std::uint64_t start = 0, const Execution& execution = {}) const;
+  /// Samples with the given columns held at `values`. `out` has all dim() columns.
+  void conditional_rvs(const std::vector<std::size_t>& columns, const std::vector<double>& values,
+                       MatrixView<double> out, std::uint64_t seed, const Execution& execution = {}) const;
+  /// Each coordinate's cdf given those before it.
+  void rosenblatt(MatrixView<const double> u, MatrixView<double> out, const Execution& execution = {}) const;
+  void inverse_rosenblatt(MatrixView<const double> z, MatrixView<double> out, const Execution& execution = {}) const;
+
+  /// The copula of these columns, in this order.
+  Copula marginal(const std::vector<std::size_t>& columns) const;
+  /// The copula with U replaced by 1 - U in these columns.
+  Copula reflect(const std::vector<std::size_t>& columns) const;
+  /// The copula of 1 - U.
+  Copula survival() const;
+
+  /// Each fills a dim() by dim() matrix. `error` may be empty.
+  void spearman_rho(MatrixView<double> out, MatrixView<double> error = {}, const Execution& execution = {}) const;
+  void kendall_tau(MatrixView<double> out, MatrixView<double> error = {}, const Execution& execution = {}) const;
+  void tail_dependence(Corner corner, MatrixView<double> out, const Execution& execution = {}) const;
+
+ private:
+  friend struct detail::Handles;
+  explicit Copula(std::shared_ptr<const detail::Model> model);
+
+  std::shared_ptr<const detail::Model> model_;
+  std::shared_ptr<const std::vector<std::string>> names_;
+};
+
+}  // namespace bfcopula

@@ -1,0 +1,54 @@
+#pragma once
+
+#include <stdexcept>
+
+namespace bfcopula {
+
+/// The base of every exception that the library throws, apart from std::bad_alloc.
+class Error : public std::runtime_error {
+ public:
+  using std::runtime_error::runtime_error;
+};
+
+/// An argument breaks a rule. The message names the argument, the place and the rule.
+class InvalidArgument : public Error {
+ public:
+  using Error::Error;
+};
+
+/// The model lacks what was asked for, such as a density.
+class Unsupported : public Error {
+ public:
+  using Error::Error;
+};
+
+/// The work was refused before allocating. The message gives the limit and the way round it.
+class TooLarge : public Error {
+ public:
+  using Error::Error;
+};
+
+/// A saved model cannot be read.
+class FormatError : public Error {
+ public:
+  using Error::Error;
+};
+
+/// A file cannot be opened, read or written.
+class FileError : public Error {
+ public:
+  FileError(const std::string& message, int code) : Error(message), code_(code) {}
+  /// The system's errno.
+  int code() const noexcept { return code_; }
+
+ private:
+  int code_;
+};
+
+/// The progress callback asked to stop.
+class Cancelled : public Error {
+ public:
+  Cancelled() : Error("cancelled by the progress callback") {}
+};
+
+}  // namespace bfcopula

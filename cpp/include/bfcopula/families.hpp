@@ -1,0 +1,50 @@
+#pragma once
+
+#include <cstddef>
+#include <vector>
+
+#include "bfcopula/copula.hpp"
+
+namespace bfcopula {
+
+Copula independence(std::size_t dim);
+Copula comonotonic(std::size_t dim);
+Copula countermonotonic();
+
+/// Xie, Wang, Yang and Guo. Weights are non-negative with positive + negative <= 1; an empty `negative` is zero.
+Copula bernstein_frechet(std::vector<double> positive, std::vector<double> negative, std::size_t m);
+/// The C^{A,B} copula of Yang, Qi and Wang (2009).
+Copula factor_frechet(std::vector<double> positive, std::vector<double> negative = {});
+/// A factor Fréchet copula whose pairs have Gaussians of correlation +-stand_in in place of M and W.
+Copula smooth_factor_frechet(std::vector<double> positive, std::vector<double> negative, double stand_in);
+
+Copula gaussian(MatrixView<const double> corr);
+Copula gaussian_one_factor(std::vector<double> loadings);
+Copula student_t(MatrixView<const double> corr, double df);
+Copula student_t_one_factor(std::vector<double> loadings, double df);
+Copula clayton(double theta, std::size_t dim = 2);
+Copula gumbel(double theta, std::size_t dim = 2);
+
+/// The checkerboard copula of the data's ranks. Tied rows share their joint rank interval.
+Copula empirical(MatrixView<const double> data);
+/// Mass spread evenly over listed cells of a grid. Each row of `cells` holds one cell's indices, from 0.
+Copula checkerboard(const std::vector<std::size_t>& m, MatrixView<const std::size_t> cells,
+                    std::vector<double> probabilities);
+/// Yang, Chen, Wang and Wang (2015). `m` has one degree, or one for each column.
+Copula composite_bernstein(const Copula& target, const Copula& base, std::vector<std::size_t> m);
+
+/// The distortion D of a mixture's first component. The others take E, where alpha D + (1 - alpha) E is the identity.
+struct Distortion {
+  enum class Kind { none, power, rational, exponential };
+  Kind kind = Kind::none;
+  /// Unused by `none` and `rational`.
+  double beta = 0;
+};
+
+/// `distortion` is empty, or has one entry, or one for each column.
+Copula mixture(std::vector<Copula> components, std::vector<double> weights, std::vector<Distortion> distortion = {});
+/// Shao and Zhang: a Gaussian copula with weight alpha, and a factor Fréchet copula.
+Copula distorted_gab(const Copula& gaussian, const Copula& frechet, double alpha,
+                     std::vector<Distortion> distortion = {});
+
+}  // namespace bfcopula

@@ -1,0 +1,93 @@
+#include "numerics/binomial.hpp"
+
+#include "numerics/special.hpp"
+
+namespace bfcopula::detail {
+
+namespace {
+
+/// Fills out[0..last] with a unimodal law, working outwards from its mode so that nothing overflows.
+/// ratio(j) is the pair (numerator, denominator) of out[j + 1] / out[j].
+template <class Ratio>
+void fill_from_mode(std::size_t last, std::size_t mode, const Ratio& ratio, double* out) {
+  constexpr double kVanished = 1e-320;
+  std::fill_n(out, last + 1, 0.0);
+  double total = out[mode] = 1;
+  std::size_t high = mode;
+  for (double term = 1; high < last && term > kVanished; total += out[++high] = term) {
+    const auto [top, bottom] = ratio(double(high));
+    term *= top / bottom;
+  }
+  std::size_t low = mode;
+  for (double term = 1; low > 0 && term > kVanished; total += out[--low] = term) {
+    const auto [top, bottom] = ratio(double(low - 1));
+    term *= bottom / top;
+  }
+  const double scale = 1 / total;
+  for (std::size_t j = low; j <= high; ++j) out[j] *= scale;
+}
+
+}  // namespace
+
+void binomial_terms(std::size_t trials, Unit x, double* out) {
+  const auto n = double(trials);
+  const auto mode = std::min(trials, static_cast<std::size_t>((n + 1) * x.u));
+  fill_from_mode(trials, mode, [&](double j) { return std::pair{(n - j) * x.u, (j + 1) * x.v}; }, out);
+}
+
+void order_densities(std::size_t m, Unit x, double* out) {
+  binomial_terms(m - 1, x, out);
+  for (std::size_t k = 0; k < m; ++k) out[k] *= double(m);
+}
+
+void order_slopes(std::size_t m, Unit x, double* out) {
+  out[m - 1] = 0;
+  if (m == 1) return;
+  order_densities(m - 1, x, out);
+  for (std::size_t k = m; k-- > 0;) out[k] = double(m) * ((k > 0 ? out[k - 1] : 0) - out[k]);
+}
+
+void order_cdfs(std::size_t m, Unit x, double* below, double* above) {
+  binomial_terms(m, x, above);
+  double tail = 0;
+  for (std::size_t k = m; k-- > 0;) below[k] = tail += above[k + 1];
+  for (std::size_t k = 1; k < m; ++k) above[k] += above[k - 1];
+  for (std::size_t k = 0; k < m; ++k) {
+    if (below[k] < above[k]) {
+      above[k] = 1 - below[k];
+    } else {
+      below[k] = 1 - above[k];
+    }
+  }
+}
+
+double order_log_density(std::size_t m, std::size_t state, Unit x) {
+  const auto lower = double(state);
+  const auto upper = double(m - 1 - state);
+  return log_gamma(double(m) + 1) - log_gamma(lower + 1) - log_gamma(upper + 1) + (lower > 0 ? lower * x.log() : 0) +
+         (upper > 0 ? upper * x.flipped().log() : 0);
+}
+
+Vector binomial_coefficients(std::size_t trials, int shift) {
+  Vector out(trials + 1);
+  long double coefficient = std::ldexp(1.0, shift);
+  for (std::size_t j = 0; 2 * j <= trials; ++j) {
+    out[j] = out[trials - j] = static_cast<double>(coefficient);
+    coefficient = coefficient * static_cast<long double>(trials - j) / static_cast<long double>(j + 1);
+  }
+  return out;
+}
+
+void order_signs(std::size_t m, std::size_t state, double* out) {
+  // The number of one copy's uniforms below the other copy's order statistic is beta-binomial.
+  const auto n = double(m);
+  const auto k = double(state);
+  Vector count(m + 1);
+  fill_from_mode(
+      m, state, [&](double j) { return std::pair{(n - j) * (j + k + 1), (j + 1) * (2 * n - j - k - 1)}; },
+      count.data());
+  double at_most = 0;
+  for (std::size_t l = 0; l < m; ++l) out[l] = 2 * (at_most += count[l]) - 1;
+}
+
+}  // namespace bfcopula::detail

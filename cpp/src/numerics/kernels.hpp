@@ -1,0 +1,180 @@
+// The SIMD kernels, compiled once for each instruction set. Only raw pointers and plain structs cross this boundary:
+// a standard container instantiated with wide instructions could be picked by the linker for an older CPU.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+#include "numerics/threefry.hpp"
+
+namespace bfcopula::detail {
+
+/// The most rows that any kernel holds at once. Scratch space is counted in multiples of it.
+constexpr std::size_t kTileRows = 32;
+/// The largest degree whose binomial coefficients fit in a double.
+constexpr std::size_t kLargestFastDegree = 1000;
+
+/// A coordinate's factor in state k is A(k) + ratio A(mirror of k), where A = major * basis + offset.
+/// If `flipped`, the negative weight is the major one and the two states change places.
+struct FrechetColumn {
+  double major;
+  double ratio;
+  double offset;
+  bool flipped;
+};
+
+/// A Bernstein basis of degree m. To delay underflow, each factor of a power is scaled by `boost_factor`
+/// (in the EM step, the whole power once), and the coefficients are scaled down to match.
+struct ScaledBasis {
+  std::size_t m;
+  double boost_factor;
+  const double* coefficients;
+};
+
+/// Rows that a kernel cannot do accurately come back as NaN.
+struct FrechetRows {
+  const FrechetColumn* columns;
+  std::size_t dim;
+  ScaledBasis basis;
+  const double* u;
+  /// 1 - u, or null to have it computed.
+  const double* complement;
+  std::size_t rows;
+  /// Evaluate at 1 - u.
+  bool reflected;
+  /// 2 (m + 2) kTileRows values.
+  double* scratch;
+  double* out;
+};
+
+struct FrechetStep {
+  /// (positive, negative, independent) for each column. The last must be at least 1e-12.
+  const double* weights;
+  std::size_t dim;
+  ScaledBasis basis;
+  /// NaN marks a missing value.
+  const double* u;
+  /// Null for equal weights.
+  const double* row_weights;
+  std::size_t rows;
+  /// (3 (m + 2) + 7 dim) kTileRows values.
+  double* scratch;
+  /// Receives each row's log-density.
+  double* logpdf;
+  /// Null, or gains the expected count of each of the 3 dim weights.
+  double* counts;
+};
+
+/// out[r] = the sum over blocks b of weights[b] times the product over columns i of table[index[b][i]][r].
+struct ProductSum {
+  /// [entry][kTileRows].
+  const double* table;
+  const std::uint32_t* index;
+  const double* weights;
+  std::size_t blocks;
+  std::size_t dim;
+  std::size_t rows;
+  double* out;
+};
+
+/// c = a b, with b and c row-major and a in any layout.
+struct MatrixProduct {
+  const double* a;
+  std::size_t a_row_stride;
+  std::size_t a_col_stride;
+  const double* b;
+  double* c;
+  std::size_t rows;
+  std::size_t inner;
+  std::size_t cols;
+  /// `lower_a`: a is zero above its diagonal. `lower_c`: only that part of c is needed.
+  enum class Shape { full, lower_a, lower_c } shape;
+};
+
+/// One name's loss: `step` lattice points, or one more with probability `split`.
+struct LatticeLoss {
+  std::size_t step;
+  double split;
+};
+
+/// Names and their default probabilities in `lanes` states.
+struct NameRange {
+  const LatticeLoss* losses;
+  const double* defaults;
+  const double* survives;
+  /// The distance from one name's probabilities to the next name's.
+  std::size_t stride;
+  std::size_t count;
+};
+
+/// Conditional loss laws, laid out as [point][lanes]. They are zero outside [low, high]; `top` absorbs all beyond it.
+struct LaneLaws {
+  double* pmf;
+  std::size_t low;
+  std::size_t high;
+  std::size_t top;
+};
+
+/// Where a pair's second column falls among its own sorted values. Ties share `begin` and `end`.
+struct RankSlot {
+  std::uint32_t slot;
+  std::uint32_t begin;
+  std::uint32_t end;
+};
+
+struct Concordance {
+  /// Rows sorted by the first column, and the ends of its runs of ties; null if it has none.
+  const std::uint32_t* order;
+  const std::uint32_t* run_ends;
+  /// By row. Null if the second column has no ties, and then `slots` gives its ranks.
+  const RankSlot* tied_slots;
+  const std::uint32_t* slots;
+  std::size_t rows;
+  /// Zeroed: rows / 64 + 1 words, and rows / 48 + 128 counts.
+  std::uint64_t* words;
+  std::uint32_t* counts;
+};
+
+struct Kernels {
+  const char* level;
+  std::size_t lanes;
+
+  bool (*all_in_unit_interval)(const double* x, std::size_t size);
+  void (*exp)(const double* x, std::size_t size, double* out);
+  void (*log1p)(const double* x, std::size_t size, double* out);
+  /// `above` may be null.
+  void (*normal_cdf)(const double* x, std::size_t size, double* below, double* above);
+  /// `complement` may be null. Returns whether any value, being in a far tail, was left as NaN.
+  bool (*normal_quantile)(const double* u, const double* complement, std::size_t size, double* out);
+  /// In place, through a Chebyshev series on [0, reach]. Each returns whether any value was left as NaN.
+  bool (*student_to_normal)(double df, const double* series, std::size_t terms, double reach, double* x,
+                            std::size_t size);
+  bool (*normal_to_student)(double df, const double* series, std::size_t terms, double reach, double* x,
+                            std::size_t size);
+  /// Lays the draws out as [draw][row]. `first_draw` is even.
+  void (*uniforms)(RandomKey key, const std::uint64_t* rows, std::size_t count, std::size_t first_draw,
+                   std::size_t draws, double* out);
+  void (*multiply)(const MatrixProduct& product);
+
+  void (*frechet_logpdf)(const FrechetRows& task);
+  void (*frechet_cdf)(const FrechetRows& task);
+  void (*frechet_step)(const FrechetStep& task);
+  void (*product_sum)(const ProductSum& task);
+  /// Concordant pairs of rows less discordant ones.
+  std::int64_t (*concordance)(const Concordance& task);
+
+  /// Convolves the names into the laws, and drops end points whose mass is under `cutoff` in every lane.
+  void (*add_names)(const NameRange& names, double cutoff, LaneLaws& laws);
+  /// Steps a value function of the loss, [top + 1][lanes], back over one name, given the laws before that name.
+  /// Writes the mean value if the name loses nothing, `step` points or `step` + 1, as [3][lanes].
+  void (*remove_name)(const NameRange& name, const LaneLaws& before, double* value, double* means);
+  /// The first `size` terms of the convolution of a with b, all [point][lanes].
+  void (*convolve)(const double* a, const double* b, std::size_t size, double* out);
+  /// Runs `rounds` independent multiply-adds on each of 12 batches, to measure the CPU's peak.
+  double (*multiply_add_peak)(std::size_t rounds);
+};
+
+/// The best level that this CPU has, or the lower one that BFCOPULA_SIMD names.
+const Kernels& kernels();
+
+}  // namespace bfcopula::detail

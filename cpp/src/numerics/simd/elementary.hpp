@@ -1,0 +1,214 @@
+// Elementwise kernels: the exponential, the normal law, the t law and uniform draws.
+#pragma once
+
+#include "numerics/simd/batch.hpp"
+#include "numerics/simd/normal_coefficients.hpp"
+
+namespace bfcopula::detail::BFCOPULA_LEVEL {
+
+/// Four interleaved Horner chains, so that a long polynomial is not bound by latency.
+template <size_t terms>
+inline Batch polynomial(const double (&coefficients)[terms], const Batch& x) {
+  const Batch x2 = x * x;
+  const Batch x4 = x2 * x2;
+  Batch chains[4];
+#pragma GCC unroll 32
+  for (size_t k = 0; k < terms; ++k) {
+    Batch& chain = chains[(terms - 1 - k) % 4];
+    chain = k < 4 ? Batch(coefficients[k]) : xsimd::fma(chain, x4, Batch(coefficients[k]));
+  }
+  return xsimd::fma(xsimd::fma(chains[3], x, chains[2]), x2, xsimd::fma(chains[1], x, chains[0]));
+}
+
+/// xsimd's exp overflows early and has no subnormal results; this one covers the whole range.
+inline Batch exponential(Batch x) {
+  static constexpr double kTaylor[] = {
+      1.0 / 6227020800, 1.0 / 479001600, 1.0 / 39916800, 1.0 / 3628800, 1.0 / 362880, 1.0 / 40320, 1.0 / 5040,
+      1.0 / 720,        1.0 / 120,       1.0 / 24,       1.0 / 6,       1.0 / 2,      1.0};
+  const Batch rounder(0x1.8p52);
+  x = xsimd::min(xsimd::max(x, Batch(-750.0)), Batch(710.0));
+  const Batch k = xsimd::fma(x, Batch(1.4426950408889634), rounder) - rounder;
+  const Batch r = xsimd::fma(k, Batch(-1.9082149292705877e-10), xsimd::fma(k, Batch(-0.6931471803691238), x));
+  const Batch half = xsimd::fma(k, Batch(0.5), rounder) - rounder;
+  return xsimd::fma(polynomial(kTaylor, r), r, Batch(1.0)) * power_of_two(half) * power_of_two(k - half);
+}
+
+/// log(x + correction), for a positive normal x and a correction within its last place.
+inline Batch logarithm(const Batch& x, const Batch& correction = Batch(0.0)) {
+  static constexpr double kAtanh[] = {2.0 / 21, 2.0 / 19, 2.0 / 17, 2.0 / 15, 2.0 / 13,
+                                      2.0 / 11, 2.0 / 9,  2.0 / 7,  2.0 / 5,  2.0 / 3};
+  Batch probe = x * Batch(0.7071067811865476);
+  const Batch exponent = take_exponent(probe) + Batch(1.0);
+  const Batch scale = power_of_two(-exponent);
+  const Batch mantissa = x * scale;
+  const Batch s = xsimd::fma(correction, scale, mantissa - Batch(1.0)) / (mantissa + Batch(1.0));
+  const Batch s2 = s * s;
+  return xsimd::fma(exponent, Batch(0.6931471805599453), xsimd::fma(s * s2, polynomial(kAtanh, s2), s + s));
+}
+
+/// For x from 0 to 1e300.
+inline Batch logarithm_1p(const Batch& x) {
+  const Batch sum = x + Batch(1.0);
+  return logarithm(sum, x - (sum - Batch(1.0)));
+}
+
+inline Batch with_sign_of(const Batch& sign, const Batch& size) { return size | (sign & Batch(-0.0)); }
+
+inline bool all_in_unit_interval(const double* x, size_t size) {
+  Mask inside(true);
+  for (size_t i = 0; i < size; i += kLanes) {
+    const Batch value = load_some(x + i, size - i, 0.5);
+    inside = inside & (value >= Batch(0.0)) & (value <= Batch(1.0));
+  }
+  return xsimd::all(inside);
+}
+
+inline void exp_all(const double* x, size_t size, double* out) {
+  for (size_t i = 0; i < size; i += kLanes) store_some(out + i, size - i, exponential(load_some(x + i, size - i, 0)));
+}
+
+inline void log1p_all(const double* x, size_t size, double* out) {
+  for (size_t i = 0; i < size; i += kLanes) store_some(out + i, size - i, logarithm_1p(load_some(x + i, size - i, 0)));
+}
+
+/// Short passes over a chunk overlap better in the CPU than one long formula for each batch.
+constexpr size_t kChunk = 16;
+
+inline void normal_cdf(const double* x, size_t size, double* below, double* above) {
+  for (size_t first = 0; first < size; first += kChunk * kLanes) {
+    const size_t batches = least(kChunk, (size - first + kLanes - 1) / kLanes);
+    Batch value[kChunk];
+    Batch scale[kChunk];
+    Batch mapped[kChunk];
+    for (size_t b = 0, i = first; b < batches; ++b, i += kLanes) {
+      value[b] = load_some(x + i, size - i, 0);
+      const Batch depth = xsimd::min(xsimd::abs(value[b]), Batch(40.0));
+      scale[b] = Batch(1.0) / (depth + Batch(kTailShift));
+      mapped[b] = (depth - Batch(kTailShift)) * scale[b];
+    }
+    for (size_t b = 0; b < batches; ++b) scale[b] *= polynomial(kTailPolynomial, mapped[b]);
+    for (size_t b = 0, i = first; b < batches; ++b, i += kLanes) {
+      const Batch tail = scale[b] * exponential(Batch(-0.5) * value[b] * value[b]);
+      const Mask negative = value[b] < Batch(0.0);
+      store_some(below + i, size - i, xsimd::select(negative, tail, Batch(1.0) - tail));
+      if (above != nullptr) store_some(above + i, size - i, xsimd::select(negative, Batch(1.0) - tail, tail));
+    }
+  }
+}
+
+inline bool normal_quantile(const double* u, const double* complement, size_t size, double* out) {
+  Mask undone(false);
+  for (size_t first = 0; first < size; first += kChunk * kLanes) {
+    const size_t batches = least(kChunk, (size - first + kLanes - 1) / kLanes);
+    Batch centred[kChunk];
+    Batch depth[kChunk];
+    for (size_t b = 0, i = first; b < batches; ++b, i += kLanes) {
+      const Batch low = load_some(u + i, size - i, 0.5);
+      const Batch high = complement != nullptr ? load_some(complement + i, size - i, 0.5) : Batch(1.0) - low;
+      centred[b] = xsimd::fma(low, Batch(2.0), Batch(-1.0));
+      depth[b] = -logarithm(xsimd::max(Batch(4.0) * low * high, Batch(1e-300)));
+    }
+    for (size_t b = 0, i = first; b < batches; ++b, i += kLanes) {
+      const Mask far = depth[b] > Batch(kQuantileReach);
+      const Batch mapped = xsimd::fma(depth[b], Batch(2 / kQuantileReach), Batch(-1.0));
+      store_some(out + i, size - i,
+                 xsimd::select(far, Batch(kNotDone), centred[b] * polynomial(kQuantilePolynomial, mapped)));
+      undone = undone | far;
+    }
+  }
+  return xsimd::any(undone);
+}
+
+/// Maps x to sign(x) sqrt(after(w series(w))), with w = before(x^2). Values with w beyond the reach become NaN.
+template <class Before, class After>
+inline bool map_squares(const double* series, size_t terms, double reach, double* x, size_t size, const Before& before,
+                        const After& after) {
+  constexpr size_t kGroup = 4;
+  Mask undone(false);
+  for (size_t first = 0; first < size; first += kGroup * kLanes) {
+    const size_t batches = least(kGroup, (size - first + kLanes - 1) / kLanes);
+    Batch value[kGroup];
+    Batch w[kGroup];
+    Batch twice[kGroup];
+    Batch last[kGroup];
+    Batch older[kGroup];
+    for (size_t b = 0, i = first; b < kGroup; ++b, i += kLanes) {
+      value[b] = b < batches ? load_some(x + i, size - i, 0) : Batch(0.0);
+      w[b] = before(xsimd::min(value[b] * value[b], Batch(1e290)));
+      twice[b] = xsimd::fma(xsimd::min(w[b], Batch(reach)), Batch(4 / reach), Batch(-2.0));
+      last[b] = older[b] = Batch(0.0);
+    }
+    for (size_t k = terms - 1; k > 0; --k) {  // Clenshaw's recurrence
+      for (size_t b = 0; b < kGroup; ++b) {
+        const Batch next = xsimd::fma(twice[b], last[b], Batch(series[k]) - older[b]);
+        older[b] = last[b];
+        last[b] = next;
+      }
+    }
+    for (size_t b = 0, i = first; b < batches; ++b, i += kLanes) {
+      const Batch factor = xsimd::fma(twice[b] * Batch(0.5), last[b], Batch(series[0]) - older[b]);
+      const Mask far = (w[b] > Batch(reach)) | xsimd::isnan(value[b]);
+      const Batch result = with_sign_of(value[b], xsimd::sqrt(after(xsimd::min(w[b], Batch(reach)) * factor)));
+      store_some(x + i, size - i, xsimd::select(far, Batch(kNotDone), result));
+      undone = undone | far;
+    }
+  }
+  return xsimd::any(undone);
+}
+
+inline bool student_to_normal(double df, const double* series, size_t terms, double reach, double* x, size_t size) {
+  return map_squares(
+      series, terms, reach, x, size, [df](const Batch& x2) { return Batch(df) * logarithm_1p(x2 * Batch(1 / df)); },
+      [](const Batch& z2) { return z2; });
+}
+
+inline bool normal_to_student(double df, const double* series, size_t terms, double reach, double* x, size_t size) {
+  return map_squares(
+      series, terms, reach, x, size, [](const Batch& z2) { return z2; },
+      [df](const Batch& w) { return Batch(df) * xsimd::expm1(w * Batch(1 / df)); });
+}
+
+/// The top 52 bits as (k + 1/2) / 2^52.
+inline Batch to_uniform(const Words& bits) {
+  return same_bits<Batch>((bits >> 12) | Words(kBitsOfOne)) - Batch(1 - 0x1p-53);
+}
+
+inline void uniforms(RandomKey key, const std::uint64_t* rows, size_t count, size_t first_draw, size_t draws,
+                     double* out) {
+  // Each round waits for the one before, so several counters go through the cipher together.
+  struct Group {
+    Words part[4];
+    explicit Group(std::uint64_t word) : part{Words(word), Words(word), Words(word), Words(word)} {}
+    Group(const Words& a, const Words& b, const Words& c, const Words& d) : part{a, b, c, d} {}
+    Group operator+(const Group& o) const {
+      return {part[0] + o.part[0], part[1] + o.part[1], part[2] + o.part[2], part[3] + o.part[3]};
+    }
+    Group operator^(const Group& o) const {
+      return {part[0] ^ o.part[0], part[1] ^ o.part[1], part[2] ^ o.part[2], part[3] ^ o.part[3]};
+    }
+    Group operator|(const Group& o) const {
+      return {part[0] | o.part[0], part[1] | o.part[1], part[2] | o.part[2], part[3] | o.part[3]};
+    }
+    Group operator<<(int n) const { return {part[0] << n, part[1] << n, part[2] << n, part[3] << n}; }
+    Group operator>>(int n) const { return {part[0] >> n, part[1] >> n, part[2] >> n, part[3] >> n}; }
+  };
+  for (size_t first = 0; first < count; first += 4 * kLanes) {
+    const size_t here = least(4 * kLanes, count - first);
+    std::uint64_t padded[4 * kLanes] = {};
+    std::memcpy(padded, rows + first, here * sizeof(std::uint64_t));
+    for (size_t draw = 0; draw < draws; draw += 2) {
+      Group even(0);
+      for (size_t b = 0; b < 4; ++b) even.part[b] = Words::load_unaligned(padded + b * kLanes);
+      Group odd((first_draw + draw) / 2);
+      threefry(key, even, odd);
+      for (size_t b = 0; b < 4; ++b) {
+        if (b * kLanes >= here) break;
+        double* to = out + draw * count + first + b * kLanes;
+        store_some(to, here - b * kLanes, to_uniform(even.part[b]));
+        if (draw + 1 < draws) store_some(to + count, here - b * kLanes, to_uniform(odd.part[b]));
+      }
+    }
+  }
+}
+
+}  // namespace bfcopula::detail::BFCOPULA_LEVEL

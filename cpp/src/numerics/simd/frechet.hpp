@@ -1,0 +1,270 @@
+// The Bernstein Fréchet density, cdf and EM step, with one row in each lane.
+#pragma once
+
+#include "numerics/simd/elementary.hpp"
+
+namespace bfcopula::detail::BFCOPULA_LEVEL {
+
+/// Columns between rescalings. Their factors can raise a product by 1e48 at most.
+constexpr size_t kGroupColumns = 16;
+/// A product above this has lost nothing to underflow within its group of columns.
+constexpr double kTrustedProduct = 1e-200;
+constexpr double kTrustedPower = 1e-290;
+
+/// `count` batches that move together, to keep the multipliers busy.
+template <size_t count>
+struct Rows {
+  static constexpr size_t size = count * kLanes;
+  static_assert(size <= kTileRows);
+};
+
+inline Batch* aligned_batches(double* scratch) {
+  void* start = scratch;
+  const size_t offset = reinterpret_cast<std::uintptr_t>(start) % sizeof(Batch);
+  return reinterpret_cast<Batch*>(scratch + (offset == 0 ? 0 : (sizeof(Batch) - offset) / sizeof(double)));
+}
+
+/// Copies a group of columns, of the rows from `first`, so that each column is contiguous. The last row fills the gaps.
+template <size_t height>
+inline void transpose(const double* u, size_t dim, size_t first, size_t rows, size_t column, size_t width,
+                      double (&tile)[kGroupColumns][height]) {
+  for (size_t r = 0; r < height; r += 2) {
+    const double* upper = u + least(first + r, rows - 1) * dim + column;
+    const double* lower = u + least(first + r + 1, rows - 1) * dim + column;
+    for (size_t c = 0; c < width; ++c) {
+      tile[c][r] = upper[c];
+      tile[c][r + 1] = lower[c];
+    }
+  }
+}
+
+/// The u and 1 - u of a group of columns.
+template <size_t count>
+class Coordinates {
+ public:
+  Coordinates(const FrechetRows& task, size_t first, size_t column)
+      : width(least(kGroupColumns, task.dim - column)), given_(task.complement != nullptr) {
+    transpose(task.u, task.dim, first, task.rows, column, width, u_);
+    if (given_) transpose(task.complement, task.dim, first, task.rows, column, width, v_);
+  }
+
+  void get(size_t column, bool swapped, Batch (&u)[count], Batch (&v)[count]) const {
+    for (size_t b = 0; b < count; ++b) {
+      const Batch low = load(u_[column] + b * kLanes);
+      const Batch high = given_ ? load(v_[column] + b * kLanes) : Batch(1.0) - low;
+      u[b] = swapped ? high : low;
+      v[b] = swapped ? low : high;
+    }
+  }
+
+  const size_t width;
+
+ private:
+  bool given_;
+  double u_[kGroupColumns][Rows<count>::size];
+  double v_[kGroupColumns][Rows<count>::size];
+};
+
+/// Running products of density factors, one for each state. State 2j + 1 mirrors state 2j, and j counts outwards
+/// from the middle; for an odd degree the middle state stands twice.
+template <size_t count>
+class StateProducts {
+ public:
+  StateProducts(Batch* space, size_t m, size_t dim)
+      : pairs((m + 1) / 2), values(space), exponents_(space + 2 * pairs * count), m_(m), wide_(dim > kGroupColumns) {
+    for (size_t k = 0; k < 2 * pairs * count; ++k) values[k] = Batch(1.0);
+    if (m % 2 == 1) {
+      for (size_t k = 0; k < 2 * count; ++k) values[k] = Batch(0.5);
+    }
+    if (wide_) {
+      for (size_t k = 0; k < 2 * pairs * count; ++k) exponents_[k] = Batch(0.0);
+    }
+  }
+
+  /// Moves each product's size into its own exponent. One that may have underflowed becomes an upper
+  /// bound on its true value, marked by a minus sign, which later factors keep.
+  void rescale() {
+    if (!wide_) return;
+    for (size_t k = 0; k < 2 * pairs * count; ++k) {
+      values[k] = xsimd::select(xsimd::abs(values[k]) < Batch(kTrustedProduct), Batch(-kTrustedProduct), values[k]);
+      exponents_[k] += take_exponent(values[k]);
+    }
+  }
+
+  /// Puts batch b's products on one scale, and returns the log-density, or NaN if underflow may have spoilt it.
+  Batch finish(size_t b, Batch& total) {
+    Batch top(0.0);
+    Batch doubtful(0.0);
+    total = Batch(0.0);
+    if (wide_) {
+      top = exponents_[b];
+      for (size_t k = 1; k < 2 * pairs; ++k) top = xsimd::max(top, exponents_[k * count + b]);
+      for (size_t k = 0; k < 2 * pairs; ++k) {
+        values[k * count + b] *= power_of_two(xsimd::max(exponents_[k * count + b] - top, Batch(-1023.0)));
+        doubtful = xsimd::min(doubtful, values[k * count + b]);
+      }
+    }
+    for (size_t j = 0; j < pairs; ++j) total += values[2 * j * count + b] + values[(2 * j + 1) * count + b];
+    const Mask trusted = (total > Batch(kTrustedProduct)) & (doubtful > Batch(-1e-20) * total);
+    const Batch mean = xsimd::select(trusted, total, Batch(1.0)) * Batch(1.0 / static_cast<double>(m_));
+    return xsimd::select(trusted, xsimd::fma(top, Batch(0.6931471805599453), logarithm(mean)), Batch(kNotDone));
+  }
+
+  const size_t pairs;
+  Batch* const values;
+
+ private:
+  Batch* const exponents_;
+  const size_t m_;
+  const bool wide_;
+};
+
+/// Multiplies in one column. The powers u^j v^(m-1-j) start in the middle and run outwards, both ways at once.
+template <size_t count, bool two_sided>
+inline void multiply_densities(const FrechetColumn& column, const ScaledBasis& basis, const Batch (&u)[count],
+                               const Batch (&v)[count], Batch* products, Batch (&smallest)[count]) {
+  Batch falling[count];
+  Batch rising[count];
+  Batch down[count];
+  Batch up[count];
+  for (size_t b = 0; b < count; ++b) {
+    const Batch both = u[b] * v[b];
+    const Batch inverse = Batch(1.0) / both;
+    down[b] = v[b] * v[b] * inverse;
+    up[b] = u[b] * u[b] * inverse;
+    falling[b] = both * Batch(basis.boost_factor);
+    smallest[b] = xsimd::min(smallest[b], both * Batch(1e-150));
+  }
+  raise(falling, (basis.m - 1) / 2);
+  for (size_t b = 0; b < count; ++b) {
+    smallest[b] = xsimd::min(smallest[b], falling[b] * Batch(1e-10));
+    rising[b] = falling[b] = falling[b] * Batch(column.major);
+    if (basis.m % 2 == 0) {
+      falling[b] *= v[b];
+      rising[b] *= u[b];
+    }
+  }
+  const Batch offset(column.offset);
+  const Batch ratio(column.ratio);
+  for (size_t j = 0; j < (basis.m + 1) / 2; ++j, products += 2 * count) {
+    const Batch coefficient(basis.coefficients[j]);
+    for (size_t b = 0; b < count; ++b) {
+      const Batch low = xsimd::fma(coefficient, falling[b], offset);
+      const Batch high = xsimd::fma(coefficient, rising[b], offset);
+      products[b] *= two_sided ? xsimd::fma(ratio, high, low) : low;
+      products[count + b] *= two_sided ? xsimd::fma(ratio, low, high) : high;
+      falling[b] *= down[b];
+      rising[b] *= up[b];
+    }
+  }
+}
+
+inline void frechet_logpdf(const FrechetRows& task) {
+  constexpr size_t count = 3;
+  const FlushToZero flush;
+  for (size_t first = 0; first < task.rows; first += Rows<count>::size) {
+    StateProducts<count> products(aligned_batches(task.scratch), task.basis.m, task.dim);
+    Batch smallest[count];
+    for (Batch& value : smallest) value = Batch(1.0);
+    for (size_t group = 0; group < task.dim; group += kGroupColumns) {
+      const Coordinates<count> coordinates(task, first, group);
+      for (size_t c = 0; c < coordinates.width; ++c) {
+        const FrechetColumn& column = task.columns[group + c];
+        Batch u[count];
+        Batch v[count];
+        coordinates.get(c, column.flipped, u, v);
+        if (column.ratio == 0) {
+          multiply_densities<count, false>(column, task.basis, u, v, products.values, smallest);
+        } else {
+          multiply_densities<count, true>(column, task.basis, u, v, products.values, smallest);
+        }
+      }
+      products.rescale();
+    }
+    for (size_t b = 0, row = first; b < count && row < task.rows; ++b, row += kLanes) {
+      Batch total;
+      const Batch value = products.finish(b, total);
+      store_some(task.out + row, task.rows - row,
+                 xsimd::select(smallest[b] > Batch(kTrustedPower), value, Batch(kNotDone)));
+    }
+  }
+}
+
+/// Multiplies in one column. Each binomial tail is summed from its small end, and nothing is subtracted.
+template <size_t count>
+inline void multiply_cdfs(const FrechetColumn& column, const ScaledBasis& basis, const Batch (&u)[count],
+                          const Batch (&v)[count], Batch* products, Batch* tails, Batch (&smallest)[count]) {
+  const size_t m = basis.m;
+  Batch power[count];
+  Batch down[count];
+  Batch tail[count];
+  for (size_t b = 0; b < count; ++b) {
+    down[b] = v[b] / u[b];
+    power[b] = u[b] * Batch(basis.boost_factor);
+    tail[b] = u[b] * Batch(column.offset);
+  }
+  raise(power, m);
+  for (size_t b = 0; b < count; ++b) {
+    smallest[b] = xsimd::min(smallest[b], xsimd::min(power[b], u[b]));
+    power[b] *= Batch(column.major);
+  }
+  const auto advance = [&](size_t k, size_t b) {
+    tail[b] = xsimd::fma(Batch(basis.coefficients[k]), power[b], tail[b]);
+    power[b] *= down[b];
+  };
+  // The first half of the tails waits in memory for its mirror images in the second half.
+  for (size_t k = 0; k < m / 2; ++k) {
+    for (size_t b = 0; b < count; ++b) {
+      advance(k, b);
+      tails[k * count + b] = tail[b];
+    }
+  }
+  const Batch ratio(column.ratio);
+  if (m % 2 == 1) {
+    for (size_t b = 0; b < count; ++b) {
+      advance(m / 2, b);
+      products[m / 2 * count + b] *= xsimd::fma(ratio, tail[b], tail[b]);
+    }
+  }
+  for (size_t k = (m + 1) / 2; k < m; ++k) {
+    const size_t mirror = m - 1 - k;
+    Batch* own = products + (column.flipped ? mirror : k) * count;
+    Batch* other = products + (column.flipped ? k : mirror) * count;
+    for (size_t b = 0; b < count; ++b) {
+      advance(k, b);
+      const Batch earlier = tails[mirror * count + b];
+      own[b] *= xsimd::fma(ratio, earlier, tail[b]);
+      other[b] *= xsimd::fma(ratio, tail[b], earlier);
+    }
+  }
+}
+
+inline void frechet_cdf(const FrechetRows& task) {
+  constexpr size_t count = 4;
+  const FlushToZero flush;
+  const size_t m = task.basis.m;
+  Batch* products = aligned_batches(task.scratch);
+  for (size_t first = 0; first < task.rows; first += Rows<count>::size) {
+    for (size_t k = 0; k < m * count; ++k) products[k] = Batch(1.0);
+    Batch smallest[count];
+    for (Batch& value : smallest) value = Batch(1.0);
+    for (size_t group = 0; group < task.dim; group += kGroupColumns) {
+      const Coordinates<count> coordinates(task, first, group);
+      for (size_t c = 0; c < coordinates.width; ++c) {
+        Batch u[count];
+        Batch v[count];
+        coordinates.get(c, task.reflected, u, v);
+        multiply_cdfs(task.columns[group + c], task.basis, u, v, products, products + m * count, smallest);
+      }
+    }
+    for (size_t b = 0, row = first; b < count && row < task.rows; ++b, row += kLanes) {
+      Batch total(0.0);
+      for (size_t k = 0; k < m; ++k) total += products[k * count + b];
+      const Batch mean = total / Batch(static_cast<double>(m));
+      store_some(task.out + row, task.rows - row,
+                 xsimd::select(smallest[b] > Batch(kTrustedPower * 1e10), mean, Batch(kNotDone)));
+    }
+  }
+}
+
+}  // namespace bfcopula::detail::BFCOPULA_LEVEL

@@ -1,0 +1,149 @@
+// One step of the Bernstein Fréchet EM, with one row in each lane.
+#pragma once
+
+#include "numerics/simd/frechet.hpp"
+
+namespace bfcopula::detail::BFCOPULA_LEVEL {
+
+constexpr size_t kStepBatches = 2;
+
+/// One column of a block of rows. Each lane is reflected so that its u is at most 1/2, which swaps its two
+/// weights: the basis then starts from a term that cannot underflow, at any u.
+struct OrientedColumn {
+  Batch start[kStepBatches];
+  Batch odds[kStepBatches];
+  /// The coordinate, or NaN.
+  Batch u[kStepBatches];
+
+  void set(const double* values, const ScaledBasis& basis) {
+    for (size_t b = 0; b < kStepBatches; ++b) {
+      u[b] = load(values + b * kLanes);
+      const Batch known = xsimd::select(xsimd::isnan(u[b]), Batch(0.5), u[b]);
+      const Batch large = xsimd::max(known, Batch(1.0) - known);
+      odds[b] = xsimd::min(known, Batch(1.0) - known) / large;
+      start[b] = large;
+    }
+    raise(start, basis.m - 1);
+    for (Batch& value : start) value *= Batch(basis.boost_factor);
+  }
+
+  /// Calls visit(j, b, basis of state 2j, basis of state 2j + 1) for each mirror pair of states.
+  template <class Visit>
+  void for_each_pair(const ScaledBasis& basis, Batch* waiting, const Visit& visit) const {
+    const size_t pairs = (basis.m + 1) / 2;
+    Batch power[kStepBatches];
+    for (size_t b = 0; b < kStepBatches; ++b) power[b] = start[b];
+    for (size_t k = 0; k < pairs; ++k) {
+      const bool repeated = k == basis.m / 2;
+      for (size_t b = 0; b < kStepBatches; ++b) {
+        waiting[(pairs - 1 - k) * kStepBatches + b] = power[b] * Batch(basis.coefficients[k]);
+        if (!repeated) power[b] *= odds[b];
+      }
+    }
+    for (size_t j = 0; j < pairs; ++j) {
+      const Batch coefficient(basis.coefficients[pairs - 1 - j]);
+      for (size_t b = 0; b < kStepBatches; ++b) {
+        visit(j, b, waiting[j * kStepBatches + b], power[b] * coefficient);
+        power[b] *= odds[b];
+      }
+    }
+  }
+};
+
+/// A column's weights as each lane sees them. A missing value has the factor 1.
+struct LaneWeights {
+  Batch same[kStepBatches];
+  Batch mirror[kStepBatches];
+  Batch independent[kStepBatches];
+
+  LaneWeights(const OrientedColumn& column, const double* weights) {
+    for (size_t b = 0; b < kStepBatches; ++b) {
+      const Mask low = column.u[b] <= Batch(0.5);
+      const Mask high = column.u[b] > Batch(0.5);
+      same[b] = xsimd::select(low, Batch(weights[0]), xsimd::select(high, Batch(weights[1]), Batch(0.0)));
+      mirror[b] = xsimd::select(low, Batch(weights[1]), xsimd::select(high, Batch(weights[0]), Batch(0.0)));
+      independent[b] = xsimd::select(low | high, Batch(weights[2]), Batch(1.0));
+    }
+  }
+
+  Batch factor(size_t b, const Batch& own, const Batch& other) const {
+    return xsimd::fma(same[b], own, xsimd::fma(mirror[b], other, independent[b]));
+  }
+};
+
+/// Adds a column's expected counts of (positive, negative, independent), given the states' posterior weights.
+inline void count_links(const OrientedColumn& column, const LaneWeights& weights, const ScaledBasis& basis,
+                        const Batch* posterior, Batch* waiting, Batch* counts) {
+  Batch same[kStepBatches];
+  Batch mirror[kStepBatches];
+  Batch independent[kStepBatches];
+  for (size_t b = 0; b < kStepBatches; ++b) same[b] = mirror[b] = independent[b] = Batch(0.0);
+  column.for_each_pair(basis, waiting, [&](size_t j, size_t b, const Batch& low, const Batch& high) {
+    const Batch low_factor = weights.factor(b, low, high);
+    const Batch high_factor = weights.factor(b, high, low);
+    const Batch inverse = Batch(1.0) / (low_factor * high_factor);
+    const Batch low_share = posterior[2 * j * kStepBatches + b] * high_factor;
+    const Batch high_share = posterior[(2 * j + 1) * kStepBatches + b] * low_factor;
+    same[b] = xsimd::fma(inverse, xsimd::fma(low_share, low, high_share * high), same[b]);
+    mirror[b] = xsimd::fma(inverse, xsimd::fma(low_share, high, high_share * low), mirror[b]);
+    independent[b] = xsimd::fma(inverse, low_share + high_share, independent[b]);
+  });
+  for (size_t b = 0; b < kStepBatches; ++b) {
+    const Mask low = column.u[b] <= Batch(0.5);
+    same[b] *= weights.same[b];
+    mirror[b] *= weights.mirror[b];
+    counts[0] += xsimd::select(low, same[b], mirror[b]);
+    counts[1] += xsimd::select(low, mirror[b], same[b]);
+    counts[2] += xsimd::select(xsimd::isnan(column.u[b]), Batch(0.0), independent[b] * weights.independent[b]);
+  }
+}
+
+inline void frechet_step(const FrechetStep& task) {
+  constexpr size_t height = Rows<kStepBatches>::size;
+  const FlushToZero flush;
+  const size_t states = (task.basis.m + 1) * kStepBatches;
+  Batch* const space = aligned_batches(task.scratch);
+  Batch* const waiting = space + 2 * states;
+  Batch* const counts = waiting + states;
+  auto* const columns = reinterpret_cast<OrientedColumn*>(counts + 3 * task.dim);
+  for (size_t k = 0; k < 3 * task.dim; ++k) counts[k] = Batch(0.0);
+
+  for (size_t first = 0; first < task.rows; first += height) {
+    StateProducts<kStepBatches> products(space, task.basis.m, task.dim);
+    Batch* const values = products.values;
+    for (size_t group = 0; group < task.dim; group += kGroupColumns) {
+      const size_t width = least(kGroupColumns, task.dim - group);
+      double tile[kGroupColumns][height];
+      transpose(task.u, task.dim, first, task.rows, group, width, tile);
+      for (size_t c = 0; c < width; ++c) columns[group + c].set(tile[c], task.basis);
+      for (size_t i = group; i < group + width; ++i) {
+        const LaneWeights weights(columns[i], task.weights + 3 * i);
+        columns[i].for_each_pair(task.basis, waiting, [&](size_t j, size_t b, const Batch& low, const Batch& high) {
+          values[2 * j * kStepBatches + b] *= weights.factor(b, low, high);
+          values[(2 * j + 1) * kStepBatches + b] *= weights.factor(b, high, low);
+        });
+      }
+      products.rescale();
+    }
+    for (size_t b = 0, row = first; b < kStepBatches; ++b, row += kLanes) {
+      const size_t here = row < task.rows ? least(kLanes, task.rows - row) : 0;
+      Batch total;
+      const Batch logpdf = products.finish(b, total);
+      double row_weights[kLanes] = {};
+      for (size_t lane = 0; lane < here; ++lane)
+        row_weights[lane] = task.row_weights ? task.row_weights[row + lane] : 1;
+      if (here > 0) store_some(task.logpdf + row, here, logpdf);
+      const Batch scale = load(row_weights) / total;
+      for (size_t k = 0; k < 2 * products.pairs; ++k) values[k * kStepBatches + b] *= scale;
+    }
+    if (task.counts == nullptr) continue;
+    for (size_t i = 0; i < task.dim; ++i) {
+      count_links(columns[i], LaneWeights(columns[i], task.weights + 3 * i), task.basis, values, waiting,
+                  counts + 3 * i);
+    }
+  }
+  if (task.counts == nullptr) return;
+  for (size_t k = 0; k < 3 * task.dim; ++k) task.counts[k] += sum_lanes(counts[k]);
+}
+
+}  // namespace bfcopula::detail::BFCOPULA_LEVEL

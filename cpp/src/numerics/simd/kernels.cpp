@@ -1,0 +1,43 @@
+// Compiled once for each SIMD level, which BFCOPULA_LEVEL names.
+#include "numerics/kernels.hpp"
+
+#include "numerics/simd/concordance.hpp"
+#include "numerics/simd/elementary.hpp"
+#include "numerics/simd/frechet.hpp"
+#include "numerics/simd/frechet_step.hpp"
+#include "numerics/simd/losses.hpp"
+#include "numerics/simd/products.hpp"
+
+#define BFCOPULA_QUOTE_TOKEN(level) #level
+#define BFCOPULA_QUOTE(level) BFCOPULA_QUOTE_TOKEN(level)
+#define BFCOPULA_TABLE_TOKEN(level) level##_kernels
+#define BFCOPULA_TABLE(level) BFCOPULA_TABLE_TOKEN(level)
+
+namespace bfcopula::detail {
+
+using namespace BFCOPULA_LEVEL;
+
+extern const Kernels BFCOPULA_TABLE(BFCOPULA_LEVEL) = {
+    BFCOPULA_QUOTE(BFCOPULA_LEVEL),
+    kLanes,
+    all_in_unit_interval,
+    exp_all,
+    log1p_all,
+    normal_cdf,
+    normal_quantile,
+    student_to_normal,
+    normal_to_student,
+    uniforms,
+    multiply,
+    frechet_logpdf,
+    frechet_cdf,
+    frechet_step,
+    product_sum,
+    concordance,
+    add_names,
+    remove_name,
+    convolve,
+    multiply_add_peak,
+};
+
+}  // namespace bfcopula::detail

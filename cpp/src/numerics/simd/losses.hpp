@@ -1,0 +1,152 @@
+// Conditional loss laws on a lattice, with one latent state in each lane. Every term is positive.
+#pragma once
+
+#include "numerics/simd/batch.hpp"
+
+namespace bfcopula::detail::BFCOPULA_LEVEL {
+
+/// A column of batches, one for each lattice point.
+class Points {
+ public:
+  explicit Points(double* values) : values_(values) {}
+  Batch operator[](size_t point) const { return load(values_ + point * kLanes); }
+  void set(size_t point, const Batch& value) const { store(values_ + point * kLanes, value); }
+
+ private:
+  double* values_;
+};
+
+/// Two names of one lattice step each, in one sweep. Needs top >= 2.
+inline void add_unit_pair(const NameRange& names, size_t name, LaneLaws& laws) {
+  const Points pmf(laws.pmf);
+  const Batch first_defaults = load(names.defaults + name * names.stride);
+  const Batch first_survives = load(names.survives + name * names.stride);
+  const Batch second_defaults = load(names.defaults + (name + 1) * names.stride);
+  const Batch second_survives = load(names.survives + (name + 1) * names.stride);
+  const Batch none = first_survives * second_survives;
+  const Batch one = xsimd::fma(first_survives, second_defaults, first_defaults * second_survives);
+  const Batch both = first_defaults * second_defaults;
+  Batch previous(0.0);
+  Batch before_previous(0.0);
+  const size_t end = least(laws.high + 3, laws.top);
+#pragma GCC unroll 3
+  for (size_t point = laws.low; point < end; ++point) {
+    const Batch current = pmf[point];
+    pmf.set(point, xsimd::fma(none, current, xsimd::fma(one, previous, both * before_previous)));
+    before_previous = previous;
+    previous = current;
+  }
+  if (laws.high + 2 >= laws.top) {
+    pmf.set(laws.top, xsimd::fma(one + both, previous, xsimd::fma(both, before_previous, pmf[laws.top])));
+  }
+  laws.high = least(laws.high + 2, laws.top);
+}
+
+inline void add_name(const NameRange& names, size_t name, LaneLaws& laws) {
+  const LatticeLoss loss = names.losses[name];
+  const size_t reach = loss.step + (loss.split > 0 ? 1 : 0);
+  if (reach == 0 || laws.low == laws.top) return;
+  const Points pmf(laws.pmf);
+  const Batch defaults = load(names.defaults + name * names.stride);
+  const Batch survives = load(names.survives + name * names.stride);
+  const Batch near = defaults * Batch(1 - loss.split);
+  const Batch far = defaults * Batch(loss.split);
+  const size_t low = laws.low;
+  const size_t top = laws.top;
+
+  if (laws.high + reach >= top) {
+    Batch absorbed(0.0);
+    const size_t edge = top > loss.step + low ? top - loss.step : low;
+    for (size_t point = edge; point <= least(laws.high, top - 1); ++point) absorbed += pmf[point];
+    absorbed *= defaults;
+    if (edge > low) absorbed = xsimd::fma(far, pmf[edge - 1], absorbed);
+    pmf.set(top, pmf[top] + absorbed);
+  }
+  size_t point = least(laws.high + reach, top - 1) + 1;
+  if (loss.split > 0) {
+    for (; point-- > low + reach;) {
+      pmf.set(point,
+              xsimd::fma(survives, pmf[point], xsimd::fma(near, pmf[point - loss.step], far * pmf[point - reach])));
+    }
+    ++point;
+  }
+  for (; point-- > low + loss.step;) pmf.set(point, xsimd::fma(survives, pmf[point], near * pmf[point - loss.step]));
+  for (++point; point-- > low;) pmf.set(point, survives * pmf[point]);
+  laws.high = least(laws.high + reach, top);
+}
+
+inline void trim(double cutoff, LaneLaws& laws) {
+  const Points pmf(laws.pmf);
+  const auto negligible = [&](size_t point) { return xsimd::all(pmf[point] < Batch(cutoff)); };
+  while (laws.low < laws.high && negligible(laws.low)) pmf.set(laws.low++, Batch(0.0));
+  while (laws.low < laws.high && negligible(laws.high)) pmf.set(laws.high--, Batch(0.0));
+}
+
+inline void add_names(const NameRange& names, double cutoff, LaneLaws& laws) {
+  const FlushToZero flush;
+  const auto is_unit = [&](size_t name) { return names.losses[name].step == 1 && names.losses[name].split == 0; };
+  LaneLaws local = laws;
+  for (size_t name = 0, sweeps = 1; name < names.count; ++name, ++sweeps) {
+    if (name + 1 < names.count && local.top >= 2 && is_unit(name) && is_unit(name + 1)) {
+      add_unit_pair(names, name++, local);
+    } else {
+      add_name(names, name, local);
+    }
+    if (sweeps % 8 == 0) trim(cutoff, local);
+  }
+  laws = local;
+}
+
+inline void remove_name(const NameRange& name, const LaneLaws& before, double* values, double* means) {
+  const Points pmf(before.pmf);
+  const Points value(values);
+  const LatticeLoss loss = name.losses[0];
+  const size_t top = before.top;
+  const Batch survives = load(name.survives);
+  const Batch near = load(name.defaults) * Batch(1 - loss.split);
+  const Batch far = load(name.defaults) * Batch(loss.split);
+  Batch sums[3] = {Batch(0.0), Batch(0.0), Batch(0.0)};
+  // Points under `low` carry no mass here, but the names before this one may still need their values.
+  for (size_t point = 0; point <= before.high; ++point) {
+    const Batch mass = pmf[point];
+    const Batch own = value[point];
+    const Batch stepped = value[least(point + loss.step, top)];
+    sums[0] = xsimd::fma(mass, own, sums[0]);
+    sums[1] = xsimd::fma(mass, stepped, sums[1]);
+    Batch next = xsimd::fma(survives, own, near * stepped);
+    if (loss.split > 0) {
+      const Batch beyond = value[least(point + loss.step + 1, top)];
+      sums[2] = xsimd::fma(mass, beyond, sums[2]);
+      next = xsimd::fma(far, beyond, next);
+    }
+    value.set(point, next);
+  }
+  for (size_t k = 0; k < 3; ++k) store(means + k * kLanes, sums[k]);
+}
+
+inline void convolve(const double* a, const double* b, size_t size, double* out) {
+  constexpr size_t kOutputs = 8;
+  const FlushToZero flush;
+  for (size_t first = 0; first < size; first += kOutputs) {
+    const size_t here = least(kOutputs, size - first);
+    Batch sums[kOutputs];
+    for (Batch& sum : sums) sum = Batch(0.0);
+    size_t shared = 0;
+    if (here == kOutputs) {
+      for (; shared <= first; ++shared) {
+        const Batch left = load(a + shared * kLanes);
+        const double* right = b + (first - shared) * kLanes;
+        for (size_t k = 0; k < kOutputs; ++k) sums[k] = xsimd::fma(left, load(right + k * kLanes), sums[k]);
+      }
+    }
+    for (size_t k = 0; k < kOutputs; ++k) store(out + least(first + k, size - 1) * kLanes, sums[k]);
+    for (size_t point = first; point < first + here; ++point) {
+      Batch sum = load(out + point * kLanes);
+      for (size_t j = shared; j <= point; ++j)
+        sum = xsimd::fma(load(a + j * kLanes), load(b + (point - j) * kLanes), sum);
+      store(out + point * kLanes, sum);
+    }
+  }
+}
+
+}  // namespace bfcopula::detail::BFCOPULA_LEVEL
