@@ -1,0 +1,307 @@
+// The public handle: it checks arguments, cuts the rows into blocks and hands them to the model.
+#include "bfcopula/copula.hpp"
+
+#include <numeric>
+#include <set>
+
+#include "copulas/model.hpp"
+#include "copulas/reflected.hpp"
+#include "numerics/kernels.hpp"
+#include "numerics/parallel.hpp"
+
+namespace bfcopula {
+
+using namespace detail;
+
+namespace {
+
+using Rows = MatrixView<const double>;
+
+/// Rows that take about 50 microseconds, in whole kernel tiles if the model is quick.
+std::size_t block_rows(const Model& model) {
+  constexpr std::size_t kWholeTiles = 96;
+  const double cost = model.cost();
+  if (cost > 1e6) return 1;
+  return cost > 1e5 ? kTileRows : kWholeTiles * std::clamp<std::size_t>(std::size_t(5e4 / cost / kWholeTiles), 1, 8);
+}
+
+std::size_t sampling_rows(std::size_t dim) {
+  return std::clamp<std::size_t>(4096 / dim / kTileRows, 1, 16) * kTileRows;
+}
+
+void require_columns(const Copula& copula, Rows u, const char* argument) {
+  require(u.cols() == copula.dim(), argument, " has ", u.cols(), " columns, but the copula has ", copula.dim(),
+          " dimensions");
+  require_shape(u, u.rows(), u.cols(), argument);
+}
+
+/// Checks each block while it is in the cache, and then evaluates it.
+template <class Evaluate>
+void for_each_block(const Copula& copula, Rows u, const char* argument, const Evaluate& evaluate) {
+  if (u.rows() == 0) return;
+  model_of(copula).prepare();
+  parallel_blocks(u.rows(), block_rows(model_of(copula)), [&](std::size_t first, std::size_t count) {
+    if (!kernels().all_in_unit_interval(u.row(first), count * u.cols()))
+      require_unit_values(u, argument, copula.names());
+    evaluate(first, Points{u.row(first), nullptr, count, u.cols()});
+  });
+}
+
+void orthants(const Copula& copula, Side side, Rows u, Span<double> out, Span<double> error,
+              const Execution& execution) {
+  const ExecutionScope scope(execution);
+  require_columns(copula, u, "u");
+  require_size(out, u.rows(), "out");
+  if (!error.empty()) require_size(error, u.rows(), "error");
+  for_each_block(copula, u, "u", [&](std::size_t first, Points points) {
+    std::vector<Estimate> values(points.rows);
+    model_of(copula).orthant(side, points, values.data());
+    for (std::size_t r = 0; r < points.rows; ++r) out[first + r] = std::min(values[r].value, 1.0);
+    for (std::size_t r = 0; r < points.rows && !error.empty(); ++r) error[first + r] = values[r].error;
+  });
+}
+
+void observe_possible(Conditional& walk, Unit x, bool more_follow, std::size_t row, const Copula& copula,
+                      std::size_t i) {
+  if (!more_follow || walk.observe(x) > -kInfinity) return;
+  throw InvalidArgument(text("row ", row, " has zero density by ", column_label(copula.names(), i),
+                             ", so the later columns have no conditional law"));
+}
+
+template <class Step>
+void transform_rows(const Copula& copula, Rows in, const char* argument, MatrixView<double> out, const Step& step) {
+  require_density(model_of(copula), ", and so no Rosenblatt transform");
+  require_columns(copula, in, argument);
+  require_shape(out, in.rows(), in.cols(), "out");
+  for_each_block(copula, in, argument, [&](std::size_t first, Points points) {
+    const std::unique_ptr<Conditional> walk = model_of(copula).conditional();
+    for (std::size_t r = 0; r < points.rows; ++r) {
+      if (r % 8 == 7) checkpoint();
+      walk->reset();
+      for (std::size_t i = 0; i < points.dim; ++i) {
+        const Unit observed = step(*walk, points.at(r, i), out(first + r, i));
+        observe_possible(*walk, observed, i + 1 < points.dim, first + r, copula, i);
+      }
+    }
+  });
+}
+
+Flags mark_columns(const Copula& copula, const Columns& columns) {
+  Flags marked(copula.dim());
+  for (const std::size_t column : columns) {
+    require(column < copula.dim(), "column ", column, " is out of range for ", copula.dim(), " dimensions");
+    if (marked[column]) throw InvalidArgument(text(column_label(copula.names(), column), " is repeated"));
+    marked[column] = true;
+  }
+  return marked;
+}
+
+template <class Pair>
+void fill_symmetric(std::size_t dim, MatrixView<double> out, MatrixView<double> error, const Pair& pair) {
+  require_shape(out, dim, dim, "out");
+  const bool with_error = error.data() != nullptr;
+  if (with_error) require_shape(error, dim, dim, "error");
+  const auto set = [&](std::size_t i, std::size_t j, Estimate estimate) {
+    out(i, j) = out(j, i) = estimate.value;
+    if (with_error) error(i, j) = error(j, i) = estimate.error;
+  };
+  set(dim - 1, dim - 1, {1, 0});
+  parallel_for(dim - 1, [&](std::size_t i) {
+    set(i, i, {1, 0});
+    for (std::size_t j = i + 1; j < dim; ++j) set(i, j, pair(i, j));
+  });
+}
+
+Field find_field(const Copula& copula, const std::string& name) {
+  Description description = model_of(copula).describe();
+  std::string known;
+  for (auto& [key, field] : description.fields) {
+    if (key == name) return std::move(field);
+    known += " '" + key + "'";
+  }
+  throw InvalidArgument(text("this ", description.family, " copula has no field '", name, "'; it has", known));
+}
+
+}  // namespace
+
+Copula::Copula(std::shared_ptr<const Model> model) : model_(std::move(model)) {}
+
+std::size_t Copula::dim() const { return model_->dim(); }
+
+std::string Copula::family() const { return model_->describe().family; }
+
+const std::vector<std::string>& Copula::names() const {
+  static const std::vector<std::string> none;
+  return names_ ? *names_ : none;
+}
+
+Copula Copula::with_names(std::vector<std::string> names) const {
+  require(names.empty() || names.size() == dim(), "names has ", names.size(), " entries, but the copula has ", dim(),
+          " dimensions");
+  std::set<std::string_view> seen;
+  for (const std::string& name : names) require(seen.insert(name).second, "names has the duplicate '", name, "'");
+  Copula named(model_);
+  if (!names.empty()) named.names_ = std::make_shared<const std::vector<std::string>>(std::move(names));
+  return named;
+}
+
+std::vector<double> Copula::parameter(const std::string& field) const {
+  Field found = find_field(*this, field);
+  require(std::holds_alternative<Array>(found), "the field '", field, "' is not numeric");
+  return std::move(std::get<Array>(found).values);
+}
+
+std::vector<Copula> Copula::parts(const std::string& field) const {
+  const Field found = find_field(*this, field);
+  if (const auto* part = std::get_if<Copula>(&found)) return {*part};
+  require(std::holds_alternative<std::vector<Copula>>(found), "the field '", field, "' holds no models");
+  return std::get<std::vector<Copula>>(found);
+}
+
+bool Copula::has_density() const { return model_->has_density(); }
+
+bool Copula::has_latent_state() const { return model_->has_latent_state(); }
+
+void Copula::cdf(Rows u, Span<double> out, const Execution& execution) const { cdf(u, out, {}, execution); }
+
+void Copula::cdf(Rows u, Span<double> out, Span<double> error, const Execution& execution) const {
+  orthants(*this, Side::below, u, out, error, execution);
+}
+
+void Copula::sf(Rows u, Span<double> out, const Execution& execution) const { sf(u, out, {}, execution); }
+
+void Copula::sf(Rows u, Span<double> out, Span<double> error, const Execution& execution) const {
+  orthants(*this, Side::above, u, out, error, execution);
+}
+
+void Copula::box_probability(Rows lower, Rows upper, Span<double> out, Span<double> error,
+                             const Execution& execution) const {
+  const ExecutionScope scope(execution);
+  require_columns(*this, lower, "lower");
+  require_shape(upper, lower.rows(), dim(), "upper");
+  require_size(out, lower.rows(), "out");
+  if (!error.empty()) require_size(error, lower.rows(), "error");
+  require_unit_values(upper, "upper", names());
+  for_each_block(*this, lower, "lower", [&](std::size_t first, Points points) {
+    for (std::size_t r = first; r < first + points.rows; ++r) {
+      for (std::size_t i = 0; i < dim(); ++i) {
+        if (lower(r, i) <= upper(r, i)) continue;
+        throw InvalidArgument(text("lower exceeds upper in row ", r, ", ", column_label(names(), i)));
+      }
+      const Estimate box =
+          model_->box(points.row(r - first).data(), Points{upper.row(r), nullptr, 1, dim()}.row(0).data());
+      out[r] = std::min(box.value, 1.0);
+      if (!error.empty()) error[r] = box.error;
+    }
+  });
+}
+
+void Copula::logpdf(Rows u, Span<double> out, const Execution& execution) const {
+  const ExecutionScope scope(execution);
+  require_density(*model_, "");
+  require_columns(*this, u, "u");
+  require_size(out, u.rows(), "out");
+  for_each_block(*this, u, "u", [&](std::size_t first, Points points) { model_->logpdf(points, &out[first]); });
+}
+
+void Copula::pdf(Rows u, Span<double> out, const Execution& execution) const {
+  logpdf(u, out, execution);
+  kernels().exp(out.data(), out.size(), out.data());
+}
+
+void Copula::rvs(MatrixView<double> out, std::uint64_t seed, std::uint64_t start, const Execution& execution) const {
+  const ExecutionScope scope(execution);
+  require_columns(*this, out, "out");
+  require(start <= (1ULL << 63), "start must be at most 2^63");
+  parallel_blocks(out.rows(), sampling_rows(dim()), [&](std::size_t first, std::size_t count) {
+    sample_rows(*model_, seed, start + first, count, out.row(first));
+  });
+}
+
+void Copula::conditional_rvs(const Columns& columns, const std::vector<double>& values, MatrixView<double> out,
+                             std::uint64_t seed, const Execution& execution) const {
+  const ExecutionScope scope(execution);
+  require_density(*model_, ", and so no conditional laws");
+  require_columns(*this, out, "out");
+  require(values.size() == columns.size(), "there are ", values.size(), " given values for ", columns.size(),
+          " columns");
+  const Flags given = mark_columns(*this, columns);
+  for (std::size_t k = 0; k < columns.size(); ++k) {
+    require(values[k] >= 0 && values[k] <= 1, "the given value of ", column_label(names(), columns[k]),
+            " must lie in [0, 1], but is ", values[k]);
+  }
+  Columns order = columns;
+  for (std::size_t i = 0; i < dim(); ++i) {
+    if (!given[i]) order.push_back(i);
+  }
+  const Copula reordered = marginal(order);
+  model_of(reordered).prepare();
+  parallel_blocks(out.rows(), block_rows(model_of(reordered)), [&](std::size_t first, std::size_t count) {
+    const std::unique_ptr<Conditional> walk = model_of(reordered).conditional();
+    const Vector z = uniforms({seed, 0}, consecutive_rows(first, count), dim());
+    for (std::size_t r = 0; r < count; ++r) {
+      if (r % 8 == 7) checkpoint();
+      walk->reset();
+      for (std::size_t k = 0; k < dim(); ++k) {
+        const bool fixed = k < values.size();
+        const Unit x = fixed ? Unit::of(values[k]) : walk->quantile(Unit::of(z[k * count + r]));
+        out(first + r, order[k]) = fixed ? x.u : strictly_inside(x.u);
+        observe_possible(*walk, x, k + 1 < dim(), first + r, *this, order[k]);
+      }
+    }
+  });
+}
+
+void Copula::rosenblatt(Rows u, MatrixView<double> out, const Execution& execution) const {
+  const ExecutionScope scope(execution);
+  transform_rows(*this, u, "u", out, [](Conditional& walk, Unit x, double& result) {
+    result = x.u == 0 || x.v == 0 ? x.u : std::min(walk.at(x).cdf.u, 1.0);
+    return x;
+  });
+}
+
+void Copula::inverse_rosenblatt(Rows z, MatrixView<double> out, const Execution& execution) const {
+  const ExecutionScope scope(execution);
+  transform_rows(*this, z, "z", out, [](Conditional& walk, Unit probability, double& result) {
+    const bool at_an_end = probability.u == 0 || probability.v == 0;
+    const Unit x = at_an_end ? probability : walk.quantile(probability);
+    result = at_an_end ? x.u : strictly_inside(x.u);
+    return x;
+  });
+}
+
+Copula Copula::marginal(const Columns& columns) const {
+  require(!columns.empty(), "columns is empty");
+  mark_columns(*this, columns);
+  return model_->marginal(columns).with_names(names().empty() ? names() : take(names(), columns));
+}
+
+Copula Copula::reflect(const Columns& columns) const {
+  return reflection_of(*this, mark_columns(*this, columns)).with_names(names());
+}
+
+Copula Copula::survival() const { return reflection_of(*this, Flags(dim(), true)).with_names(names()); }
+
+void Copula::spearman_rho(MatrixView<double> out, MatrixView<double> error, const Execution& execution) const {
+  const ExecutionScope scope(execution);
+  fill_symmetric(dim(), out, error, [this](std::size_t i, std::size_t j) { return model_->spearman(i, j); });
+}
+
+void Copula::kendall_tau(MatrixView<double> out, MatrixView<double> error, const Execution& execution) const {
+  const ExecutionScope scope(execution);
+  fill_symmetric(dim(), out, error, [this](std::size_t i, std::size_t j) { return model_->kendall(i, j); });
+}
+
+void Copula::tail_dependence(Corner corner, MatrixView<double> out, const Execution& execution) const {
+  const ExecutionScope scope(execution);
+  require_shape(out, dim(), dim(), "out");
+  const bool row_high = corner == Corner::upper || corner == Corner::upper_lower;
+  const bool col_high = corner == Corner::upper || corner == Corner::lower_upper;
+  parallel_for(dim(), [&](std::size_t i) {
+    for (std::size_t j = 0; j < dim(); ++j) {
+      out(i, j) = i == j ? double(row_high == col_high) : model_->tail_function(i, j, row_high, col_high, 1, 1);
+    }
+  });
+}
+
+}  // namespace bfcopula

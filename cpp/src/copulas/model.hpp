@@ -1,0 +1,204 @@
+// The copula contract. A family implements this class; pricing and the public handle know nothing else about it.
+#pragma once
+
+#include <memory>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "bfcopula/copula.hpp"
+#include "copulas/latent.hpp"
+#include "copulas/parameters.hpp"
+#include "numerics/checks.hpp"
+#include "numerics/quadrature.hpp"
+#include "numerics/random.hpp"
+#include "numerics/unit.hpp"
+
+namespace bfcopula::detail {
+
+constexpr std::size_t kLargestDim = 1000000;
+constexpr std::size_t kDeepestNesting = 64;
+
+using Columns = std::vector<std::size_t>;
+using Flags = std::vector<bool>;
+
+/// Row-major points. Nested models pass `complement`, since 1 - u may have lost its digits; otherwise it is null.
+struct Points {
+  const double* u = nullptr;
+  const double* complement = nullptr;
+  std::size_t rows = 0;
+  std::size_t dim = 0;
+
+  Unit at(std::size_t row, std::size_t column) const {
+    const std::size_t index = row * dim + column;
+    return complement != nullptr ? Unit{u[index], complement[index]} : Unit::of(u[index]);
+  }
+  std::vector<Unit> row(std::size_t index) const;
+  Points slice(std::size_t first, std::size_t count) const {
+    return {u + first * dim, complement != nullptr ? complement + first * dim : nullptr, count, dim};
+  }
+};
+
+/// Points that are built up a coordinate at a time.
+class PointList {
+ public:
+  explicit PointList(std::size_t dim) : dim_(dim) {}
+  void push(Unit coordinate) {
+    u_.push_back(coordinate.u);
+    complement_.push_back(coordinate.v);
+  }
+  void clear() {
+    u_.clear();
+    complement_.clear();
+  }
+  Points view() const { return {u_.data(), complement_.data(), u_.size() / dim_, dim_}; }
+
+ private:
+  std::size_t dim_;
+  Vector u_;
+  Vector complement_;
+};
+
+/// The cdf is the probability below a point in every coordinate, and the sf that above it.
+enum class Side { below, above };
+
+/// Walks along one row, giving the law of each coordinate given those already observed.
+class Conditional {
+ public:
+  virtual ~Conditional() = default;
+  /// Starts a new row.
+  virtual void reset() = 0;
+  virtual Local at(Unit x) = 0;
+  virtual Unit quantile(Unit z) {
+    return invert([this](Unit x) { return at(x); }, z, z);
+  }
+  /// Fixes the current coordinate, moves to the next, and returns the conditional log-density.
+  virtual double observe(Unit x) = 0;
+};
+
+/// Weighted points that integrate smooth functions under a bivariate copula.
+struct PairRule {
+  PointList points{2};
+  Vector weights;
+
+  void add(Unit first, Unit second, double weight) {
+    points.push(first);
+    points.push(second);
+    weights.push_back(weight);
+  }
+};
+
+struct CellLaw;
+
+class Model {
+ public:
+  explicit Model(std::size_t dim, std::size_t depth = 1);
+  Model(const Model&) = delete;
+  Model& operator=(const Model&) = delete;
+  virtual ~Model() = default;
+
+  std::size_t dim() const { return dim_; }
+  /// How many levels of models this one is made of.
+  std::size_t depth() const { return depth_; }
+  virtual Description describe() const = 0;
+  /// Builds what evaluation needs, before threads share the work.
+  virtual void prepare() const {}
+  /// About how many nanoseconds one row's cdf takes, to size the blocks of work.
+  virtual double cost() const { return 50.0 * double(dim_); }
+
+  /// By default, a box for each row.
+  virtual void orthant(Side side, Points u, Estimate* out) const;
+  /// By default, from the latent state, or else by inclusion and exclusion.
+  virtual Estimate box(const Unit* lower, const Unit* upper) const;
+
+  /// Why there is no density, or nothing if there is one.
+  virtual std::optional<std::string> why_no_density() const { return std::nullopt; }
+  bool has_density() const { return !why_no_density(); }
+  /// By default, along conditional().
+  virtual void logpdf(Points u, double* out) const;
+  virtual std::unique_ptr<Conditional> conditional() const;
+
+  /// Writes the given rows of the key's sample, row-major.
+  virtual void sample(RandomKey key, RowIndices rows, double* out) const = 0;
+
+  virtual Copula marginal(const Columns& columns) const = 0;
+  /// The reflected copula, if the family is closed under that reflection.
+  virtual std::optional<Copula> reflected(const Flags& /*flips*/) const { return std::nullopt; }
+
+  /// By default, both integrate under the pair's rule.
+  virtual Estimate spearman(std::size_t i, std::size_t j) const;
+  virtual Estimate kendall(std::size_t i, std::size_t j) const;
+  /// For a bivariate model: a rule whose error falls quickly with `step`, or nothing if it would be too large.
+  virtual std::optional<PairRule> pair_rule(double step) const;
+  /// The limit of P(U_i within t x of its end, U_j within t y of its end) / t. `high` picks each end.
+  virtual double tail_function(std::size_t i, std::size_t j, bool i_high, bool j_high, double x, double y) const = 0;
+
+  virtual bool has_latent_state() const { return false; }
+  virtual Latent latent(const Thresholds& thresholds, const Resolution& resolution) const;
+
+  /// The probabilities of a grid's cells. By default, from the latent state or from the cdf.
+  virtual CellLaw cells(const Columns& degrees) const;
+  /// Whether a box is more accurate than differences of the cdf, and affordable for every cell of a grid.
+  virtual bool prefers_boxes() const { return dim_ <= 2; }
+  virtual bool is_independence() const { return dim_ == 1; }
+
+ protected:
+  Estimate latent_box(const Unit* lower, const Unit* upper) const;
+  Estimate box_from_corners(const Unit* lower, const Unit* upper) const;
+
+ private:
+  std::size_t dim_;
+  std::size_t depth_;
+};
+
+/// The way between the public handle and its model.
+struct Handles {
+  static Copula wrap(std::shared_ptr<const Model> model) { return Copula(std::move(model)); }
+  static const Model& model(const Copula& copula) { return *copula.model_; }
+};
+
+template <class Family, class... Arguments>
+Copula make(Arguments&&... arguments) {
+  return Handles::wrap(std::make_shared<const Family>(std::forward<Arguments>(arguments)...));
+}
+
+inline const Model& model_of(const Copula& copula) { return Handles::model(copula); }
+
+/// Rounding can land a sample on 0 or 1; the nearest double inside is then the closer answer.
+inline double strictly_inside(double u) {
+  return std::min(std::max(u, std::numeric_limits<double>::min()), 1 - kEpsilon / 2);
+}
+
+/// Writes consecutive rows of the seed's sample, strictly inside (0, 1).
+void sample_rows(const Model& model, std::uint64_t seed, std::uint64_t start, std::size_t count, double* out);
+
+/// Shares the rows among the threads.
+void logpdf_in_blocks(const Model& model, Points u, double* out);
+
+void require_density(const Model& model, const char* wanted);
+
+/// The names that the parts agree on. Parts with different names are refused.
+std::vector<std::string> shared_names(const std::vector<Copula>& parts);
+
+template <class T>
+std::vector<T> take(const std::vector<T>& values, const Columns& columns) {
+  std::vector<T> out;
+  out.reserve(columns.size());
+  for (const std::size_t column : columns) out.push_back(values[column]);
+  return out;
+}
+
+/// The nodes of the trapezoid rule in the normal score of a uniform variable.
+struct UniformNode {
+  Unit at;
+  double weight;
+};
+std::vector<UniformNode> uniform_rule(double step);
+
+/// Integrates at two steps, and takes their distance as the error. Nothing if a rule is missing.
+std::optional<Estimate> at_two_steps(const std::function<std::optional<double>(double)>& integral);
+
+/// A fixed sample's rank correlation with three standard errors, for pairs that no rule can reach.
+Estimate sampled_rank_correlation(const Model& pair, bool kendall);
+
+}  // namespace bfcopula::detail

@@ -1,0 +1,161 @@
+// Reflections of families that are not closed under them, such as the survival Clayton copula.
+#include "copulas/reflected.hpp"
+
+namespace bfcopula::detail {
+
+namespace {
+
+Unit flip_if(bool flip, Unit x) { return flip ? x.flipped() : x; }
+
+class ReflectedConditional final : public Conditional {
+ public:
+  ReflectedConditional(std::unique_ptr<Conditional> inner, const Flags& flips)
+      : inner_(std::move(inner)), flips_(flips) {}
+
+  void reset() override {
+    inner_->reset();
+    column_ = 0;
+  }
+  Local at(Unit x) override {
+    const Local local = inner_->at(turned(x));
+    return {turned(local.cdf), local.density};
+  }
+  Unit quantile(Unit z) override { return turned(inner_->quantile(turned(z))); }
+  double observe(Unit x) override { return inner_->observe(flip_if(flips_[column_++], x)); }
+
+ private:
+  Unit turned(Unit x) const { return flip_if(flips_[column_], x); }
+
+  std::unique_ptr<Conditional> inner_;
+  const Flags& flips_;
+  std::size_t column_ = 0;
+};
+
+class ReflectedStates final : public States {
+ public:
+  ReflectedStates(std::unique_ptr<States> inner, const Flags& flips) : inner_(std::move(inner)), flips_(flips) {
+    weights = inner_->weights;
+    check_weights = inner_->check_weights;
+    share = inner_->share;
+    rate_scale = inner_->rate_scale;
+  }
+
+  void conditional(std::size_t level, std::size_t first, std::size_t count, std::size_t stride, double* below,
+                   double* above) const override {
+    inner_->conditional(level, first, count, stride, below, above);
+    for (std::size_t i = 0; i < flips_.size(); ++i) {
+      if (flips_[i]) std::swap_ranges(below + i * stride, below + i * stride + count, above + i * stride);
+    }
+  }
+  void rates(std::size_t first, std::size_t count, std::size_t stride, double* out) const override {
+    inner_->rates(first, count, stride, out);
+  }
+
+ private:
+  std::unique_ptr<States> inner_;
+  const Flags& flips_;
+};
+
+class Reflected final : public Model {
+ public:
+  Reflected(const Copula& copula, Flags flips)
+      : Model(copula.dim(), model_of(copula).depth() + 1),
+        handle_(copula),
+        inner_(model_of(copula)),
+        flips_(std::move(flips)) {}
+
+  Description describe() const override {
+    Columns columns;
+    for (std::size_t i = 0; i < dim(); ++i) {
+      if (flips_[i]) columns.push_back(i);
+    }
+    return {"reflected", {{"copula", handle_}, {"columns", Array::list(columns)}}};
+  }
+  void prepare() const override { inner_.prepare(); }
+  double cost() const override { return 2 * inner_.cost(); }
+
+  void orthant(Side side, Points u, Estimate* out) const override {
+    if (!all_equal(flips_)) return Model::orthant(side, u, out);
+    inner_.orthant(side == Side::below ? Side::above : Side::below, turned(u).view(), out);
+  }
+
+  Estimate box(const Unit* lower, const Unit* upper) const override {
+    std::vector<Unit> low(lower, lower + dim());
+    std::vector<Unit> high(upper, upper + dim());
+    for (std::size_t i = 0; i < dim(); ++i) {
+      if (!flips_[i]) continue;
+      low[i] = upper[i].flipped();
+      high[i] = lower[i].flipped();
+    }
+    return inner_.box(low.data(), high.data());
+  }
+
+  std::optional<std::string> why_no_density() const override { return inner_.why_no_density(); }
+  void logpdf(Points u, double* out) const override { inner_.logpdf(turned(u).view(), out); }
+  std::unique_ptr<Conditional> conditional() const override {
+    return std::make_unique<ReflectedConditional>(inner_.conditional(), flips_);
+  }
+
+  void sample(RandomKey key, RowIndices rows, double* out) const override {
+    inner_.sample(key, rows, out);
+    for (std::size_t k = 0; k < rows.size() * dim(); ++k) out[k] = flips_[k % dim()] ? 1 - out[k] : out[k];
+  }
+
+  Copula marginal(const Columns& columns) const override {
+    return reflection_of(handle_.marginal(columns), take(flips_, columns));
+  }
+  std::optional<Copula> reflected(const Flags& flips) const override {
+    Flags combined(dim());
+    for (std::size_t i = 0; i < dim(); ++i) combined[i] = flips[i] != flips_[i];
+    return reflection_of(handle_, combined);
+  }
+
+  Estimate spearman(std::size_t i, std::size_t j) const override { return signed_as(inner_.spearman(i, j), i, j); }
+  Estimate kendall(std::size_t i, std::size_t j) const override { return signed_as(inner_.kendall(i, j), i, j); }
+  std::optional<PairRule> pair_rule(double step) const override {
+    std::optional<PairRule> rule = inner_.pair_rule(step);
+    if (rule) rule->points = turned(rule->points.view());
+    return rule;
+  }
+  double tail_function(std::size_t i, std::size_t j, bool i_high, bool j_high, double x, double y) const override {
+    return inner_.tail_function(i, j, i_high != flips_[i], j_high != flips_[j], x, y);
+  }
+
+  bool has_latent_state() const override { return inner_.has_latent_state(); }
+  Latent latent(const Thresholds& thresholds, const Resolution& resolution) const override {
+    Thresholds inner = thresholds;
+    for (std::size_t k = 0; k < inner.values.size(); ++k) inner.values[k] = flip_if(flips_[k % dim()], inner.values[k]);
+    inner.downward.resize(dim());
+    for (std::size_t i = 0; i < dim(); ++i) inner.downward[i] = inner.downward[i] != flips_[i];
+    Latent states = inner_.latent(inner, resolution);
+    for (auto& part : states.parts) part = std::make_unique<ReflectedStates>(std::move(part), flips_);
+    return states;
+  }
+  bool prefers_boxes() const override { return inner_.prefers_boxes(); }
+
+ private:
+  PointList turned(Points u) const {
+    PointList out(dim());
+    for (std::size_t r = 0; r < u.rows; ++r) {
+      for (std::size_t i = 0; i < dim(); ++i) out.push(flip_if(flips_[i], u.at(r, i)));
+    }
+    return out;
+  }
+  Estimate signed_as(Estimate correlation, std::size_t i, std::size_t j) const {
+    return {flips_[i] == flips_[j] ? correlation.value : -correlation.value, correlation.error};
+  }
+
+  Copula handle_;
+  const Model& inner_;
+  Flags flips_;
+};
+
+}  // namespace
+
+Copula reflection_of(const Copula& copula, const Flags& flips) {
+  if (all_equal(flips) && !flips[0]) return copula;
+  if (const std::optional<Copula> own = model_of(copula).reflected(flips)) return *own;
+  return make<Reflected>(copula, flips).with_names(copula.names());
+}
+
+}  // namespace bfcopula::detail
