@@ -1,0 +1,229 @@
+// The model format, which docs/format.md specifies.
+#include <boost/json/parse.hpp>
+#include <boost/json/serialize.hpp>
+#include <charconv>
+
+#include "bfcopula/io.hpp"
+#include "copulas/model.hpp"
+#include "io/encoding.hpp"
+
+namespace bfcopula::detail {
+
+namespace {
+
+namespace json = boost::json;
+
+constexpr int kFormatVersion = 1;
+
+/// Lays the document out for people to read: Boost.JSON's own writer gives one line, with 0.8 as 8E-1.
+class Writer {
+ public:
+  std::string document(const Copula& copula) {
+    out_ = text("{\n  \"format\": \"bfcopula\",\n  \"version\": ", kFormatVersion, ",\n  \"model\": ");
+    write(copula);
+    return std::move(out_ += "\n}\n");
+  }
+
+ private:
+  void new_line() { out_.append("\n").append(2 * indent_, ' '); }
+
+  template <class WriteItem>
+  void list(std::size_t size, bool one_a_line, const WriteItem& write_item) {
+    out_ += '[';
+    ++indent_;
+    for (std::size_t k = 0; k < size; ++k) {
+      if (k > 0) out_ += one_a_line ? "," : ", ";
+      if (one_a_line) new_line();
+      write_item(k);
+    }
+    --indent_;
+    if (one_a_line) new_line();
+    out_ += ']';
+  }
+
+  void write(double number) {
+    char digits[32];
+    const bool whole = number == std::floor(number) && std::abs(number) < 1e15;
+    out_.append(digits, (whole ? std::to_chars(digits, digits + 32, number, std::chars_format::fixed)
+                               : std::to_chars(digits, digits + 32, number))
+                            .ptr);
+    // Readers take "-0" for the integer 0.
+    if (number == 0 && std::signbit(number)) out_ += ".0";
+  }
+
+  void write(const std::string& word) {
+    const std::string quoted = json::serialize(json::string_view(word));
+    boost::system::error_code failure;
+    json::parse(quoted, failure);
+    require(!failure, "a column name is not valid UTF-8, so the model cannot be saved");
+    out_ += quoted;
+  }
+
+  void write(const Array& array) {
+    if (array.shape.empty()) return write(array.values[0]);
+    const std::size_t width = array.shape.back();
+    const auto row = [&](std::size_t r) {
+      list(width, false, [&](std::size_t k) { write(array.values[r * width + k]); });
+    };
+    array.shape.size() == 1 ? row(0) : list(array.shape[0], true, row);
+  }
+
+  template <class T>
+  void write(const std::vector<T>& items) {
+    list(items.size(), std::is_same_v<T, Copula>, [&](std::size_t k) { write(items[k]); });
+  }
+
+  void write(const Copula& copula) {
+    Description description = model_of(copula).describe();
+    require<Unsupported>(description.family != "python",
+                         "a model built on a Python object has no JSON form; pickle it instead");
+    if (!copula.names().empty()) description.fields.emplace(description.fields.begin(), "names", copula.names());
+    out_ += '{';
+    ++indent_;
+    new_line();
+    out_ += "\"family\": \"" + description.family + '"';
+    for (const auto& [name, field] : description.fields) {
+      out_ += ',';
+      new_line();
+      out_ += '"' + name + "\": ";
+      std::visit([this](const auto& value) { write(value); }, field);
+    }
+    --indent_;
+    new_line();
+    out_ += '}';
+  }
+
+  std::string out_;
+  std::size_t indent_ = 1;
+};
+
+/// Refuses deep nesting, and returns the number of keys.
+std::size_t survey(const json::value& value, std::size_t objects, std::size_t arrays) {
+  require<FormatError>(objects <= kDeepestNesting + 1 && arrays <= kDeepestNesting, "nesting is limited to ",
+                       kDeepestNesting, " levels");
+  std::size_t keys = 0;
+  if (const json::object* object = value.if_object()) {
+    require<FormatError>(objects <= kDeepestNesting, "nesting is limited to ", kDeepestNesting, " levels");
+    for (const auto& member : *object) keys += 1 + survey(member.value(), objects + 1, 0);
+  } else if (const json::array* array = value.if_array()) {
+    for (const json::value& item : *array) keys += survey(item, objects, arrays + 1);
+  }
+  return keys;
+}
+
+/// The parser keeps only the last of two equal keys, so they are counted in the text as well.
+std::size_t keys_in_text(std::string_view source) {
+  std::size_t keys = 0;
+  bool quoted = false;
+  for (std::size_t k = 0; k < source.size(); ++k) {
+    if (source[k] == '"') quoted = !quoted;
+    if (source[k] == ':' && !quoted) ++keys;
+    if (source[k] == '\\') ++k;
+  }
+  return keys;
+}
+
+double number_from(const json::value& value, const std::string& name) {
+  require(value.is_number(), name, " must hold only numbers, in rows of equal length");
+  const auto number = value.to_number<double>();
+  require(std::isfinite(number), name, " holds a number too large for a double");
+  return number;
+}
+
+Copula model_from(const json::value& value);
+
+Field field_from(const json::value& value, const std::string& name) {
+  if (value.is_object()) return model_from(value);
+  if (!value.is_array()) return Array::number(number_from(value, name));
+  const json::array& items = value.get_array();
+  if (!items.empty() && items[0].is_object()) {
+    std::vector<Copula> models;
+    for (const json::value& item : items) models.push_back(model_from(item));
+    return models;
+  }
+  if (!items.empty() && items[0].is_string()) {
+    std::vector<std::string> words;
+    for (const json::value& item : items) {
+      require(item.is_string(), name, " must hold only strings");
+      words.emplace_back(item.get_string());
+    }
+    return words;
+  }
+  Array array{{items.size()}, {}};
+  if (!items.empty() && items[0].is_array()) array.shape.push_back(items[0].get_array().size());
+  for (const json::value& item : items) {
+    if (array.shape.size() == 1) {
+      array.values.push_back(number_from(item, name));
+      continue;
+    }
+    require(item.is_array() && item.get_array().size() == array.shape[1], name, " must have rows of equal length");
+    for (const json::value& entry : item.get_array()) array.values.push_back(number_from(entry, name));
+  }
+  return array;
+}
+
+Copula model_from(const json::value& value) {
+  require(value.is_object(), "a model must be a JSON object");
+  const json::value* family = value.get_object().if_contains("family");
+  require(family != nullptr && family->is_string(), "a model needs a string field 'family'");
+  Description description{std::string(family->get_string()), {}};
+  std::vector<std::string> names;
+  for (const auto& member : value.get_object()) {
+    const std::string name(member.key());
+    if (name == "family") continue;
+    Field field = field_from(member.value(), name);
+    if (name != "names") {
+      description.fields.emplace_back(name, std::move(field));
+      continue;
+    }
+    require(std::holds_alternative<std::vector<std::string>>(field), "names must be a list of strings");
+    names = std::get<std::vector<std::string>>(std::move(field));
+  }
+  return build(description).with_names(std::move(names));
+}
+
+json::value parse_document(const std::string& source) {
+  json::parse_options options;
+  options.numbers = json::number_precision::precise;
+  options.max_depth = 2 * kDeepestNesting + 8;
+  boost::system::error_code failure;
+  json::value document = json::parse(source, failure, {}, options);
+  require<FormatError>(failure != json::error::too_deep, "nesting is limited to ", kDeepestNesting, " levels");
+  require<FormatError>(failure != json::error::incomplete,
+                       source.empty() ? "the text is empty" : "the JSON is truncated");
+  if (failure) throw FormatError("the text is not valid JSON in UTF-8 or UTF-16: " + failure.message());
+  require<FormatError>(survey(document, 0, 0) == keys_in_text(source), "an object has the same key twice");
+  return document;
+}
+
+}  // namespace
+
+}  // namespace bfcopula::detail
+
+namespace bfcopula {
+
+std::string to_json(const Copula& copula) { return detail::Writer().document(copula); }
+
+Copula from_json(std::string_view text) {
+  using namespace detail;
+  const json::value document = parse_document(to_utf8(text));
+  const json::object* root = document.if_object();
+  const json::value* format = root != nullptr ? root->if_contains("format") : nullptr;
+  require<FormatError>(format != nullptr && *format == "bfcopula",
+                       "this is not a bfcopula model: it lacks \"format\": \"bfcopula\"");
+  const json::value* version = root->if_contains("version");
+  require<FormatError>(version != nullptr && version->is_number(), "the model needs a numeric field 'version'");
+  const auto number = version->to_number<double>();
+  require<FormatError>(number <= kFormatVersion, "the model has format version ", number,
+                       ", newer than this release's ", kFormatVersion, "; upgrade bfcopula");
+  require<FormatError>(number == kFormatVersion, "there is no format version ", number);
+  require<FormatError>(root->size() == 3 && root->contains("model"),
+                       "the top level must have just the fields 'format', 'version' and 'model'");
+  try {
+    return model_from(root->at("model"));
+  } catch (const Error& invalid) {
+    throw FormatError(std::string("the saved model is invalid: ") + invalid.what());
+  }
+}
+
+}  // namespace bfcopula
