@@ -1,0 +1,287 @@
+// Maximum likelihood for the Gaussian and t copulas, over correlation matrices and not merely a rescaled covariance.
+#include "copulas/elliptical.hpp"
+#include "fitting/trainers.hpp"
+#include "numerics/kernels.hpp"
+#include "numerics/parallel.hpp"
+#include "numerics/special.hpp"
+
+namespace bfcopula::detail {
+
+namespace {
+
+/// A column whose spread given the earlier ones is under this counts as determined by them.
+constexpr double kLeastPivot = 1e-5;
+
+/// A correlation matrix with what the likelihood needs of it.
+struct Factored {
+  static std::optional<Factored> of(const Square& corr) {
+    const std::optional<Square> lower = cholesky(corr);
+    if (!lower) return std::nullopt;
+    double least_pivot = 1;
+    for (std::size_t i = 0; i < corr.size; ++i) least_pivot = std::min(least_pivot, (*lower)(i, i));
+    if (least_pivot < kLeastPivot) return std::nullopt;
+    return Factored{corr, invert_lower(*lower), log_determinant_from_factor(*lower), least_pivot};
+  }
+
+  /// The mean normal log-likelihood of data with this scatter, apart from a constant.
+  double fit_to(const Square& scatter) const {
+    const Square inverse = inverse_from_factor(inverse_lower);
+    double trace = 0;
+    for (std::size_t k = 0; k < scatter.values.size(); ++k) trace += inverse.values[k] * scatter.values[k];
+    return -(log_determinant + trace) / 2;
+  }
+
+  Square corr;
+  Square inverse_lower;
+  double log_determinant;
+  double least_pivot;
+};
+
+/// Fisher scoring under a unit diagonal. At the optimum R = S + R L R, for a diagonal L of multipliers.
+Factored best_correlation(Factored current, const Square& scatter, int rounds) {
+  const std::size_t n = scatter.size;
+  double value = current.fit_to(scatter);
+  for (int round = 0; round < rounds; ++round) {
+    Square squares = current.corr;
+    for (double& entry : squares.values) entry *= entry;
+    const std::optional<Square> factor = cholesky(squares);
+    if (!factor) break;
+    Vector shortfall(n);
+    for (std::size_t i = 0; i < n; ++i) shortfall[i] = 1 - scatter(i, i);
+    const Vector multipliers = solve_from_factor(*factor, shortfall);
+    Square target = scatter;
+    add_scatter(current.corr.values.data(), multipliers.data(), n, target);
+
+    const double before = value;
+    double reach = 1;
+    for (int attempt = 0; attempt < 12 && value == before; ++attempt, reach /= 2) {
+      Square trial = current.corr;
+      for (std::size_t i = 0; i < n; ++i) {
+        for (std::size_t j = 0; j < i; ++j) trial(j, i) = trial(i, j) += reach * (target(i, j) - trial(i, j));
+      }
+      std::optional<Factored> factored = Factored::of(trial);
+      const double trial_value = factored ? factored->fit_to(scatter) : -kInfinity;
+      if (std::abs(trial_value - value) < 1e-14 * double(n)) return current;
+      if (factored && trial_value > value) std::tie(current, value) = std::pair{std::move(*factored), trial_value};
+    }
+    if (value - before < 1e-12) break;
+  }
+  return current;
+}
+
+class EllipticalTrainer final : public Trainer {
+ public:
+  EllipticalTrainer(const Recipe& recipe, Points u, const Names& names)
+      : Trainer(u.rows), u_(u), names_(names), normal_(recipe.family == "gaussian"), shrinkage_(recipe.shrinkage) {
+    require(shrinkage_ >= 0 && std::isfinite(shrinkage_), "shrinkage must be finite and not negative, but is ",
+            shrinkage_);
+    require(u.rows > u.dim || shrinkage_ > 0, "u has ", u.rows, " rows and ", u.dim,
+            " columns, but a correlation matrix needs more rows than columns, or shrinkage");
+    if (recipe.df) df_.candidates = {df_.value = student_t_one_factor({0}, *recipe.df).parameter("df")[0]};
+  }
+
+  Vector start(const double* weights) override {
+    score_at(kInfinity);
+    Square corr = scatter(weights);
+    const Square raw = corr;
+    const std::size_t n = u_.dim;
+    double mean = 0;
+    for (std::size_t i = 0; i < n; ++i) {
+      for (std::size_t j = 0; j < n; ++j) corr(i, j) = i == j ? 1 : raw(i, j) / std::sqrt(raw(i, i) * raw(j, j));
+      for (std::size_t j = 0; j < i; ++j) mean += corr(i, j) * 2 / double(n * (n - 1));
+    }
+    if (target_.size == 0) {
+      target_ = Square::identity(n);
+      for (double& entry : target_.values) entry = entry == 1 ? 1 : std::clamp(mean, -0.9 / double(n - 1), 0.99);
+      target_fit_ = shrinkage_ > 0 ? factored(target_).fit_to(target_) : 0;
+    }
+    shrink(corr, total_weight(weights, rows()));
+    if (Factored::of(corr)) return theta_of(corr);
+    const Square lower = semidefinite_cholesky(corr);
+    std::size_t column = 0;
+    while (column + 1 < n && lower(column, column) >= 2 * kLeastPivot) ++column;
+    throw InvalidArgument(
+        text(column_label(names_, column), " is perfectly dependent on the columns before it. The ",
+             normal_ ? "Gaussian" : "t",
+             " copula cannot represent that with a density: its correlation matrix would be singular"));
+  }
+
+  void logpdf(const Vector& theta, double* out) override {
+    evaluate(theta);
+    std::copy(logpdf_.begin(), logpdf_.end(), out);
+  }
+
+  double step(const Vector& theta, const double* weights, Vector& next) override {
+    const double total = total_weight(weights, rows());
+    const Factored& current = factored(matrix_of(theta));
+    double loglik = 0;
+    Square pooled;
+    if (normal_) {
+      pooled = scatter(weights);
+      for (double& entry : pooled.values) entry /= total;
+      loglik = current.fit_to(pooled);
+      for (std::size_t i = 0; i < u_.dim; ++i) loglik += pooled(i, i) / 2;
+      loglik *= total;
+    } else {
+      evaluate(theta);
+      loglik = weighted_sum(logpdf_, weights);
+      Vector precisions(rows());
+      const double scale = (df_.value + double(u_.dim)) / total;
+      for (std::size_t r = 0; r < rows(); ++r)
+        precisions[r] = (weights != nullptr ? weights[r] : 1) * scale / (df_.value + forms_[r]);
+      pooled = scatter(precisions.data());
+    }
+    next = theta;
+    if (!(total > 1e-12)) return std::isfinite(loglik) ? loglik : 0;
+    shrink(pooled, total);
+    last_ = best_correlation(current, pooled, normal_ ? 50 : 1);
+    next = theta_of(last_->corr);
+    return loglik;
+  }
+
+  bool admit(Vector& theta) override {
+    std::optional<Factored> trial = Factored::of(matrix_of(theta));
+    if (trial) last_ = std::move(trial);
+    return last_ && theta_of(last_->corr) == theta;
+  }
+  Copula copula(const Vector& theta) const override {
+    return elliptical(Correlation(matrix_of(theta)), normal_ ? kInfinity : df_.value);
+  }
+  std::size_t parameter_count() const override {
+    return u_.dim * (u_.dim - 1) / 2 + (normal_ || !df_.candidates.empty() ? 0 : 1);
+  }
+  double penalty(const Vector& theta) const override {
+    if (shrinkage_ == 0) return 0;
+    const std::optional<Factored> own = Factored::of(matrix_of(theta));
+    return own ? shrinkage_ * (target_fit_ - own->fit_to(target_)) : kInfinity;
+  }
+  std::vector<Shape*> shapes() override { return normal_ ? std::vector<Shape*>{} : std::vector<Shape*>{&df_}; }
+  std::string boundary(const Vector& theta) const override {
+    const std::optional<Factored> own = Factored::of(matrix_of(theta));
+    return own && own->least_pivot > 10 * kLeastPivot
+               ? ""
+               : "the correlation matrix is on the boundary: it is nearly singular";
+  }
+
+ private:
+  std::size_t block() const { return std::clamp<std::size_t>(4096 / u_.dim / kTileRows, 1, 16) * kTileRows; }
+  std::size_t slab() const { return block() * std::max<std::size_t>(16, 1 + rows() / block() / 16); }
+
+  /// Runs visit(first, count) on each block, a slab of them to a task.
+  template <class Visit>
+  void for_each_block(const Visit& visit) const {
+    parallel_blocks(rows(), slab(), [&](std::size_t begin, std::size_t size) {
+      for (std::size_t first = begin; first < begin + size; first += block()) {
+        checkpoint();
+        visit(first, std::min(block(), begin + size - first));
+      }
+    });
+  }
+
+  Square matrix_of(const Vector& theta) const {
+    Square corr = Square::identity(u_.dim);
+    for (std::size_t i = 0, k = 0; i < u_.dim; ++i) {
+      for (std::size_t j = 0; j < i; ++j) corr(i, j) = corr(j, i) = theta[k++];
+    }
+    return corr;
+  }
+  static Vector theta_of(const Square& corr) {
+    Vector theta;
+    for (std::size_t i = 1; i < corr.size; ++i)
+      theta.insert(theta.end(), &corr.values[i * corr.size], &corr.values[i * corr.size + i]);
+    return theta;
+  }
+  const Factored& factored(const Square& corr) {
+    if (!last_ || last_->corr.values != corr.values) last_ = Factored::of(corr);
+    if (!last_) throw Error("the correlation matrix became singular");
+    return *last_;
+  }
+  void shrink(Square& pooled, double total) const {
+    for (std::size_t k = 0; k < pooled.values.size(); ++k)
+      pooled.values[k] += shrinkage_ / (total + shrinkage_) * (target_.values[k] - pooled.values[k]);
+  }
+
+  void score_at(double df) {
+    if (df == scored_df_) return;
+    const ScoreLaw law(df);
+    scores_.resize(rows() * u_.dim);
+    for_each_block([&](std::size_t first, std::size_t count) {
+      const Points points = u_.slice(first, count);
+      double* own = &scores_[first * u_.dim];
+      law.quantiles(points.u, points.complement, count * u_.dim, own);
+      // Only a composite's negligible cells come near this size.
+      for (std::size_t k = 0; k < count * u_.dim; ++k) own[k] = std::min(std::max(own[k], -1e90), 1e90);
+    });
+    scored_df_ = df;
+    margins_.clear();
+    evaluated_.clear();
+    plain_scatter_.reset();
+  }
+
+  void evaluate(const Vector& theta) {
+    score_at(normal_ ? kInfinity : df_.value);
+    if (theta == evaluated_) return;
+    const Factored& current = factored(matrix_of(theta));
+    const RadialDensity radial(scored_df_, u_.dim);
+    const std::size_t n = u_.dim;
+    const bool fresh = margins_.empty();
+    margins_.resize(rows());
+    forms_.assign(rows(), 0);
+    logpdf_.resize(rows());
+    for_each_block([&](std::size_t first, std::size_t count) {
+      const std::unique_ptr<double[]> columns(new double[2 * n * count]);
+      double* white = columns.get() + n * count;
+      transpose(&scores_[first * n], count, n, columns.get());
+      if (fresh) radial.subtract_margins(columns.get(), count, &margins_[first]);
+      kernels().multiply({current.inverse_lower.values.data(), n, 1, columns.get(), white, n, n, count,
+                          MatrixProduct::Shape::lower_a});
+      for (std::size_t i = 0; i < n; ++i) {
+        for (std::size_t r = 0; r < count; ++r) forms_[first + r] += square(white[i * count + r]);
+      }
+      std::copy_n(&forms_[first], count, &logpdf_[first]);
+      radial.apply(&logpdf_[first], count);
+      for (std::size_t r = first; r < first + count; ++r) logpdf_[r] += margins_[r] - current.log_determinant / 2;
+    });
+    evaluated_ = theta;
+  }
+
+  Square scatter(const double* weights) {
+    if (weights == nullptr && plain_scatter_) return *plain_scatter_;
+    std::vector<Square> partial((rows() + slab() - 1) / slab(), Square(u_.dim));
+    for_each_block([&](std::size_t first, std::size_t count) {
+      add_scatter(&scores_[first * u_.dim], weights != nullptr ? weights + first : nullptr, count,
+                  partial[first / slab()]);
+    });
+    for (std::size_t part = 1; part < partial.size(); ++part) {
+      for (std::size_t k = 0; k < u_.dim * u_.dim; ++k) partial[0].values[k] += partial[part].values[k];
+    }
+    mirror_lower(partial[0]);
+    if (weights == nullptr) plain_scatter_ = partial[0];
+    return partial[0];
+  }
+
+  Points u_;
+  const Names& names_;
+  bool normal_;
+  double shrinkage_;
+  Square target_;
+  double target_fit_ = 0;
+  Shape df_{"df", false, 0.5, 1000, 5};
+  /// Each of these is kept until what it was computed from changes.
+  double scored_df_ = 0;
+  Vector scores_;
+  Vector margins_;
+  Vector evaluated_;
+  Vector forms_;
+  Vector logpdf_;
+  std::optional<Square> plain_scatter_;
+  std::optional<Factored> last_;
+};
+
+}  // namespace
+
+TrainerPtr elliptical_trainer(const Recipe& recipe, Points u, const FitOptions& options) {
+  return std::make_unique<EllipticalTrainer>(recipe, u, options.names);
+}
+
+}  // namespace bfcopula::detail

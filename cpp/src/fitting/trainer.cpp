@@ -1,0 +1,278 @@
+#include "fitting/trainer.hpp"
+
+#include <map>
+
+#include "bfcopula/families.hpp"
+#include "numerics/kernels.hpp"
+#include "numerics/parallel.hpp"
+
+namespace bfcopula::detail {
+
+namespace {
+
+/// Shapes differ by whole units of log-likelihood, so their trials may stop once a cycle gains less than this.
+constexpr double kProfileTolerance = 0.02;
+
+using Scores = std::map<double, double>;
+
+Scores::const_iterator best_of(const Scores& scores) {
+  return std::max_element(scores.begin(), scores.end(),
+                          [](const auto& a, const auto& b) { return a.second < b.second; });
+}
+
+/// The next value to try, by growing steps until the best is bracketed and then by parabolas in the logarithm.
+std::optional<double> next_probe(const Shape& shape, const Scores& scores, double stride) {
+  const auto best = best_of(scores);
+  const double x = best->first;
+  const auto usable = [&](double value) -> std::optional<double> {
+    value = std::clamp(shape.whole ? std::round(value) : value, shape.low, shape.high);
+    return scores.count(value) == 0 ? std::optional(value) : std::nullopt;
+  };
+  const bool is_least = best == scores.begin();
+  const bool is_greatest = std::next(best) == scores.end();
+  const double reach = std::pow(stride, std::max(1.0, double(scores.size()) / 2));
+  if (is_greatest && x < shape.high) return usable(shape.whole ? std::max(x * reach, x + 1) : x * reach);
+  if (is_least && x > shape.low) return usable(shape.whole ? std::min(x / reach, x - 1) : x / reach);
+  if (is_least || is_greatest) {
+    return usable(shape.whole ? x + (is_least ? 1 : -1) : x * (is_least ? 1.02 : 1 / 1.02));
+  }
+  const double left = std::log(x / std::prev(best)->first);
+  const double right = std::log(std::next(best)->first / x);
+  const double left_slope = (best->second - std::prev(best)->second) / left;
+  const double right_slope = (best->second - std::next(best)->second) / right;
+  if (!(left_slope + right_slope > 0 && std::isfinite(left_slope + right_slope))) return std::nullopt;
+  const double move = (left_slope * right - right_slope * left) / (2 * (left_slope + right_slope));
+  if (!shape.whole) {
+    const double gain = square(move) * (left_slope + right_slope) / (left + right);
+    if (gain > 1e-4) return usable(x * std::exp(move));
+    // A parabola through distant points can agree with the best by chance.
+    if (std::min(left, right) < 0.1) return std::nullopt;
+    return usable(x * std::exp(std::copysign(0.05, move)));
+  }
+  for (const double value : {x * std::exp(move), x + std::copysign(1.0, move), x - std::copysign(1.0, move)}) {
+    if (const auto fresh = usable(value)) return fresh;
+  }
+  return std::nullopt;
+}
+
+/// Profiles one shape, starting each trial from the nearest one so far.
+Ascent profile_shape(Trainer& trainer, Shape& shape, const Ascent& from, double stride, const double* weights,
+                     const FitOptions& options, Fit& fit) {
+  std::map<double, Ascent> trials;
+  if (!from.history.empty()) trials[shape.value] = from;
+  search_shape(shape, stride, [&](double value) {
+    shape.value = value;
+    if (trials.count(value) == 0) {
+      const auto distance = [value](const auto& trial) { return std::abs(std::log(trial.first / value)); };
+      const auto nearest = std::min_element(trials.begin(), trials.end(),
+                                            [&](const auto& a, const auto& b) { return distance(a) < distance(b); });
+      Vector theta = trials.empty() ? from.theta : nearest->second.theta;
+      if (shape.whole) trainer.reopen(theta);
+      const Ascent& trial = trials[value] = ascend(
+          trainer, std::move(theta), weights, std::max(kProfileTolerance, options.tol * fit.n_obs), options.max_iter);
+      fit.iterations += trial.iterations;
+    }
+    report_progress(1 - 12 / (12 + double(fit.iterations) / 20));
+    return trials[value].objective - double(trainer.parameter_count());
+  });
+  if (shape.whole || trainer.shapes().size() == 1) {
+    fit.profile.clear();
+    for (const auto& [value, trial] : trials) fit.profile.emplace_back(value, trial.objective);
+  }
+  return trials[shape.value];
+}
+
+}  // namespace
+
+std::string Shape::edge() const {
+  const double most = candidates.empty() ? high : *std::max_element(candidates.begin(), candidates.end());
+  const double least = candidates.empty() ? low : *std::min_element(candidates.begin(), candidates.end());
+  const bool at_least = value == least && !(whole && least <= 2);
+  if (least == most || (value != most && !at_least)) return {};
+  return text(name, " = ", value, " is at the edge of the search, which ran from ", least, " to ", most);
+}
+
+Ascent ascend(Trainer& trainer, Vector theta, const double* weights, double tolerance, std::size_t most_steps) {
+  Ascent out;
+  const auto evaluate = [&](const Vector& at, Vector& next) {
+    checkpoint();
+    ++out.iterations;
+    return trainer.step(at, weights, next) - trainer.penalty(at);
+  };
+  // Rounding alone can make an EM step fall at the optimum; that point is then not kept.
+  const auto keep = [&](const Vector& at, double objective) {
+    if (!(objective >= out.objective) && !out.history.empty()) return false;
+    out.theta = at;
+    out.history.push_back(out.objective = objective);
+    return true;
+  };
+  Vector once;
+  Vector twice;
+  double longest = 4;
+  double cycle_start = -kInfinity;
+  for (bool jumped = true;;) {
+    const double first = evaluate(theta, once);
+    out.converged = !keep(theta, first) || first - cycle_start < (jumped ? tolerance : tolerance / 10);
+    if (out.converged || out.iterations >= most_steps) return out;
+    cycle_start = first;
+    const double second = evaluate(once, twice);
+    out.converged = !keep(once, second) || second - first < tolerance / 100;
+    if (out.converged || out.iterations >= most_steps) return out;
+
+    double moved = 0;
+    double bent = 0;
+    for (std::size_t k = 0; k < theta.size(); ++k) {
+      moved += square(once[k] - theta[k]);
+      bent += square(twice[k] - 2 * once[k] + theta[k]);
+    }
+    const double length = bent > 0 ? std::clamp(std::sqrt(moved / bent), 1.0, longest) : longest;
+    for (std::size_t k = 0; k < theta.size(); ++k) {
+      theta[k] += 2 * length * (once[k] - theta[k]) + square(length) * (twice[k] - 2 * once[k] + theta[k]);
+    }
+    jumped = length == 1;
+    if (length > 1 && out.iterations + 1 < most_steps && trainer.admit(theta))
+      jumped = keep(theta, evaluate(theta, once));
+    if (!jumped) longest = std::max(2.0, length / 3);
+    if (jumped && length == longest) longest *= 4;
+    theta.swap(jumped && length > 1 ? once : twice);
+  }
+}
+
+void search_shape(Shape& shape, double stride, const Function& score) {
+  constexpr std::size_t kMostProbes = 40;
+  Scores scores;
+  for (const double value : shape.candidates) scores[value] = score(value);
+  if (shape.candidates.empty()) {
+    for (std::optional<double> value = shape.value; value && scores.size() < kMostProbes;
+         value = next_probe(shape, scores, stride)) {
+      scores[*value] = score(*value);
+    }
+  }
+  shape.value = best_of(scores)->first;
+}
+
+Fit fit_trainer(Trainer& trainer, const FitOptions& options, std::optional<Vector> start) {
+  report_progress(0);
+  const double* weights = options.weights.empty() ? nullptr : options.weights.data();
+  Fit fit{independence(1)};
+  fit.n_obs = total_weight(weights, trainer.rows());
+  Ascent best{start ? std::move(*start) : trainer.start(weights)};
+  if (trainer.has_second_start()) {
+    best = ascend(trainer, best.theta, weights, kProfileTolerance, options.max_iter);
+    Ascent trial =
+        ascend(trainer, trainer.second_start(best.theta, weights), weights, kProfileTolerance, options.max_iter);
+    fit.iterations += best.iterations + trial.iterations;
+    if (trial.objective > best.objective) best = std::move(trial);
+  }
+  std::vector<Shape*> free;
+  for (Shape* shape : trainer.shapes()) {
+    if (shape->candidates.size() != 1) free.push_back(shape);
+  }
+  for (int round = 0; round < (free.size() > 1 ? 4 : 1); ++round) {
+    const double before = best.objective;
+    for (Shape* shape : free)
+      best = profile_shape(trainer, *shape, best, round == 0 ? 1.5 : 1.1, weights, options, fit);
+    if (best.objective - before < 1) break;
+  }
+  const Ascent polished = ascend(trainer, best.theta, weights, options.tol * fit.n_obs, options.max_iter);
+  fit.copula = trainer.copula(polished.theta).with_names(options.names);
+  fit.loglik = polished.objective + trainer.penalty(polished.theta);
+  require(std::isfinite(fit.loglik), "the likelihood is not finite, so this family cannot represent the data");
+  fit.n_parameters = trainer.parameter_count();
+  fit.iterations += polished.iterations;
+  fit.converged = polished.converged;
+  for (const double objective : best.history) {
+    if (objective < polished.history.front()) fit.history.push_back(objective);
+  }
+  fit.history.insert(fit.history.end(), polished.history.begin(), polished.history.end());
+  for (auto& [value, objective] : fit.profile) {
+    if (objective == best.objective) objective = polished.objective;
+  }
+  fit.boundary = trainer.boundary(polished.theta);
+  for (const Shape* shape : free) {
+    if (!shape->edge().empty()) fit.boundary += (fit.boundary.empty() ? "" : "; ") + shape->edge();
+  }
+  return fit;
+}
+
+double improve_scalar(const Function& function, double x, double value, double low, double high, double pitch) {
+  const double centre = std::clamp(x, low + pitch, high - pitch);
+  const double middle = centre == x ? value : function(centre);
+  const double below = function(centre - pitch);
+  const double above = function(centre + pitch);
+  const double slope = (above - below) / (2 * pitch);
+  const double curvature = (above - 2 * middle + below) / square(pitch);
+  const double reach = (high - low) / 4;
+  const double newton = curvature < 0 ? std::clamp(-slope / curvature, -reach, reach) : std::copysign(reach, slope);
+  double move = std::clamp(centre + newton, low, high) - x;
+  for (int attempt = 0; attempt < 8 && std::abs(move * slope) > 1e-14 * std::abs(value); ++attempt, move /= 4) {
+    if (function(std::clamp(x + move, low, high)) > value) return std::clamp(x + move, low, high);
+  }
+  return x;
+}
+
+bool normalise_roots(double* roots, std::size_t size, double least) {
+  double total = 0;
+  for (std::size_t k = 0; k < size; ++k) total += square(roots[k]);
+  if (!(total > 0 && std::isfinite(total))) return false;
+  double raised = 0;
+  for (std::size_t k = 0; k < size; ++k) raised += roots[k] = std::max(square(roots[k]) / total, least);
+  for (std::size_t k = 0; k < size; ++k) roots[k] = std::sqrt(roots[k] / raised);
+  return true;
+}
+
+double weighted_sum(const Vector& values, const double* weights) {
+  long double sum = 0;
+  for (std::size_t r = 0; r < values.size(); ++r) {
+    if (weights == nullptr || weights[r] > 0) sum += weights != nullptr ? weights[r] * values[r] : values[r];
+  }
+  return static_cast<double>(sum);
+}
+
+double total_weight(const double* weights, std::size_t rows) {
+  double sum = 0;
+  for (std::size_t r = 0; weights != nullptr && r < rows; ++r) sum += weights[r];
+  return weights != nullptr ? sum : double(rows);
+}
+
+void require_fit_data(MatrixView<const double> u, const FitOptions& options, bool allow_missing, bool allow_ends) {
+  const char* advice = ". A fit takes pseudo-observations, not raw data: pass it pseudo_obs(data)";
+  require(options.names.empty() || options.names.size() == u.cols(), "names has ", options.names.size(),
+          " entries for ", u.cols(), " columns");
+  require_sample(u, "u", options.names, allow_missing);
+  require_unit_values(u, "u", options.names, true, advice);
+  require(u.cols() >= 2, "u has 1 column, but a fit needs at least 2 columns");
+  for (std::size_t k = 0; !allow_ends && k < u.rows() * u.cols(); ++k) {
+    if (u.data()[k] != 0 && u.data()[k] != 1) continue;
+    throw InvalidArgument(text("u is exactly ", u.data()[k], " in row ", k / u.cols(), ", ",
+                               column_label(options.names, k % u.cols()),
+                               ", where this family's likelihood is not finite", advice));
+  }
+  require(options.tol > 0 && std::isfinite(options.tol), "tol must be positive, but is ", options.tol);
+  require(options.max_iter >= 1, "max_iter must be at least 1");
+  if (options.weights.empty()) return;
+  require(options.weights.size() == u.rows(), "weights has length ", options.weights.size(), ", but u has ", u.rows(),
+          " rows");
+  std::size_t used = 0;
+  for (std::size_t r = 0; r < u.rows(); ++r) {
+    require(options.weights[r] >= 0 && std::isfinite(options.weights[r]), "weights[", r, "] is ", options.weights[r],
+            ", but must be finite and not negative");
+    used += options.weights[r] > 0 ? 1 : 0;
+  }
+  require(used >= 2, "weights must be positive in at least 2 rows");
+}
+
+Shape degree_shape(const FitOptions& options) {
+  require(options.max_m >= 2 && options.max_m <= kLargestFastDegree, "max_m must be from 2 to ", kLargestFastDegree,
+          ", but is ", options.max_m);
+  for (const std::size_t m : options.m)
+    require(m >= 1 && m <= kLargestFastDegree, "a fit needs m from 1 to ", kLargestFastDegree, ", but m is ", m);
+  const std::size_t first = options.m.empty() ? std::min<std::size_t>(8, options.max_m) : options.m[0];
+  return {"m", true, 2, double(options.max_m), double(first), Vector(options.m.begin(), options.m.end())};
+}
+
+}  // namespace bfcopula::detail
+
+double bfcopula::Fit::aic() const { return 2 * double(n_parameters) - 2 * loglik; }
+
+double bfcopula::Fit::bic() const { return std::log(n_obs) * double(n_parameters) - 2 * loglik; }

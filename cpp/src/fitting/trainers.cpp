@@ -1,0 +1,102 @@
+// Picks a recipe's trainer, and holds the two that need no EM: fixed models and one-parameter families.
+#include "fitting/trainers.hpp"
+
+#include "numerics/parallel.hpp"
+
+namespace bfcopula::detail {
+
+namespace {
+
+class FixedTrainer final : public Trainer {
+ public:
+  FixedTrainer(const Copula& copula, Points u) : Trainer(u.rows), copula_(copula), logpdf_(u.rows) {
+    require(copula.dim() == u.dim, "a given copula has ", copula.dim(), " dimensions, but u has ", u.dim, " columns");
+    require_density(model_of(copula), ", and so no likelihood");
+    logpdf_in_blocks(model_of(copula), u, logpdf_.data());
+  }
+
+  Vector start(const double* /*weights*/) override { return {}; }
+  void logpdf(const Vector& /*theta*/, double* out) override { std::copy(logpdf_.begin(), logpdf_.end(), out); }
+  double step(const Vector& /*theta*/, const double* weights, Vector& next) override {
+    next.clear();
+    return weighted_sum(logpdf_, weights);
+  }
+  bool admit(Vector& /*theta*/) override { return true; }
+  Copula copula(const Vector& /*theta*/) const override { return copula_; }
+  std::size_t parameter_count() const override { return 0; }
+
+ private:
+  Copula copula_;
+  Vector logpdf_;
+};
+
+/// Clayton or Gumbel. The parameter is Kendall's tau, whose range is bounded.
+class ArchimedeanTrainer final : public Trainer {
+ public:
+  ArchimedeanTrainer(bool is_clayton, Points u) : Trainer(u.rows), is_clayton_(is_clayton), u_(u), values_(u.rows) {}
+
+  Vector start(const double* weights) override {
+    return {find_maximum([&](double tau) { return loglik(tau, weights); }, 0, kLargestTau, 8)};
+  }
+  void logpdf(const Vector& theta, double* out) override { logpdf_in_blocks(model_of(copula(theta)), u_, out); }
+  double step(const Vector& theta, const double* weights, Vector& next) override {
+    const double value = loglik(theta[0], weights);
+    next = {improve_scalar([&](double tau) { return loglik(tau, weights); }, theta[0], value, 0, kLargestTau,
+                           1e-4 * (1 - theta[0]))};
+    return value;
+  }
+  bool admit(Vector& theta) override {
+    theta[0] = std::clamp(theta[0], 0.0, kLargestTau);
+    return true;
+  }
+  Copula copula(const Vector& theta) const override {
+    return is_clayton_ ? clayton(2 * theta[0] / (1 - theta[0]), u_.dim) : gumbel(1 / (1 - theta[0]), u_.dim);
+  }
+  std::size_t parameter_count() const override { return 1; }
+  std::string boundary(const Vector& theta) const override {
+    if (theta[0] < 1e-7)
+      return "theta is on the boundary, at independence: this family cannot represent negative dependence";
+    return theta[0] > kLargestTau - 1e-7 ? "theta is on the boundary of the search: the columns are nearly comonotonic"
+                                         : "";
+  }
+
+ private:
+  static constexpr double kLargestTau = 0.999;
+
+  double loglik(double tau, const double* weights) {
+    logpdf({tau}, values_.data());
+    return weighted_sum(values_, weights);
+  }
+
+  bool is_clayton_;
+  Points u_;
+  Vector values_;
+};
+
+}  // namespace
+
+TrainerPtr make_trainer(const Recipe& recipe, Points u, const FitOptions& options) {
+  const std::string& family = recipe.family;
+  if (recipe.fixed) return std::make_unique<FixedTrainer>(*recipe.fixed, u);
+  if (family == "independence") return std::make_unique<FixedTrainer>(independence(u.dim), u);
+  if (family == "clayton" || family == "gumbel") return std::make_unique<ArchimedeanTrainer>(family == "clayton", u);
+  if (family == "gaussian" || family == "student_t") return elliptical_trainer(recipe, u, options);
+  if (family == "bernstein_frechet") return frechet_trainer(u, options);
+  if (family == "composite_bernstein") return cell_trainer(recipe, u, options);
+  require<Unsupported>(family == "mixture", "the ", family, " family has no density that EM can fit");
+  return mixture_trainer(recipe, u, options);
+}
+
+Fit fit_recipe(const Recipe& recipe, MatrixView<const double> u, const FitOptions& options) {
+  const bool is_frechet = recipe.family == "bernstein_frechet";
+  require_fit_data(u, options, is_frechet, is_frechet || recipe.family == "independence");
+  return fit_trainer(*make_trainer(recipe, {u.data(), nullptr, u.rows(), u.cols()}, options), options);
+}
+
+}  // namespace bfcopula::detail
+
+bfcopula::Fit bfcopula::fit_bernstein_frechet(MatrixView<const double> u, const FitOptions& options,
+                                              const Execution& execution) {
+  const detail::ExecutionScope scope(execution);
+  return detail::fit_recipe({"bernstein_frechet"}, u, options);
+}

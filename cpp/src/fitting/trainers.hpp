@@ -1,0 +1,50 @@
+// The families that can be fitted, and the estimators beyond the public full-likelihood fit.
+#pragma once
+
+#include "bfcopula/families.hpp"
+#include "fitting/trainer.hpp"
+
+namespace bfcopula::detail {
+
+/// What to fit: a family by its name in the model format, or a model that is held fixed.
+struct Recipe {
+  std::string family;
+  std::optional<Copula> fixed = std::nullopt;
+  /// A t copula's degrees of freedom, if they are not to be chosen.
+  std::optional<double> df = std::nullopt;
+  /// Pulls a correlation matrix towards equal correlations, with the force of this many rows.
+  double shrinkage = 0;
+  /// A composite's degrees.
+  Columns degrees = {};
+  /// A mixture's components, or a composite's base.
+  std::vector<Recipe> parts = {};
+};
+
+/// The points and the options must outlive the trainer.
+TrainerPtr make_trainer(const Recipe& recipe, Points u, const FitOptions& options);
+TrainerPtr frechet_trainer(Points u, const FitOptions& options);
+TrainerPtr elliptical_trainer(const Recipe& recipe, Points u, const FitOptions& options);
+TrainerPtr mixture_trainer(const Recipe& recipe, Points u, const FitOptions& options);
+TrainerPtr cell_trainer(const Recipe& recipe, Points u, const FitOptions& options);
+
+/// Checks the data, and maximises the likelihood.
+Fit fit_recipe(const Recipe& recipe, MatrixView<const double> u, const FitOptions& options);
+
+/// Which of alpha and gamma a pair may use. `by_sign` is the paper's choice, by the pair's correlation.
+enum class PairWeights { both, positive, negative, by_sign };
+
+/// Fits every pair's bivariate Bernstein Fréchet copula, with one degree for all. `profile` holds the summed
+/// log-likelihoods, and `copula` is the first pair's.
+Fit fit_frechet_pairs(MatrixView<const double> u, const FitOptions& options, PairWeights kind, MatrixView<double> alpha,
+                      MatrixView<double> gamma);
+
+/// The covariance of the fitted (positive, negative) weights, 2 dim by 2 dim, allowing for the ranks.
+/// Weights on the edge of the simplex get NaN.
+void frechet_covariance(const Copula& fitted, MatrixView<const double> u, const Vector& weights,
+                        MatrixView<double> out);
+
+/// The bivariate distorted GAB copula with Gaussian stand-ins for M and W, as a distorted mixture.
+Fit fit_gab_pair(MatrixView<const double> u, const FitOptions& options, const std::vector<Distortion>& distortion,
+                 double stand_in, std::optional<double> alpha);
+
+}  // namespace bfcopula::detail
