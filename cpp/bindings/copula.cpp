@@ -1,0 +1,209 @@
+// Models: building and describing them, evaluating them, and their components.
+#include "common.hpp"
+#include "copulas/bernstein_frechet.hpp"
+#include "copulas/checkerboard.hpp"
+#include "copulas/distortion.hpp"
+
+namespace bfcopula::bindings {
+
+using namespace detail;
+
+namespace {
+
+using Marks = py::array_t<std::int8_t, py::array::c_style | py::array::forcecast>;
+
+Field field_from(const py::handle& value) {
+  if (py::isinstance<Copula>(value)) return value.cast<Copula>();
+  if (py::isinstance<py::list>(value)) {
+    const bool words = py::len(value) > 0 && py::isinstance<py::str>(value[py::int_(0)]);
+    return words ? Field(value.cast<Names>()) : Field(value.cast<std::vector<Copula>>());
+  }
+  const auto array = value.cast<Doubles>();
+  return Array{{array.shape(), array.shape() + array.ndim()}, values(array)};
+}
+
+py::object to_python(const Field& field) {
+  if (const auto* array = std::get_if<Array>(&field)) {
+    return Doubles(std::vector<py::ssize_t>(array->shape.begin(), array->shape.end()), array->values.data());
+  }
+  if (const auto* words = std::get_if<Names>(&field)) return py::cast(*words);
+  const auto* part = std::get_if<Copula>(&field);
+  return part != nullptr ? py::cast(*part) : py::cast(std::get<std::vector<Copula>>(field));
+}
+
+Copula build_from(const std::string& family, const py::dict& fields) {
+  Description description{family, {}};
+  for (const auto& [name, value] : fields) description.fields.emplace_back(name.cast<std::string>(), field_from(value));
+  std::optional<Copula> built;
+  run_in_scope("building", [&] { built = build(description); });
+  return *built;
+}
+
+template <class Evaluate>
+Doubles by_row(const char* label, const Doubles& u, const Evaluate& evaluate) {
+  const MatrixView<const double> points = matrix(u);
+  Doubles out = new_array(points.rows());
+  const Span<double> target = output(out);
+  run(label, [&](const Execution& execution) { evaluate(points, target, execution); });
+  return out;
+}
+
+template <class Fill>
+Doubles filled(const char* label, std::size_t rows, std::size_t cols, const Fill& fill) {
+  Doubles out = new_array(rows, cols);
+  const MatrixView<double> target = output_matrix(out);
+  run(label, [&](const Execution& execution) { fill(target, execution); });
+  return out;
+}
+
+void bind_evaluation(py::class_<Copula>& handle) {
+  using Rows = MatrixView<const double>;
+  handle.def("orthant", [](const Copula& self, const Doubles& u, bool above, std::optional<Doubles> error) {
+    const Span<double> errors = error ? output(*error) : Span<double>();
+    return by_row(above ? "sf" : "cdf", u, [&](Rows points, Span<double> out, const Execution& execution) {
+      above ? self.sf(points, out, errors, execution) : self.cdf(points, out, errors, execution);
+    });
+  });
+  handle.def("box", [](const Copula& self, const Doubles& lower, const Doubles& upper, Doubles error) {
+    const Span<double> errors = output(error);
+    const Rows high = matrix(upper);
+    return by_row("boxes", lower, [&](Rows low, Span<double> out, const Execution& execution) {
+      self.box_probability(low, high, out, errors, execution);
+    });
+  });
+  handle.def("logpdf", [](const Copula& self, const Doubles& u) {
+    return by_row("density", u, [&](Rows points, Span<double> out, const Execution& execution) {
+      self.logpdf(points, out, execution);
+    });
+  });
+  handle.def("logpdf_with_complement", [](const Copula& self, const Doubles& u, const Doubles& complement) {
+    const Rows tails = matrix(complement);
+    return by_row("density", u, [&](Rows points, Span<double> out, const Execution& execution) {
+      const ExecutionScope scope(execution);
+      require_density(model_of(self), "");
+      for (const Rows& side : {points, tails}) {
+        require_shape(side, points.rows(), self.dim(), "u");
+        require_unit_values(side, "the margins' cdf", self.names());
+      }
+      logpdf_in_blocks(model_of(self), {points.data(), tails.data(), points.rows(), points.cols()}, out.data());
+    });
+  });
+  handle.def("rvs", [](const Copula& self, std::size_t size, std::uint64_t seed, std::uint64_t start) {
+    return filled("sampling", size, self.dim(),
+                  [&](MatrixView<double> out, const Execution& execution) { self.rvs(out, seed, start, execution); });
+  });
+  handle.def("conditional_rvs",
+             [](const Copula& self, std::size_t size, const Columns& columns, const Vector& given, std::uint64_t seed) {
+               return filled("sampling", size, self.dim(), [&](MatrixView<double> out, const Execution& execution) {
+                 self.conditional_rvs(columns, given, out, seed, execution);
+               });
+             });
+  handle.def("rosenblatt", [](const Copula& self, const Doubles& u, bool inverse) {
+    const Rows points = matrix(u);
+    return filled("Rosenblatt transform", points.rows(), points.cols(),
+                  [&](MatrixView<double> out, const Execution& execution) {
+                    inverse ? self.inverse_rosenblatt(points, out, execution) : self.rosenblatt(points, out, execution);
+                  });
+  });
+  handle.def("rank_correlation", [](const Copula& self, bool kendall, Doubles error) {
+    const MatrixView<double> errors = output_matrix(error);
+    return filled("rank correlations", self.dim(), self.dim(), [&](MatrixView<double> out, const Execution& execution) {
+      kendall ? self.kendall_tau(out, errors, execution) : self.spearman_rho(out, errors, execution);
+    });
+  });
+  handle.def("tail_dependence", [](const Copula& self, int corner) {
+    return filled("tail dependence", self.dim(), self.dim(), [&](MatrixView<double> out, const Execution& execution) {
+      self.tail_dependence(static_cast<Corner>(corner), out, execution);
+    });
+  });
+  handle.def("posterior", [](const Copula& self, const Doubles& u) {
+    const auto& model = dynamic_cast<const BernsteinFrechet&>(model_of(self));
+    const Rows points = matrix(u);
+    require_shape(points, points.rows(), self.dim(), "u");
+    require_unit_values(points, "u", self.names(), true);
+    return filled("posterior", points.rows(), model.m(), [&](MatrixView<double> out, const Execution& execution) {
+      const ExecutionScope scope(execution);
+      model.posterior({points.data(), nullptr, points.rows(), points.cols()}, out.data());
+    });
+  });
+}
+
+void bind_components(py::module_& module) {
+  py::class_<ComponentCursor>(module, "ComponentCursor")
+      .def(py::init([](const Doubles& positive, const Doubles& negative, bool skip_zero) {
+        return ComponentCursor(Links(values(positive), values(negative)), skip_zero);
+      }))
+      .def("count", &ComponentCursor::count)
+      .def("next", [](ComponentCursor& self, std::size_t room) {
+        Marks patterns({py::ssize_t(room), py::ssize_t(self.dim())});
+        Doubles weights = new_array(room);
+        std::int8_t* marks = patterns.mutable_data();
+        double* shares = weights.mutable_data();
+        std::size_t written = 0;
+        run_in_scope("components", [&] { written = self.next(room, marks, shares); });
+        return py::make_tuple(patterns, weights, written);
+      });
+  module.def("component_weights", [](const Doubles& positive, const Doubles& negative, const Marks& patterns) {
+    Doubles out = new_array(std::size_t(patterns.shape(0)));
+    component_weights(Links(values(positive), values(negative)),
+                      {patterns.data(), std::size_t(patterns.shape(0)), std::size_t(patterns.shape(1))},
+                      out.mutable_data());
+    return out;
+  });
+}
+
+}  // namespace
+
+std::vector<Distortion> distortions_from(const Names& kinds, const Vector& betas) {
+  std::vector<Distortion> out;
+  for (std::size_t k = 0; k < kinds.size(); ++k) out.push_back({distortion_kind(kinds[k]), betas.at(k)});
+  return out;
+}
+
+void bind_copula(py::module_& module) {
+  const auto released = py::call_guard<py::gil_scoped_release>();
+  py::class_<Copula> handle(module, "Handle");
+  handle.def_property_readonly("dim", &Copula::dim)
+      .def_property_readonly("family", &Copula::family)
+      .def_property_readonly("names", &Copula::names)
+      .def_property_readonly("has_density", &Copula::has_density)
+      .def("has_latent_state",
+           [](const Copula& self) {
+             bool has = false;
+             run_in_scope("grid", [&] { has = self.has_latent_state(); });
+             return has;
+           })
+      .def("with_names", &Copula::with_names)
+      .def("marginal", &Copula::marginal, released)
+      .def("reflect", &Copula::reflect, released)
+      .def("to_json", &to_json, released)
+      .def(
+          "save", [](const Copula& self, const std::string& path) { save(self, path); }, released)
+      .def("fields",
+           [](const Copula& self) {
+             py::dict fields;
+             for (const auto& [name, field] : model_of(self).describe().fields) fields[name.c_str()] = to_python(field);
+             return fields;
+           })
+      .def("foreign_object", &foreign_object);
+  bind_evaluation(handle);
+  bind_components(module);
+  module.def("build", &build_from);
+  module.def("from_json", [](const std::string& text) { return from_json(text); }, released);
+  module.def("load", [](const std::string& path) { return load(path); }, released);
+  module.def("histogram", [](const Doubles& u, const Columns& degrees, const Names& names) {
+    return histogram(matrix(u), degrees, names);
+  });
+  module.def("largest_alpha",
+             [](const std::string& kind, double beta) { return largest_alpha({distortion_kind(kind), beta}); });
+  module.def("distort",
+             [](const std::string& kind, double beta, double alpha, bool partner, bool inverse, const Doubles& u) {
+               const Warp warp({distortion_kind(kind), beta}, alpha, partner);
+               Vector out = values(u);
+               require_unit_values({out.data(), out.size(), 1}, "u", {});
+               for (double& x : out) x = inverse ? warp.inverse(Unit::of(x)).u : warp(Unit::of(x)).cdf.u;
+               return to_array(out);
+             });
+}
+
+}  // namespace bfcopula::bindings

@@ -1,0 +1,86 @@
+// The private module bfcopula._core: errors, threads, signals and progress.
+#include <atomic>
+
+#include "common.hpp"
+
+namespace bfcopula::bindings {
+
+namespace {
+
+std::atomic<int> thread_count{1};
+
+void translate(std::exception_ptr failure) {  // NOLINT(performance-unnecessary-value-param): pybind11's signature
+  try {
+    if (failure) std::rethrow_exception(failure);
+  } catch (const FileError& error) {
+    py::set_error(PyExc_OSError, py::make_tuple(error.code(), error.what()));
+  } catch (const TooLarge& error) {
+    py::set_error(py::module_::import("bfcopula._core").attr("TooLargeError"), error.what());
+  } catch (const Error& error) {
+    // A message may quote bytes from a damaged file.
+    const std::string_view message = error.what();
+    py::set_error(PyExc_ValueError, py::reinterpret_steal<py::object>(
+                                        PyUnicode_DecodeUTF8(message.data(), py::ssize_t(message.size()), "replace")));
+  }
+}
+
+/// One call's progress line, made only once the call has run long enough to be asked for it.
+class Reporter {
+ public:
+  explicit Reporter(const char* label) : label_(label) {}
+  Reporter(const Reporter&) = delete;
+  Reporter& operator=(const Reporter&) = delete;
+  ~Reporter() = default;
+
+  bool report(double share) {
+    const py::gil_scoped_acquire gil;
+    if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+    if (!line_) line_ = py::module_::import("bfcopula._progress").attr("Progress")(label_);
+    line_.attr("update")(share);
+    return true;
+  }
+
+  void close() {
+    if (line_) line_.attr("close")();
+  }
+
+ private:
+  const char* label_;
+  py::object line_;
+};
+
+}  // namespace
+
+void run(const char* label, const std::function<void(const Execution&)>& work) {
+  Reporter reporter(label);
+  const Execution execution{thread_count.load(), [&reporter](double share) { return reporter.report(share); }};
+  try {
+    const py::gil_scoped_release released;
+    work(execution);
+  } catch (...) {
+    reporter.close();
+    throw;
+  }
+  reporter.close();
+}
+
+}  // namespace bfcopula::bindings
+
+PYBIND11_MODULE(_core, module) {
+  using namespace bfcopula;
+  pybind11::register_local_exception_translator(bindings::translate);
+  module.attr("TooLargeError") = pybind11::reinterpret_steal<pybind11::object>(
+      PyErr_NewException("bfcopula._core.TooLargeError", PyExc_ValueError, nullptr));
+  module.attr("version") = version();
+  module.attr("simd_level") = simd_level();
+  module.def("threads", [] { return bindings::thread_count.load(); });
+  module.def("set_threads", [](int threads) {
+    const Execution execution{threads};
+    const detail::ExecutionScope checked(execution);
+    bindings::thread_count = threads;
+  });
+  bindings::bind_copula(module);
+  bindings::bind_foreign(module);
+  bindings::bind_fitting(module);
+  bindings::bind_pricing(module);
+}

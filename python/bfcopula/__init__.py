@@ -1,0 +1,65 @@
+"""Bernstein and Fréchet copulas, and credit and insurance pricing with them."""
+
+import importlib
+from types import ModuleType
+from typing import TYPE_CHECKING
+
+from . import _core
+from ._classical import Clayton, Gaussian, Gumbel, StudentT
+from ._composite import CompositeBernstein
+from ._composite_fit import CompositeFit
+from ._copula import Copula, Reflected, TailDependence, from_json, load
+from ._distortions import Distortion, ExponentialDistortion, PowerDistortion, RationalDistortion
+from ._expectation import Decomposition, decompose, expectation
+from ._extremes import Comonotonic, Countermonotonic, Independence
+from ._fit import Fit
+from ._frechet import BernsteinFrechet, FactorFrechet, SmoothFactorFrechet
+from ._frechet_fit import BernsteinFrechetFit
+from ._gab import DistortedGAB, DistortedGABFit
+from ._goodness import GoodnessOfFit, goodness_of_fit
+from ._grid import Checkerboard, Empirical
+from ._joint import JointDistribution
+from ._links import Components
+from ._margins import EmpiricalMargin
+from ._mixture import Mixture
+from ._pricing import Value
+from ._ranks import kendall_tau, pseudo_obs, spearman_rho
+from ._runtime import build_info, cmake_dir, set_threads
+from ._select import Selection, select
+from ._warnings import AccuracyWarning, BoundaryWarning, ConvergenceWarning
+
+if TYPE_CHECKING:
+    from . import credit as credit
+    from . import dask as dask
+    from . import insurance as insurance
+    from . import plot as plot
+    from . import timeseries as timeseries
+
+__version__ = _core.version
+
+__all__ = [
+    "AccuracyWarning", "BernsteinFrechet", "BernsteinFrechetFit", "BoundaryWarning", "Checkerboard", "Clayton",
+    "Comonotonic", "Components", "CompositeBernstein", "CompositeFit", "ConvergenceWarning", "Copula",
+    "Countermonotonic", "Decomposition", "DistortedGAB", "DistortedGABFit", "Distortion", "Empirical",
+    "EmpiricalMargin", "ExponentialDistortion", "FactorFrechet", "Fit", "Gaussian", "GoodnessOfFit", "Gumbel",
+    "Independence", "JointDistribution", "Mixture", "PowerDistortion", "RationalDistortion", "Reflected", "Selection",
+    "SmoothFactorFrechet", "StudentT", "TailDependence", "Value", "build_info", "cmake_dir", "decompose",
+    "expectation", "from_json", "goodness_of_fit", "kendall_tau", "load", "pseudo_obs", "select", "set_threads",
+    "spearman_rho",
+]  # fmt: skip
+
+_LOADED_ON_USE = ("credit", "dask", "insurance", "plot", "timeseries")
+
+# Pickles and messages then hold the public name, which later releases keep.
+for _name in __all__:
+    globals()[_name].__module__ = __name__
+
+
+def __getattr__(name: str) -> ModuleType:
+    if name in _LOADED_ON_USE:
+        return importlib.import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, *_LOADED_ON_USE, "__version__"]

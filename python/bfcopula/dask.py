@@ -1,0 +1,109 @@
+"""Samples and Monte Carlo prices across a Dask cluster. It needs the `dask` extra.
+
+Every chunk is a pure function of the seed and its rows, so the results equal those of one process, and a lost
+worker's chunks are simply computed again. Workers should share a SIMD level for equality to the last bit.
+"""
+
+from __future__ import annotations
+
+import functools
+from typing import Any
+
+import numpy as np
+
+from ._copula import Copula, handle_of
+from ._expectation import Moments, Payoff, Simulation
+from ._inputs import Array, Rng, seed_of, whole_number
+from ._pricing import DEFAULT_PATHS, Settings
+from ._runtime import needs_extra
+from .credit._laws import LossDistribution, Problem
+
+with needs_extra("dask"):
+    import dask
+    import dask.array
+
+__all__ = ["expectation", "loss_distribution", "rvs"]
+
+
+def _chunks(c: Copula, total: int, chunk_size: int | None, multiple: int = 1) -> list[tuple[int, int]]:
+    size = max(1, 4_000_000 // c.dim) if chunk_size is None else whole_number(chunk_size, "chunk_size", 1)
+    size = -(-size // multiple) * multiple
+    return [(start, min(size, total - start)) for start in range(0, max(total, 1), size)]
+
+
+def _whole(value: Any) -> Any:
+    """One node of the graph, which Dask sends once and does not take apart."""
+    return dask.delayed([value], traverse=False)[0]
+
+
+def _sample(c: Copula, seed: int, start: int, size: int) -> Array:
+    return np.asarray(c.rvs(size, rng=seed, start=start))
+
+
+def rvs(c: Copula, size: int, *, rng: Rng = None, chunk_size: int | None = None) -> Any:
+    """`c.rvs(size, rng=rng)` as a lazy Dask array, in chunks of `chunk_size` rows."""
+    handle_of(c, "c")
+    model, seed = _whole(c), seed_of(rng)
+    chunks = _chunks(c, whole_number(size, "size"), chunk_size)
+    return dask.array.concatenate(
+        [
+            dask.array.from_delayed(dask.delayed(_sample)(model, seed, *chunk), (chunk[1], c.dim), float)
+            for chunk in chunks
+        ]
+    )
+
+
+def _count(problem: Problem, start: int, paths: int) -> Any:
+    return problem.for_counting().count_paths(start, paths)
+
+
+def _law(problem: Problem, counts: Any) -> LossDistribution:
+    return LossDistribution(problem, problem.for_counting().from_counts(counts))
+
+
+def loss_distribution(
+    c: Copula,
+    default_prob: Any,
+    exposure: Any = 1.0,
+    recovery: Any = 0.0,
+    *,
+    paths: int = DEFAULT_PATHS,
+    rng: Rng = None,
+    unit: float | None = None,
+    chunk_size: int | None = None,
+) -> LossDistribution:
+    """The Monte Carlo `credit.loss_distribution`, computed on Dask's current scheduler."""
+    settings = Settings(c, "monte_carlo", None, paths, rng)
+    problem = Problem.read(c, default_prob, exposure, recovery, settings.for_core(False, settings.paths, unit))
+    problem.for_counting()  # Bad input should fail here, and not on a worker.
+    shared = _whole(problem)
+    parts = [dask.delayed(_count)(shared, *chunk) for chunk in _chunks(c, settings.paths, chunk_size)]
+    while len(parts) > 1:
+        parts = [dask.delayed(sum)(parts[first : first + 8]) for first in range(0, len(parts), 8)]
+    return _law(problem, parts[0].compute())
+
+
+def _moments(simulation: Simulation, seed: int, start: int, paths: int) -> list[Moments]:
+    return [simulation.moments(seed, *block) for block in simulation.blocks(start, start + paths)]
+
+
+def expectation(
+    c: Copula,
+    f: Payoff,
+    margins: Any = None,
+    *,
+    paths: int = DEFAULT_PATHS,
+    rng: Rng = None,
+    chunk_size: int | None = None,
+) -> Any:
+    """`bfcopula.expectation`, computed on Dask's current scheduler. Chunks are rounded up to whole blocks of paths."""
+    settings = Settings(c, "monte_carlo", None, paths, rng)
+    simulation = Simulation(c, f, margins)
+    shared = _whole(simulation)
+    parts = dask.compute(
+        *(
+            dask.delayed(_moments)(shared, settings.seed, *chunk)
+            for chunk in _chunks(c, settings.paths, chunk_size, simulation.block)
+        )
+    )
+    return functools.reduce(Moments.merge, (moments for part in parts for moments in part)).result()

@@ -1,0 +1,124 @@
+"""An ARMA-GARCH filter from returns to pseudo-observations, as in Xie et al., section 5. It needs the `timeseries` extra."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from . import _core
+from ._frames import FrameKind, Names, column_label, labelled, like, read_points, read_table
+from ._inputs import Array, choice, whole_numbers
+from ._margins import EmpiricalMargin
+from ._progress import Progress
+from ._runtime import needs_extra
+from ._text import table
+from ._warnings import ConvergenceWarning, warn
+
+with needs_extra("timeseries"):
+    from arch import arch_model
+    from statsmodels.tsa.arima.model import ARIMA
+
+__all__ = ["Filtered", "arma_garch"]
+
+_LEAST_ROWS = 100
+
+
+@dataclass(frozen=True, repr=False)
+class Filtered:
+    """Filtered returns. The three tables are of the input's kind.
+
+    Attributes:
+        pseudo_obs: The ranks of the standardised residuals, ready for a fit.
+        residuals: The standardised residuals.
+        volatility: Each period's conditional standard deviation.
+        next_mean, next_volatility: The forecasts for the next period.
+        models: Each column's (statsmodels, arch) results, for returns scaled to a unit variance.
+    """
+
+    pseudo_obs: Any
+    residuals: Any
+    volatility: Any
+    next_mean: Array
+    next_volatility: Array
+    models: tuple[tuple[Any, Any], ...]
+    names: Names
+
+    def next_returns(self, u: Any, *, frame: FrameKind = None) -> Any:
+        """Turns a copula's sample into scenarios for the next period's returns."""
+        points, single = read_points(u, len(self.models), self.names, "u")
+        if points.shape[1] != len(self.models):
+            raise ValueError(f"u has {points.shape[1]} columns, but {len(self.models)} were filtered")
+        residuals = read_table(self.residuals, "residuals").values
+        shocks = np.column_stack(
+            [EmpiricalMargin(own).ppf(levels) for own, levels in zip(residuals.T, points.T, strict=True)]
+        )
+        scenarios = self.next_mean + self.next_volatility * shocks
+        return scenarios[0] if single and frame is None else labelled(scenarios, self.names, frame)
+
+    def __repr__(self) -> str:
+        labels = self.names or tuple(map(str, range(len(self.models))))
+        rows = [
+            [
+                label,
+                str(arma.model.order[::2]),
+                f"{garch.params['alpha[1]']:.3f}",
+                f"{garch.params['beta[1]']:.3f}",
+                f"{mean:.3g}",
+                f"{volatility:.3g}",
+            ]
+            for label, (arma, garch), mean, volatility in zip(
+                labels, self.models, self.next_mean, self.next_volatility, strict=True
+            )
+        ]
+        return table(["column", "ARMA", "GARCH alpha", "GARCH beta", "next mean", "next volatility"], rows)
+
+
+def _fit_column(returns: Array, order: list[int], dist: str, label: str) -> tuple[Any, Any]:
+    with warnings.catch_warnings():
+        # Their warnings name no column, and most are about starting values.
+        warnings.simplefilter("ignore")
+        arma = ARIMA(returns, order=(order[0], 0, order[1]), trend="c").fit(method_kwargs={"maxiter": 200})
+        garch = arch_model(arma.resid, mean="Zero", dist=dist, rescale=False).fit(disp="off", show_warning=False)
+    if garch.convergence_flag != 0 or not arma.mle_retvals.get("converged", True):
+        warn(f"the ARMA-GARCH fit of {label} did not converge; try a lower order", ConvergenceWarning)
+    return arma, garch
+
+
+def arma_garch(returns: Any, order: Any = (1, 1), *, dist: str = "t") -> Filtered:
+    """Fits an ARMA mean to each column, and then a GARCH(1, 1) variance to its residuals.
+
+    Args:
+        order: (AR, MA) for all columns, or one pair for each.
+        dist: The innovations' law in the GARCH likelihood: "t", "normal" or "skewt".
+    """
+    choice(dist, "dist", ("t", "normal", "skewt"))
+    values, names = read_table(returns, "returns")
+    _core.check_sample(values, "returns", names or (), True)
+    for row, column in (gaps := np.argwhere(np.isnan(values)))[:1]:
+        raise ValueError(
+            f"returns has {len(gaps)} missing (NaN) values, the first in row {row}, {column_label(names, column)}; the filter needs none"
+        )
+    if len(values) < _LEAST_ROWS:
+        raise ValueError(f"returns has {len(values)} rows, but the filter needs at least {_LEAST_ROWS}")
+    orders = [whole_numbers(own, "order") for own in (order if np.ndim(order) == 2 else [order] * values.shape[1])]
+    if len(orders) != values.shape[1] or any(len(own) != 2 for own in orders):
+        raise ValueError(f"order must be (AR, MA), or one such pair for each of the {values.shape[1]} columns")
+    scales = values.std(axis=0)
+    with Progress("filtering") as progress:
+        models = [
+            _fit_column(values[:, k] / scales[k], orders[k], dist, column_label(names, k))
+            for k in progress.over(range(len(orders)))
+        ]
+    residuals = np.column_stack([garch.std_resid for _, garch in models])
+    return Filtered(
+        like(returns, _core.pseudo_obs(residuals, ())),
+        like(returns, residuals),
+        like(returns, scales * np.column_stack([garch.conditional_volatility for _, garch in models])),
+        scales * np.array([arma.forecast(1)[0] for arma, _ in models]),
+        scales * np.sqrt([garch.forecast(horizon=1).variance.iloc[-1, 0] for _, garch in models]),
+        tuple(models),
+        names,
+    )
