@@ -1,0 +1,107 @@
+"""Slow, literal definitions from the papers, to test the fast forms against."""
+
+import itertools
+import math
+
+import mpmath as mp
+import numpy as np
+from scipy import stats
+
+mp.mp.dps = 60
+
+
+def order_cdfs(m, u):
+    terms = [math.comb(m, j) * u**j * (1 - u) ** (m - j) for j in range(m + 1)]
+    return list(itertools.accumulate(terms[:0:-1]))[::-1]
+
+
+def order_densities(m, u):
+    return [m * math.comb(m - 1, j) * u**j * (1 - u) ** (m - 1 - j) for j in range(m)]
+
+
+def weighted_patterns(positive, negative):
+    """All 3^n patterns, with their weights."""
+    options = [
+        {1: mp.mpf(p), -1: mp.mpf(q), 0: max(0, 1 - mp.mpf(p) - mp.mpf(q)) if p + q < 1 else 0}
+        for p, q in zip(positive, negative, strict=True)
+    ]
+    for pattern in itertools.product((1, 0, -1), repeat=len(options)):
+        weight = mp.fprod(option[mark] for option, mark in zip(options, pattern, strict=True))
+        if weight:
+            yield pattern, weight
+
+
+def bernstein_frechet(kind, positive, negative, m, u):
+    """Xie et al., theorem 3.1: a sum over the 3^n patterns."""
+    u = [mp.mpf(float(x)) for x in u]
+    if kind == "sf":
+        tables, alone = [order_cdfs(m, 1 - x)[::-1] for x in u], [1 - x for x in u]
+    else:
+        tables, alone = (
+            ([order_cdfs(m, x) for x in u], u) if kind == "cdf" else ([order_densities(m, x) for x in u], [1] * len(u))
+        )
+    total = mp.fsum(
+        weight
+        * mp.fprod(tables[i][k if mark > 0 else m - 1 - k] if mark else alone[i] for i, mark in enumerate(pattern))
+        / m
+        for pattern, weight in weighted_patterns(positive, negative)
+        for k in range(m)
+    )
+    return float(mp.log(total) if kind == "logpdf" else total)
+
+
+def bernstein_frechet_by_states(kind, positive, negative, m, u):
+    """The same copula as a mean over its states, for dimensions where 3^n is out of reach."""
+    products = [mp.mpf(1)] * m
+    for p, q, x in zip(positive, negative, u, strict=True):
+        x = 1 - mp.mpf(float(x)) if kind == "sf" else mp.mpf(float(x))
+        table, alone = (order_densities(m, x), 1) if kind == "logpdf" else (order_cdfs(m, x), x)
+        rest = (1 - mp.mpf(p) - mp.mpf(q)) * alone
+        products = [product * (p * table[k] + q * table[m - 1 - k] + rest) for k, product in enumerate(products)]
+    return float(mp.log(mp.fsum(products) / m) if kind == "logpdf" else mp.fsum(products) / m)
+
+
+def factor_frechet_cdf(positive, negative, u):
+    """Yang, Qi and Wang (2009), theorem 2.1."""
+
+    def component(pattern):
+        same, mirrored = (
+            min([mp.mpf(x) for x, mark in zip(u, pattern, strict=True) if mark == sign], default=1) for sign in (1, -1)
+        )
+        return max(same + mirrored - 1, 0) * mp.fprod(x for x, mark in zip(u, pattern, strict=True) if mark == 0)
+
+    return float(mp.fsum(weight * component(pattern) for pattern, weight in weighted_patterns(positive, negative)))
+
+
+def box_by_corners(cdf, lower, upper):
+    corners = list(itertools.product((0, 1), repeat=len(lower)))
+    return sum(
+        (-1) ** sum(corner) * cdf([(upper, lower)[side][i] for i, side in enumerate(corner)]) for corner in corners
+    )
+
+
+def clayton_cdf(theta, u):
+    theta = mp.mpf(theta)
+    return (mp.fsum(mp.mpf(x) ** -theta for x in u) - len(u) + 1) ** (-1 / theta) if min(u) > 0 else 0
+
+
+def gumbel_cdf(theta, u):
+    theta = mp.mpf(theta)
+    return mp.exp(-(mp.fsum((-mp.log(x)) ** theta for x in u) ** (1 / theta))) if min(u) > 0 else 0
+
+
+def composite_cdf(target, base, m, u):
+    """Guo, Wang and Yang (2017), equation 5: a sum over the whole grid."""
+    m = np.array(m)
+    return sum(
+        box_by_corners(target.cdf, np.array(cell) / m, (np.array(cell) + 1) / m) * base.cdf(stats.binom.sf(cell, m, u))
+        for cell in itertools.product(*map(range, m))
+    )
+
+
+def default_patterns(copula, default_prob):
+    """Each set of defaulted names with its probability, from the copula's boxes."""
+    patterns = np.array(list(itertools.product((False, True), repeat=copula.dim)))
+    return patterns, np.array(
+        [box_by_corners(copula.cdf, np.where(p, 0, default_prob), np.where(p, default_prob, 1)) for p in patterns]
+    )
