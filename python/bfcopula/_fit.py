@@ -73,7 +73,7 @@ class Sample:
         _core.check_fit_data(self.values, self.options, allow_missing, allow_ends)
         self.rows, self.dim = self.values.shape
         self.n_obs = float(row_weights.sum()) if weights is not None else float(self.rows)
-        self._probe = self.values[:: 1 + self.rows // 500] - 0.5
+        self._probe = self.values[:: 1 + self.rows // 128] - 0.5
         self._probe[np.isnan(self._probe)] = 0
         self._warn_unless_uniform()
 

@@ -110,7 +110,7 @@ def by_name(values: Any, names: Names, argument: str) -> Any:
 
 
 def per_column(values: Any, names: Names, argument: str) -> Array:
-    return vector(by_name(values, names, argument), argument)
+    return vector(values if type(values) in (float, np.ndarray) else by_name(values, names, argument), argument)
 
 
 def read_points(u: Any, dim: int, names: Names, argument: str) -> tuple[Array, bool]:

@@ -73,6 +73,8 @@ def number(value: Any, argument: str) -> float:
 
 def vector(values: Any, argument: str) -> Array:
     """One dimension. A lone number counts as a list of one."""
+    if type(values) is float:
+        return np.array([values])
     if values is None:
         raise TypeError(f"{argument} must be a number or a list of numbers, but is None")
     array = floats(values, argument)

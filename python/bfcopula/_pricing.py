@@ -65,8 +65,8 @@ class Settings:
         """Settles "auto" by whether the copula has a latent state."""
         if self.method == "monte_carlo":
             return False
-        if self.handle.has_latent_state() or self.method == "auto":
-            return self.handle.has_latent_state()
+        if (exact := self.handle.has_latent_state()) or self.method == "auto":
+            return exact
         raise ValueError(
             f"the exact method needs a latent state, and this {self.handle.family} copula has none; use method='monte_carlo'"
         )
@@ -93,7 +93,8 @@ class Settings:
 
     def check_accuracy(self, value: Any, error: Any) -> None:
         """Error estimates are cautious, so only a clear miss is reported."""
-        if np.any(error > np.maximum(100 * self.tol * np.abs(value), 1e-14)):
+        missed = error > 100 * self.tol * abs(value) + 1e-14
+        if missed if isinstance(missed, bool) else missed.any():
             warn(f"the relative error is about {relative(value, error):.2g}, above tol = {self.tol:g}", AccuracyWarning)
 
 

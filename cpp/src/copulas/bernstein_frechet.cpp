@@ -295,35 +295,46 @@ std::unique_ptr<Conditional> BernsteinFrechet::conditional() const {
 }
 
 void BernsteinFrechet::sample(RandomKey key, RowIndices rows, double* out) const {
-  constexpr std::size_t kGroup = 16;
   const OrderSampler& sampler = sampler_.get([this] { return OrderSampler(m_); });
   const RandomKey retries = substream(key, 0);
   const std::size_t n = dim();
-  for (std::size_t first = 0; first < rows.size(); first += kTileRows) {
-    const std::size_t count = std::min(kTileRows, rows.size() - first);
-    const std::uint64_t* indices = rows.data() + first;
-    double draws[2 * kGroup * kTileRows];
-    OrderSampler::Source sources[kTileRows][3];
-    kernels().uniforms(key, indices, count, 2 * n, 1, draws);
-    for (std::size_t r = 0; r < count; ++r) {
-      const std::size_t state = std::min(m_ - 1, static_cast<std::size_t>(draws[r] * double(m_)));
-      sources[r][0] = sampler.source(state);
-      sources[r][1] = sampler.source(m_ - 1 - state);
-      sources[r][2] = sampler.uniform_source();
-    }
-    for (std::size_t group = 0; group < n; group += kGroup) {
-      const std::size_t width = std::min(kGroup, n - group);
-      kernels().uniforms(key, indices, count, 2 * group, 2 * width, draws);
-      for (std::size_t i = group; i < group + width; ++i) {
-        const double* picks = draws + 2 * (i - group) * count;
-        double* column = out + first * n + i;
-        for (std::size_t r = 0; r < count; ++r) {
-          column[r * n] =
-              sampler.draw(sources[r][links_.choose(i, picks[r])], picks[count + r], retries, indices[r], i);
-        }
-      }
-    }
+  const std::size_t count = rows.size();
+  const Vector picks = uniforms(substream(key, 1), rows, 1);
+  const auto state_of = [&](std::size_t r) {
+    return std::min(m_ - 1, static_cast<std::size_t>(picks[r] * double(m_)));
+  };
+  Vector tables(count);
+  Vector directions(count);
+  for (std::size_t r = 0; r < count; ++r) {
+    tables[r] = double(sampler.table(state_of(r)));
+    directions[r] = 1 - 2 * double(sampler.is_mirrored(state_of(r)));
   }
+  const std::unique_ptr<std::uint32_t[]> undone(new std::uint32_t[count * n + 1]);
+  const std::size_t left =
+      kernels().frechet_draws({key, rows.data(), count, links_.positive.data(), links_.negative.data(), n,
+                               sampler.strips(), tables.data(), directions.data(), out, undone.get()});
+  for (std::size_t k = 0; k < left; ++k) {
+    const std::size_t r = undone[k] / n;
+    const std::size_t i = undone[k] % n;
+    const std::uint64_t word = random_word(key, rows[r], i);
+    RowStream stream(retries, rows[r], i << 32);
+    const std::size_t link = links_.choose(i, (double(word % kPickLevels) + stream.uniform()) / kPickLevels);
+    out[undone[k]] = link == 2 ? uniform_from(word) : sampler.draw(state_of(r), link == 1, uniform_from(word), stream);
+  }
+}
+
+bool BernsteinFrechet::quick_inverse_rosenblatt(Points z, double* out) const {
+  if (m_ < 2 || m_ > kLargestQuantileDegree) return false;
+  const Vector binomials = binomial_coefficients(m_ - 1, 0);
+  kernels().frechet_quantiles({links_.positive.data(),
+                               links_.negative.data(),
+                               links_.independent.data(),
+                               dim(),
+                               {m_, 1, binomials.data()},
+                               z.u,
+                               z.rows,
+                               out});
+  return true;
 }
 
 Estimate BernsteinFrechet::spearman(std::size_t i, std::size_t j) const {

@@ -24,6 +24,7 @@ class BernsteinFrechet final : public Model {
   void orthant(Side side, Points u, Estimate* out) const override;
   void logpdf(Points u, double* out) const override;
   std::unique_ptr<Conditional> conditional() const override;
+  bool quick_inverse_rosenblatt(Points z, double* out) const override;
   void sample(RandomKey key, RowIndices rows, double* out) const override;
   Copula marginal(const Columns& columns) const override {
     return make<BernsteinFrechet>(links_.marginal(columns), m_);

@@ -18,9 +18,8 @@ namespace {
 using Rows = MatrixView<const double>;
 
 /// Rows that take about 50 microseconds, in whole kernel tiles if the model is quick.
-std::size_t block_rows(const Model& model) {
+std::size_t block_rows(double cost) {
   constexpr std::size_t kWholeTiles = 96;
-  const double cost = model.cost();
   if (cost > 1e6) return 1;
   return cost > 1e5 ? kTileRows : kWholeTiles * std::clamp<std::size_t>(std::size_t(5e4 / cost / kWholeTiles), 1, 8);
 }
@@ -35,14 +34,16 @@ void require_columns(const Copula& copula, Rows u, const char* argument) {
   require_shape(u, u.rows(), u.cols(), argument);
 }
 
+enum class Work { probability, density };
+
 /// Checks each block while it is in the cache, and then evaluates it.
 template <class Evaluate>
-void for_each_block(const Copula& copula, Rows u, const char* argument, const Evaluate& evaluate) {
+void for_each_block(const Copula& copula, Rows u, const char* argument, Work work, const Evaluate& evaluate) {
   if (u.rows() == 0) return;
   model_of(copula).prepare();
-  parallel_blocks(u.rows(), block_rows(model_of(copula)), [&](std::size_t first, std::size_t count) {
-    if (!kernels().all_in_unit_interval(u.row(first), count * u.cols()))
-      require_unit_values(u, argument, copula.names());
+  const double cost = work == Work::density ? model_of(copula).density_cost() : model_of(copula).cost();
+  parallel_blocks(u.rows(), block_rows(cost), [&](std::size_t first, std::size_t count) {
+    if (!kernels().all_within(u.row(first), count * u.cols(), 0, 1)) require_unit_values(u, argument, copula.names());
     evaluate(first, Points{u.row(first), nullptr, count, u.cols()});
   });
 }
@@ -53,7 +54,7 @@ void orthants(const Copula& copula, Side side, Rows u, Span<double> out, Span<do
   require_columns(copula, u, "u");
   require_size(out, u.rows(), "out");
   if (!error.empty()) require_size(error, u.rows(), "error");
-  for_each_block(copula, u, "u", [&](std::size_t first, Points points) {
+  for_each_block(copula, u, "u", Work::probability, [&](std::size_t first, Points points) {
     std::vector<Estimate> values(points.rows);
     model_of(copula).orthant(side, points, values.data());
     for (std::size_t r = 0; r < points.rows; ++r) out[first + r] = std::min(values[r].value, 1.0);
@@ -68,22 +69,21 @@ void observe_possible(Conditional& walk, Unit x, bool more_follow, std::size_t r
                              ", so the later columns have no conditional law"));
 }
 
-template <class Step>
-void transform_rows(const Copula& copula, Rows in, const char* argument, MatrixView<double> out, const Step& step) {
+/// Rounding can land a value on an end, but a level of exactly 0 or 1 belongs there.
+void invert_row(Conditional& walk, const Copula& copula, std::size_t row, const std::vector<Unit>& z, double* out) {
+  walk.reset();
+  for (std::size_t i = 0; i < z.size(); ++i) {
+    const bool at_an_end = z[i].u == 0 || z[i].v == 0;
+    const Unit x = at_an_end ? z[i] : walk.quantile(z[i]);
+    out[i] = at_an_end ? x.u : strictly_inside(x.u);
+    observe_possible(walk, x, i + 1 < z.size(), row, copula, i);
+  }
+}
+
+void require_transform(const Copula& copula, Rows in, const char* argument, MatrixView<double> out) {
   require_density(model_of(copula), ", and so no Rosenblatt transform");
   require_columns(copula, in, argument);
   require_shape(out, in.rows(), in.cols(), "out");
-  for_each_block(copula, in, argument, [&](std::size_t first, Points points) {
-    const std::unique_ptr<Conditional> walk = model_of(copula).conditional();
-    for (std::size_t r = 0; r < points.rows; ++r) {
-      if (r % 8 == 7) checkpoint();
-      walk->reset();
-      for (std::size_t i = 0; i < points.dim; ++i) {
-        const Unit observed = step(*walk, points.at(r, i), out(first + r, i));
-        observe_possible(*walk, observed, i + 1 < points.dim, first + r, copula, i);
-      }
-    }
-  });
 }
 
 Flags mark_columns(const Copula& copula, const Columns& columns) {
@@ -182,7 +182,7 @@ void Copula::box_probability(Rows lower, Rows upper, Span<double> out, Span<doub
   require_size(out, lower.rows(), "out");
   if (!error.empty()) require_size(error, lower.rows(), "error");
   require_unit_values(upper, "upper", names());
-  for_each_block(*this, lower, "lower", [&](std::size_t first, Points points) {
+  for_each_block(*this, lower, "lower", Work::probability, [&](std::size_t first, Points points) {
     for (std::size_t r = first; r < first + points.rows; ++r) {
       for (std::size_t i = 0; i < dim(); ++i) {
         if (lower(r, i) <= upper(r, i)) continue;
@@ -201,7 +201,8 @@ void Copula::logpdf(Rows u, Span<double> out, const Execution& execution) const 
   require_density(*model_, "");
   require_columns(*this, u, "u");
   require_size(out, u.rows(), "out");
-  for_each_block(*this, u, "u", [&](std::size_t first, Points points) { model_->logpdf(points, &out[first]); });
+  for_each_block(*this, u, "u", Work::density,
+                 [&](std::size_t first, Points points) { model_->logpdf(points, &out[first]); });
 }
 
 void Copula::pdf(Rows u, Span<double> out, const Execution& execution) const {
@@ -236,37 +237,54 @@ void Copula::conditional_rvs(const Columns& columns, const std::vector<double>& 
   }
   const Copula reordered = marginal(order);
   model_of(reordered).prepare();
-  parallel_blocks(out.rows(), block_rows(model_of(reordered)), [&](std::size_t first, std::size_t count) {
-    const std::unique_ptr<Conditional> walk = model_of(reordered).conditional();
-    const Vector z = uniforms({seed, 0}, consecutive_rows(first, count), dim());
-    for (std::size_t r = 0; r < count; ++r) {
+  parallel_blocks(out.rows(), block_rows(model_of(reordered).density_cost()),
+                  [&](std::size_t first, std::size_t count) {
+                    const std::unique_ptr<Conditional> walk = model_of(reordered).conditional();
+                    const Vector z = uniforms({seed, 0}, consecutive_rows(first, count), dim());
+                    for (std::size_t r = 0; r < count; ++r) {
+                      if (r % 8 == 7) checkpoint();
+                      walk->reset();
+                      for (std::size_t k = 0; k < dim(); ++k) {
+                        const bool fixed = k < values.size();
+                        const Unit x = fixed ? Unit::of(values[k]) : walk->quantile(Unit::of(z[k * count + r]));
+                        out(first + r, order[k]) = fixed ? x.u : strictly_inside(x.u);
+                        observe_possible(*walk, x, k + 1 < dim(), first + r, *this, order[k]);
+                      }
+                    }
+                  });
+}
+
+void Copula::rosenblatt(Rows u, MatrixView<double> out, const Execution& execution) const {
+  const ExecutionScope scope(execution);
+  require_transform(*this, u, "u", out);
+  for_each_block(*this, u, "u", Work::density, [&](std::size_t first, Points points) {
+    const std::unique_ptr<Conditional> walk = model_->conditional();
+    for (std::size_t r = 0; r < points.rows; ++r) {
       if (r % 8 == 7) checkpoint();
       walk->reset();
-      for (std::size_t k = 0; k < dim(); ++k) {
-        const bool fixed = k < values.size();
-        const Unit x = fixed ? Unit::of(values[k]) : walk->quantile(Unit::of(z[k * count + r]));
-        out(first + r, order[k]) = fixed ? x.u : strictly_inside(x.u);
-        observe_possible(*walk, x, k + 1 < dim(), first + r, *this, order[k]);
+      for (std::size_t i = 0; i < dim(); ++i) {
+        const Unit x = points.at(r, i);
+        out(first + r, i) = x.u == 0 || x.v == 0 ? x.u : std::min(walk->at(x).cdf.u, 1.0);
+        observe_possible(*walk, x, i + 1 < dim(), first + r, *this, i);
       }
     }
   });
 }
 
-void Copula::rosenblatt(Rows u, MatrixView<double> out, const Execution& execution) const {
-  const ExecutionScope scope(execution);
-  transform_rows(*this, u, "u", out, [](Conditional& walk, Unit x, double& result) {
-    result = x.u == 0 || x.v == 0 ? x.u : std::min(walk.at(x).cdf.u, 1.0);
-    return x;
-  });
-}
-
 void Copula::inverse_rosenblatt(Rows z, MatrixView<double> out, const Execution& execution) const {
   const ExecutionScope scope(execution);
-  transform_rows(*this, z, "z", out, [](Conditional& walk, Unit probability, double& result) {
-    const bool at_an_end = probability.u == 0 || probability.v == 0;
-    const Unit x = at_an_end ? probability : walk.quantile(probability);
-    result = at_an_end ? x.u : strictly_inside(x.u);
-    return x;
+  require_transform(*this, z, "z", out);
+  for_each_block(*this, z, "z", Work::density, [&](std::size_t first, Points points) {
+    // The caller may pass one buffer as both z and out.
+    const Vector levels(points.u, points.u + points.rows * dim());
+    points.u = levels.data();
+    const bool quick = model_->quick_inverse_rosenblatt(points, out.row(first));
+    const std::unique_ptr<Conditional> walk = model_->conditional();
+    for (std::size_t r = 0; r < points.rows; ++r) {
+      if (quick && !std::isnan(out(first + r, dim() - 1))) continue;
+      checkpoint();
+      invert_row(*walk, *this, first + r, points.row(r), out.row(first + r));
+    }
   });
 }
 

@@ -68,6 +68,8 @@ class Elliptical final : public Model {
     return double(dim()) * (corr_.loadings() && law().is_normal() ? 2e3 : 2e5);
   }
 
+  double density_cost() const override { return double(dim()) * (15 + (corr_.dense() ? 0.1 * double(dim()) : 0)); }
+
   Estimate box(const Unit* lower, const Unit* upper) const override {
     Columns active;
     for (std::size_t i = 0; i < dim(); ++i) {
@@ -114,7 +116,7 @@ class Elliptical final : public Model {
     const std::unique_ptr<double[]> space(new double[2 * size]);
     double* first = space.get();
     double* second = first + size;
-    kernels().uniforms(key, rows.data(), count, 0, corr_.normals(), first);
+    kernels().uniforms(key, rows.data(), count, corr_.normals(), first);
     normal_quantiles(first, nullptr, size, second);
     corr_.correlate(second, count, first);
     if (!law().is_normal()) {

@@ -79,53 +79,101 @@ std::vector<Node> trapezoid(double low, double high, double spacing) {
   return nodes;
 }
 
-std::vector<Node> factor_nodes(const Names& names, double scale, const Resolution& resolution) {
-  constexpr double kFewNodes = 150;
-  const double reach = -normal_quantile(Unit::of(resolution.neglect / 2));
-  const std::size_t dim = names.loadings.size();
-  const std::size_t levels = names.cuts.size() / dim;
-  std::vector<Transition> transitions;
-  Vector edges{-reach, reach};
-  double pooled = 0;
-  double sharpest = 0;
-  for (std::size_t i = 0; i < dim; ++i) {
-    const std::size_t before = transitions.size();
-    const double steepness = std::abs(names.loadings[i]) / names.spreads[i];
-    for (std::size_t level = 0; level < levels; ++level) {
-      const double place = scale * names.cuts[level * dim + i] / names.loadings[i];
-      if (!std::isfinite(place)) continue;
-      if (std::isinf(steepness)) {
-        if (std::abs(place) < reach) edges.push_back(place);
-      } else if (levels > 2 && transitions.size() > before) {
-        transitions.back() = {std::min(transitions.back().low, place), std::max(transitions.back().high, place),
-                              steepness};
-      } else {
-        transitions.push_back({place, place, steepness});
-        pooled += kPeakInformation * square(steepness);
-        sharpest = std::max(sharpest, square(steepness));
+/// Where the names' probabilities turn, for one value of the t copula's scale.
+class Turns {
+ public:
+  Turns(const Names& names, double scale) {
+    const std::size_t dim = names.loadings.size();
+    const std::size_t levels = names.cuts.size() / dim;
+    smooth_.reserve(dim);
+    for (std::size_t i = 0; i < dim; ++i) {
+      const std::size_t before = smooth_.size();
+      const double steepness = std::abs(names.loadings[i]) / names.spreads[i];
+      for (std::size_t level = 0; level < levels; ++level) {
+        const double place = scale * names.cuts[level * dim + i] / names.loadings[i];
+        if (!std::isfinite(place)) continue;
+        all_ = {std::min(all_.low, place), std::max(all_.high, place), std::min(all_.steepness, steepness)};
+        if (std::isinf(steepness)) {
+          jumps_.push_back(place);
+        } else if (levels > 2 && smooth_.size() > before) {
+          smooth_.back() = {std::min(smooth_.back().low, place), std::max(smooth_.back().high, place), steepness};
+        } else {
+          smooth_.push_back({place, place, steepness});
+        }
       }
     }
   }
-  const double spacing = resolution.step / std::sqrt(kPriorInformation + std::max(pooled, sharpest));
-  const double even_count = edges.size() > 2 ? 1e18 : 2 * reach / spacing;
-  if (even_count <= kFewNodes) return trapezoid(-reach, reach, spacing);
-  PanelRule panels(transitions, resolution.step, reach + 2, static_cast<std::size_t>(even_count));
-  std::sort(edges.begin(), edges.end());
-  for (std::size_t k = 1; k < edges.size(); ++k) {
-    if (edges[k] > edges[k - 1] && !panels.cover(edges[k - 1], edges[k])) return trapezoid(-reach, reach, spacing);
+
+  /// A rule for the standard normal factor.
+  std::vector<Node> nodes(const Resolution& resolution) const {
+    std::vector<Node> rule = plain_rule(-normal_quantile(Unit::of(resolution.neglect / 4)), resolution.step);
+    double total = 0;
+    for (Node& node : rule) {
+      const double density = std::exp(-0.5 * square(node.x) - kLogRootTwoPi);
+      total += node.weight *= density;
+      node.check_weight *= density;
+    }
+    // The ends stand for the tails beyond them, so that the weights sum to 1.
+    if (1 - total > 1e-14 && 1 - total < resolution.neglect) {
+      rule.front().weight += (1 - total) / 2;
+      rule.back().weight += (1 - total) / 2;
+    }
+    merge_settled_end(rule, 1, all_.high, resolution.neglect / 4);
+    std::reverse(rule.begin(), rule.end());
+    merge_settled_end(rule, -1, all_.low, resolution.neglect / 4);
+    return rule;
   }
-  return std::move(panels.nodes);
-}
+
+ private:
+  std::vector<Node> plain_rule(double reach, double step) const {
+    constexpr double kFewNodes = 150;
+    double pooled = 0;
+    double sharpest = 0;
+    for (const Transition& turn : smooth_) {
+      pooled += kPeakInformation * square(turn.steepness);
+      sharpest = std::max(sharpest, square(turn.steepness));
+    }
+    const double spacing = step / std::sqrt(kPriorInformation + std::max(pooled, sharpest));
+    const double even_count = jumps_.empty() ? 2 * reach / spacing : 1e18;
+    if (even_count <= kFewNodes) return trapezoid(-reach, reach, spacing);
+    Vector edges{-reach, reach};
+    std::copy_if(jumps_.begin(), jumps_.end(), std::back_inserter(edges),
+                 [reach](double place) { return std::abs(place) < reach; });
+    std::sort(edges.begin(), edges.end());
+    PanelRule panels(smooth_, step, reach + 2, static_cast<std::size_t>(even_count));
+    for (std::size_t k = 1; k < edges.size(); ++k) {
+      if (edges[k] > edges[k - 1] && !panels.cover(edges[k - 1], edges[k])) return trapezoid(-reach, reach, spacing);
+    }
+    return std::move(panels.nodes);
+  }
+
+  /// Far beyond the last turn every name is settled, so the nodes there can be one.
+  void merge_settled_end(std::vector<Node>& rule, double direction, double last_turn, double neglect) const {
+    while (rule.size() > 2) {
+      Node& inner = rule[rule.size() - 2];
+      const double distance = direction * (inner.x - last_turn) * all_.steepness;
+      const double unsettled = double(smooth_.size()) * std::exp(-0.5 * square(distance) - kLogRootTwoPi) / distance;
+      if (!(distance > 1 && rule.back().weight * unsettled < neglect / 4)) return;
+      inner.weight += rule.back().weight;
+      inner.check_weight += rule.back().check_weight;
+      rule.pop_back();
+    }
+  }
+
+  std::vector<Transition> smooth_;
+  Vector jumps_;
+  /// The range of all the turns, and the gentlest one's steepness.
+  Transition all_{kInfinity, -kInfinity, kInfinity};
+};
 
 /// The states for one value of the t copula's scale, which is 1 for the Gaussian.
 class FactorStates final : public States {
  public:
   FactorStates(std::shared_ptr<const Names> names, Node scale, const Resolution& resolution)
       : names_(std::move(names)), scale_(scale) {
-    for (const Node& node : factor_nodes(*names_, scale.x, resolution)) {
-      const double density = std::exp(-0.5 * square(node.x) - kLogRootTwoPi);
-      add(node.x, scale.weight * node.weight * density, scale.check_weight * node.check_weight * density);
-    }
+    const std::vector<Node> nodes = Turns(*names_, scale.x).nodes(resolution);
+    for (Vector* values : {&factor_, &weights, &check_weights}) values->reserve(nodes.size());
+    for (const Node& node : nodes) add(node.x, scale.weight * node.weight, scale.check_weight * node.check_weight);
     // A name with loading +-1 has all its rate at its own jump, so a state of no weight is put just past it.
     first_jump_ = size();
     for (std::size_t i = 0; i < dim() && names_->cuts.size() == dim(); ++i) {
@@ -175,7 +223,7 @@ class FactorStates final : public States {
   void distances(std::size_t level, std::size_t i, std::size_t first, std::size_t count, double* out) const {
     const double threshold = cut(level, i);
     const double loading = names_->loadings[i];
-    const double inverse_spread = names_->spreads[i] > 0 ? 1 / names_->spreads[i] : 1e300;
+    const double inverse_spread = 1 / std::max(names_->spreads[i], 1e-300);
     const double* factor = &factor_[first];
     for (std::size_t s = 0; s < count; ++s) out[s] = (threshold - loading * factor[s]) * inverse_spread;
   }
@@ -223,12 +271,15 @@ Latent factor_states(const Vector& loadings, const ScoreLaw& law, const Threshol
   const auto names = std::make_shared<Names>();
   names->loadings = loadings;
   names->downward = thresholds.downward;
-  for (const double loading : loadings) names->spreads.push_back(residual_spread(loading));
-  PointList points(1);
-  for (const Unit threshold : thresholds.values) points.push(threshold);
-  names->cuts.resize(thresholds.values.size());
-  law.quantiles(points.view().u, points.view().complement, names->cuts.size(), names->cuts.data());
-  for (std::size_t i = 0; i < loadings.size(); ++i) names->log_densities.push_back(law.log_density(names->cuts[i]));
+  names->spreads = names->log_densities = loadings;
+  for (double& spread : names->spreads) spread = residual_spread(spread);
+  const std::size_t size = thresholds.values.size();
+  Vector sides(2 * size);
+  for (std::size_t k = 0; k < size; ++k)
+    std::tie(sides[k], sides[size + k]) = std::pair{thresholds.values[k].u, thresholds.values[k].v};
+  names->cuts.resize(size);
+  law.quantiles(sides.data(), &sides[size], size, names->cuts.data());
+  for (std::size_t i = 0; i < loadings.size(); ++i) names->log_densities[i] = law.log_density(names->cuts[i]);
 
   Latent latent;
   latent.neglected = resolution.neglect;

@@ -147,11 +147,8 @@ class Mixture final : public Model {
   void prepare() const override {
     for (const Part& part : parts_) part.model->prepare();
   }
-  double cost() const override {
-    double sum = 0;
-    for (const Part& part : parts_) sum += part.model->cost() + 50.0 * double(dim());
-    return sum;
-  }
+  double cost() const override { return summed(&Model::cost); }
+  double density_cost() const override { return summed(&Model::density_cost); }
 
   void orthant(Side side, Points u, Estimate* out) const override {
     std::fill_n(out, u.rows, Estimate{});
@@ -303,6 +300,12 @@ class Mixture final : public Model {
 
  private:
   bool distorted() const { return !parts_[0].warps.empty(); }
+
+  double summed(double (Model::*own_cost)() const) const {
+    double sum = 0;
+    for (const Part& part : parts_) sum += (part.model->*own_cost)() + 50.0 * double(dim());
+    return sum;
+  }
 
   static void add(Estimate& sum, double weight, Estimate term) {
     sum = {sum.value + weight * term.value, sum.error + weight * term.error};

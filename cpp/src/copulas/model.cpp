@@ -1,6 +1,7 @@
 // What the copula contract gives a family that does not override it.
 #include "copulas/model.hpp"
 
+#include "numerics/kernels.hpp"
 #include "numerics/parallel.hpp"
 #include "numerics/ranks.hpp"
 #include "numerics/special.hpp"
@@ -193,7 +194,7 @@ Estimate Model::kendall(std::size_t i, std::size_t j) const {
 
 void sample_rows(const Model& model, std::uint64_t seed, std::uint64_t start, std::size_t count, double* out) {
   model.sample({seed, 0}, consecutive_rows(start, count), out);
-  for (std::size_t k = 0; k < count * model.dim(); ++k) out[k] = strictly_inside(out[k]);
+  kernels().clamp(out, count * model.dim(), kLeastInside, kMostInside);
 }
 
 void logpdf_in_blocks(const Model& model, Points u, double* out) {

@@ -105,6 +105,8 @@ class Model {
   virtual void prepare() const {}
   /// About how many nanoseconds one row's cdf takes, to size the blocks of work.
   virtual double cost() const { return 50.0 * double(dim_); }
+  /// The same for its density.
+  virtual double density_cost() const { return cost(); }
 
   /// By default, a box for each row.
   virtual void orthant(Side side, Points u, Estimate* out) const;
@@ -117,6 +119,9 @@ class Model {
   /// By default, along conditional().
   virtual void logpdf(Points u, double* out) const;
   virtual std::unique_ptr<Conditional> conditional() const;
+
+  /// A faster way than conditional(), if there is one. Rows that it leaves to conditional() end in NaN.
+  virtual bool quick_inverse_rosenblatt(Points /*z*/, double* /*out*/) const { return false; }
 
   /// Writes the given rows of the key's sample, row-major.
   virtual void sample(RandomKey key, RowIndices rows, double* out) const = 0;
@@ -165,9 +170,7 @@ Copula make(Arguments&&... arguments) {
 inline const Model& model_of(const Copula& copula) { return Handles::model(copula); }
 
 /// Rounding can land a sample on 0 or 1; the nearest double inside is then the closer answer.
-inline double strictly_inside(double u) {
-  return std::min(std::max(u, std::numeric_limits<double>::min()), 1 - kEpsilon / 2);
-}
+inline double strictly_inside(double u) { return std::clamp(u, kLeastInside, kMostInside); }
 
 /// Writes consecutive rows of the seed's sample, strictly inside (0, 1).
 void sample_rows(const Model& model, std::uint64_t seed, std::uint64_t start, std::size_t count, double* out);

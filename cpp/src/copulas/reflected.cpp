@@ -73,6 +73,7 @@ class Reflected final : public Model {
   }
   void prepare() const override { inner_.prepare(); }
   double cost() const override { return 2 * inner_.cost(); }
+  double density_cost() const override { return inner_.density_cost(); }
 
   void orthant(Side side, Points u, Estimate* out) const override {
     if (!all_equal(flips_)) return Model::orthant(side, u, out);

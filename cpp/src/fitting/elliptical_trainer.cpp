@@ -210,7 +210,7 @@ class EllipticalTrainer final : public Trainer {
       double* own = &scores_[first * u_.dim];
       law.quantiles(points.u, points.complement, count * u_.dim, own);
       // Only a composite's negligible cells come near this size.
-      for (std::size_t k = 0; k < count * u_.dim; ++k) own[k] = std::min(std::max(own[k], -1e90), 1e90);
+      kernels().clamp(own, count * u_.dim, -1e90, 1e90);
     });
     scored_df_ = df;
     margins_.clear();

@@ -240,9 +240,10 @@ void require_fit_data(MatrixView<const double> u, const FitOptions& options, boo
   require(options.names.empty() || options.names.size() == u.cols(), "names has ", options.names.size(),
           " entries for ", u.cols(), " columns");
   require_sample(u, "u", options.names, allow_missing);
-  require_unit_values(u, "u", options.names, true, advice);
+  const bool inside = kernels().all_within(u.data(), u.rows() * u.cols(), kLeastInside, kMostInside);
+  if (!inside) require_unit_values(u, "u", options.names, true, advice);
   require(u.cols() >= 2, "u has 1 column, but a fit needs at least 2 columns");
-  for (std::size_t k = 0; !allow_ends && k < u.rows() * u.cols(); ++k) {
+  for (std::size_t k = 0; !inside && !allow_ends && k < u.rows() * u.cols(); ++k) {
     if (u.data()[k] != 0 && u.data()[k] != 1) continue;
     throw InvalidArgument(text("u is exactly ", u.data()[k], " in row ", k / u.cols(), ", ",
                                column_label(options.names, k % u.cols()),

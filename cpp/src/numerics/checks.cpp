@@ -33,7 +33,7 @@ std::string column_label(const std::vector<std::string>& names, std::size_t colu
 void require_unit_values(MatrixView<const double> values, const char* argument, const std::vector<std::string>& names,
                          bool allow_missing, const char* advice) {
   const std::size_t size = values.rows() * values.cols();
-  if (kernels().all_in_unit_interval(values.data(), size)) return;
+  if (kernels().all_within(values.data(), size, 0, 1)) return;
   const auto place = [&](std::size_t index) {
     return text("row ", index / values.cols(), ", ", column_label(names, index % values.cols()));
   };

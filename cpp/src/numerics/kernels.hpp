@@ -65,6 +65,51 @@ struct FrechetStep {
   double* counts;
 };
 
+/// One of the strips of equal area that cover a density.
+struct Strip {
+  double start;
+  /// The share of the strip's height that lies wholly under the density.
+  double core;
+  /// The signed width, over `core`.
+  double stretch;
+};
+
+constexpr int kStripBits = 9;
+constexpr std::uint64_t kPickLevels = 4096;
+
+/// Coordinate i takes the row's random word i. Its top 52 bits are the uniform that picks a strip and a height,
+/// and its low 12 bits lead the uniform that picks the link. Where those do not settle the draw, it is left undone.
+struct FrechetDraws {
+  RandomKey key;
+  const std::uint64_t* rows;
+  std::size_t count;
+  const double* positive;
+  const double* negative;
+  std::size_t dim;
+  /// The uniform law's strips come first.
+  const Strip* strips;
+  /// For each row's state: where its strips start, and -1 if they are those of its mirror image.
+  const double* tables;
+  const double* directions;
+  double* out;
+  /// Room for count dim + 1 places in `out`.
+  std::uint32_t* undone;
+};
+
+constexpr std::size_t kLargestQuantileDegree = 100;
+
+/// A row that is left undone ends in NaN. The basis holds plain binomial coefficients.
+struct FrechetQuantiles {
+  const double* positive;
+  const double* negative;
+  const double* independent;
+  std::size_t dim;
+  ScaledBasis basis;
+  const double* z;
+  std::size_t rows;
+  double* out;
+};
+
 /// out[r] = the sum over blocks b of weights[b] times the product over columns i of table[index[b][i]][r].
 struct ProductSum {
   /// [entry][kTileRows].
@@ -139,7 +184,9 @@ struct Kernels {
   const char* level;
   std::size_t lanes;
 
-  bool (*all_in_unit_interval)(const double* x, std::size_t size);
+  /// NaN is within no range, and `clamp` leaves it.
+  bool (*all_within)(const double* x, std::size_t size, double low, double high);
+  void (*clamp)(double* x, std::size_t size, double low, double high);
   void (*exp)(const double* x, std::size_t size, double* out);
   void (*log1p)(const double* x, std::size_t size, double* out);
   /// `above` may be null.
@@ -151,20 +198,24 @@ struct Kernels {
                             std::size_t size);
   bool (*normal_to_student)(double df, const double* series, std::size_t terms, double reach, double* x,
                             std::size_t size);
-  /// Lays the draws out as [draw][row]. `first_draw` is even.
-  void (*uniforms)(RandomKey key, const std::uint64_t* rows, std::size_t count, std::size_t first_draw,
-                   std::size_t draws, double* out);
+  /// Lays the draws out as [draw][row].
+  void (*uniforms)(RandomKey key, const std::uint64_t* rows, std::size_t count, std::size_t draws, double* out);
   void (*multiply)(const MatrixProduct& product);
 
   void (*frechet_logpdf)(const FrechetRows& task);
   void (*frechet_cdf)(const FrechetRows& task);
   void (*frechet_step)(const FrechetStep& task);
+  /// Returns how many places it listed in `undone`.
+  std::size_t (*frechet_draws)(const FrechetDraws& task);
+  void (*frechet_quantiles)(const FrechetQuantiles& task);
   void (*product_sum)(const ProductSum& task);
   /// Concordant pairs of rows less discordant ones.
   std::int64_t (*concordance)(const Concordance& task);
 
   /// Convolves the names into the laws, and drops end points whose mass is under `cutoff` in every lane.
   void (*add_names)(const NameRange& names, double cutoff, LaneLaws& laws);
+  /// Adds the laws to `sums`, [point][2], under each of two sets of weights for the lanes.
+  void (*add_weighted)(const LaneLaws& laws, const double* first, const double* second, double* sums);
   /// Steps a value function of the loss, [top + 1][lanes], back over one name, given the laws before that name.
   /// Writes the mean value if the name loses nothing, `step` points or `step` + 1, as [3][lanes].
   void (*remove_name)(const NameRange& name, const LaneLaws& before, double* value, double* means);

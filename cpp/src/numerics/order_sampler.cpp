@@ -31,12 +31,6 @@ OrderSampler::OrderSampler(std::size_t m) : m_(m), tabled_(m >= 2 && m <= kLarge
   }
 }
 
-OrderSampler::Source OrderSampler::source(std::size_t state) const {
-  const std::size_t lower = std::min(state, m_ - 1 - state);
-  const Strip* strips = &strips_[(1 + (tabled_ ? lower : 0)) * kStrips];
-  return lower == state ? Source{strips, 0, 1, lower} : Source{strips, 1, -1, lower};
-}
-
 double OrderSampler::relative_density(std::size_t state, double x) const {
   return x < 0 || x > 1 ? 0 : whole_power(x, state) * whole_power(1 - x, m_ - 1 - state);
 }
@@ -64,18 +58,19 @@ bool OrderSampler::lay_strips(std::size_t state, double area, std::size_t& used)
   return used <= kStrips;
 }
 
-double OrderSampler::draw_slowly(const Source& from, double uniform, RowStream stream) const {
-  const auto placed = [&](double x) { return from.origin + from.direction * x; };
-  if (!tabled_) return placed(stream.beta(double(from.state + 1), double(m_ - from.state)));
+double OrderSampler::draw(std::size_t state, bool mirror_image, double uniform, RowStream& stream) const {
+  const std::size_t lower = std::min(state, m_ - 1 - state);
+  const auto placed = [&](double x) { return is_mirrored(state) != mirror_image ? 1 - x : x; };
+  if (!tabled_) return placed(stream.beta(double(lower + 1), double(m_ - lower)));
   for (;; uniform = stream.uniform()) {
     const auto index = static_cast<std::size_t>(uniform * kStrips);
     const double height = uniform * kStrips - double(index);
-    const Strip& strip = from.strips[index];
+    const Strip& strip = strips_[table(state) + index];
     if (height < strip.core) return placed(strip.start + height * strip.stretch);
-    const Outline& outline = outlines_[(1 + from.state) * kStrips + index];
+    const Outline& outline = outlines_[table(state) + index];
     if (outline.width == 0) continue;
     const double x = strip.start + stream.uniform() * outline.width;
-    if (height * outline.height < relative_density(from.state, x)) return placed(x);
+    if (height * outline.height < relative_density(lower, x)) return placed(x);
   }
 }
 

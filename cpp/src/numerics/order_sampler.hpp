@@ -1,9 +1,9 @@
 #pragma once
 
 #include <cstddef>
-#include <cstdint>
 #include <vector>
 
+#include "numerics/kernels.hpp"
 #include "numerics/random.hpp"
 
 namespace bfcopula::detail {
@@ -12,40 +12,20 @@ namespace bfcopula::detail {
 /// strips of equal area cover the density, and one uniform picks a strip and, nearly always, a point under the curve.
 class OrderSampler {
  public:
-  static constexpr std::size_t kStrips = 512;
-
-  struct Strip {
-    double start;
-    /// The share of the strip's height that lies wholly under the density.
-    double core;
-    /// The signed width, over `core`.
-    double stretch;
-  };
-
-  /// One state's law, or the uniform law.
-  struct Source {
-    const Strip* strips;
-    double origin;
-    double direction;
-    std::size_t state;
-  };
-
   explicit OrderSampler(std::size_t m);
 
-  Source source(std::size_t state) const;
-  Source uniform_source() const { return {strips_.data(), 0, 1, m_}; }
+  /// The uniform law's strips, then those of the lower half of the states. The upper half are their mirror images.
+  const Strip* strips() const { return strips_.data(); }
+  /// Where a state's strips start.
+  std::size_t table(std::size_t state) const { return (1 + (tabled_ ? std::min(state, m_ - 1 - state) : 0)) * kStrips; }
+  bool is_mirrored(std::size_t state) const { return state > m_ - 1 - state; }
 
-  /// Any further uniforms come from `key`, at this row and column.
-  double draw(const Source& from, double uniform, RandomKey key, std::uint64_t row, std::uint64_t column) const {
-    const double position = uniform * kStrips;
-    const auto index = static_cast<int>(position);
-    const Strip& strip = from.strips[index];
-    const double height = position - index;
-    if (height < strip.core) return from.origin + from.direction * (strip.start + height * strip.stretch);
-    return draw_slowly(from, uniform, RowStream(key, row, column << 32));
-  }
+  /// A draw from the state, or from its mirror image, that starts with this uniform. Any more come from the stream.
+  double draw(std::size_t state, bool mirror_image, double uniform, RowStream& stream) const;
 
  private:
+  static constexpr std::size_t kStrips = 1 << kStripBits;
+
   /// A strip's signed width and the density at its inner edge.
   struct Outline {
     double width;
@@ -54,11 +34,9 @@ class OrderSampler {
 
   bool lay_strips(std::size_t state, double area, std::size_t& used);
   double relative_density(std::size_t state, double x) const;
-  double draw_slowly(const Source& from, double uniform, RowStream stream) const;
 
   std::size_t m_;
   bool tabled_;
-  /// The uniform law's strips, then those of the lower half of the states. The upper half are their mirror images.
   std::vector<Strip> strips_;
   std::vector<Outline> outlines_;
 };

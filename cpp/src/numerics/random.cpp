@@ -22,8 +22,14 @@ RandomKey substream(RandomKey key, std::uint64_t part) {
 
 Vector uniforms(RandomKey key, RowIndices rows, std::size_t draws) {
   Vector out(draws * rows.size());
-  kernels().uniforms(key, rows.data(), rows.size(), 0, draws, out.data());
+  kernels().uniforms(key, rows.data(), rows.size(), draws, out.data());
   return out;
+}
+
+std::uint64_t random_word(RandomKey key, std::uint64_t row, std::uint64_t draw) {
+  std::uint64_t odd = draw / 2;
+  threefry(key, row, odd);
+  return draw % 2 == 0 ? row : odd;
 }
 
 double RowStream::uniform() {
@@ -34,7 +40,7 @@ double RowStream::uniform() {
     threefry(key_, bits, spare_);
   }
   ++draw_;
-  return (static_cast<double>(bits >> 12) + 0.5) * 0x1p-52;
+  return uniform_from(bits);
 }
 
 double RowStream::normal() { return normal_quantile(Unit::of(uniform())); }

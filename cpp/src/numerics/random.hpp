@@ -20,6 +20,12 @@ RandomKey substream(RandomKey key, std::uint64_t part);
 /// Draws 0 ... draws - 1 of each row, strictly inside (0, 1), laid out as [draw][row].
 Vector uniforms(RandomKey key, RowIndices rows, std::size_t draws);
 
+/// The top 52 bits as (k + 1/2) / 2^52.
+inline double uniform_from(std::uint64_t word) { return (static_cast<double>(word >> 12) + 0.5) * 0x1p-52; }
+
+/// Draw `draw` of one row, as a whole word.
+std::uint64_t random_word(RandomKey key, std::uint64_t row, std::uint64_t draw);
+
 /// One row's draws in turn, for methods that need an unknown number of them.
 class RowStream {
  public:

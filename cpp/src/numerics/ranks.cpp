@@ -153,6 +153,16 @@ void require_sample(MatrixView<const double> x, const char* argument, const Name
   require_shape(x, x.rows(), x.cols(), argument);
   require(x.cols() >= 1, argument, " has no columns");
   require(x.rows() >= 2, argument, " has ", x.rows(), x.rows() == 1 ? " row" : " rows", ", but needs at least 2 rows");
+  const auto varies = [&](std::size_t i) {
+    std::size_t r = 1;
+    while (r < x.rows() && x(r, i) == x(0, i)) ++r;
+    return r < x.rows();
+  };
+  constexpr double kLargest = std::numeric_limits<double>::max();
+  bool sound = kernels().all_within(x.data(), x.rows() * x.cols(), -kLargest, kLargest);
+  for (std::size_t i = 0; sound && i < x.cols(); ++i) sound = varies(i);
+  if (sound) return;
+
   Vector least(x.cols(), kInfinity);
   Vector most(x.cols(), -kInfinity);
   Vector missing(x.cols());

@@ -13,6 +13,9 @@ using Vector = std::vector<double>;
 constexpr double kInfinity = std::numeric_limits<double>::infinity();
 constexpr double kNaN = std::numeric_limits<double>::quiet_NaN();
 constexpr double kEpsilon = std::numeric_limits<double>::epsilon();
+/// The ends of the open unit interval, among normal doubles.
+constexpr double kLeastInside = std::numeric_limits<double>::min();
+constexpr double kMostInside = 1 - kEpsilon / 2;
 constexpr double kPi = 3.141592653589793;
 
 /// A probability u and its complement v = 1 - u, each accurate on its own.

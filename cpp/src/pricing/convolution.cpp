@@ -40,7 +40,9 @@ Vector sum_over_chunks(const Latent& latent, std::size_t values_a_state, double 
   const double work = work_a_state * double(latent.size());
   require<TooLarge>(work <= kMostOperations, "the exact method needs about ", work, " operations for ", latent.size(),
                     " states, and the limit is ", kMostOperations, "; use a larger unit, or Monte Carlo");
-  const std::size_t width = work_a_state > 1e7 || values_a_state > 2000 ? kernels().lanes : 16;
+  const std::size_t width = work_a_state > 1e7 || values_a_state > 2000 ? kernels().lanes
+                            : values_a_state > 200                      ? 16
+                                                                        : 32;
   std::vector<Chunk> chunks;
   for (const auto& states : latent.parts) {
     for (std::size_t first = 0; first < states->size(); first += width)
@@ -101,7 +103,10 @@ class Laws {
   LaneLaws view;
 };
 
-double cutoff_for(const Latent& latent) { return std::max(1e-300, 1e-6 * latent.neglected); }
+/// Trimming drops a small part of what the states have already left out.
+double cutoff_for(const Latent& latent, const Lattice& lattice) {
+  return std::max(1e-300, 0.03 * latent.neglected / double(lattice.top + 1));
+}
 
 double convolution_work(const Lattice& lattice) {
   return double(lattice.losses.size()) * (double(lattice.top) / 2 + 20);
@@ -226,24 +231,25 @@ LatticeLaw mix_convolutions(const Latent& latent, const Lattice& lattice) {
   const std::size_t points = lattice.top + 1;
   const std::size_t lanes = kernels().lanes;
   const Vector sums = sum_over_chunks(latent, n, convolution_work(lattice), 2 * points, [&](std::size_t width) {
-    return [&, below = Vector(n * width), above = Vector(n * width), laws = Laws(lattice, cutoff_for(latent))](
+    return [&, below = Vector(n * width), above = Vector(n * width), laws = Laws(lattice, cutoff_for(latent, lattice))](
                const Chunk& chunk, Vector& out) mutable {
       chunk.conditional(0, n, below.data(), above.data());
       for (std::size_t group = 0; group < chunk.count; group += lanes) {
         laws.reset();
         laws.add({lattice.losses.data(), &below[group], &above[group], chunk.stride(), n}, 0, n);
+        double weights[2][kTileRows] = {};
         for (std::size_t s = 0; s < std::min(lanes, chunk.count - group); ++s) {
-          const double weight = chunk.weight(group + s);
-          const double check_weight = chunk.check_weight(group + s);
-          for (std::size_t point = laws.view.low; point <= laws.view.high; ++point) {
-            out[point] += weight * laws.view.pmf[point * lanes + s];
-            out[points + point] += check_weight * laws.view.pmf[point * lanes + s];
-          }
+          weights[0][s] = chunk.weight(group + s);
+          weights[1][s] = chunk.check_weight(group + s);
         }
+        kernels().add_weighted(laws.view, weights[0], weights[1], out.data());
       }
     };
   });
-  return {{sums.begin(), sums.begin() + std::ptrdiff_t(points)}, {sums.begin() + std::ptrdiff_t(points), sums.end()}};
+  LatticeLaw law{Vector(points), Vector(points)};
+  for (std::size_t point = 0; point < points; ++point)
+    std::tie(law.pmf[point], law.check[point]) = std::pair{sums[2 * point], sums[2 * point + 1]};
+  return law;
 }
 
 Vector name_effects(const Latent& latent, const Lattice& lattice, const std::vector<Vector>& payoffs, Effect effect) {

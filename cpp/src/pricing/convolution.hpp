@@ -33,6 +33,6 @@ struct Excess {
 Excess excess_of_sum(const Latent& latent, std::size_t dim, std::size_t levels);
 
 /// The first resolution to try for a relative tolerance.
-inline double first_step(double tol) { return 4.4 / std::sqrt(7 - std::log(tol)); }
+inline double first_step(double tol) { return 5.5 / std::sqrt(7 - std::log(tol)); }
 
 }  // namespace bfcopula::detail

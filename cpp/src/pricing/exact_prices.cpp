@@ -173,6 +173,13 @@ Vector hazard_kinks(const Deal& deal) {
   return kinks;
 }
 
+/// A continuous factor smooths the losses in time. Finite states leave sharp turns, or kinks where thresholds cross.
+bool has_continuous_states(const Model& model) {
+  const Latent latent = model.latent({model.dim(), std::vector<Unit>(model.dim(), kZero)}, {2, 0.01});
+  return std::none_of(latent.parts.begin(), latent.parts.end(),
+                      [](const auto& part) { return part->check_weights.empty(); });
+}
+
 /// Writes the prices, and returns the largest relative error of each kind.
 LayerErrors collect(const Deal& deal, const Engine& engine, const TimeIntegral& integral, Span<credit::Price> out,
                     MatrixView<Legs> sensitivities) {
@@ -213,11 +220,13 @@ void price_exactly(const Deal& deal, const credit::PricingOptions& options, Span
                    MatrixView<Legs> sensitivities) {
   constexpr double kMostSplitPoints = 1 << 15;
   const double tol = options.tol;
-  Resolution resolution{first_step(tol), 1e-4 * tol};
+  // A layer averages over the lattice, so it needs fewer states than the law itself.
+  Resolution resolution{1.25 * first_step(tol), 1e-3 * tol};
   double split_points = 1 << 11;
+  const bool smooth = has_continuous_states(model_of(deal.copula));
   for (int attempt = 0; attempt < 6; ++attempt) {
     Engine engine(deal, options, sensitivities.rows() > 0, resolution, split_points);
-    TimeIntegral integral(deal.leg, hazard_kinks(deal), engine.layers.size() * engine.width,
+    TimeIntegral integral(deal.leg, hazard_kinks(deal), smooth, engine.layers.size() * engine.width,
                           [&](double time) { return engine.curves(time); });
     const auto adjust = [&] {
       const LayerErrors worst = collect(deal, engine, integral, out, sensitivities);

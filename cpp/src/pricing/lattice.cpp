@@ -14,7 +14,7 @@ constexpr double kSnap = 1e-9;
 double common_unit(const Vector& amounts, double least) {
   double unit = 0;
   for (const double amount : amounts) {
-    if (amount == 0) continue;
+    if (amount == 0 || amount == unit) continue;
     if (unit == 0) unit = amount;
     // The continued fraction of amount / unit gives the least factor by which the unit must shrink.
     const double ratio = amount / unit;
@@ -47,9 +47,10 @@ Lattice::Lattice(const Vector& amounts, double limit, double given_unit, Lattice
 
   const double end = limit >= largest_loss * (1 - 1e-12) ? 2 * kMostPoints : std::ceil(limit / unit - kSnap);
   double reach = 0;
+  losses.reserve(amounts.size());
   for (const double amount : amounts) {
     const double position = std::min(amount / unit, end);
-    const double nearest = std::round(position);
+    const auto nearest = double(static_cast<std::size_t>(position + 0.5));
     const bool on_lattice = std::abs(position - nearest) <= kSnap * nearest;
     const double step = on_lattice ? nearest : std::floor(position);
     losses.push_back({static_cast<std::size_t>(step), on_lattice ? 0 : position - step});

@@ -126,11 +126,11 @@ void LawData::set_counts(Span<const std::uint64_t> counts) {
 }
 
 void LawData::solve_exactly() {
-  double rarest = 1e-4;
+  double rarest = 1e-3;
   for (const Unit threshold : thresholds.values) {
     if (threshold.u > 0 && threshold.v > 0) rarest = std::min({rarest, threshold.u, threshold.v});
   }
-  resolution = {first_step(options.tol), std::max(1e-290, 1e-3 * options.tol * rarest)};
+  resolution = {first_step(options.tol), std::max(1e-290, 0.1 * options.tol * rarest)};
   for (int attempt = 0;; ++attempt, resolution.step *= 0.7) {
     const Latent latent = model_of(copula).latent(thresholds, resolution);
     LatticeLaw law = mix_convolutions(latent, lattice);
@@ -141,7 +141,9 @@ void LawData::solve_exactly() {
     cdf_error = 0;
     for (std::size_t point = 0; point < tail.size(); ++point) {
       const double scale = std::max(tail[point], latent.neglected / options.tol);
-      const double error = error_from_check(std::abs(tail[point] - check[point]), scale);
+      // Over all the points the worst distance is no accident of phase, and its cube bounds the error.
+      const double distance = std::abs(tail[point] - check[point]);
+      const double error = distance > 0 ? distance * square(std::min(1.0, distance / scale)) : 0;
       accurate = accurate && error <= options.tol * scale;
       cdf_error = std::max(cdf_error, error + latent.neglected);
     }

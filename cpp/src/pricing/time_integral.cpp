@@ -7,9 +7,9 @@ namespace bfcopula::detail {
 
 namespace {
 
-constexpr std::size_t kFirstDegree = 6;
-constexpr std::size_t kLastDegree = 24;
-constexpr int kMostRefinements = 120;
+constexpr std::size_t kFirstDegree = 5;
+constexpr std::size_t kLastDegree = 20;
+constexpr int kMostRefinements = 400;
 
 /// A panel's map from x in [-1, 1] to time. Losses start like a fractional power of time, so the first is quadratic.
 struct Clock {
@@ -44,8 +44,8 @@ void add(TimeIntegral::AllLegs& sums, const TimeIntegral::AllLegs& terms) {
 
 }  // namespace
 
-TimeIntegral::TimeIntegral(const PremiumLeg& leg, Vector kinks, std::size_t size, Curves curves)
-    : leg_(leg), knots_(leg.knots()), size_(size), curves_(std::move(curves)) {
+TimeIntegral::TimeIntegral(const PremiumLeg& leg, Vector kinks, bool smooth, std::size_t size, Curves curves)
+    : leg_(leg), knots_(leg.knots()), smooth_(smooth), size_(size), curves_(std::move(curves)) {
   kinks.push_back(leg.maturity());
   std::sort(kinks.begin(), kinks.end());
   double start = 0;
@@ -117,6 +117,11 @@ void TimeIntegral::integrate(Panel& panel) const {
     steepest = std::max(steepest, std::abs(leg_.discount.rate(*knot)) *
                                       std::max(leg_.discount.factor(*(knot - 1)), leg_.discount.factor(*knot)));
   }
+  credit::Legs wiggle;
+  for (std::size_t order = degree - 2; order <= degree; ++order) {
+    wiggle = {wiggle.protection + std::abs(weights[order].protection),
+              wiggle.annuity + std::abs(weights[order].annuity)};
+  }
   panel.legs.assign(size_, {});
   panel.errors.assign(size_, {});
   Vector coefficient(size_);
@@ -138,9 +143,13 @@ void TimeIntegral::integrate(Panel& panel) const {
   }
   for (std::size_t c = 0; c < size_; ++c) {
     // The coefficients beyond the last are taken to keep falling at the same pace, which is slow near a kink.
-    const double decay = last[c] < middle[c] ? std::pow(last[c] / middle[c], 2 / double(degree)) : 1;
+    const double seen = last[c] < middle[c] ? std::pow(last[c] / middle[c], 2 / double(degree)) : 1;
+    const double decay = smooth_ ? seen : std::max(seen, 0.75);
     const double miss = last[c] * std::min(20.0, decay / square(1 - decay));
-    panel.errors[c] = {miss * steepest * (panel.end - panel.start), miss * std::abs(weights[0].annuity)};
+    // Where they fall fast, the miss is a wiggle that the legs integrate to almost nothing.
+    const double whole = std::min(1.0, std::pow(decay / 0.75, 6));
+    panel.errors[c] = {miss * (whole * steepest * (panel.end - panel.start) + wiggle.protection),
+                       miss * (whole * std::abs(weights[0].annuity) + wiggle.annuity)};
   }
 }
 

@@ -14,8 +14,8 @@ class TimeIntegral {
   using Curves = std::function<Vector(double time)>;
   using AllLegs = std::vector<credit::Legs>;
 
-  /// The curves may have kinks at `kinks`.
-  TimeIntegral(const PremiumLeg& leg, Vector kinks, std::size_t size, Curves curves);
+  /// The curves may have kinks at `kinks`. Unless they are `smooth`, they may have others, or sharp turns.
+  TimeIntegral(const PremiumLeg& leg, Vector kinks, bool smooth, std::size_t size, Curves curves);
 
   /// Refines until each curve's errors are within allowed(its legs and all the others'), or a limit is reached.
   void refine(const std::function<AllLegs(const AllLegs&)>& allowed);
@@ -40,6 +40,7 @@ class TimeIntegral {
 
   const PremiumLeg& leg_;
   Vector knots_;
+  bool smooth_;
   std::size_t size_;
   Curves curves_;
   std::vector<Panel> panels_;

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,11 +28,13 @@ class Problem(NamedTuple):
     def read(
         cls, c: Copula, default_prob: Any, exposure: Any, recovery: Any, options: tuple[int, float, int, int, float]
     ) -> Problem:
-        named = {"default_prob": default_prob, "exposure": exposure, "recovery": recovery}
-        probabilities, exposures, recoveries = (
-            per_column(values, c.names, argument).copy() for argument, values in named.items()
+        return cls(
+            c,
+            per_column(default_prob, c.names, "default_prob").copy(),
+            per_column(exposure, c.names, "exposure").copy(),
+            per_column(recovery, c.names, "recovery").copy(),
+            options,
         )
-        return cls(c, probabilities, exposures, recoveries, options)
 
     def solve(self) -> LossDistribution:
         return LossDistribution(self, _core.loss_distribution(self.copula._handle, *self[1:]))
@@ -71,12 +72,10 @@ class LossDistribution:
         self.method = METHODS[method]
         self.paths = problem.options[2] if self.method == "monte_carlo" else None
 
-    @cached_property
+    @property
     def pmf(self) -> Array:
         """The probability of each of `losses`."""
-        pmf = self._law.pmf()
-        pmf.flags.writeable = False
-        return pmf
+        return self._law.pmf()
 
     @property
     def losses(self) -> Array:
@@ -88,7 +87,8 @@ class LossDistribution:
             return value
         payoffs = payoff(self.losses)
         if self.paths is not None:
-            return value, float(np.sqrt(self.pmf @ (payoffs - self.pmf @ payoffs) ** 2 / (self.paths - 1)))
+            pmf = self.pmf
+            return value, float(np.sqrt(pmf @ (payoffs - pmf @ payoffs) ** 2 / (self.paths - 1)))
         steepest = np.max(np.diff(payoffs), initial=0) / self.unit
         return value, float((self.error - self.rounding / self.notional) * np.ptp(payoffs) + self.rounding * steepest)
 

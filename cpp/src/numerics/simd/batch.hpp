@@ -4,6 +4,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <cstring>
+#include <utility>
 #include <xsimd/xsimd.hpp>
 
 #include "numerics/kernels.hpp"
@@ -36,6 +37,17 @@ inline void store_some(double* to, size_t count, const Batch& value) {
   double lanes[kLanes];
   store(lanes, value);
   for (size_t lane = 0; lane < count; ++lane) to[lane] = lanes[lane];
+}
+
+template <class Lane, size_t... lanes>
+inline Batch from_lanes(const Lane& value_of, std::index_sequence<lanes...> /*unused*/) {
+  return Batch(value_of(lanes)...);
+}
+
+/// Builds a batch in registers. Going through memory would stall, and gather instructions are slow on many CPUs.
+template <class Lane>
+inline Batch from_lanes(const Lane& value_of) {
+  return from_lanes(value_of, std::make_index_sequence<kLanes>());
 }
 
 template <class To, class From>

@@ -54,13 +54,21 @@ inline Batch logarithm_1p(const Batch& x) {
 
 inline Batch with_sign_of(const Batch& sign, const Batch& size) { return size | (sign & Batch(-0.0)); }
 
-inline bool all_in_unit_interval(const double* x, size_t size) {
+inline bool all_within(const double* x, size_t size, double low, double high) {
   Mask inside(true);
   for (size_t i = 0; i < size; i += kLanes) {
-    const Batch value = load_some(x + i, size - i, 0.5);
-    inside = inside & (value >= Batch(0.0)) & (value <= Batch(1.0));
+    const Batch value = load_some(x + i, size - i, low);
+    inside = inside & (value >= Batch(low)) & (value <= Batch(high));
   }
   return xsimd::all(inside);
+}
+
+inline void clamp_all(double* x, size_t size, double low, double high) {
+  for (size_t i = 0; i < size; i += kLanes) {
+    const Batch value = load_some(x + i, size - i, low);
+    store_some(x + i, size - i,
+               xsimd::select(value < Batch(low), Batch(low), xsimd::select(value > Batch(high), Batch(high), value)));
+  }
 }
 
 inline void exp_all(const double* x, size_t size, double* out) {
@@ -173,33 +181,46 @@ inline Batch to_uniform(const Words& bits) {
   return same_bits<Batch>((bits >> 12) | Words(kBitsOfOne)) - Batch(1 - 0x1p-53);
 }
 
-inline void uniforms(RandomKey key, const std::uint64_t* rows, size_t count, size_t first_draw, size_t draws,
-                     double* out) {
-  // Each round waits for the one before, so several counters go through the cipher together.
-  struct Group {
-    Words part[4];
-    explicit Group(std::uint64_t word) : part{Words(word), Words(word), Words(word), Words(word)} {}
-    Group(const Words& a, const Words& b, const Words& c, const Words& d) : part{a, b, c, d} {}
-    Group operator+(const Group& o) const {
-      return {part[0] + o.part[0], part[1] + o.part[1], part[2] + o.part[2], part[3] + o.part[3]};
-    }
-    Group operator^(const Group& o) const {
-      return {part[0] ^ o.part[0], part[1] ^ o.part[1], part[2] ^ o.part[2], part[3] ^ o.part[3]};
-    }
-    Group operator|(const Group& o) const {
-      return {part[0] | o.part[0], part[1] | o.part[1], part[2] | o.part[2], part[3] | o.part[3]};
-    }
-    Group operator<<(int n) const { return {part[0] << n, part[1] << n, part[2] << n, part[3] << n}; }
-    Group operator>>(int n) const { return {part[0] >> n, part[1] >> n, part[2] >> n, part[3] >> n}; }
-  };
-  for (size_t first = 0; first < count; first += 4 * kLanes) {
-    const size_t here = least(4 * kLanes, count - first);
-    std::uint64_t padded[4 * kLanes] = {};
-    std::memcpy(padded, rows + first, here * sizeof(std::uint64_t));
+/// Each round of the cipher waits for the one before, so several batches of counters go through it together.
+struct WordGroup {
+  static constexpr size_t size = 4 * kLanes;
+
+  explicit WordGroup(std::uint64_t word) : part{Words(word), Words(word), Words(word), Words(word)} {}
+  WordGroup(const Words& a, const Words& b, const Words& c, const Words& d) : part{a, b, c, d} {}
+
+  static WordGroup load(const std::uint64_t* words, size_t count) {
+    const auto from = [](const std::uint64_t* all) -> WordGroup {
+      return {Words::load_unaligned(all), Words::load_unaligned(all + kLanes), Words::load_unaligned(all + 2 * kLanes),
+              Words::load_unaligned(all + 3 * kLanes)};
+    };
+    if (count >= size) return from(words);
+    std::uint64_t padded[size] = {};
+    std::memcpy(padded, words, count * sizeof(std::uint64_t));
+    return from(padded);
+  }
+
+  WordGroup operator+(const WordGroup& o) const {
+    return {part[0] + o.part[0], part[1] + o.part[1], part[2] + o.part[2], part[3] + o.part[3]};
+  }
+  WordGroup operator^(const WordGroup& o) const {
+    return {part[0] ^ o.part[0], part[1] ^ o.part[1], part[2] ^ o.part[2], part[3] ^ o.part[3]};
+  }
+  WordGroup operator|(const WordGroup& o) const {
+    return {part[0] | o.part[0], part[1] | o.part[1], part[2] | o.part[2], part[3] | o.part[3]};
+  }
+  WordGroup operator<<(int n) const { return {part[0] << n, part[1] << n, part[2] << n, part[3] << n}; }
+  WordGroup operator>>(int n) const { return {part[0] >> n, part[1] >> n, part[2] >> n, part[3] >> n}; }
+
+  Words part[4];
+};
+
+inline void uniforms(RandomKey key, const std::uint64_t* rows, size_t count, size_t draws, double* out) {
+  for (size_t first = 0; first < count; first += WordGroup::size) {
+    const size_t here = least(WordGroup::size, count - first);
+    const WordGroup counters = WordGroup::load(rows + first, here);
     for (size_t draw = 0; draw < draws; draw += 2) {
-      Group even(0);
-      for (size_t b = 0; b < 4; ++b) even.part[b] = Words::load_unaligned(padded + b * kLanes);
-      Group odd((first_draw + draw) / 2);
+      WordGroup even = counters;
+      WordGroup odd(draw / 2);
       threefry(key, even, odd);
       for (size_t b = 0; b < 4; ++b) {
         if (b * kLanes >= here) break;

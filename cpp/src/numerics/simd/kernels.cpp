@@ -4,6 +4,7 @@
 #include "numerics/simd/concordance.hpp"
 #include "numerics/simd/elementary.hpp"
 #include "numerics/simd/frechet.hpp"
+#include "numerics/simd/frechet_draws.hpp"
 #include "numerics/simd/frechet_step.hpp"
 #include "numerics/simd/losses.hpp"
 #include "numerics/simd/products.hpp"
@@ -20,7 +21,8 @@ using namespace BFCOPULA_LEVEL;
 extern const Kernels BFCOPULA_TABLE(BFCOPULA_LEVEL) = {
     BFCOPULA_QUOTE(BFCOPULA_LEVEL),
     kLanes,
-    all_in_unit_interval,
+    all_within,
+    clamp_all,
     exp_all,
     log1p_all,
     normal_cdf,
@@ -32,9 +34,12 @@ extern const Kernels BFCOPULA_TABLE(BFCOPULA_LEVEL) = {
     frechet_logpdf,
     frechet_cdf,
     frechet_step,
+    frechet_draws,
+    frechet_quantiles,
     product_sum,
     concordance,
     add_names,
+    add_weighted,
     remove_name,
     convolve,
     multiply_add_peak,

@@ -16,36 +16,41 @@ class Points {
   double* values_;
 };
 
-/// Two names of one lattice step each, in one sweep. Needs top >= 2.
-inline void add_unit_pair(const NameRange& names, size_t name, LaneLaws& laws) {
+/// Names of one lattice step each are added this many at a time, which saves passes over memory.
+constexpr size_t kUnitNames = 4;
+
+inline void add_unit_names(const NameRange& names, size_t first, LaneLaws& laws) {
   const Points pmf(laws.pmf);
-  const Batch first_defaults = load(names.defaults + name * names.stride);
-  const Batch first_survives = load(names.survives + name * names.stride);
-  const Batch second_defaults = load(names.defaults + (name + 1) * names.stride);
-  const Batch second_survives = load(names.survives + (name + 1) * names.stride);
-  const Batch none = first_survives * second_survives;
-  const Batch one = xsimd::fma(first_survives, second_defaults, first_defaults * second_survives);
-  const Batch both = first_defaults * second_defaults;
-  Batch previous(0.0);
-  Batch before_previous(0.0);
-  const size_t end = least(laws.high + 3, laws.top);
-#pragma GCC unroll 3
+  Batch counts[kUnitNames + 1] = {load(names.survives + first * names.stride),
+                                  load(names.defaults + first * names.stride)};
+  for (size_t added = 1; added < kUnitNames; ++added) {
+    const Batch defaults = load(names.defaults + (first + added) * names.stride);
+    const Batch survives = load(names.survives + (first + added) * names.stride);
+    counts[added + 1] = counts[added] * defaults;
+    for (size_t k = added; k > 0; --k) counts[k] = xsimd::fma(counts[k], survives, counts[k - 1] * defaults);
+    counts[0] *= survives;
+  }
+  // pending[k] is what the points so far have sent k + 1 points ahead.
+  Batch pending[kUnitNames];
+  for (Batch& mass : pending) mass = Batch(0.0);
+  const size_t end = least(laws.high + kUnitNames + 1, laws.top);
   for (size_t point = laws.low; point < end; ++point) {
-    const Batch current = pmf[point];
-    pmf.set(point, xsimd::fma(none, current, xsimd::fma(one, previous, both * before_previous)));
-    before_previous = previous;
-    previous = current;
+    const Batch mass = pmf[point];
+    pmf.set(point, xsimd::fma(counts[0], mass, pending[0]));
+    for (size_t k = 1; k < kUnitNames; ++k) pending[k - 1] = xsimd::fma(counts[k], mass, pending[k]);
+    pending[kUnitNames - 1] = counts[kUnitNames] * mass;
   }
-  if (laws.high + 2 >= laws.top) {
-    pmf.set(laws.top, xsimd::fma(one + both, previous, xsimd::fma(both, before_previous, pmf[laws.top])));
+  if (laws.high + kUnitNames >= laws.top) {
+    for (size_t k = 1; k < kUnitNames; ++k) pending[0] += pending[k];
+    pmf.set(laws.top, pmf[laws.top] + pending[0]);
   }
-  laws.high = least(laws.high + 2, laws.top);
+  laws.high = least(laws.high + kUnitNames, laws.top);
 }
 
 inline void add_name(const NameRange& names, size_t name, LaneLaws& laws) {
   const LatticeLoss loss = names.losses[name];
   const size_t reach = loss.step + (loss.split > 0 ? 1 : 0);
-  if (reach == 0 || laws.low == laws.top) return;
+  if (reach == 0) return;
   const Points pmf(laws.pmf);
   const Batch defaults = load(names.defaults + name * names.stride);
   const Batch survives = load(names.survives + name * names.stride);
@@ -84,17 +89,36 @@ inline void trim(double cutoff, LaneLaws& laws) {
 
 inline void add_names(const NameRange& names, double cutoff, LaneLaws& laws) {
   const FlushToZero flush;
-  const auto is_unit = [&](size_t name) { return names.losses[name].step == 1 && names.losses[name].split == 0; };
   LaneLaws local = laws;
-  for (size_t name = 0, sweeps = 1; name < names.count; ++name, ++sweeps) {
-    if (name + 1 < names.count && local.top >= 2 && is_unit(name) && is_unit(name + 1)) {
-      add_unit_pair(names, name++, local);
+  for (size_t name = 0, trimmed = 0; name < names.count && local.low < local.top;) {
+    size_t units = 0;
+    while (units < least(kUnitNames, names.count - name) && names.losses[name + units].step == 1 &&
+           names.losses[name + units].split == 0)
+      ++units;
+    if (units == kUnitNames) {
+      add_unit_names(names, name, local);
+      name += kUnitNames;
     } else {
-      add_name(names, name, local);
+      add_name(names, name++, local);
     }
-    if (sweeps % 8 == 0) trim(cutoff, local);
+    if (name >= trimmed + 16) {
+      trim(cutoff, local);
+      trimmed = name;
+    }
   }
   laws = local;
+}
+
+inline void add_weighted(const LaneLaws& laws, const double* first, const double* second, double* sums) {
+  const Points pmf(laws.pmf);
+  const Batch weights[2] = {load(first), load(second)};
+  Batch rows[kLanes];
+  // One transposing sum does as many points, by two weights, as there are lanes.
+  for (size_t point = laws.low; point <= laws.high; point += kLanes / 2) {
+    for (size_t k = 0; k < kLanes; ++k) rows[k] = pmf[least(point + k / 2, laws.high)] * weights[k % 2];
+    const size_t count = 2 * (laws.high + 1 - point);
+    store_some(sums + 2 * point, count, load_some(sums + 2 * point, count, 0) + xsimd::haddp(rows));
+  }
 }
 
 inline void remove_name(const NameRange& name, const LaneLaws& before, double* values, double* means) {
