@@ -2,7 +2,7 @@ cmake_minimum_required(VERSION 3.21)
 project(bfcopula VERSION 0.1.0 LANGUAGES CXX)
 
 option(BFCOPULA_PYTHON "Build the Python module" ${SKBUILD})
-option(BFCOPULA_TESTS "Build the C++ tests and benchmarks" OFF)
+option(BFCOPULA_TESTS "Build the C++ tests" OFF)
 option(BFCOPULA_WERROR "Treat warnings as errors" OFF)
 
 if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
@@ -69,7 +69,6 @@ endif()
 if(BFCOPULA_TESTS)
   enable_testing()
   add_subdirectory(cpp/tests)
-  add_subdirectory(bench)
 endif()
 
 if(PROJECT_IS_TOP_LEVEL)

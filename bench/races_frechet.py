@@ -1,0 +1,133 @@
+"""The Bernstein families and the rank statistics, against their peers."""
+
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+import openturns as ot
+import pyvinecopulib as pv
+from scipy import stats
+
+import bfcopula as bf
+import numpy_baseline
+from harness import Race, close, fastest, race, same_law, stock_returns
+
+
+def frechet(dim: int, m: int) -> bf.BernsteinFrechet:
+    """Both weights are positive in every column, which is the kernels' slower case."""
+    return bf.BernsteinFrechet(np.linspace(0.3, 0.7, dim), np.linspace(0.2, 0.05, dim), m=m)
+
+
+def against_numpy(dim: int, m: int, target: float) -> Iterator[Race]:
+    copula = frechet(dim, m)
+    model, u = (copula.positive, copula.negative, m), copula.rvs(100_000, rng=0)
+    size = f"n = {dim}, m = {m}, 100,000 rows"
+    yield race(
+        f"Bernstein Fréchet logpdf, {size}",
+        lambda: copula.logpdf(u),
+        {"NumPy": lambda: numpy_baseline.logpdf(*model, u)},
+        target,
+        close(1e-11, 1e-11),
+    )
+    yield race(
+        f"Bernstein Fréchet cdf, {size}",
+        lambda: copula.cdf(u),
+        {"NumPy": lambda: numpy_baseline.cdf(*model, u)},
+        target,
+        close(1e-11, 1e-295),
+    )
+    if dim == 10:
+        generator = np.random.default_rng(0)
+        yield race(
+            f"Bernstein Fréchet rvs, {size}",
+            lambda: copula.rvs(len(u), rng=1),
+            {"NumPy": lambda: numpy_baseline.rvs(*model, len(u), generator)},
+            8,
+            same_law,
+        )
+
+
+def evaluation() -> Iterator[Race]:
+    yield from against_numpy(10, 20, 20 if bf.build_info()["simd"] == "avx512" else 12)
+    for dim, m in ((2, 50), (100, 10), (300, 20)):
+        yield from against_numpy(dim, m, 8)
+
+
+def inverse_rosenblatt() -> Iterator[Race]:
+    copula = frechet(10, 20)
+
+    def given_state(k: int) -> ot.Distribution:
+        links = [ot.Beta(k, 21 - k, 0, 1), ot.Beta(21 - k, k, 0, 1), ot.Uniform(0, 1)]
+        return ot.JointDistribution(
+            [ot.Mixture(links, list(w)) for w in zip(copula.positive, copula.negative, copula.independent, strict=True)]
+        )
+
+    nested = ot.Mixture([given_state(k) for k in range(1, 21)])
+    z = np.random.default_rng(0).random((10_000, 10))
+    peers = {"OpenTURNS": lambda: [list(nested.computeSequentialConditionalQuantile(row)) for row in z[:4]]}
+    yield race(
+        "Inverse Rosenblatt, n = 10, m = 20, 10,000 rows",
+        lambda: copula.inverse_rosenblatt(z),
+        peers,
+        10_000,
+        close(atol=1e-6),
+        4 / len(z),
+    )
+
+
+def fits() -> Iterator[Race]:
+    u = np.asarray(bf.pseudo_obs(stock_returns().iloc[-2500:-1250]))
+    ours = {
+        ("Bernstein Fréchet fit with the search over m", 500): lambda: bf.BernsteinFrechet.fit(u),
+        ("t + Bernstein Fréchet fit with both searches", 50): lambda: bf.Mixture.fit(
+            u, [bf.StudentT, bf.BernsteinFrechet]
+        ),
+    }
+    seconds, answers = fastest({"vine": lambda: pv.Vinecop.from_data(np.asfortranarray(u)), **ours})
+    for workload, target in ours:
+        # The models differ, so their likelihoods are compared out of sample, in studies.py.
+        assert answers[workload, target].converged
+        yield Race(f"{workload}, 1,250 by 20", seconds[workload, target], {"pyvinecopulib": seconds["vine"]}, target)
+
+
+def against_empirical_bernstein(dim: int, m: int) -> Iterator[Race]:
+    sample = bf.Gaussian.one_factor([0.7] * dim).rvs(5000, rng=0)
+    ours = bf.CompositeBernstein.fit(bf.pseudo_obs(sample), m).copula
+    theirs = ot.EmpiricalBernsteinCopula(ot.Sample((stats.rankdata(sample, axis=0) - 0.5) / len(sample)), m, True)
+    u = ours.rvs(2000, rng=1)
+    size = f"n = {dim}, m = {m}, N = 5,000, 2,000 rows"
+    yield race(
+        f"Empirical Bernstein pdf, {size}",
+        lambda: ours.pdf(u),
+        {"OpenTURNS": lambda: theirs.computePDF(ot.Sample(u[:400]))},
+        10,
+        close(1e-9),
+        0.2,
+    )
+    yield race(
+        f"Empirical Bernstein cdf, {size}",
+        lambda: ours.cdf(u),
+        {"OpenTURNS": lambda: theirs.computeCDF(ot.Sample(u[:40]))},
+        200,
+        close(1e-9),
+        0.02,
+    )
+
+
+def empirical_bernstein() -> Iterator[Race]:
+    for dim, m in itertools.product((2, 10), (10, 50)):
+        yield from against_empirical_bernstein(dim, m)
+
+
+def kendall() -> Iterator[Race]:
+    x = bf.Gaussian.one_factor(np.linspace(-0.5, 0.9, 50)).rvs(10_000, rng=0)
+    pairs, columns, sample = np.triu_indices(50, 1), np.ascontiguousarray(x.T), ot.Sample(x)
+    peers = {
+        "SciPy": lambda: [stats.kendalltau(columns[i], columns[j]).statistic for i, j in zip(*pairs, strict=True)],
+        "OpenTURNS": lambda: np.array(sample.computeKendallTau())[pairs],
+        "pyvinecopulib": lambda: [pv.utils.wdm(columns[i], columns[j], "kendall") for i, j in zip(*pairs, strict=True)],
+    }
+    yield race("Kendall matrix, 10,000 by 50", lambda: bf.kendall_tau(x)[pairs], peers, 8, close(atol=1e-12))
+
+
+GROUPS = [evaluation, inverse_rosenblatt, fits, empirical_bernstein, kendall]
