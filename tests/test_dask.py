@@ -1,0 +1,73 @@
+"""A two-process cluster on loopback gives the results of one process."""
+
+import os
+import signal
+import threading
+import time
+
+import pytest
+from distributed import Client, LocalCluster
+from numpy.testing import assert_array_equal
+from scipy import stats
+
+import bfcopula as bf
+
+COPULA = bf.Mixture([bf.Clayton(2, 8), bf.BernsteinFrechet([0.7] * 8, 0.1, m=9)], [0.5, 0.5])
+POOL = {"default_prob": 0.1, "exposure": [1, 2, 3, 5**0.5, 1, 1, 1, 1], "recovery": 0.4, "rng": 3}
+
+
+@pytest.fixture(scope="module")
+def client():
+    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(**options, silence_logs=50) as cluster, Client(cluster) as connected:
+        yield connected
+
+
+def largest(x):
+    return x.max(axis=1)
+
+
+def test_results_equal_those_of_one_process(client):
+    assert_array_equal(bf.dask.rvs(COPULA, 10_001, rng=1, chunk_size=999).compute(), COPULA.rvs(10_001, rng=1))
+    assert bf.dask.rvs(COPULA, 0).compute().shape == (0, 8)
+    law, local = bf.dask.loss_distribution(COPULA, chunk_size=7777, **POOL), bf.credit.loss_distribution(COPULA, **POOL)
+    assert_array_equal(law.pmf, local.pmf)
+    assert (law.error, law.paths) == (local.error, local.paths)
+    assert bf.dask.expectation(COPULA, lambda x: x.max(axis=1), stats.expon(), rng=2, chunk_size=1) == bf.expectation(
+        COPULA, largest, stats.expon(), rng=2
+    )
+
+
+@pytest.mark.parametrize(
+    ("spread_out", "local"),
+    [
+        (
+            lambda: bf.dask.loss_distribution(COPULA, paths=3_000_000, chunk_size=30_000, **POOL).pmf,
+            lambda: bf.credit.loss_distribution(COPULA, paths=3_000_000, **POOL).pmf,
+        ),
+        (
+            lambda: bf.dask.rvs(COPULA, 3_000_000, rng=1, chunk_size=30_000).compute(),
+            lambda: COPULA.rvs(3_000_000, rng=1),
+        ),
+    ],
+    ids=["loss law", "sample"],
+)
+def test_a_lost_worker_changes_nothing(client, spread_out, local):
+    client.wait_for_workers(2)
+    address, process = next(iter(client.run(os.getpid).items()))
+    killed_mid_run = threading.Event()
+
+    def kill_once_it_holds_results():
+        for _ in range(4000):
+            states = [task.state for task in list(client.cluster.scheduler.tasks.values())]
+            if client.cluster.scheduler.workers[address].has_what and "processing" in states:
+                os.kill(process, signal.SIGKILL)
+                return killed_mid_run.set()
+            time.sleep(0.005)
+
+    killer = threading.Thread(target=kill_once_it_holds_results)
+    killer.start()
+    result = spread_out()
+    killer.join()
+    assert killed_mid_run.is_set()
+    assert_array_equal(result, local())

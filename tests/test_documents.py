@@ -1,0 +1,113 @@
+"""The snippets in the README, the docs and the docstrings run, and so do the examples."""
+
+import doctest
+import importlib
+import pkgutil
+import re
+import runpy
+import subprocess
+import sys
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pytest
+
+import bfcopula as bf
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def snippets(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if snippets(page, "python")], ids=lambda page: page.name)
+def test_python_snippets(page, tmp_path, monkeypatch):
+    """A page's snippets share one namespace."""
+    monkeypatch.chdir(tmp_path)
+    namespace = {}
+    for snippet in snippets(page, "python"):
+        exec(compile(snippet, page.name, "exec"), namespace)
+    plt.close("all")
+    assert "bf" in namespace
+
+
+def test_cpp_snippets_compile_and_run(tmp_path):
+    package = Path(bf.cmake_dir()).parents[2]
+    programs = [program for page in PAGES for program in snippets(page, "cpp")]
+    assert programs
+    for program in programs:
+        (tmp_path / "main.cpp").write_text(program)
+        subprocess.run(
+            [
+                "c++",
+                "-std=c++17",
+                f"-I{package / 'include'}",
+                "main.cpp",
+                package / "lib" / "libbfcopula.a",
+                "-pthread",
+            ],
+            cwd=tmp_path,
+            check=True,
+        )
+        subprocess.run(["./a.out"], cwd=tmp_path, check=True)
+
+
+def test_the_formats_example_is_what_the_library_writes():
+    (example,) = snippets(ROOT / "docs" / "format.md", "json")
+    assert bf.from_json(example).to_json() == example
+
+
+def test_links_between_pages_resolve():
+    links = [
+        (page, target)
+        for page in PAGES
+        for target in re.findall(r"\]\(([^):#]+)[#)]", page.read_text(encoding="utf-8"))
+    ]
+    assert links and [(page.name, target) for page, target in links if not (page.parent / target).exists()] == []
+
+
+def test_the_api_page_lists_every_public_name():
+    page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    modules = [bf, bf.credit, bf.insurance, bf.plot, bf.timeseries, bf.dask]
+    assert [name for module in modules for name in module.__all__ if not re.search(rf"\b{name}\b", page)] == []
+
+
+def test_docstring_examples():
+    runner, parser = doctest.DocTestRunner(), doctest.DocTestParser()
+    for found in pkgutil.walk_packages(bf.__path__, "bfcopula."):
+        module = importlib.import_module(found.name)
+        for name, member in vars(module).items():
+            if getattr(member, "__module__", "").startswith("bfcopula") and ">>>" in (member.__doc__ or ""):
+                runner.run(parser.get_doctest(member.__doc__, {**vars(module), **vars(bf)}, name, None, 0))
+    assert runner.tries > 5 and runner.failures == 0
+
+
+def test_the_quickstart_prints_its_tables(capsys):
+    runpy.run_path(str(ROOT / "examples" / "quickstart.py"))
+    printed = capsys.readouterr().out
+    assert all(
+        words in printed for words in ("BernsteinFrechet fit", "StudentT + BernsteinFrechet", "expected shortfall")
+    )
+
+
+def test_one_model_fits_all_five_itraxx_tranches():
+    gaussian, gab, mixture = runpy.run_path(str(ROOT / "examples" / "itraxx_calibration.py"))["results"].values()
+    assert max(gab.rmse, mixture.rmse) <= 0.12 < gaussian.rmse
+
+
+def test_the_basket_option_reprices_to_its_own_value():
+    example = runpy.run_path(str(ROOT / "examples" / "basket_option.py"))
+    direct = bf.expectation(example["copula"], example["call"], example["margins"], rng=1, qmc=True)
+    assert abs(example["parts"].value - direct.value) < 4 * example["parts"].error
+
+
+@pytest.mark.parametrize(
+    "script", sorted(set((ROOT / "examples" / "papers").glob("*_*.py"))), ids=lambda path: path.stem
+)
+def test_the_papers_scripts_run(script, tmp_path):
+    finished = subprocess.run(
+        [sys.executable, script, "--figures", tmp_path], capture_output=True, text=True, check=True
+    )
+    assert "published" in finished.stdout or "Ranked by AIC" in finished.stdout
