@@ -130,7 +130,11 @@ def machine(*packages: str) -> str:
     info = Path("/proc/cpuinfo")
     cpu = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
     versions = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", *packages))
-    return f"{cpu[1] if cpu else platform.machine()}, {os.cpu_count()} cores, SIMD level {bf.build_info()['simd']}; bfcopula {bf.__version__}, Python {platform.python_version()}, {versions}."
+    return (
+        f"{cpu[1] if cpu else platform.machine()}, {os.cpu_count()} cores, "
+        f"SIMD level {bf.build_info()['simd']}; bfcopula {bf.__version__}, Python {platform.python_version()}, "
+        f"{versions}."
+    )
 
 
 def publish(page: str, section: str, text: str) -> None:

@@ -167,7 +167,10 @@ DISTORTED_GAB_COMPUTED = [
 ]
 
 RATING_DEFAULT_COUNTS_COMPUTED = {
-    "note": "Defaults out of 300 names, pairwise Spearman 0.065, negative weights 0. Rows: tranche AAA..B. Xie et al. simulate these (tables 5-7): 135 of their 144 cells agree and 9 differ by one default.",
+    "note": (
+        "Defaults out of 300 names, pairwise Spearman 0.065, negative weights 0. Rows: tranche AAA..B. "
+        "Xie et al. simulate these (tables 5-7): 135 of their 144 cells agree and 9 differ by one default."
+    ),
     "default_percent": {
         "5": {"AAA": 0.082, "AA": 0.169, "A": 0.586, "BBB": 1.913, "BB": 10.026, "B": 21.572},
         "10": {"AAA": 0.193, "AA": 0.638, "A": 1.58, "BBB": 4.536, "BB": 17.434, "B": 32.182},
@@ -200,7 +203,9 @@ RATING_DEFAULT_COUNTS_COMPUTED = {
 }
 
 TRANCHES_COMPUTED = {
-    "note": "125 equal names, hazard linspace(0.002, 0.03), recovery 0.4, rate 0.03, 5 years, quarterly, accrued premium",
+    "note": (
+        "125 equal names, hazard linspace(0.002, 0.03), recovery 0.4, rate 0.03, 5 years, quarterly, accrued premium"
+    ),
     "tranches": [[0, 0.03], [0.03, 0.07], [0.07, 0.1], [0.15, 0.3]],
     "gaussian, every loading sqrt(0.3)": {
         "expected_loss": [0.6704119040632768, 0.3267063105251294, 0.16978435875660683, 0.01942501490419216],
@@ -213,7 +218,11 @@ TRANCHES_COMPUTED = {
 }
 
 SECOND_TO_DEFAULT_COMPUTED = {
-    "note": "hazard 0.05 0.01 0.02, Gaussian correlation 0.2, recovery 0.3, rate 0.05, 10 years, 10 coupons a year; positive and negative are each name's weights, not the pair's; Shao and Zhang print 0.96% for gaussian/advance",
+    "note": (
+        "hazard 0.05 0.01 0.02, Gaussian correlation 0.2, recovery 0.3, rate 0.05, 10 years, "
+        "10 coupons a year; positive and negative are each name's weights, not the pair's; "
+        "Shao and Zhang print 0.96% for gaussian/advance"
+    ),
     "gaussian": {"advance": 0.009590396, "arrears": 0.009638468, "accrued": 0.009631825},
     "alpha 0.7, positive 0.8, negative 0.2, distortion none": {
         "advance": 0.010204307,
@@ -228,7 +237,10 @@ SECOND_TO_DEFAULT_COMPUTED = {
 }
 
 HULL_WHITE_PUBLISHED = {
-    "paper": "Hull and White (2004), as QuantLib's tests quote them, in bp by pairwise correlation; hazard 0.01, recovery 0.4, rate 0.05, 5 years, quarterly, accrued premium; allow 2.5% or 1 bp",
+    "paper": (
+        "Hull and White (2004), as QuantLib's tests quote them, in bp by pairwise correlation; hazard 0.01, "
+        "recovery 0.4, rate 0.05, 5 years, quarterly, accrued premium; allow 2.5% or 1 bp"
+    ),
     "nth_to_default_10_names": {"0": [603, 98, 12, 1, 0, 0, 0, 0, 0, 0], "0.3": [440, 139, 53, 21, 8, 3, 1, 0, 0, 0]},
     "tranches": [[0, 0.03], [0.03, 0.06], [0.06, 0.1], [0.1, 1]],
     "tranches_100_names": {"0.3": [1487, 472, 203, 7]},
@@ -252,7 +264,11 @@ STOP_LOSS_PUBLISHED = {
 }
 
 JOINT_LIFE_PUBLISHED = {
-    "paper": "Yang, Qi and Wang, table 5.2; four cases, each of four lives of one age that share one positive and one negative weight; force of interest 0.025; allow 1e-4",
+    "paper": (
+        "Yang, Qi and Wang, table 5.2; four cases, "
+        "each of four lives of one age that share one positive and one negative weight; force of interest 0.025; "
+        "allow 1e-4"
+    ),
     "positive": [0.1, 0.2, 0.3, 0],
     "negative": [0.1, 0.2, 0, 0],
     "age20": [0.3453, 0.3387, 0.3356, 0.3476],

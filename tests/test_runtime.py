@@ -25,7 +25,8 @@ LONG_JOBS = {
     "rvs": "bf.CompositeBernstein(bf.Clayton(1, 60), bf.Gumbel(2, 60), m=99).rvs(10**6)",
     "cdf": "bf.StudentT(np.corrcoef(u[:99].T), 4).cdf(u)",
     "simulated law": "bf.credit.loss_distribution(bf.Clayton(2, 100), 0.1, paths=10**10)",
-    "simulated price": "bf.credit.price_tranche(bf.Gumbel(2, 99), 0.1, 0, 1, maturity=5, recovery=0, rate=0, paths=10**10)",
+    "simulated price": "bf.credit.price_tranche(bf.Gumbel(2, 99), 0.1, 0, 1, "
+    "maturity=5, recovery=0, rate=0, paths=10**10)",
     "exact law": "bf.credit.loss_distribution(bf.Gaussian.one_factor([0.5] * 50_000), 0.1, u.ravel()[:50_000])",
     "expectation": "bf.expectation(bf.Clayton(2), lambda x: x[:, 0], paths=10**10)",
 }

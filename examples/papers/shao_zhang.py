@@ -20,7 +20,8 @@ for ax, (name, model) in zip(axes.flat, models.items(), strict=True):
 figure.savefig(options.figures / "shao_zhang_scatter.png")
 
 print(
-    "The pair weights (0.4, 0.5) are those that the paper's GAB row implies. Its distorted rows do not follow from them."
+    "The pair weights (0.4, 0.5) are those that the paper's GAB row implies. "
+    "Its distorted rows do not follow from them."
 )
 published = [[0, 0, 0, 0], [0.08, 0.08, 0.1, 0.1], [0.09, 0.06, 0.11, 0.11], [0.09, 0, 0.07, 0.07]]
 ours = [[corner[0, 1] for corner in model.tail_dependence()] for model in models.values()]

@@ -163,7 +163,8 @@ def fit_empirically(
     family: type[CompositeBernstein], sample: Sample, m: Any, base: Any, ranks: bool, folds: int
 ) -> CompositeFit:
     base = in_sample_order(base, sample, "base")
-    m, search = _rule_or_degrees(m, sample), {}
+    m = _rule_or_degrees(m, sample)
+    search: dict[str, Any] = {}
     if m is None:
         m, search = _search(_cross_validation(family, sample, base, ranks, folds), 1, sample.rows)
     ordered = sample.values[np.lexsort(sample.values.T)]
@@ -204,7 +205,8 @@ def fit_by_em(sample: Sample, m: Any, base: Any) -> CompositeFit:
         outcomes[key] = _core.fit(recipe._replace(degrees=key), ordered, sample.options)
         return float(outcomes[key]["loglik"] - outcomes[key]["n_parameters"])
 
-    m, search = _rule_or_degrees(m, sample), {}
+    m = _rule_or_degrees(m, sample)
+    search: dict[str, Any] = {}
     if m is None:
         m, search = _search(score, 1, math.isqrt(sample.rows) + 1)
     else:

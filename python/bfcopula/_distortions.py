@@ -83,7 +83,7 @@ Distortions: TypeAlias = Distortion | Sequence[Distortion | None] | None
 def distortion_fields(distortion: Distortions) -> dict[str, Any]:
     if distortion is None:
         return {}
-    items = list(distortion) if isinstance(distortion, list | tuple) else [distortion]
+    items: list[Any] = list(distortion) if isinstance(distortion, list | tuple) else [distortion]
     if not items or not all(item is None or isinstance(item, Distortion) for item in items):
         raise TypeError(
             f"distortion must be a distortion such as PowerDistortion(2), or one for each column, but is {distortion!r}"

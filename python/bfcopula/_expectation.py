@@ -179,7 +179,7 @@ def decompose(
     paths: int | None = None,
     rng: Rng = None,
 ) -> Decomposition:
-    """`expectation` under every component of a Fréchet copula (Xie et al., proposition 3.3). `paths` is for each one."""
+    """`expectation` under every component of a Fréchet copula (Xie et al., proposition 3.3). `paths` is for each."""
     settings = simulation_settings(c, method, tol, paths, rng)
     if not isinstance(c, Linked):
         raise TypeError(f"only the Fréchet families have components, and this is a {type(c).__name__} copula")

@@ -84,7 +84,8 @@ def fit_by_likelihood(sample: Sample) -> BernsteinFrechetFit:
 def fit_by_pairs(family: type[BernsteinFrechet], sample: Sample, method: str, kind: int) -> BernsteinFrechetFit:
     outcome, alpha, gamma = _core.fit_frechet_pairs(sample.values, sample.options, kind)
     m = int(outcome["copula"].fields()["m"])
-    copula = family(*nearest_weights(*(reduced_to_difference(alpha, gamma) if m <= 2 else (alpha, gamma)), method), m=m)
+    together, opposite = reduced_to_difference(alpha, gamma) if m <= 2 else (alpha, gamma)
+    copula = family(*nearest_weights(together, opposite, method), m=m)
     outcome.update(
         copula=copula,
         method=f"pairs, {method}",

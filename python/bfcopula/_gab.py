@@ -150,7 +150,8 @@ def _solve_pair(pair: DistortedGAB, target: float, label: str) -> float:
     least, most = spearman(-1), spearman(1)
     if not least - 1e-12 <= target <= most + 1e-12:
         raise ValueError(
-            f"no correlation gives {label} the Spearman correlation {target}: the reachable range is [{least:.6g}, {most:.6g}]"
+            f"no correlation gives {label} the Spearman correlation {target}: "
+            f"the reachable range is [{least:.6g}, {most:.6g}]"
         )
     return float(brentq(lambda rho: spearman(rho) - np.clip(target, least, most), -1, 1, xtol=1e-14))
 
@@ -187,7 +188,7 @@ def _assemble(sample: Sample, fit_pair: _PairFitter, distortion: Distortions, al
     free_alpha = alpha is None
     with Progress("fitting pairs") as progress:
         if alpha is None:
-            # A pair that is nearly independent says nothing of alpha, so the summed likelihood of the strongest decides.
+            # A pair that is nearly independent says nothing of alpha, so the strongest pairs' likelihood decides.
             strength = np.abs(_core.sample_correlation(sample.values, False, ()))
             strongest = sorted(pairs, key=lambda pair: -strength[pair])[:10]
             fields = distortion_fields(distortion)

@@ -27,7 +27,10 @@ class GoodnessOfFit(NamedTuple):
 
     def __repr__(self) -> str:
         family, repetitions = type(self.fit.copula).__name__, len(self.null_distribution)
-        return f"{family}: Cramér-von Mises distance {self.statistic:.4g}, p-value {self.pvalue:.3g} from {repetitions} repetitions"
+        return (
+            f"{family}: Cramér-von Mises distance {self.statistic:.4g}, "
+            f"p-value {self.pvalue:.3g} from {repetitions} repetitions"
+        )
 
 
 def _distance(

@@ -50,7 +50,8 @@ class JointDistribution:
             raise ValueError(f"x has {points.shape[1]} columns, but the copula has {self._copula.dim} dimensions")
         for row, column in (missing := np.argwhere(np.isnan(points)))[:1]:
             raise ValueError(
-                f"x has {len(missing)} missing (NaN) values, the first in row {row}, {column_label(self._copula.names, column)}"
+                f"x has {len(missing)} missing (NaN) values, the first in row {row}, "
+                f"{column_label(self._copula.names, column)}"
             )
         return points, single
 
@@ -98,11 +99,13 @@ class JointDistribution:
             margin = self._margins[column]
             if hasattr(margin.law, "dist") and hasattr(margin.law.dist, "pmf"):
                 raise ValueError(
-                    f"the margin of {column_label(self._copula.names, column)} is discrete, so a value does not fix its rank"
+                    f"the margin of {column_label(self._copula.names, column)} is discrete, "
+                    "so a value does not fix its rank"
                 )
             if not 0 < level < 1:
                 raise ValueError(
-                    f"the given value {held[column]} of {column_label(self._copula.names, column)} is outside its margin's range"
+                    f"the given value {held[column]} of {column_label(self._copula.names, column)} is outside its "
+                    "margin's range"
                 )
         scenarios = through(self._margins, "ppf", self._copula.conditional_rvs(size, levels, rng))
         scenarios[:, list(held)] = list(held.values())

@@ -73,7 +73,8 @@ class Margin:
     def __init__(self, law: Any, label: str) -> None:
         if not (hasattr(law, "cdf") and (hasattr(law, "ppf") or hasattr(law, "icdf"))):
             raise TypeError(
-                f"the margin of {label} must be a scipy distribution or an EmpiricalMargin, but is a {type(law).__name__}"
+                f"the margin of {label} must be a scipy distribution or an EmpiricalMargin, "
+                f"but is a {type(law).__name__}"
             )
         self.law = law
         self.label = label

@@ -68,7 +68,8 @@ class Settings:
         if (exact := self.handle.has_latent_state()) or self.method == "auto":
             return exact
         raise ValueError(
-            f"the exact method needs a latent state, and this {self.handle.family} copula has none; use method='monte_carlo'"
+            f"the exact method needs a latent state, and this {self.handle.family} copula has none; "
+            "use method='monte_carlo'"
         )
 
     def for_core(self, exact: bool, paths: int, unit: float | None = None) -> tuple[int, float, int, int, float]:
@@ -85,7 +86,8 @@ class Settings:
                 return result
             if self._given_paths is not None or paths >= most:
                 warn(
-                    f"{paths:,} paths leave a relative standard error of {error:.2g}, above tol = {self.tol:g}; ask for more paths",
+                    f"{paths:,} paths leave a relative standard error of {error:.2g}, above tol = {self.tol:g}; "
+                    "ask for more paths",
                     AccuracyWarning,
                 )
                 return result

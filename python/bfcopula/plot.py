@@ -86,9 +86,8 @@ def scatter(
     ax = _axes(ax)
     for label, points, colour in (("data", data, "C0"), ("simulation", simulated, "C0" if data is None else "C1")):
         if points is not None:
-            ax.scatter(
-                *(ndtri(points) if normal else points).T, s=5, alpha=0.45, linewidths=0, color=colour, label=label
-            )
+            x, y = (ndtri(points) if normal else points).T
+            ax.scatter(x, y, s=5, alpha=0.45, linewidths=0, color=colour, label=label)
     if data is not None:
         ax.legend(markerscale=3, loc="upper left")
     return _square(ax, labels, normal)
@@ -164,7 +163,7 @@ def tail_concentration(
     *,
     ax: Axes | None = None,
 ) -> Axes:
-    """P(both below q) / q up to the median, and P(both above q) / (1 - q) beyond it. Its ends are the tail coefficients."""
+    """P(both below q) / q up to the median, then P(both above q) / (1 - q). Its ends are the tail coefficients."""
     named = models if isinstance(models, Mapping) else {type(_model(models)).__name__: models}
     if not named:
         raise ValueError("models is empty")
@@ -199,7 +198,7 @@ def loss_distribution(
     shares, beyond = law.losses / law.notional, np.append(np.cumsum(law.pmf[:0:-1])[::-1], 0)
     least = min(1e-5, 1e-2 * (1 - (level or 0)))
     ax.step(shares, np.maximum(beyond, least / 10), where="post", color="black")
-    right = max(shares[min(np.count_nonzero(beyond > least), len(shares) - 1)] * 1.05, 1e-6)
+    right = max(shares[min(int(np.count_nonzero(beyond > least)), len(shares) - 1)] * 1.05, 1e-6)
     for position, (attach, detach) in enumerate(tranches):
         label = f"{100 * attach:g}-{100 * detach:g}%: expected loss {law.tranche_loss(attach, detach):.2%}"
         ax.axvspan(attach, detach, color=f"C{position}", alpha=0.18, linewidth=0, label=label)

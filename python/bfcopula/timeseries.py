@@ -1,4 +1,4 @@
-"""An ARMA-GARCH filter from returns to pseudo-observations, as in Xie et al., section 5. It needs the `timeseries` extra."""
+"""An ARMA-GARCH filter from returns to pseudo-observations (Xie et al., section 5). Needs the `timeseries` extra."""
 
 from __future__ import annotations
 
@@ -99,7 +99,8 @@ def arma_garch(returns: Any, order: Any = (1, 1), *, dist: str = "t") -> Filtere
     _core.check_sample(values, "returns", names or (), True)
     for row, column in (gaps := np.argwhere(np.isnan(values)))[:1]:
         raise ValueError(
-            f"returns has {len(gaps)} missing (NaN) values, the first in row {row}, {column_label(names, column)}; the filter needs none"
+            f"returns has {len(gaps)} missing (NaN) values, the first in row {row}, "
+            f"{column_label(names, column)}; the filter needs none"
         )
     if len(values) < _LEAST_ROWS:
         raise ValueError(f"returns has {len(values)} rows, but the filter needs at least {_LEAST_ROWS}")

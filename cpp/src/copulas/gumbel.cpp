@@ -109,7 +109,10 @@ class Gumbel final : public Archimedean {
 
   Estimate frailty_mean(const Function& function, const Vector& turns) const override {
     constexpr double kTolerance = 1e-10;
-    const double depth = std::min(700.0, 36 + a_ * std::max(0.0, *std::max_element(turns.begin(), turns.end())));
+    // The frailty's tail is about (1 - a) x^-a, so near theta = 1 it lies further out in the angle.
+    const double rarity = -std::log(rest_);
+    const double depth =
+        std::min(700.0, 36 + rarity + a_ * std::max(0.0, *std::max_element(turns.begin(), turns.end())));
     const auto over_exponential = [&](double log_odds) {
       const Unit angle{1 / (1 + std::exp(-log_odds)), 1 / (1 + std::exp(log_odds))};
       const double angular = log_angular_part(angle);
@@ -118,9 +121,10 @@ class Gumbel final : public Archimedean {
       const auto given = [&](double w) { return std::exp(w - std::exp(w)) * function(angular - (theta_ - 1) * w); };
       return angle.u * angle.v * integrate(given, points, kTolerance / 10).value;
     };
-    Vector points{-36, -16, -6, -2, 2, 6, 16, depth};
+    Vector points{-36, -16, -6, -2, 2, 6, 16, rarity, depth};
     for (const double turn : turns) {
-      for (const double offset : {-6.0, 0.0, 6.0}) points.push_back(std::clamp(a_ * turn + offset, -36.0, depth));
+      for (const double offset : {-6.0, 0.0, 6.0})
+        points.push_back(std::clamp(rarity + a_ * turn + offset, -36.0, depth));
     }
     checkpoint();
     return integrate(over_exponential, points, kTolerance);

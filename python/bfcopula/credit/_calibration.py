@@ -119,14 +119,15 @@ def implied_correlation(
 
 
 def base_correlation(quotes: Sequence[TrancheQuote], hazard: Any, *, dim: int | None = None, **terms: Any) -> Array:
-    """The correlation of each tranche from 0 to a quote's detachment, bootstrapped from quotes that start at 0 and touch."""
+    """The correlation from 0 to each quote's detachment, bootstrapped from quotes that start at 0 and touch."""
     price = _gaussian_pricer(hazard, dim, terms)
     correlations: list[float] = []
     below, reached = Legs(0.0, 0.0), 0.0
     for quote in _quotes(quotes):
         if abs(quote.attach - reached) > 1e-12:
             raise ValueError(
-                f"base correlation needs quotes that start at 0 and touch, but {quote._label()} follows {100 * reached:g}%"
+                "base correlation needs quotes that start at 0 and touch, "
+                f"but {quote._label()} follows {100 * reached:g}%"
             )
         if quote.detach == 1:
             raise ValueError("the 0-100% tranche does not depend on correlation; leave out the last quote")
@@ -188,24 +189,23 @@ def calibrate(
     from scipy.optimize import least_squares
 
     quotes = _quotes(quotes)
-    attach, detach, spreads, upfronts = np.array(
-        [(q.attach, q.detach, q.spread, q.upfront) for q in quotes], dtype=float
-    ).T
+    table: Array = np.array([(q.attach, q.detach, q.spread, q.upfront) for q in quotes], dtype=float)
+    attach, detach, spreads, upfronts = (table[:, field] for field in range(4))
     market = np.where(upfronts != 0, upfronts, spreads)
     if not market.all():
         raise ValueError("a quote with no spread and no upfront has no relative error")
     terms["rng"] = seed_of(terms.get("rng"))
     guesses = [vector(guess, "start") for guess in (start if np.ndim(start) == 2 else [start])]
 
-    def fitted(parameters: Array) -> Array:
+    def misses(parameters: Array) -> Array:
         price = price_tranche(build(parameters), hazard, attach, detach, **terms)
-        return np.where(upfronts != 0, price.upfront(spreads), price.spread)
+        return np.asarray(np.where(upfronts != 0, price.upfront(spreads), price.spread) / market - 1)
 
     # A simulated price is a step function on a fine scale, so its differences need a wide step.
     step = 1e-4 if build(guesses[0]).has_latent_state and terms.get("method") != "monte_carlo" else 3e-2
     with Progress("calibrating") as progress:
         runs = [
-            least_squares(lambda x: fitted(x) / market - 1, guess, bounds=bounds, diff_step=step, ftol=1e-6, xtol=1e-7)
+            least_squares(misses, guess, bounds=bounds, diff_step=[step] * len(guess), ftol=1e-6, xtol=1e-7)
             for guess in progress.over(guesses)
         ]
     best = min(runs, key=lambda run: float(run.cost))

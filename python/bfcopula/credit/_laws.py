@@ -133,7 +133,10 @@ class LossDistribution:
 
     def __repr__(self) -> str:
         how = "exact" if self.paths is None else f"Monte Carlo, {self.paths:,} paths"
-        title = f"Loss of {self._problem.copula.dim:,} names with notional {self.notional:,.6g} ({how}; error {self.error:.2g}; unit {self.unit:.6g})"
+        title = (
+            f"Loss of {self._problem.copula.dim:,} names with notional {self.notional:,.6g} ({how}; "
+            f"error {self.error:.2g}; unit {self.unit:.6g})"
+        )
         rows = [
             [f"{level:.1%}", f"{self.value_at_risk(level):,.6g}", f"{self.expected_shortfall(level):,.6g}"]
             for level in (0.95, 0.99, 0.999)

@@ -18,8 +18,8 @@ from .._pricing import Method, Settings, Value, relative
 def _tables(c: Copula, mortality: Any) -> list[Array]:
     if is_frame(mortality):
         mortality = in_model_order(read_table(mortality, "mortality"), c.names, "mortality").T
-    lives = by_name(mortality, c.names, "mortality") if isinstance(mortality, dict) else mortality
-    if not np.iterable(lives) or len(lives) == 0:
+    lives: Any = by_name(mortality, c.names, "mortality") if isinstance(mortality, dict) else mortality
+    if not np.iterable(lives) or not list(lives):
         raise TypeError("mortality must hold each life's yearly death rates, or one list of rates for all")
     lives = [lives] * c.dim if np.ndim(next(iter(lives))) == 0 else list(lives)
     if len(lives) != c.dim:
@@ -138,7 +138,8 @@ def joint_life_value(
     if unknown > settings.tol:
         raise ValueError(
             f"a mortality table ends after {contract.years} years, when the status still holds with probability "
-            f"{contract.alive(contract.years)[0]:.3g}. Extend it to a rate of 1, or give a term of at most {contract.years}"
+            f"{contract.alive(contract.years)[0]:.3g}. Extend it to a rate of 1, "
+            f"or give a term of at most {contract.years}"
         )
     if method == "monte_carlo":
         simulation = Simulation(c, contract.payoff, None)

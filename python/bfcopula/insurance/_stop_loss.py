@@ -111,9 +111,10 @@ class _Portfolio:
         # The lattice's error is quadratic in its step, and is extrapolated away.
         values: list[float] = []
         extrapolated: list[float] = []
-        for points in 2 ** np.arange(min(10, max(6, self.c.dim.bit_length() + 2)), _MOST_POINTS.bit_length()):
+        for bits in range(min(10, max(6, self.c.dim.bit_length() + 2)), _MOST_POINTS.bit_length()):
+            points = 2**bits
             try:
-                value, error = self.on_lattice(reach / points, int(points))
+                value, error = self.on_lattice(reach / points, points)
             except _core.TooLargeError:
                 if len(extrapolated) < 2:
                     raise
