@@ -99,8 +99,9 @@ def test_missing_values_are_used(method):
     assert fit.loglik == pytest.approx(fit.copula.logpdf(u, missing="marginalise").sum(), rel=1e-10)
 
 
-def test_standard_errors_match_the_spread_of_estimates():
-    fits = [bf.BernsteinFrechet.fit(ranks(INTERIOR, 2500, seed), m=9) for seed in range(120)]
+@pytest.mark.parametrize("m", [9, None])
+def test_standard_errors_match_the_spread_of_estimates(m):
+    fits = [bf.BernsteinFrechet.fit(ranks(INTERIOR, 2500, seed), m) for seed in range(120)]
     spread = np.std([[fit.copula.positive, fit.copula.negative] for fit in fits], axis=0)
     assert_allclose(np.nanmean([fit.standard_errors for fit in fits], axis=0), spread, rtol=0.25)
 

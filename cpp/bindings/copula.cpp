@@ -36,7 +36,7 @@ Copula build_from(const std::string& family, const py::dict& fields) {
   for (const auto& [name, value] : fields) description.fields.emplace_back(name.cast<std::string>(), field_from(value));
   std::optional<Copula> built;
   run_in_scope("building", [&] { built = build(description); });
-  return *built;
+  return built.value();
 }
 
 template <class Evaluate>

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from . import _core
-from ._fit import Fit, Recipe, Sample
+from ._fit import Fit, FitOptions, Recipe, Sample
 from ._frames import column_label
 from ._inputs import Array, confidence_score
 from ._pairs import nearest_weights, reduced_to_difference
@@ -36,17 +36,33 @@ class BernsteinFrechetFit(Fit["BernsteinFrechet"]):
     def __init__(self, sample: Sample, pair_estimates: tuple[Array, Array] | None, **facts: Any) -> None:
         super().__init__(**facts)
         self.pair_estimates = pair_estimates
-        self._data = (sample.values.copy(), sample.options.weights) if pair_estimates is None else None
+        self._data = (sample.values.copy(), sample.options) if pair_estimates is None else None
 
     @cached_property
     def covariance(self) -> Array:
-        """The covariance of (positive, negative), stacked, given m and allowing for the ranks.
+        """The covariance of (positive, negative), stacked, allowing for the ranks and for the search over m.
 
         A weight on the edge of the simplex has NaN, since no normal approximation holds there.
         """
         if self._data is None:
             raise ValueError("standard errors need method='likelihood'")
-        return _core.frechet_covariance(self.copula._handle, *self._data)
+        values, options = self._data
+        given_m = _core.frechet_covariance(self.copula._handle, values, options.weights)
+        searched = not options.m and 3 < self.copula.m < options.max_m
+        return given_m + self._covariance_through_m(values, options) if searched else given_m
+
+    def _covariance_through_m(self, values: Array, options: FitOptions) -> Array:
+        """The weights' drift with m, times the variance of m that the likelihood's curvature implies."""
+        m, own = self.copula.m, np.array([self.copula.positive, self.copula.negative])
+        step = max(1, min(m // 10, options.max_m - m))
+        curvature, ends = 2 * self.loglik, []
+        for degree in (m - step, m + step):
+            outcome = _core.fit(Recipe("bernstein_frechet"), values, options._replace(m=[degree]))
+            weights = np.array([outcome["copula"].fields()[side] for side in Weights._fields])
+            ends.append(min(weights, weights[::-1], key=lambda order: np.abs(order - own).sum()))
+            curvature -= outcome["loglik"]
+        drift = (ends[1] - ends[0]).ravel() / 2
+        return np.asarray(np.outer(drift, drift) / max(curvature, 1e-12))
 
     @property
     def standard_errors(self) -> Weights:

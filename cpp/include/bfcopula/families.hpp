@@ -31,7 +31,7 @@ Copula empirical(MatrixView<const double> data);
 Copula checkerboard(const std::vector<std::size_t>& m, MatrixView<const std::size_t> cells,
                     std::vector<double> probabilities);
 /// Yang, Chen, Wang and Wang (2015). `m` has one degree, or one for each column.
-Copula composite_bernstein(const Copula& target, const Copula& base, std::vector<std::size_t> m);
+Copula composite_bernstein(const Copula& target, const Copula& base, const std::vector<std::size_t>& m);
 
 /// The distortion D of a mixture's first component. The others take E, where alpha D + (1 - alpha) E is the identity.
 struct Distortion {

@@ -333,6 +333,7 @@ double CellScores::push_density_point(const std::uint32_t* cell, PointList& poin
 
 }  // namespace bfcopula::detail
 
-bfcopula::Copula bfcopula::composite_bernstein(const Copula& target, const Copula& base, std::vector<std::size_t> m) {
-  return detail::make<detail::Composite>(target, base, std::move(m)).with_names(detail::shared_names({target, base}));
+bfcopula::Copula bfcopula::composite_bernstein(const Copula& target, const Copula& base,
+                                               const std::vector<std::size_t>& m) {
+  return detail::make<detail::Composite>(target, base, m).with_names(detail::shared_names({target, base}));
 }

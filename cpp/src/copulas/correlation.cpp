@@ -111,7 +111,7 @@ Correlation::Correlation(Vector loadings) : gains_(loadings.size()), precisions_
 }
 
 double Correlation::operator()(std::size_t i, std::size_t j) const {
-  return dense() ? matrix_(i, j) : i == j ? 1 : (*loadings_)[i] * (*loadings_)[j];
+  return dense() ? matrix_(i, j) : i == j ? 1 : loadings_.value()[i] * loadings_.value()[j];
 }
 
 bool Correlation::is_identity() const {
@@ -120,11 +120,11 @@ bool Correlation::is_identity() const {
 
 std::pair<std::string, Field> Correlation::describe() const {
   if (dense()) return {"corr", Array::matrix(matrix_.values, dim())};
-  return {"loadings", Array::list(*loadings_)};
+  return {"loadings", Array::list(loadings_.value())};
 }
 
 Correlation Correlation::marginal(const Columns& columns) const {
-  if (!dense()) return Correlation(take(*loadings_, columns));
+  if (!dense()) return Correlation(take(loadings_.value(), columns));
   Square part(columns.size());
   for (std::size_t i = 0; i < part.size; ++i) {
     for (std::size_t j = 0; j < part.size; ++j) part(i, j) = matrix_(columns[i], columns[j]);
@@ -134,7 +134,7 @@ Correlation Correlation::marginal(const Columns& columns) const {
 
 Correlation Correlation::reflected(const Flags& flips) const {
   if (!dense()) {
-    Vector loadings = *loadings_;
+    Vector loadings = loadings_.value();
     for (std::size_t i = 0; i < dim(); ++i) loadings[i] *= flips[i] ? -1 : 1;
     return Correlation(std::move(loadings));
   }
@@ -151,7 +151,7 @@ void Correlation::correlate(const double* normals, std::size_t rows, double* sco
     return kernels().multiply({lower_.values.data(), n, 1, normals, scores, n, n, rows, MatrixProduct::Shape::lower_a});
   const double* factor = normals + n * rows;
   for (std::size_t i = 0; i < n; ++i) {
-    const double loading = (*loadings_)[i];
+    const double loading = loadings_.value()[i];
     const double spread = residual_spread(loading);
     for (std::size_t r = 0; r < rows; ++r) scores[i * rows + r] = loading * factor[r] + spread * normals[i * rows + r];
   }
@@ -174,7 +174,7 @@ void Correlation::quadratic_forms(const double* scores, std::size_t rows, double
     for (std::size_t r = 0; r < rows; ++r) factor[r] += gains_[i] * scores[i * rows + r];
   }
   for (std::size_t i = 0; i < n; ++i) {
-    const double loading = (*loadings_)[i];
+    const double loading = loadings_.value()[i];
     for (std::size_t r = 0; r < rows; ++r)
       out[r] += precisions_[i] * square(scores[i * rows + r] - loading * factor[r]);
   }
@@ -199,7 +199,7 @@ double Correlation::Walk::observe(double score) {
     spread_ = of_.lower_(next, next);
     return innovation;
   }
-  const Vector& loadings = *of_.loadings_;
+  const Vector& loadings = of_.loadings_.value();
   factor_mean_ += factor_variance_ * loadings[seen] * innovation / spread_;
   factor_variance_ *= square(residual_spread(loadings[seen]) / spread_);
   mean_ = loadings[next] * factor_mean_;

@@ -15,7 +15,7 @@ class Correlation {
   explicit Correlation(Square matrix);
   explicit Correlation(Vector loadings);
 
-  std::size_t dim() const { return dense() ? matrix_.size : loadings_->size(); }
+  std::size_t dim() const { return dense() ? matrix_.size : loadings_.value().size(); }
   bool dense() const { return matrix_.size > 0; }
   double operator()(std::size_t i, std::size_t j) const;
   /// Also set for a whole matrix that is exactly one-factor.

@@ -79,6 +79,19 @@ std::vector<Node> trapezoid(double low, double high, double spacing) {
   return nodes;
 }
 
+/// Makes the weights sum to 1. A shortfall within `neglect` lies beyond the ends, and any other is the rule's own
+/// error.
+void restore_total(std::vector<Node>& rule, double neglect) {
+  double total = 0;
+  for (const Node& node : rule) total += node.weight;
+  if (1 - total > 1e-14 && 1 - total < neglect) {
+    rule.front().weight += (1 - total) / 2;
+    rule.back().weight += (1 - total) / 2;
+  } else {
+    for (Node& node : rule) node.weight /= total;
+  }
+}
+
 /// Where the names' probabilities turn, for one value of the t copula's scale.
 class Turns {
  public:
@@ -107,17 +120,12 @@ class Turns {
   /// A rule for the standard normal factor.
   std::vector<Node> nodes(const Resolution& resolution) const {
     std::vector<Node> rule = plain_rule(-normal_quantile(Unit::of(resolution.neglect / 4)), resolution.step);
-    double total = 0;
     for (Node& node : rule) {
       const double density = std::exp(-0.5 * square(node.x) - kLogRootTwoPi);
-      total += node.weight *= density;
+      node.weight *= density;
       node.check_weight *= density;
     }
-    // The ends stand for the tails beyond them, so that the weights sum to 1.
-    if (1 - total > 1e-14 && 1 - total < resolution.neglect) {
-      rule.front().weight += (1 - total) / 2;
-      rule.back().weight += (1 - total) / 2;
-    }
+    restore_total(rule, resolution.neglect);
     merge_settled_end(rule, 1, all_.high, resolution.neglect / 4);
     std::reverse(rule.begin(), rule.end());
     merge_settled_end(rule, -1, all_.low, resolution.neglect / 4);
@@ -261,6 +269,7 @@ std::vector<Node> scale_nodes(const Names& names, double df, const Resolution& r
     const double density = peak * std::exp(log_shape(node.x));
     node = {std::exp(node.x), node.weight * density, node.check_weight * density};
   }
+  restore_total(nodes, resolution.neglect);
   return nodes;
 }
 

@@ -109,7 +109,7 @@ class MarginSolver {
 };
 
 CellList starting_cells(Points u, const Columns& degrees) {
-  const CellList seen = model_of(empirical({u.u, u.rows, u.dim})).cells(degrees).listed("EM");
+  CellList seen = model_of(empirical({u.u, u.rows, u.dim})).cells(degrees).listed("EM");
   const CellLaw everywhere = model_of(independence(u.dim)).cells(degrees);
   if (everywhere.cell_count() > kLargestFreeGrid) return seen;
   CellList all = everywhere.listed("EM");

@@ -50,7 +50,7 @@ Lattice::Lattice(const Vector& amounts, double limit, double given_unit, Lattice
   losses.reserve(amounts.size());
   for (const double amount : amounts) {
     const double position = std::min(amount / unit, end);
-    const auto nearest = double(static_cast<std::size_t>(position + 0.5));
+    const double nearest = std::nearbyint(position);
     const bool on_lattice = std::abs(position - nearest) <= kSnap * nearest;
     const double step = on_lattice ? nearest : std::floor(position);
     losses.push_back({static_cast<std::size_t>(step), on_lattice ? 0 : position - step});
