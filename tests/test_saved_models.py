@@ -99,6 +99,7 @@ def nested(levels):
         (NAMED.to_json()[:200], "truncated"),
         (NAMED.to_json().encode("utf-16")[:201], "truncated"),
         (NAMED.to_json().encode("cp1252", "replace"), "not valid JSON in UTF-8"),
+        ('{\n"format": "bfcopula",\n"version": NaN}', "syntax error on line 3"),
         (NAMED.to_json().replace('"version": 1', '"version": 2'), "version 2, newer.*upgrade"),
         (NAMED.to_json().replace('"m": 7', '"m": 7, "m": 8'), "same key twice"),
         ("[1, 2]", "not a bfcopula model"),

@@ -196,7 +196,7 @@ class Fit(Generic[_Model_co]):
         if self.iterations:
             lines.append(f"{'converged' if self.converged else 'NOT converged'} after {self.iterations} steps")
         if self.boundary:
-            lines.append(f"on the boundary: {self.boundary}")
+            lines.append(self.boundary if "boundary" in self.boundary else f"on the boundary: {self.boundary}")
         return "\n".join([*lines, "", self._parameters()])
 
     def _parameters(self) -> str:

@@ -21,7 +21,7 @@ ROUNDING_SLACK = 1e-12
 def not_numeric(place: str, example: object) -> TypeError:
     if not isinstance(example, str | bytes):
         return TypeError(f"{place} must be numeric, but holds a {type(example).__name__} such as {example}")
-    advice = ""
+    advice = "; leave labels out"
     if isinstance(example, str) and re.fullmatch(r"\s*[-+]?[\d. ]*\d,\d+\s*", example):
         advice = "; if that is a decimal comma, read the file with decimal=',' (pandas) or decimal_comma=True (polars)"
     return TypeError(f"{place} must be numeric, but holds text such as {str(example)!r}{advice}")

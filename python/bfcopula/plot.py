@@ -109,7 +109,7 @@ def density(
         [0.002, 0.01, 0.03, 0.06, 0.1, 0.15, 0.25, 0.5] if normal else [0.1, 0.25, 0.5, 0.75, 1, 1.25, 1.5, 2, 4, 8]
     )
     ax = _axes(ax)
-    ax.clabel(ax.contour(x, y, heights, levels=levels, norm="log", linewidths=1), fmt="%g", fontsize=8)
+    ax.clabel(ax.contour(x, y, heights, levels=levels, colors="C0", linewidths=1), fmt="%g", fontsize=8)
     return _square(ax, labels, normal)
 
 
@@ -157,21 +157,22 @@ def likelihood_profile(fit: Fit[Any], *, ax: Axes | None = None) -> Axes:
 
 
 def tail_concentration(
-    models: Copula | Fit[Any] | Mapping[str, Copula | Fit[Any]],
+    models: Copula | Fit[Any] | Sequence[Copula | Fit[Any]] | Mapping[str, Copula | Fit[Any]],
     u: Any = None,
     columns: Sequence[Column] = (0, 1),
     *,
     ax: Axes | None = None,
 ) -> Axes:
     """P(both below q) / q up to the median, then P(both above q) / (1 - q). Its ends are the tail coefficients."""
-    named = models if isinstance(models, Mapping) else {type(_model(models)).__name__: models}
+    listed: Any = models if isinstance(models, Sequence | Mapping) else [models]
+    named = listed.items() if isinstance(listed, Mapping) else [(type(_model(own)).__name__, own) for own in listed]
     if not named:
         raise ValueError("models is empty")
     half = np.concatenate([np.geomspace(0.001, 0.02, 12, endpoint=False), np.linspace(0.02, 0.5, 49)])
     low, high = np.column_stack([half, half]), 1 - np.column_stack([half, half])[::-1]
     levels, shares = np.concatenate([low[:, 0], high[:, 0]]), np.concatenate([half, half[::-1]])
     ax = _axes(ax)
-    for label, model in named.items():
+    for label, model in named:
         pair, positions, labels = _pair(copula := _model(model), columns)
         ax.plot(levels, np.concatenate([pair.cdf(low), pair.sf(high)]) / shares, label=label)
     if u is not None:

@@ -1,5 +1,5 @@
 // The model format, which docs/format.md specifies.
-#include <boost/json/parse.hpp>
+#include <boost/json/parser.hpp>
 #include <boost/json/serialize.hpp>
 #include <charconv>
 
@@ -144,7 +144,8 @@ Field field_from(const json::value& value, const std::string& name) {
   if (!items.empty() && items[0].is_string()) {
     std::vector<std::string> words;
     for (const json::value& item : items) {
-      require(item.is_string(), name, " must hold only strings");
+      require(item.is_string(), name, " mixes text, such as \"", std::string(items[0].get_string()).substr(0, 40),
+              "\", with other values");
       words.emplace_back(item.get_string());
     }
     return words;
@@ -187,11 +188,14 @@ json::value parse_document(const std::string& source) {
   options.numbers = json::number_precision::precise;
   options.max_depth = 2 * kDeepestNesting + 8;
   boost::system::error_code failure;
-  json::value document = json::parse(source, failure, {}, options);
+  json::parser parser({}, options);
+  const std::size_t read = parser.write(source, failure);
   require<FormatError>(failure != json::error::too_deep, "nesting is limited to ", kDeepestNesting, " levels");
   require<FormatError>(failure != json::error::incomplete,
                        source.empty() ? "the text is empty" : "the JSON is truncated");
-  if (failure) throw FormatError("the text is not valid JSON in UTF-8 or UTF-16: " + failure.message());
+  require<FormatError>(!failure, "the text is not valid JSON in UTF-8 or UTF-16: ", failure.message(), " on line ",
+                       1 + std::count(source.begin(), source.begin() + std::ptrdiff_t(read), '\n'));
+  json::value document = parser.release();
   require<FormatError>(survey(document, 0, 0) == keys_in_text(source), "an object has the same key twice");
   return document;
 }
