@@ -88,12 +88,20 @@ QUIET = "; import warnings; warnings.simplefilter('ignore')"
 UNEQUAL = (
     "; r = np.random.default_rng(0); p, e = r.uniform(0.001, 0.05, {n}), r.uniform(1, 10, {n}); import bfcopula.credit"
 )
+TIED = "u = bf.pseudo_obs(np.ceil(30 * bf.Gaussian.one_factor([0.6] * {n}).rvs({rows}, rng=0)))"
 GROWTH = [
     ("logpdf", POINTS, "c.logpdf(u)", {"rows": 100_000, "n": 10, "m": 20}, ("rows", "n", "m")),
     ("cdf", POINTS, "c.cdf(u)", {"rows": 100_000, "n": 10, "m": 20}, ("rows", "n", "m")),
     ("rvs", MODEL + "; c.rvs(1)", "c.rvs({rows}, rng=0)", {"rows": 100_000, "n": 10, "m": 20}, ("rows", "n", "m")),
     ("20 EM steps", POINTS + QUIET, TWENTY_STEPS, {"rows": 10_000, "n": 10, "m": 20}, ("rows", "n", "m")),
     ("Whole fit", POINTS, "bf.BernsteinFrechet.fit(u)", {"rows": 100_000, "n": 10, "m": 20}, ("n",)),
+        (
+        "Empirical Bernstein fit on tied data, with 100 cdf and logpdf values",
+        TIED,
+        "c = bf.CompositeBernstein.fit(u, {m}).copula; c.cdf(u[:100]); c.logpdf(u[:100])",
+        {"rows": 5000, "n": 50, "m": 20},
+        ("n",),
+    ),
     (
         "Loss law of unequal names",
         MODEL + UNEQUAL,

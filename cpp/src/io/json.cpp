@@ -1,4 +1,5 @@
 // The model format, which docs/format.md specifies.
+#include <boost/json/parse.hpp>
 #include <boost/json/parser.hpp>
 #include <boost/json/serialize.hpp>
 #include <charconv>
