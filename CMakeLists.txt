@@ -43,7 +43,11 @@ function(bfcopula_add_kernels level)
   add_library(bfcopula_${level} OBJECT cpp/src/numerics/simd/kernels.cpp)
   bfcopula_configure(bfcopula_${level})
   target_compile_definitions(bfcopula_${level} PRIVATE BFCOPULA_LEVEL=${level} xsimd=bfcopula_xsimd_${level})
-  target_compile_options(bfcopula_${level} PRIVATE -O3 ${ARGN})
+  set(optimise -O3)
+  if(CMAKE_CXX_FLAGS MATCHES "-fsanitize")
+    set(optimise -Og) # -O3 takes minutes to instrument
+  endif()
+  target_compile_options(bfcopula_${level} PRIVATE ${optimise} ${ARGN})
   target_sources(bfcopula PRIVATE $<TARGET_OBJECTS:bfcopula_${level}>)
 endfunction()
 

@@ -138,6 +138,7 @@ def test_known_margins_are_the_papers_estimator():
     )
 
 
+@pytest.mark.filterwarnings("ignore::bfcopula.BoundaryWarning")
 def test_the_degree_follows_the_data():
     strong, weak = (bf.pseudo_obs(bf.Gaussian(rho).rvs(1000, rng=0)) for rho in (0.95, 0.2))
     assert bf.CompositeBernstein.fit(strong).copula.m[0] > 5 * bf.CompositeBernstein.fit(weak).copula.m[0]
