@@ -1,7 +1,7 @@
 cmake_minimum_required(VERSION 3.21)
 project(bfcopula VERSION 0.1.0 LANGUAGES CXX)
 
-option(BFCOPULA_PYTHON "Build the Python module" ${SKBUILD})
+option(BFCOPULA_PYTHON "Build the Python module" OFF)
 option(BFCOPULA_TESTS "Build the C++ tests" OFF)
 option(BFCOPULA_WERROR "Treat warnings as errors" OFF)
 

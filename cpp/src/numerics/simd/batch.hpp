@@ -41,7 +41,7 @@ inline void store_some(double* to, size_t count, const Batch& value) {
 
 template <class Lane, size_t... lanes>
 inline Batch from_lanes(const Lane& value_of, std::index_sequence<lanes...> /*unused*/) {
-  return Batch(value_of(lanes)...);
+  return Batch{value_of(lanes)...};
 }
 
 /// Builds a batch in registers. Going through memory would stall, and gather instructions are slow on many CPUs.
