@@ -95,7 +95,7 @@ GROWTH = [
     ("rvs", MODEL + "; c.rvs(1)", "c.rvs({rows}, rng=0)", {"rows": 100_000, "n": 10, "m": 20}, ("rows", "n", "m")),
     ("20 EM steps", POINTS + QUIET, TWENTY_STEPS, {"rows": 10_000, "n": 10, "m": 20}, ("rows", "n", "m")),
     ("Whole fit", POINTS, "bf.BernsteinFrechet.fit(u)", {"rows": 100_000, "n": 10, "m": 20}, ("n",)),
-        (
+    (
         "Empirical Bernstein fit on tied data, with 100 cdf and logpdf values",
         TIED,
         "c = bf.CompositeBernstein.fit(u, {m}).copula; c.cdf(u[:100]); c.logpdf(u[:100])",

@@ -11,9 +11,7 @@ from common import arguments, compare, log_returns
 options = arguments(__doc__)
 repetitions = 10 if options.full else 1
 warnings.simplefilter("ignore", bf.BoundaryWarning)
-print(
-    f"Samples have 10,000 rows, and each cell of table 1 averages {repetitions}; the paper does not give its sample size."
-)
+print(f"Each cell of table 1 averages {repetitions} samples of 10,000 rows; the paper does not give its sample size.")
 
 DEGREES, WEIGHTS = [2, 3, 4, 7, 10, 15, 20, 25], [0.2, 0.4, 0.6, 0.8, 1.0]
 PUBLISHED_Q = [
