@@ -25,7 +25,7 @@ struct Factored {
 
   /// The mean normal log-likelihood of data with this scatter, apart from a constant.
   double fit_to(const Square& scatter) const {
-    const Square inverse = inverse_from_factor(inverse_lower);
+    if (inverse.size == 0) inverse = inverse_from_factor(inverse_lower);
     double trace = 0;
     for (std::size_t k = 0; k < scatter.values.size(); ++k) trace += inverse.values[k] * scatter.values[k];
     return -(log_determinant + trace) / 2;
@@ -35,6 +35,8 @@ struct Factored {
   Square inverse_lower;
   double log_determinant;
   double least_pivot;
+  /// Made on first use.
+  mutable Square inverse = {};
 };
 
 /// Fisher scoring under a unit diagonal. At the optimum R = S + R L R, for a diagonal L of multipliers.
@@ -96,7 +98,8 @@ class EllipticalTrainer final : public Trainer {
       target_fit_ = shrinkage_ > 0 ? factored(target_).fit_to(target_) : 0;
     }
     shrink(corr, total_weight(weights, rows()));
-    if (Factored::of(corr)) return theta_of(corr);
+    last_ = Factored::of(corr);
+    if (last_) return theta_of(corr);
     const Square lower = semidefinite_cholesky(corr);
     std::size_t column = 0;
     while (column + 1 < n && lower(column, column) >= 2 * kLeastPivot) ++column;
@@ -152,12 +155,12 @@ class EllipticalTrainer final : public Trainer {
   }
   double penalty(const Vector& theta) const override {
     if (shrinkage_ == 0) return 0;
-    const std::optional<Factored> own = Factored::of(matrix_of(theta));
+    const std::optional<Factored> own = factored_copy(theta);
     return own ? shrinkage_ * (target_fit_ - own->fit_to(target_)) : kInfinity;
   }
   std::vector<Shape*> shapes() override { return normal_ ? std::vector<Shape*>{} : std::vector<Shape*>{&df_}; }
   std::string boundary(const Vector& theta) const override {
-    const std::optional<Factored> own = Factored::of(matrix_of(theta));
+    const std::optional<Factored> own = factored_copy(theta);
     return own && own->least_pivot > 10 * kLeastPivot
                ? ""
                : "the correlation matrix is on the boundary: it is nearly singular";
@@ -195,6 +198,10 @@ class EllipticalTrainer final : public Trainer {
     if (!last_ || last_->corr.values != corr.values) last_ = Factored::of(corr);
     if (!last_) throw Error("the correlation matrix became singular");
     return *last_;
+  }
+  std::optional<Factored> factored_copy(const Vector& theta) const {
+    const Square corr = matrix_of(theta);
+    return last_ && last_->corr.values == corr.values ? last_ : Factored::of(corr);
   }
   void shrink(Square& pooled, double total) const {
     for (std::size_t k = 0; k < pooled.values.size(); ++k)
@@ -248,7 +255,7 @@ class EllipticalTrainer final : public Trainer {
   Square scatter(const double* weights) {
     if (weights == nullptr && plain_scatter_) return *plain_scatter_;
     std::vector<Square> partial((rows() + slab() - 1) / slab(), Square(u_.dim));
-    for_each_block([&](std::size_t first, std::size_t count) {
+    parallel_blocks(rows(), slab(), [&](std::size_t first, std::size_t count) {
       add_scatter(&scores_[first * u_.dim], weights != nullptr ? weights + first : nullptr, count,
                   partial[first / slab()]);
     });

@@ -66,8 +66,17 @@ Square semidefinite_cholesky(const Square& symmetric) {
 }
 
 Square invert_lower(const Square& lower) {
-  Matrix inverse = Matrix::Identity(Eigen::Index(lower.size), Eigen::Index(lower.size));
-  view(lower).triangularView<Eigen::Lower>().solveInPlace(inverse);
+  // Solving for a band of columns at a time, from the diagonal down, skips the zeros.
+  constexpr Eigen::Index kBand = 16;
+  const auto n = Eigen::Index(lower.size);
+  Matrix inverse = Matrix::Identity(n, n);
+  for (Eigen::Index first = 0; first < n; first += kBand) {
+    const Eigen::Index rest = n - first;
+    view(lower)
+        .bottomRightCorner(rest, rest)
+        .triangularView<Eigen::Lower>()
+        .solveInPlace(inverse.block(first, first, rest, std::min(kBand, rest)));
+  }
   return from_eigen(inverse);
 }
 
@@ -104,16 +113,19 @@ void add_scatter(const double* x, const double* weights, std::size_t rows, Squar
   constexpr std::size_t kBlock = 128;
   const std::size_t n = scatter.size;
   const std::size_t padded = (n + kernels().lanes - 1) / kernels().lanes * kernels().lanes;
-  Vector weighted(kBlock * padded);
+  const bool as_given = weights == nullptr && padded == n;
+  Vector weighted(as_given ? 0 : std::min(kBlock, rows) * padded);
   Vector part(n * padded);
   for (std::size_t first = 0; first < rows; first += kBlock) {
+    checkpoint();
     const std::size_t count = std::min(kBlock, rows - first);
     const double* block = x + first * n;
-    for (std::size_t r = 0; r < count; ++r) {
+    for (std::size_t r = 0; r < count && !as_given; ++r) {
       const double weight = weights != nullptr ? weights[first + r] : 1;
       for (std::size_t i = 0; i < n; ++i) weighted[r * padded + i] = weight * block[r * n + i];
     }
-    kernels().multiply({block, 1, n, weighted.data(), part.data(), n, count, padded, MatrixProduct::Shape::lower_c});
+    kernels().multiply({block, 1, n, as_given ? block : weighted.data(), part.data(), n, count, padded,
+                        MatrixProduct::Shape::lower_c});
     for (std::size_t i = 0; i < n; ++i) {
       for (std::size_t j = 0; j <= i; ++j) scatter(i, j) += part[i * padded + j];
     }
