@@ -7,7 +7,7 @@ import pickle
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import stats
+from scipy import special, stats
 
 import bfcopula as bf
 import oracles
@@ -158,6 +158,18 @@ def test_fifty_tied_dimensions():
             call(u[0])
     assert np.isnan(other.loglik)
     assert stats.kstest(other.copula.rvs(2000, rng=0)[:, 0], "uniform").pvalue > 1e-4
+
+
+@pytest.mark.parametrize("dim", [35, 170, 400])
+def test_densities_in_many_dimensions_do_not_underflow(dim):
+    rows = 40 if dim > 100 else 300
+    u = bf.pseudo_obs(bf.Gaussian.one_factor(np.linspace(0.2, 0.9, dim)).rvs(rows, rng=0))
+    ranks = np.rint(u * (rows + 1))
+    points = np.vstack([u[:3], np.random.default_rng(0).random((34, dim)), np.geomspace(1e-200, 0.9, dim)])
+    terms = stats.beta.logpdf(points[:, None], ranks, rows + 1 - ranks).sum(axis=2)
+    copula = bf.CompositeBernstein.fit(u, rows).copula
+    assert_allclose(copula.logpdf(points), special.logsumexp(terms, axis=1) - np.log(rows), rtol=1e-12)
+    assert copula.logpdf(np.zeros(dim)) == -np.inf
 
 
 def test_sampling_never_needs_the_grid():

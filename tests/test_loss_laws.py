@@ -169,6 +169,28 @@ def test_a_large_pool_and_its_contributions():
     assert law.shortfall_contributions(0.99).sum() == pytest.approx(law.expected_shortfall(0.99), rel=1e-10)
 
 
+@pytest.mark.parametrize("split", [0, 0.25])
+def test_a_large_pool_against_adding_one_name_at_a_time(split):
+    names, m, generator = 1100, 5, np.random.default_rng(1)
+    probabilities, steps = generator.uniform(0.01, 0.6, names), generator.integers(1, 4, names)
+    positive = generator.uniform(0.1, 0.9, names)
+    in_states = positive * stats.binom.sf(np.arange(m)[:, None], m, probabilities) + (1 - positive) * probabilities
+    laws = np.zeros((m, int(np.ceil(steps + split).sum()) + 1))
+    laws[:, 0] = 1
+    for step, chance in zip(steps, in_states.T[:, :, None], strict=True):
+        moved = (1 - split) * np.roll(laws, step, axis=1) + split * np.roll(laws, step + 1, axis=1)
+        laws = (1 - chance) * laws + chance * moved
+    law = loss_distribution(bf.BernsteinFrechet(positive, m=m), probabilities, steps + split, unit=1)
+    assert_allclose(law.pmf, laws.mean(axis=0), rtol=1e-10, atol=1e-290)
+
+
+def test_a_large_pools_tranche_lumps_only_losses_beyond_it():
+    copula, hazards = bf.BernsteinFrechet.exchangeable(4000, 0.2, m=4), np.linspace(0.02, 0.3, 4000)
+    price = bf.credit.price_tranche(copula, hazards, 0.1, 0.3, maturity=2, recovery=0, rate=0, frequency=1, tol=1e-3)
+    law = loss_distribution(copula, -np.expm1(-2 * hazards))
+    assert price.expected_loss == pytest.approx(law.tranche_loss(0.1, 0.3), rel=1e-11)
+
+
 def test_results_do_not_depend_on_threads(threads):
     results = []
     for count in (1, 4):

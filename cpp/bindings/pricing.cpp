@@ -17,6 +17,11 @@ PricingOptions options_from(const py::tuple& source) {
           source[3].cast<std::uint64_t>(), source[4].cast<double>()};
 }
 
+/// One number for all the names is common, and much quicker to pass as it is.
+Vector per_name(const py::object& source) {
+  return py::isinstance<py::float_>(source) ? Vector{source.cast<double>()} : values(source.cast<Doubles>());
+}
+
 /// Flat rates come as an array, and curves as a list.
 Market market_from(const py::object& hazard, const Curve& discount) {
   if (py::isinstance<py::list>(hazard)) return {hazard.cast<std::vector<Curve>>(), discount};
@@ -94,9 +99,9 @@ void bind_laws(py::module_& module) {
         return to_array(out);
       });
   py::class_<LawData>(module, "LossProblem")
-      .def(py::init([](const Copula& copula, const Doubles& default_prob, const Doubles& exposure,
-                       const Doubles& recovery, const py::tuple& options) {
-        return LawData(copula, values(default_prob), {values(exposure), values(recovery)}, options_from(options));
+      .def(py::init([](const Copula& copula, const py::object& default_prob, const py::object& exposure,
+                       const py::object& recovery, const py::tuple& options) {
+        return LawData(copula, per_name(default_prob), {per_name(exposure), per_name(recovery)}, options_from(options));
       }))
       .def("count_paths",
            [](const LawData& self, std::uint64_t start, std::uint64_t paths) {
@@ -108,13 +113,14 @@ void bind_laws(py::module_& module) {
         law.set_counts({counts.data(), std::size_t(counts.size())});
         return LawHandles::wrap(std::move(law));
       });
-  module.def("loss_distribution", [](const Copula& copula, const Doubles& default_prob, const Doubles& exposure,
-                                     const Doubles& recovery, const py::tuple& options) {
+  module.def("loss_distribution", [](const Copula& copula, const py::object& default_prob, const py::object& exposure,
+                                     const py::object& recovery, const py::tuple& options) {
     std::optional<LossLaw> law;
-    run("loss distribution", [&, probabilities = values(default_prob), pool = Pool{values(exposure), values(recovery)},
-                              settings = options_from(options)](const Execution& execution) {
-      law = loss_distribution(copula, probabilities, pool, settings, execution);
-    });
+    run("loss distribution",
+        [&, probabilities = per_name(default_prob), pool = Pool{per_name(exposure), per_name(recovery)},
+         settings = options_from(options)](const Execution& execution) {
+          law = loss_distribution(copula, probabilities, pool, settings, execution);
+        });
     return law;
   });
 }

@@ -8,6 +8,7 @@ from ._fit import FitOptions, Recipe
 from ._foreign import Adapter
 
 _Array = NDArray[np.float64]
+_PerName = _Array | float
 _Options = tuple[int, float, int, int, float]
 
 version: str
@@ -104,13 +105,13 @@ class LossLaw:
 
 class LossProblem:
     def __init__(
-        self, copula: Handle, default_prob: _Array, exposure: _Array, recovery: _Array, options: _Options, /
+        self, copula: Handle, default_prob: _PerName, exposure: _PerName, recovery: _PerName, options: _Options, /
     ) -> None: ...
     def count_paths(self, start: int, paths: int, /) -> NDArray[np.uint64]: ...
     def from_counts(self, counts: NDArray[np.uint64], /) -> LossLaw: ...
 
 def loss_distribution(
-    copula: Handle, default_prob: _Array, exposure: _Array, recovery: _Array, options: _Options, /
+    copula: Handle, default_prob: _PerName, exposure: _PerName, recovery: _PerName, options: _Options, /
 ) -> LossLaw: ...
 def price_cds(hazard: Curve, recovery: float, schedule: Schedule, discount: Curve, /) -> tuple[float, float]: ...
 def bootstrap_hazard(

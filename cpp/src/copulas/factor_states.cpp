@@ -194,17 +194,17 @@ class FactorStates final : public States {
 
   void conditional(std::size_t level, std::size_t first, std::size_t count, std::size_t stride, double* below,
                    double* above) const override {
-    for (std::size_t i = 0; i < dim(); ++i) distances(level, i, first, count, above + i * stride);
+    distances(level, first, count, stride, above);
     kernels().normal_cdf(above, (dim() - 1) * stride + count, below, above);
   }
 
   void rates(std::size_t first, std::size_t count, std::size_t stride, double* out) const override {
     const double log_scale = std::log(scale_.x) - kLogRootTwoPi;
+    distances(0, first, count, stride, out);
     for (std::size_t i = 0; i < dim(); ++i) {
       double* row = out + i * stride;
       const bool smooth = names_->spreads[i] > 0 && std::isfinite(cut(0, i));
       const double shift = smooth ? log_scale - names_->log_densities[i] - std::log(names_->spreads[i]) : 0;
-      distances(0, i, first, count, row);
       for (std::size_t s = 0; s < count; ++s) row[s] = smooth ? shift - 0.5 * square(row[s]) : -kInfinity;
     }
     kernels().exp(out, (dim() - 1) * stride + count, out);
@@ -228,12 +228,9 @@ class FactorStates final : public States {
     check_weights.push_back(check_weight);
   }
 
-  void distances(std::size_t level, std::size_t i, std::size_t first, std::size_t count, double* out) const {
-    const double threshold = cut(level, i);
-    const double loading = names_->loadings[i];
-    const double inverse_spread = 1 / std::max(names_->spreads[i], 1e-300);
-    const double* factor = &factor_[first];
-    for (std::size_t s = 0; s < count; ++s) out[s] = (threshold - loading * factor[s]) * inverse_spread;
+  void distances(std::size_t level, std::size_t first, std::size_t count, std::size_t stride, double* out) const {
+    kernels().factor_distances({&names_->cuts[level * dim()], scale_.x, names_->loadings.data(), names_->spreads.data(),
+                                dim(), &factor_[first], count, stride, out});
   }
 
   std::shared_ptr<const Names> names_;

@@ -1,5 +1,6 @@
 #include "copulas/product_grid.hpp"
 
+#include "numerics/aligned.hpp"
 #include "numerics/binomial.hpp"
 #include "numerics/kernels.hpp"
 #include "numerics/parallel.hpp"
@@ -151,7 +152,7 @@ Vector profile_signs(const CellLaw& law, CellShape shape, std::size_t column) {
 /// fill_cells(row, column, by_cell) gives each cell's factor in that column.
 template <class FillCells>
 void ProductGrid::sum_products(std::size_t rows, const FillCells& fill_cells, double* out) const {
-  Vector table(law_.profiles.size() * kTileRows);
+  AlignedVector table(law_.profiles.size() * kTileRows);
   Vector by_cell(largest_degree(law_) + 1);
   for (std::size_t first = 0; first < rows; first += kTileRows) {
     checkpoint();
@@ -203,22 +204,36 @@ void ProductGrid::logpdf(Points u, double* out) const {
     const double scale = 1 / double(law_.degrees[i]);
     for (std::size_t k = 0; k < law_.degrees[i]; ++k) by_cell[k] *= scale;
   };
-  sum_products(u.rows, fill_cells, out);
-  for (std::size_t r = 0; r < u.rows; ++r)
-    out[r] = out[r] > 1e-280 ? std::log(out[r]) + log_scale : careful_logpdf(u.row(r));
+  // With this much divided out, an ordinary density underflows, so the plain products are not tried.
+  constexpr double kHopelessScale = 700;
+  std::fill_n(out, u.rows, 0.0);
+  if (log_scale < kHopelessScale) sum_products(u.rows, fill_cells, out);
+  std::vector<std::size_t> underflowed;
+  for (std::size_t r = 0; r < u.rows; ++r) {
+    if (!(out[r] > 1e-280)) underflowed.push_back(r);
+    out[r] = std::log(out[r]) + log_scale;
+  }
+  if (!underflowed.empty()) logpdf_in_logs(u, underflowed, out);
 }
 
-double ProductGrid::careful_logpdf(const std::vector<Unit>& u) const {
-  checkpoint();
+void ProductGrid::logpdf_in_logs(Points u, const std::vector<std::size_t>& rows, double* out) const {
+  Vector log_weights = law_.weights;
+  for (double& weight : log_weights) weight = std::log(weight);
+  AlignedVector table(law_.profiles.size() * kTileRows);
   Vector by_profile;
-  for (std::size_t i = 0; i < law_.dim(); ++i) profile_log_densities(law_, shape_, i, u[i], by_profile);
-  Vector log_factors(law_.blocks());
-  for (std::size_t block = 0, k = 0; block < law_.blocks(); ++block) {
-    for (std::size_t i = 0; i < law_.dim(); ++i) log_factors[block] += by_profile[law_.index[k++]];
+  for (std::size_t first = 0; first < rows.size(); first += kTileRows) {
+    checkpoint();
+    const std::size_t count = std::min(kTileRows, rows.size() - first);
+    for (std::size_t r = 0; r < count; ++r) {
+      for (std::size_t i = 0; i < law_.dim(); ++i)
+        profile_log_densities(law_, shape_, i, u.at(rows[first + r], i), by_profile);
+      for (std::size_t p = 0; p < by_profile.size(); ++p) table[p * kTileRows + r] = by_profile[p];
+    }
+    double values[kTileRows];
+    kernels().log_product_sum(
+        {table.data(), law_.index.data(), log_weights.data(), law_.blocks(), law_.dim(), count, values});
+    for (std::size_t r = 0; r < count; ++r) out[rows[first + r]] = values[r];
   }
-  LogWeights weights;
-  weights.assign(law_.weights);
-  return weights.update(log_factors);
 }
 
 std::unique_ptr<Conditional> ProductGrid::conditional() const {

@@ -24,7 +24,7 @@ class ProductGrid {
  private:
   template <class FillCells>
   void sum_products(std::size_t rows, const FillCells& fill_cells, double* out) const;
-  double careful_logpdf(const std::vector<Unit>& u) const;
+  void logpdf_in_logs(Points u, const std::vector<std::size_t>& rows, double* out) const;
 
   const CellLaw& law_;
   CellShape shape_;

@@ -9,6 +9,7 @@
 
 namespace bfcopula::detail {
 
+constexpr std::size_t kMostLanes = 8;
 /// The most rows that any kernel holds at once. Scratch space is counted in multiples of it.
 constexpr std::size_t kTileRows = 32;
 /// The largest degree whose binomial coefficients fit in a double.
@@ -136,6 +137,19 @@ struct MatrixProduct {
   enum class Shape { full, lower_a, lower_c } shape;
 };
 
+/// out[i][s] = (scale cuts[i] - loadings[i] factor[s]) / spreads[i], where a spread of 0 counts as 1e-300.
+struct FactorDistances {
+  const double* cuts;
+  double scale;
+  const double* loadings;
+  const double* spreads;
+  std::size_t names;
+  const double* factor;
+  std::size_t states;
+  std::size_t stride;
+  double* out;
+};
+
 /// One name's loss: `step` lattice points, or one more with probability `split`.
 struct LatticeLoss {
   std::size_t step;
@@ -159,6 +173,8 @@ struct LaneLaws {
   std::size_t high;
   std::size_t top;
 };
+
+constexpr std::size_t kLinePadding = 64;
 
 /// Where a pair's second column falls among its own sorted values. Ties share `begin` and `end`.
 struct RankSlot {
@@ -209,9 +225,12 @@ struct Kernels {
   std::size_t (*frechet_draws)(const FrechetDraws& task);
   void (*frechet_quantiles)(const FrechetQuantiles& task);
   void (*product_sum)(const ProductSum& task);
+  /// The same, where the table, the weights and the result are all logarithms.
+  void (*log_product_sum)(const ProductSum& task);
   /// Concordant pairs of rows less discordant ones.
   std::int64_t (*concordance)(const Concordance& task);
 
+  void (*factor_distances)(const FactorDistances& task);
   /// Convolves the names into the laws, and drops end points whose mass is under `cutoff` in every lane.
   void (*add_names)(const NameRange& names, double cutoff, LaneLaws& laws);
   /// Adds the laws to `sums`, [point][2], under each of two sets of weights for the lanes.
@@ -221,6 +240,9 @@ struct Kernels {
   void (*remove_name)(const NameRange& name, const LaneLaws& before, double* value, double* means);
   /// The first `size` terms of the convolution of a with b, all [point][lanes].
   void (*convolve)(const double* a, const double* b, std::size_t size, double* out);
+  /// Adds the convolution of two plain sequences to `out`. There must be kLinePadding zeros on each side of b, and as
+  /// many spare values after `out`.
+  void (*add_convolution)(const double* a, std::size_t a_size, const double* b, std::size_t b_size, double* out);
   /// Runs `rounds` independent multiply-adds on each of 12 batches, to measure the CPU's peak.
   double (*multiply_add_peak)(std::size_t rounds);
 };

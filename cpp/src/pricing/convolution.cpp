@@ -1,7 +1,9 @@
 #include "pricing/convolution.hpp"
 
+#include "numerics/aligned.hpp"
 #include "numerics/checks.hpp"
 #include "numerics/parallel.hpp"
+#include "pricing/product_tree.hpp"
 
 namespace bfcopula::detail {
 
@@ -38,10 +40,10 @@ template <class MakeVisitor>
 Vector sum_over_chunks(const Latent& latent, std::size_t values_a_state, double work_a_state, std::size_t size,
                        const MakeVisitor& make_visitor) {
   const double work = work_a_state * double(latent.size());
-  require<TooLarge>(work <= kMostOperations, "the exact method needs about ", work, " operations for ", latent.size(),
+  require<TooLarge>(work <= kMostOperations, "the exact method may need ", work, " operations for ", latent.size(),
                     " states, and the limit is ", kMostOperations, "; use a larger unit, or Monte Carlo");
   const std::size_t width = work_a_state > 1e7 || values_a_state > 2000 ? kernels().lanes
-                            : values_a_state > 200                      ? 16
+                            : values_a_state > 60                       ? 16
                                                                         : 32;
   std::vector<Chunk> chunks;
   for (const auto& states : latent.parts) {
@@ -68,10 +70,9 @@ Vector sum_over_chunks(const Latent& latent, std::size_t values_a_state, double 
 /// The conditional laws of one group of states.
 class Laws {
  public:
-  Laws(const Lattice& lattice, double cutoff)
-      : cutoff_(cutoff), pmf_((lattice.top + 1) * kernels().lanes), view{pmf_.data(), 0, 0, lattice.top} {}
-  Laws(const Laws& other)
-      : cutoff_(other.cutoff_), pmf_(other.pmf_), view{pmf_.data(), other.view.low, other.view.high, other.view.top} {}
+  explicit Laws(const Lattice& lattice)
+      : pmf_((lattice.top + 1) * kernels().lanes), view{pmf_.data(), 0, 0, lattice.top} {}
+  Laws(const Laws& other) : pmf_(other.pmf_), view{pmf_.data(), other.view.low, other.view.high, other.view.top} {}
   Laws& operator=(const Laws&) = delete;
   ~Laws() = default;
 
@@ -82,10 +83,10 @@ class Laws {
     view.low = view.high = 0;
   }
 
-  void add(const NameRange& all, std::size_t first, std::size_t end) {
+  void add(const NameRange& all, std::size_t first, std::size_t end, double cutoff) {
     const std::size_t burst = 2 * (8 + 2000000 / (view.top + 1));
     for (; first < end; first += burst) {
-      kernels().add_names(part(all, first, std::min(burst, end - first)), cutoff_, view);
+      kernels().add_names(part(all, first, std::min(burst, end - first)), cutoff, view);
       if (first + burst < end) checkpoint();
     }
   }
@@ -96,20 +97,29 @@ class Laws {
   }
 
  private:
-  double cutoff_;
-  Vector pmf_;
+  AlignedVector pmf_;
 
  public:
   LaneLaws view;
 };
 
-/// Trimming drops a small part of what the states have already left out.
-double cutoff_for(const Latent& latent, const Lattice& lattice) {
-  return std::max(1e-300, 0.03 * latent.neglected / double(lattice.top + 1));
+/// Trimming drops a small part of what the states have already left out. A light state can spare more of its law.
+double cutoff_for(const Latent& latent, const Lattice& lattice, double weight_over_mean = 1) {
+  return std::max(1e-300, 0.03 * latent.neglected / double(lattice.top + 1) / std::clamp(weight_over_mean, 1e-6, 1.0));
 }
 
 double convolution_work(const Lattice& lattice) {
   return double(lattice.losses.size()) * (double(lattice.top) / 2 + 20);
+}
+
+/// What Kernels::add_weighted does, for laws that each have their own window.
+void add_windows(const std::vector<WindowLaw>& laws, const double* first, const double* second, Vector& sums) {
+  for (std::size_t s = 0; s < laws.size(); ++s) {
+    for (std::size_t k = 0; k < laws[s].pmf.size(); ++k) {
+      sums[2 * (laws[s].low + k)] += first[s] * laws[s].pmf[k];
+      sums[2 * (laws[s].low + k) + 1] += second[s] * laws[s].pmf[k];
+    }
+  }
 }
 
 /// Walks the names backwards, with the laws before each one. Where those do not all fit in memory,
@@ -145,7 +155,7 @@ class BackwardPass {
       const std::size_t middle = (first + end) / 2;
       {
         Laws later(laws);
-        later.add(names, first, middle);
+        later.add(names, first, middle, 0);
         sweep(names, middle, end, later, visit);
       }
       return sweep(names, first, middle, laws, visit);
@@ -170,7 +180,7 @@ class BackwardPass {
   std::size_t room_;
   std::unique_ptr<double[]> saved_;
   std::vector<LaneLaws> windows_;
-  Vector values_;
+  AlignedVector values_;
   Vector means_;
 };
 
@@ -219,9 +229,9 @@ class ExcessRecursion {
 
   std::size_t levels_;
   std::size_t lanes_;
-  Vector sum_;
-  Vector risk_;
-  Vector next_;
+  AlignedVector sum_;
+  AlignedVector risk_;
+  AlignedVector next_;
 };
 
 }  // namespace
@@ -230,19 +240,30 @@ LatticeLaw mix_convolutions(const Latent& latent, const Lattice& lattice) {
   const std::size_t n = lattice.losses.size();
   const std::size_t points = lattice.top + 1;
   const std::size_t lanes = kernels().lanes;
+  const auto states = double(latent.size());
+  const ProductTree tree(lattice, cutoff_for(latent, lattice));
   const Vector sums = sum_over_chunks(latent, n, convolution_work(lattice), 2 * points, [&](std::size_t width) {
-    return [&, below = Vector(n * width), above = Vector(n * width), laws = Laws(lattice, cutoff_for(latent, lattice))](
+    return [&, below = AlignedVector(n * width), above = AlignedVector(n * width), laws = Laws(lattice)](
                const Chunk& chunk, Vector& out) mutable {
       chunk.conditional(0, n, below.data(), above.data());
       for (std::size_t group = 0; group < chunk.count; group += lanes) {
-        laws.reset();
-        laws.add({lattice.losses.data(), &below[group], &above[group], chunk.stride(), n}, 0, n);
-        double weights[2][kTileRows] = {};
-        for (std::size_t s = 0; s < std::min(lanes, chunk.count - group); ++s) {
+        const std::size_t here = std::min(lanes, chunk.count - group);
+        double weights[2][kMostLanes] = {};
+        for (std::size_t s = 0; s < here; ++s) {
           weights[0][s] = chunk.weight(group + s);
           weights[1][s] = chunk.check_weight(group + s);
         }
-        kernels().add_weighted(laws.view, weights[0], weights[1], out.data());
+        const double cutoff = cutoff_for(latent, lattice, states * *std::max_element(weights[0], weights[0] + here));
+        const auto laws_of = [&](std::size_t first, std::size_t end) -> const LaneLaws& {
+          laws.reset();
+          laws.add({lattice.losses.data(), &below[group], &above[group], chunk.stride(), n}, first, end, cutoff);
+          return laws.view;
+        };
+        if (tree.pays()) {
+          add_windows(tree.laws(here, laws_of), weights[0], weights[1], out);
+        } else {
+          kernels().add_weighted(laws_of(0, n), weights[0], weights[1], out.data());
+        }
       }
     };
   });
@@ -259,8 +280,8 @@ Vector name_effects(const Latent& latent, const Lattice& lattice, const std::vec
   const double work = convolution_work(lattice) * double(2 + 2 * payoffs.size());
   return sum_over_chunks(latent, n, work, payoffs.size() * n, [&](std::size_t width) {
     // Nothing is trimmed here: the backward pass needs the windows to grow from name to name.
-    return [&, below = Vector(n * width), above = Vector(n * width), factors = Vector(n * width),
-            laws = Laws(lattice, 0), pass = BackwardPass(lattice, payoffs)](const Chunk& chunk, Vector& out) mutable {
+    return [&, below = Vector(n * width), above = Vector(n * width), factors = Vector(n * width), laws = Laws(lattice),
+            pass = BackwardPass(lattice, payoffs)](const Chunk& chunk, Vector& out) mutable {
       const std::size_t stride = chunk.stride();
       chunk.conditional(0, n, below.data(), above.data());
       if (derivative) chunk.states->rates(chunk.first, chunk.count, stride, factors.data());

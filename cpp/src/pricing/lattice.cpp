@@ -30,6 +30,12 @@ double common_unit(const Vector& amounts, double least) {
   return unit >= least ? unit : 0;
 }
 
+LatticeLoss loss_at(double position) {
+  const double nearest = std::nearbyint(position);
+  if (std::abs(position - nearest) <= kSnap * nearest) return {static_cast<std::size_t>(nearest), 0};
+  return {static_cast<std::size_t>(position), position - std::floor(position)};
+}
+
 }  // namespace
 
 Lattice::Lattice(const Vector& amounts, double limit, double given_unit, LatticeSize size) : unit(given_unit) {
@@ -46,18 +52,16 @@ Lattice::Lattice(const Vector& amounts, double limit, double given_unit, Lattice
                     kMostPoints, "; use a larger unit");
 
   const double end = limit >= largest_loss * (1 - 1e-12) ? 2 * kMostPoints : std::ceil(limit / unit - kSnap);
-  double reach = 0;
-  losses.reserve(amounts.size());
-  for (const double amount : amounts) {
-    const double position = std::min(amount / unit, end);
-    const double nearest = std::nearbyint(position);
-    const bool on_lattice = std::abs(position - nearest) <= kSnap * nearest;
-    const double step = on_lattice ? nearest : std::floor(position);
-    losses.push_back({static_cast<std::size_t>(step), on_lattice ? 0 : position - step});
-    splits = splits || !on_lattice;
-    reach += on_lattice ? step : step + 1;
+  std::size_t reach = 0;
+  LatticeLoss loss{};
+  losses.resize(amounts.size());
+  for (std::size_t i = 0; i < amounts.size(); ++i) {
+    if (i == 0 || amounts[i] != amounts[i - 1]) loss = loss_at(std::min(amounts[i] / unit, end));
+    losses[i] = loss;
+    splits = splits || loss.split > 0;
+    reach += loss.step + (loss.split > 0 ? 1 : 0);
   }
-  top = static_cast<std::size_t>(std::min(reach, end));
+  top = std::min(reach, static_cast<std::size_t>(end));
 }
 
 double Lattice::rounding(const std::vector<Unit>& default_prob) const {

@@ -9,30 +9,35 @@ import numpy as np
 
 from .. import _core
 from .._copula import Copula
-from .._frames import per_column
+from .._frames import Names, per_column
 from .._inputs import Array, Rng, floats, number
 from .._pricing import METHODS, Method, Settings
 from .._text import table
+
+
+def _own_copy(values: Any, names: Names, argument: str) -> Array | float:
+    return values if type(values) is float else per_column(values, names, argument).copy()
 
 
 class Problem(NamedTuple):
     """All that determines a loss law."""
 
     copula: Copula
-    default_prob: Array
-    exposure: Array
-    recovery: Array
+    default_prob: Array | float
+    exposure: Array | float
+    recovery: Array | float
     options: tuple[int, float, int, int, float]
 
     @classmethod
     def read(
         cls, c: Copula, default_prob: Any, exposure: Any, recovery: Any, options: tuple[int, float, int, int, float]
     ) -> Problem:
+        names = c.names
         return cls(
             c,
-            per_column(default_prob, c.names, "default_prob").copy(),
-            per_column(exposure, c.names, "exposure").copy(),
-            per_column(recovery, c.names, "recovery").copy(),
+            _own_copy(default_prob, names, "default_prob"),
+            _own_copy(exposure, names, "exposure"),
+            _own_copy(recovery, names, "recovery"),
             options,
         )
 

@@ -17,6 +17,7 @@ using Words = xsimd::batch<std::uint64_t>;
 using std::size_t;
 
 constexpr size_t kLanes = Batch::size;
+static_assert(kLanes <= kMostLanes);
 constexpr double kNotDone = __builtin_nan("");
 constexpr std::uint64_t kBitsOfOne = 0x3FF0000000000000ULL;
 

@@ -20,17 +20,31 @@ inline Batch polynomial(const double (&coefficients)[terms], const Batch& x) {
   return xsimd::fma(xsimd::fma(chains[3], x, chains[2]), x2, xsimd::fma(chains[1], x, chains[0]));
 }
 
+/// One polynomial at several batches, whose chains hide each other's latency.
+template <size_t terms, size_t count>
+inline void polynomials(const double (&coefficients)[terms], const Batch (&x)[count], Batch (&out)[count]) {
+  for (Batch& value : out) value = Batch(coefficients[0]);
+#pragma GCC unroll 32
+  for (size_t k = 1; k < terms; ++k) {
+    for (size_t b = 0; b < count; ++b) out[b] = xsimd::fma(out[b], x[b], Batch(coefficients[k]));
+  }
+}
+
+constexpr double kLog2OfE = 1.4426950408889634;
+
+/// x - k log(2), with log(2) in two parts.
+inline Batch less_doublings(const Batch& x, const Batch& k) {
+  return xsimd::fma(k, Batch(-1.9082149292705877e-10), xsimd::fma(k, Batch(-0.6931471803691238), x));
+}
+
 /// xsimd's exp overflows early and has no subnormal results; this one covers the whole range.
 inline Batch exponential(Batch x) {
-  static constexpr double kTaylor[] = {
-      1.0 / 6227020800, 1.0 / 479001600, 1.0 / 39916800, 1.0 / 3628800, 1.0 / 362880, 1.0 / 40320, 1.0 / 5040,
-      1.0 / 720,        1.0 / 120,       1.0 / 24,       1.0 / 6,       1.0 / 2,      1.0};
   const Batch rounder(0x1.8p52);
   x = xsimd::min(xsimd::max(x, Batch(-750.0)), Batch(710.0));
-  const Batch k = xsimd::fma(x, Batch(1.4426950408889634), rounder) - rounder;
-  const Batch r = xsimd::fma(k, Batch(-1.9082149292705877e-10), xsimd::fma(k, Batch(-0.6931471803691238), x));
+  const Batch k = xsimd::fma(x, Batch(kLog2OfE), rounder) - rounder;
+  const Batch r = less_doublings(x, k);
   const Batch half = xsimd::fma(k, Batch(0.5), rounder) - rounder;
-  return xsimd::fma(polynomial(kTaylor, r), r, Batch(1.0)) * power_of_two(half) * power_of_two(k - half);
+  return xsimd::fma(polynomial(kExponentialSlope, r), r, Batch(1.0)) * power_of_two(half) * power_of_two(k - half);
 }
 
 /// log(x + correction), for a positive normal x and a correction within its last place.
@@ -55,11 +69,14 @@ inline Batch logarithm_1p(const Batch& x) {
 inline Batch with_sign_of(const Batch& sign, const Batch& size) { return size | (sign & Batch(-0.0)); }
 
 inline bool all_within(const double* x, size_t size, double low, double high) {
+  const auto within = [&](const Batch& value) { return (value >= Batch(low)) & (value <= Batch(high)); };
   Mask inside(true);
-  for (size_t i = 0; i < size; i += kLanes) {
-    const Batch value = load_some(x + i, size - i, low);
-    inside = inside & (value >= Batch(low)) & (value <= Batch(high));
+  size_t i = 0;
+  for (; i + 4 * kLanes <= size; i += 4 * kLanes) {
+    const Mask first = within(load(x + i)) & within(load(x + i + kLanes));
+    inside = inside & (first & within(load(x + i + 2 * kLanes)) & within(load(x + i + 3 * kLanes)));
   }
+  for (; i < size; i += kLanes) inside = inside & within(load_some(x + i, size - i, low));
   return xsimd::all(inside);
 }
 
@@ -79,30 +96,53 @@ inline void log1p_all(const double* x, size_t size, double* out) {
   for (size_t i = 0; i < size; i += kLanes) store_some(out + i, size - i, logarithm_1p(load_some(x + i, size - i, 0)));
 }
 
-/// Short passes over a chunk overlap better in the CPU than one long formula for each batch.
-constexpr size_t kChunk = 16;
+/// Phi(-|x|), for each of several batches.
+template <size_t count>
+inline void normal_tails(const double* x, Batch (&tails)[count]) {
+  // The exponential is kept 2^200 times too large until the last product, so that only that can underflow.
+  const Batch rounder(0x1.8p52 + 200);
+  Batch depth[count];
+  Batch values[count];
+  for (size_t b = 0; b < count; ++b) depth[b] = xsimd::min(xsimd::abs(load(x + b * kLanes)), Batch(kTailReach));
+  polynomials(kTailNumerator, depth, tails);
+  polynomials(kTailDenominator, depth, values);
+  Words doublings[count];
+  for (size_t b = 0; b < count; ++b) {
+    tails[b] = tails[b] * Batch(0x1p-200) / values[b];
+    const Batch exponent = Batch(-0.5) * depth[b] * depth[b];
+    const Batch shifted = xsimd::fma(exponent, Batch(kLog2OfE), rounder);
+    doublings[b] = same_bits<Words>(shifted) << 52;
+    depth[b] = less_doublings(exponent, shifted - rounder);
+  }
+  polynomials(kExponentialSlope, depth, values);
+  for (size_t b = 0; b < count; ++b)
+    tails[b] *= same_bits<Batch>(same_bits<Words>(xsimd::fma(values[b], depth[b], Batch(1.0))) + doublings[b]);
+}
 
 inline void normal_cdf(const double* x, size_t size, double* below, double* above) {
-  for (size_t first = 0; first < size; first += kChunk * kLanes) {
-    const size_t batches = least(kChunk, (size - first + kLanes - 1) / kLanes);
-    Batch value[kChunk];
-    Batch scale[kChunk];
-    Batch mapped[kChunk];
-    for (size_t b = 0, i = first; b < batches; ++b, i += kLanes) {
-      value[b] = load_some(x + i, size - i, 0);
-      const Batch depth = xsimd::min(xsimd::abs(value[b]), Batch(40.0));
-      scale[b] = Batch(1.0) / (depth + Batch(kTailShift));
-      mapped[b] = (depth - Batch(kTailShift)) * scale[b];
-    }
-    for (size_t b = 0; b < batches; ++b) scale[b] *= polynomial(kTailPolynomial, mapped[b]);
-    for (size_t b = 0, i = first; b < batches; ++b, i += kLanes) {
-      const Batch tail = scale[b] * exponential(Batch(-0.5) * value[b] * value[b]);
-      const Mask negative = value[b] < Batch(0.0);
-      store_some(below + i, size - i, xsimd::select(negative, tail, Batch(1.0) - tail));
-      if (above != nullptr) store_some(above + i, size - i, xsimd::select(negative, Batch(1.0) - tail, tail));
+  constexpr size_t kGroup = 4;
+  constexpr size_t kValues = kGroup * kLanes;
+  const size_t whole = size - size % kValues;
+  for (size_t first = 0; first < whole; first += kValues) {
+    Batch tails[kGroup];
+    normal_tails(x + first, tails);
+    for (size_t b = 0, i = first; b < kGroup; ++b, i += kLanes) {
+      const Mask negative = load(x + i) < Batch(0.0);
+      store(below + i, xsimd::select(negative, tails[b], Batch(1.0) - tails[b]));
+      if (above != nullptr) store(above + i, xsimd::select(negative, Batch(1.0) - tails[b], tails[b]));
     }
   }
+  if (whole == size) return;
+  double rest[2][kValues] = {};
+  const size_t bytes = (size - whole) * sizeof(double);
+  std::memcpy(rest[0], x + whole, bytes);
+  normal_cdf(rest[0], kValues, rest[0], rest[1]);
+  std::memcpy(below + whole, rest[0], bytes);
+  if (above != nullptr) std::memcpy(above + whole, rest[1], bytes);
 }
+
+/// Short passes over a chunk overlap better in the CPU than one long formula for each batch.
+constexpr size_t kChunk = 16;
 
 inline bool normal_quantile(const double* u, const double* complement, size_t size, double* out) {
   Mask undone(false);

@@ -57,8 +57,7 @@ inline size_t frechet_draws(const FrechetDraws& task) {
         const Picks& own = picks[side];
         for (size_t r = 0, place = first * dim + pair + side; r < here; ++r, place += dim) {
           const Strip& strip = strips[own.strip[r]];
-          *undone = static_cast<std::uint32_t>(place);
-          undone += own.height[r] < strip.core ? 0 : 1;
+          if (__builtin_expect(own.height[r] >= strip.core, false)) *undone++ = static_cast<std::uint32_t>(place);
           out[place] = own.origin[r] + own.sign[r] * (strip.start + own.height[r] * strip.stretch);
         }
       }

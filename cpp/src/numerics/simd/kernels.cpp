@@ -37,11 +37,14 @@ extern const Kernels BFCOPULA_TABLE(BFCOPULA_LEVEL) = {
     frechet_draws,
     frechet_quantiles,
     product_sum,
+    log_product_sum,
     concordance,
+    factor_distances,
     add_names,
     add_weighted,
     remove_name,
     convolve,
+    add_convolution,
     multiply_add_peak,
 };
 

@@ -5,6 +5,20 @@
 
 namespace bfcopula::detail::BFCOPULA_LEVEL {
 
+inline void factor_distances(const FactorDistances& given) {
+  const FactorDistances task = given;  // A copy, which the stores cannot alias.
+  const size_t whole = task.states - task.states % kLanes;
+  const Batch last = load_some(task.factor + whole, task.states - whole, 0);
+  double* out = task.out;
+  for (size_t i = 0; i < task.names; ++i, out += task.stride) {
+    const Batch cut(task.scale * task.cuts[i]);
+    const Batch loading(task.loadings[i]);
+    const Batch inverse_spread(task.spreads[i] > 0 ? 1 / task.spreads[i] : 1e300);
+    for (size_t s = 0; s < whole; s += kLanes) store(out + s, (cut - loading * load(task.factor + s)) * inverse_spread);
+    if (whole < task.states) store_some(out + whole, task.states - whole, (cut - loading * last) * inverse_spread);
+  }
+}
+
 /// A column of batches, one for each lattice point.
 class Points {
  public:
@@ -16,16 +30,17 @@ class Points {
   double* values_;
 };
 
-/// Names of one lattice step each are added this many at a time, which saves passes over memory.
-constexpr size_t kUnitNames = 4;
+/// Names of one lattice step each are added up to this many at a time, which saves passes over memory.
+constexpr size_t kUnitNames = 6;
 
-inline void add_unit_names(const NameRange& names, size_t first, LaneLaws& laws) {
+inline void add_unit_names(const NameRange& names, size_t first, size_t count, LaneLaws& laws) {
   const Points pmf(laws.pmf);
-  Batch counts[kUnitNames + 1] = {load(names.survives + first * names.stride),
-                                  load(names.defaults + first * names.stride)};
+  Batch counts[kUnitNames + 1];
+  counts[0] = load(names.survives + first * names.stride);
+  counts[1] = load(names.defaults + first * names.stride);
   for (size_t added = 1; added < kUnitNames; ++added) {
-    const Batch defaults = load(names.defaults + (first + added) * names.stride);
-    const Batch survives = load(names.survives + (first + added) * names.stride);
+    const Batch defaults = added < count ? load(names.defaults + (first + added) * names.stride) : Batch(0.0);
+    const Batch survives = added < count ? load(names.survives + (first + added) * names.stride) : Batch(1.0);
     counts[added + 1] = counts[added] * defaults;
     for (size_t k = added; k > 0; --k) counts[k] = xsimd::fma(counts[k], survives, counts[k - 1] * defaults);
     counts[0] *= survives;
@@ -44,7 +59,7 @@ inline void add_unit_names(const NameRange& names, size_t first, LaneLaws& laws)
     for (size_t k = 1; k < kUnitNames; ++k) pending[0] += pending[k];
     pmf.set(laws.top, pmf[laws.top] + pending[0]);
   }
-  laws.high = least(laws.high + kUnitNames, laws.top);
+  laws.high = least(laws.high + count, laws.top);
 }
 
 inline void add_name(const NameRange& names, size_t name, LaneLaws& laws) {
@@ -95,9 +110,9 @@ inline void add_names(const NameRange& names, double cutoff, LaneLaws& laws) {
     while (units < least(kUnitNames, names.count - name) && names.losses[name + units].step == 1 &&
            names.losses[name + units].split == 0)
       ++units;
-    if (units == kUnitNames) {
-      add_unit_names(names, name, local);
-      name += kUnitNames;
+    if (units > 2) {
+      add_unit_names(names, name, units, local);
+      name += units;
     } else {
       add_name(names, name++, local);
     }
@@ -170,6 +185,22 @@ inline void convolve(const double* a, const double* b, size_t size, double* out)
         sum = xsimd::fma(load(a + j * kLanes), load(b + (point - j) * kLanes), sum);
       store(out + point * kLanes, sum);
     }
+  }
+}
+
+inline void add_convolution(const double* a, size_t a_size, const double* b, size_t b_size, double* out) {
+  constexpr size_t kOutputs = 8;
+  static_assert(kOutputs * kLanes <= kLinePadding);
+  const FlushToZero flush;
+  for (size_t first = 0; first + 1 < a_size + b_size; first += kOutputs * kLanes) {
+    Batch sums[kOutputs];
+    for (size_t k = 0; k < kOutputs; ++k) sums[k] = load(out + first + k * kLanes);
+    for (size_t j = first < b_size ? 0 : first + 1 - b_size; j < least(a_size, first + kOutputs * kLanes); ++j) {
+      const Batch left(a[j]);
+      const double* right = b + (static_cast<std::ptrdiff_t>(first) - static_cast<std::ptrdiff_t>(j));
+      for (size_t k = 0; k < kOutputs; ++k) sums[k] = xsimd::fma(left, load(right + k * kLanes), sums[k]);
+    }
+    for (size_t k = 0; k < kOutputs; ++k) store(out + first + k * kLanes, sums[k]);
   }
 }
 

@@ -1,7 +1,7 @@
 // Sums of products: of matrices, and of table entries.
 #pragma once
 
-#include "numerics/simd/batch.hpp"
+#include "numerics/simd/elementary.hpp"
 
 namespace bfcopula::detail::BFCOPULA_LEVEL {
 
@@ -47,24 +47,69 @@ inline void multiply(const MatrixProduct& task) {
   if (row < task.rows) multiply_rows<1>(task, row);
 }
 
-inline void product_sum(const ProductSum& task) {
-  constexpr size_t count = 4;
-  const FlushToZero flush;
-  for (size_t first = 0; first < task.rows; first += count * kLanes) {
-    Batch sums[count];
-    for (Batch& sum : sums) sum = Batch(0.0);
-    const std::uint32_t* index = task.index;
-    for (size_t block = 0; block < task.blocks; ++block) {
-      Batch products[count];
-      for (Batch& product : products) product = Batch(task.weights[block]);
-      for (size_t i = 0; i < task.dim; ++i, ++index) {
-        const double* entry = task.table + *index * kTileRows + first;
-        for (size_t b = 0; b < count; ++b) products[b] *= load(entry + b * kLanes);
+constexpr size_t kBatchesInSum = 4;
+
+/// Calls visit(terms) for each block in turn, with its weight and its columns' entries combined, for the rows from
+/// `first`. Many blocks share each pass over a few columns, whose entries then stay in the cache.
+template <class Combine, class Visit>
+inline void for_each_term(const ProductSum& task, size_t first, const Combine& combine, const Visit& visit) {
+  constexpr size_t kBlocks = 512 / kLanes;
+  constexpr size_t kColumns = 16;
+  Batch unfinished[kBlocks][kBatchesInSum];
+  for (size_t start = 0; start < task.blocks; start += kBlocks) {
+    for (size_t column = 0; column < task.dim; column += kColumns) {
+      const size_t end = least(column + kColumns, task.dim);
+      for (size_t k = 0; k < least(kBlocks, task.blocks - start); ++k) {
+        Batch terms[kBatchesInSum];
+        for (size_t b = 0; b < kBatchesInSum; ++b)
+          terms[b] = column == 0 ? Batch(task.weights[start + k]) : unfinished[k][b];
+        for (size_t i = column; i < end; ++i) {
+          const double* entry = task.table + task.index[(start + k) * task.dim + i] * kTileRows + first;
+          for (size_t b = 0; b < kBatchesInSum; ++b) terms[b] = combine(terms[b], load(entry + b * kLanes));
+        }
+        if (end == task.dim) {
+          visit(terms);
+        } else {
+          for (size_t b = 0; b < kBatchesInSum; ++b) unfinished[k][b] = terms[b];
+        }
       }
-      for (size_t b = 0; b < count; ++b) sums[b] += products[b];
     }
-    for (size_t b = 0, row = first; b < count && row < task.rows; ++b, row += kLanes) {
+  }
+}
+
+inline void product_sum(const ProductSum& task) {
+  const FlushToZero flush;
+  for (size_t first = 0; first < task.rows; first += kBatchesInSum * kLanes) {
+    Batch sums[kBatchesInSum];
+    for (Batch& sum : sums) sum = Batch(0.0);
+    const auto add = [&](const Batch* terms) {
+      for (size_t b = 0; b < kBatchesInSum; ++b) sums[b] += terms[b];
+    };
+    for_each_term(task, first, [](const Batch& a, const Batch& b) { return a * b; }, add);
+    for (size_t b = 0, row = first; b < kBatchesInSum && row < task.rows; ++b, row += kLanes) {
       store_some(task.out + row, task.rows - row, sums[b]);
+    }
+  }
+}
+
+inline void log_product_sum(const ProductSum& task) {
+  for (size_t first = 0; first < task.rows; first += kBatchesInSum * kLanes) {
+    // Each sum is kept relative to its largest term so far.
+    Batch sums[kBatchesInSum];
+    Batch tops[kBatchesInSum];
+    for (Batch& sum : sums) sum = Batch(0.0);
+    for (Batch& top : tops) top = Batch(-1e300);
+    const auto add = [&](const Batch* terms) {
+      for (size_t b = 0; b < kBatchesInSum; ++b) {
+        const Batch ratio = exponential(-xsimd::abs(terms[b] - tops[b]));
+        sums[b] = xsimd::select(terms[b] > tops[b], xsimd::fma(sums[b], ratio, Batch(1.0)), sums[b] + ratio);
+        tops[b] = xsimd::max(tops[b], terms[b]);
+      }
+    };
+    for_each_term(task, first, [](const Batch& a, const Batch& b) { return a + b; }, add);
+    for (size_t b = 0, row = first; b < kBatchesInSum && row < task.rows; ++b, row += kLanes) {
+      store_some(task.out + row, task.rows - row,
+                 xsimd::select(sums[b] > Batch(0.0), tops[b] + logarithm(sums[b]), Batch(-__builtin_inf())));
     }
   }
 }
