@@ -38,6 +38,16 @@ inline void transpose(const double* u, size_t dim, size_t first, size_t rows, si
   }
 }
 
+/// Callers go through their rows in blocks, and check each one first. That pass would otherwise wait for memory.
+inline void prefetch_next_block(const FrechetRows& task, size_t first, size_t height, size_t column, size_t width) {
+  const size_t start = (task.rows + first) * task.dim + column * height;
+  for (size_t k = 0; k < width * height; k += 8) {
+    // NOLINTNEXTLINE(performance-no-int-to-ptr): the address may lie past the rows, which a prefetch allows
+    __builtin_prefetch(
+        reinterpret_cast<const void*>(reinterpret_cast<std::uintptr_t>(task.u) + (start + k) * sizeof(double)), 0, 2);
+  }
+}
+
 /// The u and 1 - u of a group of columns.
 template <size_t count>
 class Coordinates {
@@ -46,6 +56,7 @@ class Coordinates {
       : width(least(kGroupColumns, task.dim - column)), given_(task.complement != nullptr) {
     transpose(task.u, task.dim, first, task.rows, column, width, u_);
     if (given_) transpose(task.complement, task.dim, first, task.rows, column, width, v_);
+    prefetch_next_block(task, first, Rows<count>::size, column, width);
   }
 
   void get(size_t column, bool swapped, Batch (&u)[count], Batch (&v)[count]) const {
