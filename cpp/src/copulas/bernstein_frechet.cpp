@@ -300,14 +300,16 @@ void BernsteinFrechet::sample(RandomKey key, RowIndices rows, double* out) const
   const std::size_t n = dim();
   const std::size_t count = rows.size();
   const Vector picks = uniforms(substream(key, 1), rows, 1);
+  const auto degree = double(m_);
   const auto state_of = [&](std::size_t r) {
-    return std::min(m_ - 1, static_cast<std::size_t>(picks[r] * double(m_)));
+    return std::min<std::size_t>(m_ - 1, static_cast<std::uint32_t>(picks[r] * degree));
   };
   Vector tables(count);
   Vector directions(count);
   for (std::size_t r = 0; r < count; ++r) {
-    tables[r] = double(sampler.table(state_of(r)));
-    directions[r] = 1 - 2 * double(sampler.is_mirrored(state_of(r)));
+    const std::size_t state = state_of(r);
+    tables[r] = static_cast<std::uint32_t>(sampler.table(state));
+    directions[r] = 1 - 2 * int(sampler.is_mirrored(state));
   }
   const std::unique_ptr<std::uint32_t[]> undone(new std::uint32_t[count * n + 1]);
   const std::size_t left =

@@ -9,6 +9,10 @@ struct RandomKey {
   std::uint64_t stream = 0;
 };
 
+[[gnu::always_inline]] inline std::uint64_t rotated(std::uint64_t word, int bits) {
+  return (word << bits) | (word >> (64 - bits));
+}
+
 /// Threefry-2x64 with 20 rounds (Salmon, Moraes, Dror and Shaw, 2011), on one counter or on a SIMD batch of them.
 /// Always inlined, so that each SIMD level keeps its own copy.
 template <class Word>
@@ -20,7 +24,7 @@ template <class Word>
 #pragma GCC unroll 20
   for (int round = 0; round < 20; ++round) {
     first = first + second;
-    second = ((second << kRotations[round % 8]) | (second >> (64 - kRotations[round % 8]))) ^ first;
+    second = rotated(second, kRotations[round % 8]) ^ first;
     if (round % 4 == 3) {
       const int injection = round / 4 + 1;
       first = first + Word(schedule[injection % 3]);

@@ -1,4 +1,4 @@
-// Elementwise kernels: the exponential, the normal law, the t law and uniform draws.
+// Elementwise kernels: the exponential, the logarithm, the normal law and the t law.
 #pragma once
 
 #include "numerics/simd/batch.hpp"
@@ -214,62 +214,6 @@ inline bool normal_to_student(double df, const double* series, size_t terms, dou
   return map_squares(
       series, terms, reach, x, size, [](const Batch& z2) { return z2; },
       [df](const Batch& w) { return Batch(df) * xsimd::expm1(w * Batch(1 / df)); });
-}
-
-/// The top 52 bits as (k + 1/2) / 2^52.
-inline Batch to_uniform(const Words& bits) {
-  return same_bits<Batch>((bits >> 12) | Words(kBitsOfOne)) - Batch(1 - 0x1p-53);
-}
-
-/// Each round of the cipher waits for the one before, so several batches of counters go through it together.
-struct WordGroup {
-  static constexpr size_t size = 4 * kLanes;
-
-  explicit WordGroup(std::uint64_t word) : part{Words(word), Words(word), Words(word), Words(word)} {}
-  WordGroup(const Words& a, const Words& b, const Words& c, const Words& d) : part{a, b, c, d} {}
-
-  static WordGroup load(const std::uint64_t* words, size_t count) {
-    const auto from = [](const std::uint64_t* all) -> WordGroup {
-      return {Words::load_unaligned(all), Words::load_unaligned(all + kLanes), Words::load_unaligned(all + 2 * kLanes),
-              Words::load_unaligned(all + 3 * kLanes)};
-    };
-    if (count >= size) return from(words);
-    std::uint64_t padded[size] = {};
-    std::memcpy(padded, words, count * sizeof(std::uint64_t));
-    return from(padded);
-  }
-
-  WordGroup operator+(const WordGroup& o) const {
-    return {part[0] + o.part[0], part[1] + o.part[1], part[2] + o.part[2], part[3] + o.part[3]};
-  }
-  WordGroup operator^(const WordGroup& o) const {
-    return {part[0] ^ o.part[0], part[1] ^ o.part[1], part[2] ^ o.part[2], part[3] ^ o.part[3]};
-  }
-  WordGroup operator|(const WordGroup& o) const {
-    return {part[0] | o.part[0], part[1] | o.part[1], part[2] | o.part[2], part[3] | o.part[3]};
-  }
-  WordGroup operator<<(int n) const { return {part[0] << n, part[1] << n, part[2] << n, part[3] << n}; }
-  WordGroup operator>>(int n) const { return {part[0] >> n, part[1] >> n, part[2] >> n, part[3] >> n}; }
-
-  Words part[4];
-};
-
-inline void uniforms(RandomKey key, const std::uint64_t* rows, size_t count, size_t draws, double* out) {
-  for (size_t first = 0; first < count; first += WordGroup::size) {
-    const size_t here = least(WordGroup::size, count - first);
-    const WordGroup counters = WordGroup::load(rows + first, here);
-    for (size_t draw = 0; draw < draws; draw += 2) {
-      WordGroup even = counters;
-      WordGroup odd(draw / 2);
-      threefry(key, even, odd);
-      for (size_t b = 0; b < 4; ++b) {
-        if (b * kLanes >= here) break;
-        double* to = out + draw * count + first + b * kLanes;
-        store_some(to, here - b * kLanes, to_uniform(even.part[b]));
-        if (draw + 1 < draws) store_some(to + count, here - b * kLanes, to_uniform(odd.part[b]));
-      }
-    }
-  }
 }
 
 }  // namespace bfcopula::detail::BFCOPULA_LEVEL

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "numerics/simd/frechet.hpp"
+#include "numerics/simd/uniforms.hpp"
 
 namespace bfcopula::detail::BFCOPULA_LEVEL {
 

@@ -8,6 +8,7 @@
 #include "numerics/simd/frechet_step.hpp"
 #include "numerics/simd/losses.hpp"
 #include "numerics/simd/products.hpp"
+#include "numerics/simd/uniforms.hpp"
 
 #define BFCOPULA_QUOTE_TOKEN(level) #level
 #define BFCOPULA_QUOTE(level) BFCOPULA_QUOTE_TOKEN(level)
