@@ -42,9 +42,9 @@ inline void transpose(const double* u, size_t dim, size_t first, size_t rows, si
 inline void prefetch_next_block(const FrechetRows& task, size_t first, size_t height, size_t column, size_t width) {
   const size_t start = (task.rows + first) * task.dim + column * height;
   for (size_t k = 0; k < width * height; k += 8) {
+    const std::uintptr_t address = reinterpret_cast<std::uintptr_t>(task.u) + (start + k) * sizeof(double);
     // NOLINTNEXTLINE(performance-no-int-to-ptr): the address may lie past the rows, which a prefetch allows
-    __builtin_prefetch(
-        reinterpret_cast<const void*>(reinterpret_cast<std::uintptr_t>(task.u) + (start + k) * sizeof(double)), 0, 2);
+    __builtin_prefetch(reinterpret_cast<const void*>(address), 0, 2);
   }
 }
 
