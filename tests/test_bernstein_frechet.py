@@ -51,6 +51,18 @@ def test_large_degrees_against_the_sum_over_patterns(m):
         )
 
 
+@pytest.mark.parametrize("m", [100, 101, 200, 501, 1000])
+@pytest.mark.parametrize("negative", [[0, 0, 0], [0, 0.25, 0.5]])
+def test_orthants_where_the_first_binomial_term_underflows(m, negative):
+    positive = [1, 0.75, 0.5]
+    copula = bf.BernsteinFrechet(positive, negative, m=m)
+    levels = [0, 5e-324, 1e-25, 1e-17, 1e-13, 1e-7, 1e-3, 0.05, 0.25, 0.6, 1 - 1e-3, 1 - 1e-15, 1]
+    rows = np.column_stack([levels, np.roll(levels, -3), np.random.default_rng(m).choice(levels[3:], len(levels))])
+    for kind in ("cdf", "sf"):
+        expected = [oracles.bernstein_frechet_by_states(kind, positive, negative, m, u) for u in rows]
+        assert_allclose(getattr(copula, kind)(rows), expected, rtol=1e-11, atol=1e-305)
+
+
 @pytest.mark.parametrize(("dim", "m"), [(17, 9), (70, 40), (1000, 6)])
 @pytest.mark.parametrize("independent", [0, 0.125])
 def test_many_dimensions_against_high_precision(dim, m, independent):

@@ -1,4 +1,4 @@
-// The Bernstein Fréchet density, cdf and EM step, with one row in each lane.
+// The Bernstein Fréchet density, with one row in each lane, and the tiles that the cdf and the EM step share.
 #pragma once
 
 #include "numerics/simd/elementary.hpp"
@@ -197,83 +197,6 @@ inline void frechet_logpdf(const FrechetRows& task) {
       const Batch value = products.finish(b, total);
       store_some(task.out + row, task.rows - row,
                  xsimd::select(smallest[b] > Batch(kTrustedPower), value, Batch(kNotDone)));
-    }
-  }
-}
-
-/// Multiplies in one column. Each binomial tail is summed from its small end, and nothing is subtracted.
-template <size_t count>
-inline void multiply_cdfs(const FrechetColumn& column, const ScaledBasis& basis, const Batch (&u)[count],
-                          const Batch (&v)[count], Batch* products, Batch* tails, Batch (&smallest)[count]) {
-  const size_t m = basis.m;
-  Batch power[count];
-  Batch down[count];
-  Batch tail[count];
-  for (size_t b = 0; b < count; ++b) {
-    down[b] = v[b] / u[b];
-    power[b] = u[b] * Batch(basis.boost_factor);
-    tail[b] = u[b] * Batch(column.offset);
-  }
-  raise(power, m);
-  for (size_t b = 0; b < count; ++b) {
-    smallest[b] = xsimd::min(smallest[b], xsimd::min(power[b], u[b]));
-    power[b] *= Batch(column.major);
-  }
-  const auto advance = [&](size_t k, size_t b) {
-    tail[b] = xsimd::fma(Batch(basis.coefficients[k]), power[b], tail[b]);
-    power[b] *= down[b];
-  };
-  // The first half of the tails waits in memory for its mirror images in the second half.
-  for (size_t k = 0; k < m / 2; ++k) {
-    for (size_t b = 0; b < count; ++b) {
-      advance(k, b);
-      tails[k * count + b] = tail[b];
-    }
-  }
-  const Batch ratio(column.ratio);
-  if (m % 2 == 1) {
-    for (size_t b = 0; b < count; ++b) {
-      advance(m / 2, b);
-      products[m / 2 * count + b] *= xsimd::fma(ratio, tail[b], tail[b]);
-    }
-  }
-  for (size_t k = (m + 1) / 2; k < m; ++k) {
-    const size_t mirror = m - 1 - k;
-    Batch* own = products + (column.flipped ? mirror : k) * count;
-    Batch* other = products + (column.flipped ? k : mirror) * count;
-    for (size_t b = 0; b < count; ++b) {
-      advance(k, b);
-      const Batch earlier = tails[mirror * count + b];
-      own[b] *= xsimd::fma(ratio, earlier, tail[b]);
-      other[b] *= xsimd::fma(ratio, tail[b], earlier);
-    }
-  }
-}
-
-inline void frechet_cdf(const FrechetRows& task) {
-  constexpr size_t count = 4;
-  const FlushToZero flush;
-  const size_t m = task.basis.m;
-  Batch* products = aligned_batches(task.scratch);
-  for (size_t first = 0; first < task.rows; first += Rows<count>::size) {
-    for (size_t k = 0; k < m * count; ++k) products[k] = Batch(1.0);
-    Batch smallest[count];
-    for (Batch& value : smallest) value = Batch(1.0);
-    for (size_t group = 0; group < task.dim; group += kGroupColumns) {
-      const Coordinates<count> coordinates(task, first, group);
-      for (size_t c = 0; c < coordinates.width; ++c) {
-        Batch u[count];
-        Batch v[count];
-        coordinates.get(c, task.reflected, u, v);
-        multiply_cdfs(task.columns[group + c], task.basis, u, v, products, products + m * count, smallest);
-      }
-    }
-    for (size_t b = 0, row = first; b < count && row < task.rows; ++b, row += kLanes) {
-      Batch total(0.0);
-      for (size_t k = 0; k < m; ++k) total += products[k * count + b];
-      const Batch mean = total / Batch(static_cast<double>(m));
-      store_some(task.out + row, task.rows - row,
-                 xsimd::select(smallest[b] > Batch(kTrustedPower * 1e10), mean, Batch(kNotDone)));
     }
   }
 }

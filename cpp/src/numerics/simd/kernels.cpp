@@ -4,6 +4,7 @@
 #include "numerics/simd/concordance.hpp"
 #include "numerics/simd/elementary.hpp"
 #include "numerics/simd/frechet.hpp"
+#include "numerics/simd/frechet_cdf.hpp"
 #include "numerics/simd/frechet_draws.hpp"
 #include "numerics/simd/frechet_step.hpp"
 #include "numerics/simd/losses.hpp"
