@@ -1,7 +1,9 @@
 """Slow, literal definitions from the papers, to test the fast forms against."""
 
+import functools
 import itertools
 import math
+import operator
 
 import mpmath as mp
 import numpy as np
@@ -10,13 +12,23 @@ from scipy import stats
 mp.mp.dps = 60
 
 
+@functools.cache
+def binomial_coefficients(m):
+    return [math.comb(m, j) for j in range(m + 1)]
+
+
+@functools.lru_cache(maxsize=64, typed=True)
+def binomial_terms(m, u):
+    rising, falling = (list(itertools.accumulate([x] * m, operator.mul, initial=x**0)) for x in (u, 1 - u))
+    return [count * rising[j] * falling[m - j] for j, count in enumerate(binomial_coefficients(m))]
+
+
 def order_cdfs(m, u):
-    terms = [math.comb(m, j) * u**j * (1 - u) ** (m - j) for j in range(m + 1)]
-    return list(itertools.accumulate(terms[:0:-1]))[::-1]
+    return list(itertools.accumulate(binomial_terms(m, u)[:0:-1]))[::-1]
 
 
 def order_densities(m, u):
-    return [m * math.comb(m - 1, j) * u**j * (1 - u) ** (m - 1 - j) for j in range(m)]
+    return [m * term for term in binomial_terms(m - 1, u)]
 
 
 def weighted_patterns(positive, negative):

@@ -32,6 +32,7 @@ LONG_JOBS = {
 }
 INTERRUPTED = """
 import os, signal, threading, time, numpy as np, bfcopula as bf
+import scipy.optimize, scipy.stats  # so that the signal lands in the job, and not in a lazy import
 signal.signal(signal.SIGINT, signal.default_int_handler)
 u = bf.Gaussian.one_factor([0.6] * 60).rvs(40_000, rng=0)
 sent = []
