@@ -62,6 +62,8 @@ endif()
 
 if(BFCOPULA_PYTHON)
   find_package(pybind11 CONFIG REQUIRED)
+  # A fixed path lets a compiler cache serve pip's isolated builds, whose own paths change each time.
+  file(CREATE_LINK ${pybind11_INCLUDE_DIR}/pybind11 ${BFCOPULA_VENDOR_DIR}/pybind11 SYMBOLIC)
   file(GLOB bindings CONFIGURE_DEPENDS cpp/bindings/*.cpp)
   pybind11_add_module(_core NO_EXTRAS ${bindings})
   bfcopula_configure(_core)

@@ -9,7 +9,7 @@ import bfcopula as bf
 from common import arguments, compare, log_returns
 
 options = arguments(__doc__)
-repetitions, ticks = (10_000, 100) if options.full else (12, 10)
+repetitions, ticks = (10_000, 100) if options.full else (8, 10)
 GRID = np.array(list(itertools.product((np.arange(ticks) + (1 if options.full else 0.5)) / ticks, repeat=2)))
 BOUNDS = {"M": bf.Comonotonic(2), "independence": bf.Independence(2), "W": bf.Countermonotonic()}
 print(f"Distances are means over {ticks} by {ticks} points, and simulations repeat {repetitions} times.")

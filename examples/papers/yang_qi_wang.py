@@ -57,7 +57,7 @@ compare(
 )
 
 figure, axes = plt.subplots(1, 2, figsize=(11, 4.5), layout="constrained")
-retentions = np.geomspace(3, 15, 40 if options.full else 10)
+retentions = np.geomspace(3, 15, 40 if options.full else 7)
 for number, (ax, shape) in enumerate(zip(axes, (2, 3), strict=True), 1):
     for pattern in ("111", "112", "113", "222", "123"):
         component = bf.FactorFrechet([mark == "1" for mark in pattern], [mark == "3" for mark in pattern])
