@@ -1,5 +1,6 @@
 """Threads, latency, the share of the CPU's peak, and how time and memory grow."""
 
+import compileall
 import json
 import subprocess
 import sys
@@ -49,6 +50,8 @@ def costs() -> str:
     copula = frechet(10, 20)
     u, measured = copula.rvs(1_000_000, rng=0), native()
     row = u[0].copy()
+    # pip compiles an installed package, as it has NumPy, but not an editable one.
+    compileall.compile_dir(Path(bf.__file__).parent, quiet=1)
     imports = np.min([[import_seconds("numpy"), import_seconds("bfcopula")] for _ in range(15)], axis=0)
     tranche = fastest(
         {
