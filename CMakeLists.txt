@@ -37,6 +37,13 @@ target_compile_definitions(bfcopula PRIVATE Eigen=bfcopula_eigen EIGEN_MPL2_ONLY
                                             BOOST_NO_USER_CONFIG BOOST_MATH_STANDALONE
                                             BFCOPULA_VERSION="${PROJECT_VERSION}")
 
+# With CMAKE_UNITY_BUILD each of these folders compiles as one file, so its private names must differ.
+set_target_properties(bfcopula PROPERTIES UNITY_BUILD_MODE GROUP)
+foreach(folder copulas fitting numerics pricing)
+  file(GLOB members cpp/src/${folder}/*.cpp)
+  set_source_files_properties(${members} PROPERTIES UNITY_GROUP ${folder})
+endforeach()
+
 # One kernel source, compiled once for each level. The baseline comes first, and all are always optimised,
 # so that no wide instruction can leak into code that an older CPU runs.
 function(bfcopula_add_kernels level)

@@ -15,7 +15,7 @@ constexpr double kPeakInformation = 0.64;
 constexpr double kPriorInformation = 2.5;
 
 /// What all of a model's states share.
-struct Names {
+struct FactorNames {
   Vector loadings;
   Vector spreads;
   /// [level][name], before the t copula's scale.
@@ -95,7 +95,7 @@ void restore_total(std::vector<Node>& rule, double neglect) {
 /// Where the names' probabilities turn, for one value of the t copula's scale.
 class Turns {
  public:
-  Turns(const Names& names, double scale) {
+  Turns(const FactorNames& names, double scale) {
     const std::size_t dim = names.loadings.size();
     const std::size_t levels = names.cuts.size() / dim;
     smooth_.reserve(dim);
@@ -177,7 +177,7 @@ class Turns {
 /// The states for one value of the t copula's scale, which is 1 for the Gaussian.
 class FactorStates final : public States {
  public:
-  FactorStates(std::shared_ptr<const Names> names, Node scale, const Resolution& resolution)
+  FactorStates(std::shared_ptr<const FactorNames> names, Node scale, const Resolution& resolution)
       : names_(std::move(names)), scale_(scale) {
     const std::vector<Node> nodes = Turns(*names_, scale.x).nodes(resolution);
     for (Vector* values : {&factor_, &weights, &check_weights}) values->reserve(nodes.size());
@@ -233,7 +233,7 @@ class FactorStates final : public States {
                                 dim(), &factor_[first], count, stride, out});
   }
 
-  std::shared_ptr<const Names> names_;
+  std::shared_ptr<const FactorNames> names_;
   Node scale_;
   Vector factor_;
   std::size_t first_jump_ = 0;
@@ -241,7 +241,7 @@ class FactorStates final : public States {
 };
 
 /// Nodes for sqrt(chi^2 / df), evenly spaced in its logarithm.
-std::vector<Node> scale_nodes(const Names& names, double df, const Resolution& resolution) {
+std::vector<Node> scale_nodes(const FactorNames& names, double df, const Resolution& resolution) {
   double pooled = 0;
   double mean_square_loading = 1e-9;
   for (std::size_t i = 0; i < names.loadings.size(); ++i) {
@@ -274,7 +274,7 @@ std::vector<Node> scale_nodes(const Names& names, double df, const Resolution& r
 
 Latent factor_states(const Vector& loadings, const ScoreLaw& law, const Thresholds& thresholds,
                      const Resolution& resolution) {
-  const auto names = std::make_shared<Names>();
+  const auto names = std::make_shared<FactorNames>();
   names->loadings = loadings;
   names->downward = thresholds.downward;
   names->spreads = names->log_densities = loadings;

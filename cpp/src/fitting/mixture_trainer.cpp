@@ -6,7 +6,7 @@ namespace bfcopula::detail {
 
 namespace {
 
-constexpr double kLeastShare = 1e-12;
+constexpr double kLeastPartWeight = 1e-12;
 
 /// theta is the roots of the weights, and then each component's own parameters.
 class MixtureTrainer final : public Trainer {
@@ -62,12 +62,12 @@ class MixtureTrainer final : public Trainer {
       parts_[c]->step(slice(theta, c), shares_[c].data(), own);
       std::copy(own.begin(), own.end(), next.begin() + std::ptrdiff_t(starts_[c]));
     }
-    normalise_roots(next.data(), parts_.size(), kLeastShare);
+    normalise_roots(next.data(), parts_.size(), kLeastPartWeight);
     return weighted_sum(logpdf_, weights);
   }
 
   bool admit(Vector& theta) override {
-    bool admitted = normalise_roots(theta.data(), parts_.size(), kLeastShare);
+    bool admitted = normalise_roots(theta.data(), parts_.size(), kLeastPartWeight);
     edit_each(theta, [&](Trainer& part, Vector& own) { admitted = admitted && part.admit(own); });
     return admitted;
   }

@@ -13,15 +13,15 @@ namespace {
 /// Shapes differ by whole units of log-likelihood, so their trials may stop once a cycle gains less than this.
 constexpr double kProfileTolerance = 0.02;
 
-using Scores = std::map<double, double>;
+using ScoreByShape = std::map<double, double>;
 
-Scores::const_iterator best_of(const Scores& scores) {
+ScoreByShape::const_iterator best_of(const ScoreByShape& scores) {
   return std::max_element(scores.begin(), scores.end(),
                           [](const auto& a, const auto& b) { return a.second < b.second; });
 }
 
 /// The next value to try, by growing steps until the best is bracketed and then by parabolas in the logarithm.
-std::optional<double> next_probe(const Shape& shape, const Scores& scores, double stride) {
+std::optional<double> next_probe(const Shape& shape, const ScoreByShape& scores, double stride) {
   const auto best = best_of(scores);
   const double x = best->first;
   const auto usable = [&](double value) -> std::optional<double> {
@@ -140,7 +140,7 @@ Ascent ascend(Trainer& trainer, Vector theta, const double* weights, double tole
 
 void search_shape(Shape& shape, double stride, const Function& score) {
   constexpr std::size_t kMostProbes = 40;
-  Scores scores;
+  ScoreByShape scores;
   for (const double value : shape.candidates) scores[value] = score(value);
   if (shape.candidates.empty()) {
     for (std::optional<double> value = shape.value; value && scores.size() < kMostProbes;
