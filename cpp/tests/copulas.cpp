@@ -40,9 +40,7 @@ TEST_CASE("one thread starts no others") {
   if (!std::filesystem::exists("/proc/self/task")) return;
   const std::ptrdiff_t before = running_threads();
   const Vector u = sample_of(bf::bernstein_frechet({0.8, 0.7}, {}, 6), 5000);
-  bf::FitOptions options;
-  options.m = {5, 6};
-  bf::fit_bernstein_frechet({u.data(), 5000, 2}, options);
+  bf::fit_bernstein_frechet({u.data(), 5000, 2});
   CHECK(running_threads() == before);
 }
 
