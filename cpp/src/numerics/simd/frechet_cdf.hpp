@@ -8,7 +8,7 @@ namespace bfcopula::detail::BFCOPULA_LEVEL {
 constexpr size_t kCdfBatches = 4;
 using CdfBatches = Batch[kCdfBatches];
 
-constexpr double kTrustedTerm = 1e-280;
+constexpr double kTrustedTerm = kTrustedPower * 1e10;
 /// Up to this degree, a scaled u^m underflows only for u below 1e-6.
 constexpr size_t kLargestPlainDegree = 100;
 
