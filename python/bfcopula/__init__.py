@@ -32,7 +32,7 @@ from ._fitting.intervals import Intervals, rank_intervals
 from ._fitting.ranks import kendall_tau, pseudo_obs, spearman_rho
 from ._fitting.result import Fit
 from ._fitting.select import Selection, select
-from ._support.evaluation import TailDependence
+from ._support.dependence import TailDependence
 from ._support.runtime import build_info, cmake_dir, set_threads
 from ._support.warnings import AccuracyWarning, BoundaryWarning, ConvergenceWarning
 from ._valuation.empirical_margin import EmpiricalMargin

@@ -9,18 +9,16 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from . import _core
+from ._support.dependence import Dependence
 from ._support.evaluation import Evaluation
 from ._support.foreign import Adapter, draw
-from ._support.frames import (
-    Column,
-    Names,
-    checked_names,
-)
+from ._support.frames import Column, Names, checked_names
 from ._support.inputs import whole_number
+from ._support.sampling import Sampling
 from ._support.text import short
 
 
-class Copula(Evaluation):
+class Copula(Evaluation, Sampling, Dependence):
     """An immutable model, safe to share between threads.
 
     Points have shape (rows, dim), or (dim,) for one, and values in [0, 1]. A data frame is matched to the model's

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from ._copula import Copula, handle_of
-from ._support.inputs import Array, Rng, seed_of, whole_number
+from ._support.inputs import Array, RandomState, Rng, either_rng, seed_of, whole_number
 from ._support.runtime import needs_extra, one_thread
 from ._valuation.expectation import Moments, Payoff, Simulation
 from ._valuation.settings import DEFAULT_PATHS, Settings, Value
@@ -44,10 +44,12 @@ def _sample(c: Copula, seed: int, start: int, size: int) -> Array:
     return np.asarray(c.rvs(size, rng=seed, start=start))
 
 
-def rvs(c: Copula, size: int, *, rng: Rng = None, chunk_size: int | None = None) -> dask.array.Array:
+def rvs(
+    c: Copula, size: int, *, rng: Rng = None, chunk_size: int | None = None, random_state: RandomState = None
+) -> dask.array.Array:
     """`c.rvs(size, rng=rng)` as a lazy Dask array, in chunks of `chunk_size` rows."""
     handle_of(c, "c")
-    model, seed = _whole(c), seed_of(rng)
+    model, seed = _whole(c), seed_of(either_rng(rng, random_state))
     chunks = _chunks(c, whole_number(size, "size"), chunk_size)
     return dask.array.concatenate(
         [

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from . import _core
-from ._support.frames import FrameKind, Names, column_label, labelled, like, read_points, read_table
+from ._support.frames import FrameKind, Names, column_label, labelled, like, read_table, require_complete
 from ._support.inputs import Array, choice, whole_numbers
+from ._support.points import read_points
 from ._support.progress import Progress
 from ._support.runtime import needs_extra
 from ._support.text import table
@@ -113,11 +114,7 @@ def arma_garch(returns: Any, order: Any = (1, 1), *, dist: str = "t") -> Filtere
     choice(dist, "dist", ("t", "normal", "skewt"))
     values, names = read_table(returns, "returns")
     _core.check_sample(values, "returns", names or (), True)
-    for row, column in (gaps := np.argwhere(np.isnan(values)))[:1]:
-        raise ValueError(
-            f"returns has {len(gaps)} missing (NaN) values, the first in row {row}, "
-            f"{column_label(names, column)}; the filter needs none"
-        )
+    require_complete(values, names, "returns", "; the filter needs none")
     if len(values) < _LEAST_ROWS:
         raise ValueError(f"returns has {len(values)} rows, but the filter needs at least {_LEAST_ROWS}")
     orders = [whole_numbers(own, "order") for own in (order if np.ndim(order) == 2 else [order] * values.shape[1])]

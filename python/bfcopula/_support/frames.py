@@ -6,15 +6,16 @@ import importlib
 import sys
 from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from typing import Any, Literal, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from .inputs import Array, choice, floats, is_single_precision, not_numeric, vector, whole_number
+from .types import FrameName
 from .warnings import warn
 
 Names: TypeAlias = tuple[str, ...] | None
-FrameKind: TypeAlias = Literal["pandas", "polars"] | None
+FrameKind: TypeAlias = FrameName | None
 #: A position, or a label of any kind.
 Column: TypeAlias = int | str | Hashable
 
@@ -170,20 +171,6 @@ def per_column(values: Any, names: Names, argument: str) -> Array:
     return vector(values if type(values) in (float, np.ndarray) else by_name(values, names, argument), argument)
 
 
-def read_points(u: Any, dim: int, names: Names, argument: str) -> tuple[Array, bool]:
-    """The points as rows in the model's column order, and whether just one bare point was given."""
-    if type(u) is not np.ndarray:
-        if is_frame(u):
-            return in_named_order(u, names, argument), False
-        u = by_name(u, names, argument)
-    values = floats(u, argument)
-    if values.ndim == 2:
-        return values, False
-    if values.ndim != 1:
-        raise ValueError(f"{argument} must have shape ({dim},) or (rows, {dim}), but has shape {values.shape}")
-    return (values.reshape(0, dim), False) if values.size == 0 else (values[None], True)
-
-
 def read_square(matrix: Any, argument: str) -> Table:
     """A labelled pandas matrix has its rows put in the order of its columns."""
     values, names = read_table(matrix, argument)
@@ -253,11 +240,23 @@ def column_label(names: Names, position: int) -> str:
     return f"column {names[position]!r}" if names else f"column {position}"
 
 
+def require_complete(values: Array, names: Names, argument: str, advice: str = "") -> None:
+    for row, column in (gaps := np.argwhere(np.isnan(values)))[:1]:
+        raise ValueError(
+            f"{argument} has {len(gaps)} missing (NaN) values, the first in row {row}, "
+            f"{column_label(names, column)}{advice}"
+        )
+
+
+def frame_library(frame: FrameName) -> Any:
+    choice(frame, "frame", ("pandas", "polars"))
+    return importlib.import_module(frame)
+
+
 def labelled(values: Array, names: Names, frame: FrameKind, *, square: bool = False) -> Any:
     if frame is None:
         return values
-    choice(frame, "frame", ("pandas", "polars"))
-    library = importlib.import_module(frame)
+    library = frame_library(frame)
     if frame == "pandas":
         return library.DataFrame(values, columns=names, index=names if square else None)
     return library.DataFrame(values, schema=list(names or map(str, range(values.shape[1]))), orient="row")
@@ -267,8 +266,7 @@ def labelled_by_name(values: Array, labels: Sequence[Any] | None, frame: FrameKi
     """One value a name: a pandas Series, or a polars frame with a column of names."""
     if frame is None:
         return values
-    choice(frame, "frame", ("pandas", "polars"))
-    library = importlib.import_module(frame)
+    library = frame_library(frame)
     if frame == "pandas":
         return library.Series(values, index=None if labels is None else list(labels), name=title)
     return library.DataFrame({"name": list(range(len(values)) if labels is None else labels), title: values})

@@ -13,6 +13,7 @@ import numpy as np
 
 Array: TypeAlias = np.ndarray[Any, np.dtype[np.float64]]
 Rng: TypeAlias = Union[int, "np.random.Generator", None]
+RandomState: TypeAlias = Union[Rng, "np.random.RandomState"]
 
 #: Weights, symmetry and unit diagonals may be off by this much.
 ROUNDING_SLACK = 1e-12
@@ -133,12 +134,23 @@ def confidence_score(level: float) -> float:
     return float(ndtri((1 + level) / 2))
 
 
-def seed_of(rng: Rng) -> int:
+def seed_of(rng: Rng, argument: str = "rng") -> int:
     """An int is the seed itself. A Generator gives one, and so moves on."""
     if isinstance(rng, int | np.integer) and not isinstance(rng, bool):
         if not 0 <= int(rng) < 2**64:
-            raise ValueError(f"rng must be from 0 to 2**64 - 1, but is {rng}")
+            raise ValueError(f"{argument} must be from 0 to 2**64 - 1, but is {rng}")
         return int(rng)
     if rng is not None and not isinstance(rng, np.random.Generator):
-        raise TypeError(f"rng must be an int, a numpy.random.Generator or None, but is a {type(rng).__name__}")
+        raise TypeError(f"{argument} must be an int, a numpy.random.Generator or None, but is a {type(rng).__name__}")
     return int(np.random.default_rng(rng).integers(2**64, dtype=np.uint64))
+
+
+def either_rng(rng: Rng, random_state: RandomState) -> Rng:
+    """SciPy's older name for `rng` also takes NumPy's older generator."""
+    if random_state is None:
+        return rng
+    if rng is not None:
+        raise TypeError("give rng or random_state, but not both: they are two names for one argument")
+    if isinstance(random_state, np.random.RandomState):
+        return np.random.default_rng(random_state.randint(2**32, size=4, dtype=np.uint32))
+    return random_state if isinstance(random_state, np.random.Generator) else seed_of(random_state, "random_state")

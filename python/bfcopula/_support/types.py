@@ -22,6 +22,8 @@ Matrix: TypeAlias = np.ndarray[tuple[int, int], np.dtype[np.float64]]
 Point: TypeAlias = Sequence[float] | Mapping[Any, float] | np.ndarray[tuple[int], Any]
 #: Rows of points, which give an array.
 Rows: TypeAlias = Sequence[Sequence[float]] | np.ndarray[tuple[int, int], Any] | _HasColumns
+#: Rows, or a grid: an array of more axes, or an array for each coordinate.
+Grid: TypeAlias = Rows | np.ndarray[tuple[int, int, int, *tuple[int, ...]], Any] | Sequence[np.ndarray[Any, Any]]
 #: Several numbers, where one would give one number.
 Numbers: TypeAlias = Sequence[float] | Sequence[Sequence[float]] | np.ndarray[Any, Any]
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from typing import Any, Self, overload
 
@@ -9,9 +10,11 @@ import numpy as np
 
 from .. import _core
 from .._copula import Copula, handle_of
-from .._support.frames import FrameKind, column_label, in_named_order, labelled, read_given
-from .._support.inputs import Array, Rng, seed_of, whole_number
-from .._support.types import Frame, FrameName, Matrix, Point, Rows
+from .._support.frames import FrameKind, column_label, in_named_order, labelled, read_given, require_complete
+from .._support.inputs import Array, RandomState, Rng, either_rng, seed_of, whole_number
+from .._support.points import Shape, read_grid, shaped
+from .._support.sampling import Size, sample_shape
+from .._support.types import Frame, FrameName, Grid, Matrix, Numbers, Point
 from .empirical_margin import EmpiricalMargin
 from .margins import quantiles, read_margins
 
@@ -46,16 +49,12 @@ class JointDistribution:
         """Each column's own law."""
         return tuple(margin.law for margin in self._margins)
 
-    def _rows(self, x: Any) -> tuple[Array, bool]:
-        points, single = self._copula._points(x, "x")
+    def _rows(self, x: Any, others: tuple[Any, ...]) -> tuple[Array, Shape]:
+        points, shape = read_grid(x, others, self._copula.dim, self._copula.names, "x")
         if points.shape[1] != self._copula.dim:
             raise ValueError(f"x has {points.shape[1]} columns, but the copula has {self._copula.dim} dimensions")
-        for row, column in (missing := np.argwhere(np.isnan(points)))[:1]:
-            raise ValueError(
-                f"x has {len(missing)} missing (NaN) values, the first in row {row}, "
-                f"{column_label(self._copula.names, column)}"
-            )
-        return points, single
+        require_complete(points, self._copula.names, "x")
+        return points, shape
 
     def _tails(self, points: Array, *, before: bool = False) -> Array:
         """Each column's (cdf, sf), of shape (2, rows, dim)."""
@@ -63,32 +62,36 @@ class JointDistribution:
         return np.stack([margin.tails_before(x) if before else margin.tails(x) for margin, x in pairs], axis=-1)
 
     @overload
-    def cdf(self, x: Rows) -> Array: ...
+    def cdf(self, x: Grid) -> Array: ...
     @overload
     def cdf(self, x: Point) -> float: ...
-    def cdf(self, x: Point | Rows) -> float | Array:
+    @overload
+    def cdf(self, x: float | Numbers, second: float | Numbers, /, *others: float | Numbers) -> Any: ...
+    def cdf(self, x: Any, *others: Any) -> Any:  # type: ignore[misc]
         """P(X <= x in every coordinate)."""
-        points, single = self._rows(x)
-        values: Array = self._copula.cdf(self._tails(points)[0])
-        return float(values[0]) if single else values
+        points, shape = self._rows(x, others)
+        return shaped(self._copula.cdf(self._tails(points)[0]), shape)
 
     @overload
-    def sf(self, x: Rows) -> Array: ...
+    def sf(self, x: Grid) -> Array: ...
     @overload
     def sf(self, x: Point) -> float: ...
-    def sf(self, x: Point | Rows) -> float | Array:
+    @overload
+    def sf(self, x: float | Numbers, second: float | Numbers, /, *others: float | Numbers) -> Any: ...
+    def sf(self, x: Any, *others: Any) -> Any:  # type: ignore[misc]
         """P(X > x in every coordinate)."""
-        points, single = self._rows(x)
-        values: Array = self._copula.survival().cdf(self._tails(points)[1])
-        return float(values[0]) if single else values
+        points, shape = self._rows(x, others)
+        return shaped(self._copula.survival().cdf(self._tails(points)[1]), shape)
 
     @overload
-    def logpdf(self, x: Rows) -> Array: ...
+    def logpdf(self, x: Grid) -> Array: ...
     @overload
     def logpdf(self, x: Point) -> float: ...
-    def logpdf(self, x: Point | Rows) -> float | Array:
+    @overload
+    def logpdf(self, x: float | Numbers, second: float | Numbers, /, *others: float | Numbers) -> Any: ...
+    def logpdf(self, x: Any, *others: Any) -> Any:  # type: ignore[misc]
         """The log-density in the continuous coordinates, times the probability of those that lie on an atom."""
-        points, single = self._rows(x)
+        points, shape = self._rows(x, others)
         upper, lower = self._tails(points), self._tails(points, before=True)
         masses = np.where(upper[0] < lower[1], upper[0] - lower[0], lower[1] - upper[1])
         values = np.zeros(len(points))
@@ -97,27 +100,66 @@ class JointDistribution:
             values[mass <= 0] += margin.log_density(column[mass <= 0]) if (mass <= 0).any() else 0
         possible = values > -np.inf
         values[possible] += self._copula._handle.logpdf_with_complement(*lower[:, possible], *upper[:, possible])
-        return float(values[0]) if single else values
+        return shaped(values, shape)
 
     @overload
-    def pdf(self, x: Rows) -> Array: ...
+    def pdf(self, x: Grid) -> Array: ...
     @overload
     def pdf(self, x: Point) -> float: ...
-    def pdf(self, x: Point | Rows) -> float | Array:
+    @overload
+    def pdf(self, x: float | Numbers, second: float | Numbers, /, *others: float | Numbers) -> Any: ...
+    def pdf(self, x: Any, *others: Any) -> Any:  # type: ignore[misc]
         """The exponential of `logpdf`."""
-        density: Array = np.exp(self.logpdf(x))
+        density: Array = np.exp(self.logpdf(x, *others))
         return density if density.ndim else float(density)
 
     @overload
-    def rvs(self, size: int, *, rng: Rng = None, start: int = 0, qmc: bool = False, frame: None = None) -> Matrix: ...
-    @overload
-    def rvs(self, size: int, *, rng: Rng = None, start: int = 0, qmc: bool = False, frame: FrameName) -> Frame: ...
     def rvs(
-        self, size: int, *, rng: Rng = None, start: int = 0, qmc: bool = False, frame: FrameKind = None
-    ) -> Matrix | Frame:
-        """Scenarios of shape (size, dim). The arguments are those of `Copula.rvs`."""
-        u = self._copula.rvs(size, rng=rng, start=start, qmc=qmc)
-        return labelled(quantiles(self._margins, u), self._copula.names, frame)
+        self,
+        size: int,
+        *,
+        rng: Rng = None,
+        start: int = 0,
+        qmc: bool = False,
+        frame: None = None,
+        random_state: RandomState = None,
+    ) -> Matrix: ...
+    @overload
+    def rvs(
+        self,
+        size: tuple[int, ...] | None = None,
+        *,
+        rng: Rng = None,
+        start: int = 0,
+        qmc: bool = False,
+        frame: None = None,
+        random_state: RandomState = None,
+    ) -> Array: ...
+    @overload
+    def rvs(
+        self,
+        size: Size = None,
+        *,
+        rng: Rng = None,
+        start: int = 0,
+        qmc: bool = False,
+        frame: FrameName,
+        random_state: RandomState = None,
+    ) -> Frame: ...
+    def rvs(
+        self,
+        size: Size = None,
+        *,
+        rng: Rng = None,
+        start: int = 0,
+        qmc: bool = False,
+        frame: FrameKind = None,
+        random_state: RandomState = None,
+    ) -> Any:
+        """A sample."""
+        shape = sample_shape(size, frame)
+        u = self._copula.rvs(math.prod(shape), rng=rng, start=start, qmc=qmc, random_state=random_state)
+        return labelled(quantiles(self._margins, u).reshape(*shape, self._copula.dim), self._copula.names, frame)
 
     def _ranks(self, column: int, lower: float, upper: float) -> _core.Given:
         margin = self._margins[column]
@@ -133,21 +175,38 @@ class JointDistribution:
 
     @overload
     def conditional_rvs(
-        self, size: int, given: Mapping[Any, Any], rng: Rng = None, *, frame: None = None
+        self,
+        size: int,
+        given: Mapping[Any, Any],
+        rng: Rng = None,
+        *,
+        frame: None = None,
+        random_state: RandomState = None,
     ) -> Matrix: ...
     @overload
-    def conditional_rvs(self, size: int, given: Mapping[Any, Any], rng: Rng = None, *, frame: FrameName) -> Frame: ...
     def conditional_rvs(
-        self, size: int, given: Mapping[Any, Any], rng: Rng = None, *, frame: FrameKind = None
-    ) -> Matrix | Frame:
-        """Scenarios given some columns' values, or intervals (lower, upper], on the margins' own scale.
-
-        A value that is an atom of its margin fixes only an interval of ranks, and is taken as that.
-        """
+        self,
+        size: int,
+        given: Mapping[Any, Any],
+        rng: Rng = None,
+        *,
+        frame: FrameName,
+        random_state: RandomState = None,
+    ) -> Frame: ...
+    def conditional_rvs(
+        self,
+        size: int,
+        given: Mapping[Any, Any],
+        rng: Rng = None,
+        *,
+        frame: FrameKind = None,
+        random_state: RandomState = None,
+    ) -> Any:
+        """A sample."""
         known = read_given(given, self._copula.dim, self._copula.names)
         complement = np.empty((whole_number(size, "size"), self._copula.dim))
         u = self._copula._handle.conditional_rvs(
-            len(complement), [self._ranks(*own) for own in known], seed_of(rng), complement
+            len(complement), [self._ranks(*own) for own in known], seed_of(either_rng(rng, random_state)), complement
         )
         scenarios = quantiles(self._margins, u, complement)
         for column, lower, upper in known:

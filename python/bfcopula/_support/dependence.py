@@ -1,0 +1,67 @@
+"""A model's measures of dependence, pair by pair."""
+
+from __future__ import annotations
+
+from typing import Any, Literal, NamedTuple, overload
+
+import numpy as np
+
+from .. import _core
+from .evaluation import Handled
+from .frames import FrameKind, labelled
+from .types import Frame, FrameName, Matrix
+
+LARGEST_MATRIX = 20_000
+
+
+class TailDependence(NamedTuple):
+    """Tail coefficients. In `lower_upper[i, j]`, coordinate i is low and j is high; `upper_lower` is its transpose."""
+
+    lower: Matrix | Frame
+    upper: Matrix | Frame
+    lower_upper: Matrix | Frame
+    upper_lower: Matrix | Frame
+
+
+class Dependence(Handled):
+    def _rank_correlation(self, kendall: bool, return_error: bool, frame: FrameKind) -> Any:
+        self._require_matrix_fits()
+        error = np.empty((self._dim, self._dim))
+        value = labelled(self._handle.rank_correlation(kendall, error), self._names, frame, square=True)
+        return (value, labelled(error, self._names, frame, square=True)) if return_error else value
+
+    def _require_matrix_fits(self) -> None:
+        if self._dim > LARGEST_MATRIX:
+            raise ValueError(
+                f"a matrix for {self._dim} dimensions is beyond the limit of {LARGEST_MATRIX:,}; take a marginal"
+            )
+
+    @overload
+    def spearman_rho(self, *, return_error: Literal[False] = False, frame: None = None) -> Matrix: ...
+    @overload
+    def spearman_rho(self, *, return_error: Literal[True], frame: None = None) -> tuple[Matrix, Matrix]: ...
+    @overload
+    def spearman_rho(self, *, return_error: Literal[False] = False, frame: FrameName) -> Frame: ...
+    @overload
+    def spearman_rho(self, *, return_error: Literal[True], frame: FrameName) -> tuple[Frame, Frame]: ...
+    def spearman_rho(self, *, return_error: bool = False, frame: FrameKind = None) -> Any:
+        """Spearman's rho for each pair, of shape (dim, dim)."""
+        return self._rank_correlation(False, return_error, frame)
+
+    @overload
+    def kendall_tau(self, *, return_error: Literal[False] = False, frame: None = None) -> Matrix: ...
+    @overload
+    def kendall_tau(self, *, return_error: Literal[True], frame: None = None) -> tuple[Matrix, Matrix]: ...
+    @overload
+    def kendall_tau(self, *, return_error: Literal[False] = False, frame: FrameName) -> Frame: ...
+    @overload
+    def kendall_tau(self, *, return_error: Literal[True], frame: FrameName) -> tuple[Frame, Frame]: ...
+    def kendall_tau(self, *, return_error: bool = False, frame: FrameKind = None) -> Any:
+        """Kendall's tau for each pair, of shape (dim, dim)."""
+        return self._rank_correlation(True, return_error, frame)
+
+    def tail_dependence(self, *, frame: FrameKind = None) -> TailDependence:
+        """The four tail coefficients of each pair, each of shape (dim, dim)."""
+        self._require_matrix_fits()
+        corners = (self._handle.tail_dependence(getattr(_core.Corner, corner)) for corner in TailDependence._fields)
+        return TailDependence(*(labelled(matrix, self._names, frame, square=True) for matrix in corners))
