@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import os
 from collections.abc import Iterable
 from typing import Any, ClassVar, Self
@@ -35,12 +36,13 @@ class Copula(Evaluation, Sampling, Dependence):
             cls._family = family
             Copula._classes[family] = cls
 
-    def _adopt(self, handle: _core.Handle) -> None:
+    def _adopt(self, handle: _core.Handle, names: Iterable[object] | None = None) -> None:
+        if names is not None:
+            handle = handle.with_names(checked_names(names) or ())
         vars(self).update(_handle=handle, _dim=handle.dim, _names=tuple(handle.names) or None)
 
     def _build(self, names: Iterable[object] | None, **fields: Any) -> None:
-        handle = _core.build(self._family, fields)
-        self._adopt(handle if names is None else handle.with_names(checked_names(names) or ()))
+        self._adopt(_core.build(self._family, fields), names)
 
     @classmethod
     def _from_handle(cls, handle: _core.Handle) -> Self:
@@ -139,12 +141,21 @@ class Copula(Evaluation, Sampling, Dependence):
             fields.append(f"names={short(np.array(self._names))}")
         return f"{type(self).__name__}({', '.join(fields)})"
 
+    def _arguments(self) -> dict[str, Any]:
+        """The constructor's arguments that give this copula, less its names."""
+        keys = [key for key in inspect.signature(type(self)).parameters if key not in ("names", "nearest")]
+        return {key: value for key in keys if (value := getattr(self, key)) is not None}
+
     def _describe(self) -> str:
         """The parameters, for a fit's summary."""
         return repr(self.with_names(None))
 
     def _row_labels(self) -> tuple[str, ...]:
         return self._names or tuple(map(str, range(self._dim)))
+
+
+class HoldsCopula:
+    """A result that has `cdf` and `rvs`, but must not be taken for a user's own copula."""
 
 
 def model_of(handle: _core.Handle) -> Copula:
@@ -169,7 +180,7 @@ def handle_of(copula: object, argument: str) -> _core.Handle:
 def as_handle(model: Any, argument: str) -> _core.Handle:
     if isinstance(model, Adapter):
         return _core.foreign(model)
-    if isinstance(model, Copula | type) or not (hasattr(model, "cdf") and hasattr(model, "rvs")):
+    if isinstance(model, Copula | HoldsCopula | type) or not (hasattr(model, "cdf") and hasattr(model, "rvs")):
         return handle_of(model, f"{argument}, unless it is an object with cdf and rvs,")
     width = whole_number(model.dim, f"{argument}.dim", 1) if hasattr(model, "dim") else draw(model, 2, [0]).shape[1]
     return _core.foreign(Adapter(model, width, range(width)))

@@ -116,6 +116,13 @@ class _Elliptical(Copula):
         """The factors' correlations, for a model made by `from_factors`."""
         return self._handle.fields().get("factor_corr")
 
+    def _arguments(self) -> dict[str, Any]:
+        if (loadings := self.loadings) is None:
+            return super()._arguments()
+        factor_corr = np.eye(1) if self.factor_corr is None else self.factor_corr
+        others = {"df": float(self._field("df"))} if self._family == "student_t" else {}
+        return {"loadings": loadings.reshape(self.dim, -1), **others, "factor_corr": factor_corr}
+
     def _describe(self) -> str:
         if self.dim > 1000 and (loadings := self.loadings) is not None:
             factors = loadings.size // self.dim

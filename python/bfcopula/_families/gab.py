@@ -15,7 +15,7 @@ from .._fitting.distortion_search import FittedDistortions, fit_distorted
 from .._fitting.gab import STAND_IN, checked_stand_in, fit_gab
 from .._fitting.pairs import PairMethod, exact_weights, read_pairs
 from .._fitting.result import Fit
-from .._support.frames import checked_names, read_square
+from .._support.frames import read_square
 from .._support.inputs import number
 from .distortions import Distortions, HeldDistortions, core_distortions, held_distortions
 from .elliptical import Gaussian
@@ -45,7 +45,7 @@ class DistortedGAB(Copula, family="distorted_gab"):
         parts = handle_of(gaussian, "gaussian"), handle_of(frechet, "frechet")
         alpha = number(alpha, "alpha")
         handle = _core.distorted_gab(*parts, alpha, core_distortions(distortion, alpha))
-        self._adopt(handle if names is None else handle.with_names(checked_names(names) or ()))
+        self._adopt(handle, names)
 
     @property
     def gaussian(self) -> Gaussian:

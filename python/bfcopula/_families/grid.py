@@ -29,6 +29,9 @@ class Empirical(Copula, family="empirical"):
         _core.check_sample(table.values, "data", table.names or (), False)
         self._build(table.names if names is None else names, ranks=table.values)
 
+    def _arguments(self) -> dict[str, Any]:
+        return {"data": self._field("ranks")}
+
     @classmethod
     def fit(cls, u: Any) -> Fit[Empirical]:
         """The copula of these pseudo-observations. It has no meaningful likelihood."""

@@ -15,7 +15,6 @@ from .._fitting.data import MAX_ITER, MAX_M, Sample
 from .._fitting.distortion_search import FittedDistortions, fit_distorted
 from .._fitting.recipes import part_recipe
 from .._fitting.result import Fit, Outcome, maximise
-from .._support.frames import checked_names
 from .._support.inputs import Array, number, summing_to_one, vector, whole_number
 from .bernstein_frechet import BernsteinFrechet
 from .distortions import Distortions, HeldDistortions, core_distortions, held_distortions
@@ -60,7 +59,7 @@ class Mixture(Copula, family="mixture"):
             core_distortions(own, float(share)) for own, share in zip(component_distortions, shares, strict=False)
         ]
         handle = _core.distorted_mixture(handles, shares, in_core)
-        self._adopt(handle if names is None else handle.with_names(checked_names(names) or ()))
+        self._adopt(handle, names)
 
     @classmethod
     def baker(cls, dim: int, q: float, *, m: int, names: Iterable[str] | None = None) -> Self:
@@ -130,6 +129,12 @@ class Mixture(Copula, family="mixture"):
             return Outcome.of(_core.fit_distorted_mixture(parts, sample.values, sample.options, distortions))
 
         return Fit._of(sample, fit_distorted(distortion, sample.dim, None, fit_at))
+
+    def _arguments(self) -> dict[str, Any]:
+        arguments = super()._arguments()
+        later = any(own is not None for own in self.component_distortions[1:])
+        arguments.pop("distortion" if later else "component_distortions", None)
+        return arguments
 
     def _describe(self) -> str:
         blocks = [

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 from .._copula import Copula, handle_of, model_of
-from .._support.frames import Column, checked_names
+from .._support.frames import Column
 
 
 class Reflected(Copula, family="reflected"):
@@ -17,7 +17,7 @@ class Reflected(Copula, family="reflected"):
         handle = handle_of(copula, "copula").reflect(copula._columns(columns))
         if handle.family != self._family:
             raise ValueError(f"this reflection is itself a {handle.family} copula; get it from copula.reflect")
-        self._adopt(handle if names is None else handle.with_names(checked_names(names) or ()))
+        self._adopt(handle, names)
 
     @property
     def copula(self) -> Copula:

@@ -5,14 +5,18 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, Generic, Self, TypeVar, cast
+from typing import TYPE_CHECKING, Any, Generic, Literal, Self, TypeVar, cast, overload
 
 import numpy as np
 
 from .. import _core
-from .._copula import Copula, wrap
-from .._support.inputs import Array
+from .._copula import Copula, HoldsCopula, wrap
+from .._support.evaluation import Missing
+from .._support.frames import FrameKind
+from .._support.inputs import Array, RandomState, Rng
+from .._support.sampling import Size
 from .._support.text import table
+from .._support.types import Frame, FrameName, Grid, Matrix, Numbers, Point
 from .._support.warnings import BoundaryWarning, ConvergenceWarning, warn
 from .data import Sample
 
@@ -54,7 +58,11 @@ def maximise(recipe: _core.Recipe, sample: Sample) -> Outcome:
     return Outcome.of(_core.fit(recipe, sample.lower, sample.options, sample.upper))
 
 
-class Fit(Generic[_Model_co]):
+def penalised(criterion: str, loglik: float, count: float, n_obs: float) -> float:
+    return (2 if criterion == "aic" else math.log(n_obs)) * count - 2 * loglik
+
+
+class Fit(HoldsCopula, Generic[_Model_co]):
     """A fitted copula, with its scores.
 
     Attributes:
@@ -123,17 +131,121 @@ class Fit(Generic[_Model_co]):
     @property
     def aic(self) -> float:
         """2 n_parameters - 2 loglik."""
-        return 2 * self.n_parameters - 2 * self.loglik
+        return penalised("aic", self.loglik, self.n_parameters, self.n_obs)
 
     @property
     def bic(self) -> float:
         """log(n_obs) n_parameters - 2 loglik."""
-        return math.log(self.n_obs) * self.n_parameters - 2 * self.loglik
+        return penalised("bic", self.loglik, self.n_parameters, self.n_obs)
 
     @property
     def on_boundary(self) -> bool:
         """Whether `boundary` has something to say."""
         return self.boundary is not None
+
+    @property
+    def params(self) -> dict[str, Any]:
+        """The fitted parameters by the names of the constructor's arguments: `type(fit.copula)(**fit.params)`.
+
+        For a Gaussian or t fit with `factors`, they are the arguments of `from_factors`.
+        """
+        return self.copula._arguments()
+
+    @overload
+    def cdf(self, u: Grid, *, return_error: Literal[False] = False) -> Array: ...
+    @overload
+    def cdf(self, u: Grid, *, return_error: Literal[True]) -> tuple[Array, Array]: ...
+    @overload
+    def cdf(self, u: Point, *, return_error: Literal[False] = False) -> float: ...
+    @overload
+    def cdf(self, u: Point, *, return_error: Literal[True]) -> tuple[float, float]: ...
+    @overload
+    def cdf(
+        self, u: float | Numbers, second: float | Numbers, /, *others: float | Numbers, return_error: bool = False
+    ) -> Any: ...
+    def cdf(self, u: Any, *others: Any, return_error: bool = False) -> Any:  # type: ignore[misc]
+        """The cdf."""
+        return self.copula._orthant(u, others, False, return_error)
+
+    @overload
+    def logpdf(self, u: Grid, *, missing: Missing = ...) -> Array: ...
+    @overload
+    def logpdf(self, u: Point, *, missing: Missing = ...) -> float: ...
+    @overload
+    def logpdf(
+        self, u: float | Numbers, second: float | Numbers, /, *others: float | Numbers, missing: Missing = ...
+    ) -> Any: ...
+    def logpdf(self, u: Any, *others: Any, missing: Missing = "raise") -> Any:  # type: ignore[misc]
+        """The density."""
+        return self.copula.logpdf(u, *others, missing=missing)
+
+    @overload
+    def pdf(self, u: Grid, *, missing: Missing = ...) -> Array: ...
+    @overload
+    def pdf(self, u: Point, *, missing: Missing = ...) -> float: ...
+    @overload
+    def pdf(
+        self, u: float | Numbers, second: float | Numbers, /, *others: float | Numbers, missing: Missing = ...
+    ) -> Any: ...
+    def pdf(self, u: Any, *others: Any, missing: Missing = "raise") -> Any:  # type: ignore[misc]
+        """The density."""
+        return self.copula.pdf(u, *others, missing=missing)
+
+    @overload
+    def rvs(
+        self,
+        size: int,
+        *,
+        rng: Rng = None,
+        start: int = 0,
+        qmc: bool = False,
+        frame: None = None,
+        random_state: RandomState = None,
+    ) -> Matrix: ...
+    @overload
+    def rvs(
+        self,
+        size: tuple[int, ...] | None = None,
+        *,
+        rng: Rng = None,
+        start: int = 0,
+        qmc: bool = False,
+        frame: None = None,
+        random_state: RandomState = None,
+    ) -> Array: ...
+    @overload
+    def rvs(
+        self,
+        size: Size = None,
+        *,
+        rng: Rng = None,
+        start: int = 0,
+        qmc: bool = False,
+        frame: FrameName,
+        random_state: RandomState = None,
+    ) -> Frame: ...
+    def rvs(
+        self,
+        size: Size = None,
+        *,
+        rng: Rng = None,
+        start: int = 0,
+        qmc: bool = False,
+        frame: FrameKind = None,
+        random_state: RandomState = None,
+    ) -> Any:
+        """A sample."""
+        return self.copula.rvs(size, rng=rng, start=start, qmc=qmc, frame=frame, random_state=random_state)
+
+    # A type checker that saw this would accept any attribute.
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            # Pickle and copy ask for attributes before there is a copula.
+            copula = vars(self).get("copula")
+            if copula is not None and not name.startswith("_") and hasattr(type(copula), name):
+                raise AttributeError(f"a fit has no attribute {name!r}, but its copula has: use fit.copula.{name}")
+            return object.__getattribute__(self, name)
 
     def summary(self) -> str:
         """The scores and the parameters, as text."""

@@ -20,17 +20,30 @@ from .._families.extremes import Independence
 from .._families.gab import DistortedGAB
 from .._families.mixture import Mixture
 from .._families.sectors import Sectors
+from .._support.frames import frame_library
 from .._support.inputs import choice
 from .._support.progress import Progress
 from .._support.text import table
+from .._support.types import FrameName
 from .._support.warnings import AccuracyWarning, BoundaryWarning, ConvergenceWarning
 from .data import Sample, fold_rows
-from .result import Fit
+from .result import Fit, penalised
 
 #: The GAB fit goes pair by pair, so by default it is tried only up to this many columns.
 _MOST_GAB_COLUMNS = 5
 #: Fewer columns than this can hardly show several sectors.
 _FEWEST_SECTOR_COLUMNS = 8
+
+#: The title and the format of each figure in a summary.
+_COLUMNS = {
+    "n_parameters": ("parameters", ".0f"),
+    "loglik": ("log-likelihood", ".1f"),
+    "aic": ("AIC", ".1f"),
+    "bic": ("BIC", ".1f"),
+    "held_out": ("held-out", ".4f"),
+    "lower_tail": ("lower tail", ".3f"),
+    "upper_tail": ("upper tail", ".3f"),
+}
 
 Fitter = Callable[..., Fit[Any]]
 
@@ -71,6 +84,7 @@ class Selection(Sequence[Fit[Any]]):
 
     @property
     def n_parameters(self) -> dict[str, float]:
+        """What each score counts. For a grid model that is how far its log-likelihood falls on held-out rows."""
         return {name: (self._counts or {}).get(name, fit.n_parameters) for name, fit in self.fits.items()}
 
     @property
@@ -91,46 +105,53 @@ class Selection(Sequence[Fit[Any]]):
     def __iter__(self) -> Iterator[Fit[Any]]:
         return iter(self.fits.values())
 
+    def _figures(self, name: str) -> dict[str, float]:
+        fit, count = self.fits[name], self.n_parameters[name]
+        # A GAB fit's copula is a smooth stand-in, and the tails belong to its limit.
+        tails = getattr(fit, "limit", fit.copula).tail_dependence()
+        pairs = np.triu_indices(fit.copula.dim, 1)
+        return {
+            "n_parameters": float(count),
+            "loglik": fit.loglik,
+            **{criterion: penalised(criterion, fit.loglik, count, fit.n_obs) for criterion in ("aic", "bic")},
+            **({"held_out": self.scores[name]} if self.criterion == "cv" else {}),
+            "lower_tail": float(tails.lower[pairs].mean()),
+            "upper_tail": float(tails.upper[pairs].mean()),
+        }
+
+    def _notes(self, name: str) -> list[str]:
+        fit = self.fits[name]
+        return [note for note in (fit.boundary, "" if fit.converged else "did not converge") if note]
+
     def summary(self) -> str:
         """The table. Tail coefficients are means over the pairs."""
+        figures = {name: self._figures(name) for name in self.fits}
         held_out = self.criterion == "cv"
-        rows, notes = [], []
-        for name, fit in self.fits.items():
-            # A GAB fit's copula is a smooth stand-in, and the tails belong to its limit.
-            tails = getattr(fit, "limit", fit.copula).tail_dependence()
-            pairs, count = np.triu_indices(fit.copula.dim, 1), self.n_parameters[name]
-            criteria = [_penalised(criterion, fit.loglik, count, fit.n_obs) for criterion in ("aic", "bic")]
-            scores = [*(f"{score:.1f}" for score in (fit.loglik, *criteria)), *[f"{self.scores[name]:.4f}"] * held_out]
-            rows.append(
-                [
-                    name,
-                    f"{count:.0f}",
-                    *scores,
-                    f"{tails.lower[pairs].mean():.3f}",
-                    f"{tails.upper[pairs].mean():.3f}",
-                ]
-            )
-            notes += [f"{name}: {note}" for note in (fit.boundary, "" if fit.converged else "did not converge") if note]
+        header = ["model", *(title for key, (title, _) in _COLUMNS.items() if held_out or key != "held_out")]
+        rows = [[name, *(format(own[key], _COLUMNS[key][1]) for key in own)] for name, own in figures.items()]
         rows += [[name, f"failed: {reason}"] for name, reason in self.failures.items()]
-        header = [
-            "model",
-            "parameters",
-            "log-likelihood",
-            "AIC",
-            "BIC",
-            *["held-out"] * held_out,
-            "lower tail",
-            "upper tail",
-        ]
+        notes = [f"{name}: {note}" for name in self.fits for note in self._notes(name)]
         title = f"Ranked by {'held-out mean log-density' if held_out else self.criterion.upper()}"
         return "\n".join([title, table(header, rows), *notes])
 
+    def to_frame(self, frame: FrameName = "pandas") -> Any:
+        """The table as a data frame: a row for each family in rank order, and then those that failed.
+
+        Args:
+            frame: "pandas" or "polars".
+
+        Returns:
+            The columns n_parameters, loglik, aic, bic, held_out (under "cv"), lower_tail, upper_tail and note. The
+            names are the index "model", or for polars a first column. A failure has no numbers, and its note says why.
+        """
+        library = frame_library(frame)
+        rows = [{"model": name, **self._figures(name), "note": "; ".join(self._notes(name))} for name in self.fits]
+        rows += [{"model": name, "note": f"failed: {reason}"} for name, reason in self.failures.items()]
+        result = library.DataFrame({key: [row.get(key) for row in rows] for key in rows[0]})
+        return result.set_index("model") if frame == "pandas" else result
+
     def __repr__(self) -> str:
         return self.summary()
-
-
-def _penalised(criterion: str, loglik: float, count: float, n_obs: float) -> float:
-    return (2 if criterion == "aic" else math.log(n_obs)) * count - 2 * loglik
 
 
 def _reflections(sample: Sample) -> dict[str, Fitter]:
@@ -220,8 +241,8 @@ def select(
                 has_grid = _has_grid(fit.copula)
                 held_out = _held_out_loglik(fitter, sample, folds) if has_grid or criterion == "cv" else math.nan
                 counts[name] = max(fit.loglik - held_out, 0) if has_grid else fit.n_parameters
-                penalised = _penalised(criterion, fit.loglik, counts[name], fit.n_obs)
-                scores[name] = held_out / sample.rows if criterion == "cv" else penalised
+                score = penalised(criterion, fit.loglik, counts[name], fit.n_obs)
+                scores[name] = held_out / sample.rows if criterion == "cv" else score
             except (ValueError, AccuracyWarning) as failure:
                 failures[name] = str(failure)
     if not scores:
