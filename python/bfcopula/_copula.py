@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 import os
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -15,6 +15,7 @@ from ._support.evaluation import Evaluation
 from ._support.foreign import Adapter, draw
 from ._support.frames import Column, Names, checked_names
 from ._support.inputs import whole_number
+from ._support.refit import FitMethod
 from ._support.sampling import Sampling
 from ._support.text import short
 
@@ -35,6 +36,8 @@ class Copula(Evaluation, Sampling, Dependence):
         if family is not None:
             cls._family = family
             Copula._classes[family] = cls
+        if isinstance(fit := vars(cls).get("fit"), classmethod) and cls.__module__.startswith(f"{__package__}."):
+            setattr(cls, "fit", FitMethod(fit.__func__))  # noqa: B010
 
     def _adopt(self, handle: _core.Handle, names: Iterable[object] | None = None) -> None:
         if names is not None:
@@ -145,6 +148,10 @@ class Copula(Evaluation, Sampling, Dependence):
         """The constructor's arguments that give this copula, less its names."""
         keys = [key for key in inspect.signature(type(self)).parameters if key not in ("names", "nearest")]
         return {key: value for key in keys if (value := getattr(self, key)) is not None}
+
+    def _structure(self, given: Container[str]) -> dict[str, Any]:
+        """The arguments of `fit` that keep this model's structure, for a call that has `given` some itself."""
+        return {}
 
     def _describe(self) -> str:
         """The parameters, for a fit's summary."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar, Literal, NamedTuple, Self
@@ -165,6 +165,9 @@ class BernsteinFrechet(Linked, family="bernstein_frechet"):
             return _fit_by_likelihood(sample)
         sample.require_usable(f"BernsteinFrechet.fit with method={method!r}", allow_missing=True)
         return _fit_by_pairs(cls, sample, method, _core.PairWeights.__members__[pairs], rule)
+
+    def _structure(self, given: Container[str]) -> dict[str, Any]:
+        return {"m": self.m}
 
     def _describe(self) -> str:
         return f"m = {self.m}\n{super()._describe()}"

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from functools import cached_property
 from typing import Any, Generic, Literal, NamedTuple, Protocol, Self, TypeVar, overload
 
@@ -17,7 +17,7 @@ from .._fitting.composite import (
     empirical_target,
     fit_by_em,
     fit_empirically,
-    in_row_order,
+    sorted_rows,
 )
 from .._fitting.data import MAX_ITER, Sample
 from .._fitting.result import Fit
@@ -26,6 +26,7 @@ from .._support.inputs import Array, Rng, choice, confidence_score, number, seed
 from .._support.progress import Progress
 from .._support.text import short
 from .._support.types import Point, Rows
+from .extremes import Independence
 from .grid import Checkerboard, Empirical
 
 _Values = TypeVar("_Values", float, Array)
@@ -157,8 +158,12 @@ class CompositeBernstein(Copula, family="composite_bernstein"):
             fit = CompositeFit._of(sample, fit_by_em(sample, m, base, equal_degrees))
         else:
             fit = CompositeFit._of(sample, fit_empirically(sample, m, base, ranks, folds, equal_degrees))
-        fit._data, fit._ranks = in_row_order(sample.values), ranks
+        fit._data, fit._ranks = sorted_rows(sample.values), ranks
         return fit
+
+    def _structure(self, given: Container[str]) -> dict[str, Any]:
+        base = None if isinstance(self.base, Independence) else self.base
+        return {"m": self.m[0] if len(set(self.m)) == 1 else self.m, "base": base}
 
     def _describe(self) -> str:
         degrees = self.m[0] if len(set(self.m)) == 1 else short(np.array(self.m))

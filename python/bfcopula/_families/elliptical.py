@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -122,6 +122,10 @@ class _Elliptical(Copula):
         factor_corr = np.eye(1) if self.factor_corr is None else self.factor_corr
         others = {"df": float(self._field("df"))} if self._family == "student_t" else {}
         return {"loadings": loadings.reshape(self.dim, -1), **others, "factor_corr": factor_corr}
+
+    def _structure(self, given: Container[str]) -> dict[str, Any]:
+        factors = None if (loadings := self.loadings) is None else loadings.size // self.dim
+        return {"df": self._handle.fields().get("df"), "factors": factors}
 
     def _describe(self) -> str:
         if self.dim > 1000 and (loadings := self.loadings) is not None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -67,6 +67,9 @@ class DistortedGAB(Copula, family="distorted_gab"):
     def distortion(self) -> HeldDistortions:
         """The distortion, or one for each column, or None."""
         return held_distortions(_core.distortions_of(self._handle)[0])
+
+    def _structure(self, given: Container[str]) -> dict[str, Any]:
+        return {"distortion": self.distortion, "stand_in": getattr(self.frechet, "stand_in", None)}
 
     @classmethod
     def from_pairs(

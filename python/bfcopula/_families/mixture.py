@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -16,6 +16,7 @@ from .._fitting.distortion_search import FittedDistortions, fit_distorted
 from .._fitting.recipes import part_recipe
 from .._fitting.result import Fit, Outcome, maximise
 from .._support.inputs import Array, number, summing_to_one, vector, whole_number
+from .._support.refit import warn_of_unheld
 from .bernstein_frechet import BernsteinFrechet
 from .distortions import Distortions, HeldDistortions, core_distortions, held_distortions
 from .extremes import Independence
@@ -135,6 +136,20 @@ class Mixture(Copula, family="mixture"):
         later = any(own is not None for own in self.component_distortions[1:])
         arguments.pop("distortion" if later else "component_distortions", None)
         return arguments
+
+    def _structure(self, given: Container[str]) -> dict[str, Any]:
+        parts, (first, *later) = self.components, self.component_distortions
+        held: dict[str, Any] = {"families": [type(part) for part in parts], "distortion": first}
+        if any(own is not None for own in later):
+            warn_of_unheld(self, "component_distortions, since it distorts only the first component")
+            del held["distortion"]
+        for key in ("m", "df"):
+            values = {value for part in parts for value in np.ravel(getattr(part, key, ())).tolist()}
+            if len(values) == 1:
+                held[key] = values.pop()
+            elif values and key not in given:
+                warn_of_unheld(self, f"{key}, since its components have different ones")
+        return held
 
     def _describe(self) -> str:
         blocks = [

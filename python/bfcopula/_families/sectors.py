@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from typing import Any, Self
 
 import numpy as np
@@ -15,7 +15,9 @@ from .._fitting.data import MAX_ITER, MAX_M, Sample
 from .._fitting.result import Fit, maximise
 from .._support.frames import Names, by_name, labels_of
 from .._support.inputs import whole_numbers
+from .._support.refit import warn_of_unheld
 from .._valuation.risk_measures import read_groups
+from .bernstein_frechet import BernsteinFrechet
 
 
 def _row(names: Names, row: int) -> str:
@@ -79,6 +81,14 @@ class Sectors(Copula, family="sectors"):
     def across(self) -> Any:
         """The copula of the sectors' factors."""
         return wrap(self._field("across"))
+
+    def _structure(self, given: Container[str]) -> dict[str, Any]:
+        within, across = self.within, self.across
+        if not (isinstance(within, BernsteinFrechet) and isinstance(across, BernsteinFrechet)):
+            warn_of_unheld(self, "families, since it fits BernsteinFrechet at both levels")
+        sector = [across.names[column] if across.names else column for column in self.sector.tolist()]
+        degrees = [part.m if isinstance(part, BernsteinFrechet) else None for part in (within, across)]
+        return {"sector": sector, "m": degrees[0], "m_across": degrees[1]}
 
     def _describe(self) -> str:
         across, sector = self.across, self.sector

@@ -33,7 +33,7 @@ _DENSITY_ROWS, _CDF_ROWS = 2000, 150
 _MOST_SWEEPS = 4
 
 
-def in_row_order(values: Array) -> Array:
+def sorted_rows(values: Array) -> Array:
     """The rows sorted, so that their given order leaves no trace."""
     return values[np.lexsort(values.T)]
 
@@ -160,7 +160,7 @@ def fit_empirically(
     sample: Sample, m: DegreeChoice, base: object, ranks: bool, folds: int, equal_degrees: bool
 ) -> Outcome:
     base = in_sample_order(base, sample, "base")
-    ordered = in_row_order(sample.values)
+    ordered = sorted_rows(sample.values)
     own_base = _fitted_base(Independence(sample.dim) if base is None else base, ordered)
 
     def fit_at(degrees: _Degrees) -> Outcome:
@@ -181,7 +181,7 @@ def fit_by_em(sample: Sample, m: DegreeChoice, base: object, equal_degrees: bool
     if isinstance(m, str) and m in ("cv", "plug-in"):
         raise ValueError("method='em' chooses m by AIC; leave m as None, or give it")
     parts = [_core.Recipe("independence") if base is None else part_recipe(base, sample, "base")]
-    ordered = in_row_order(sample.values)
+    ordered = sorted_rows(sample.values)
 
     @cache
     def fit_at(degrees: _Degrees) -> Outcome:

@@ -52,7 +52,7 @@ def _fitter_like(fit: Fit[Any]) -> Fitter:
         return partial(Mixture.fit, families=[type(part) for part in model.components], **distortion)
     if isinstance(model, CompositeBernstein):
         method: Any = "em" if fit.method == "em" else "empirical"
-        return partial(model.fit, m=model.m, base=model.base, method=method, ranks=fit.method != "known margins")
+        return partial(type(model).fit, m=model.m, base=model.base, method=method, ranks=fit.method != "known margins")
     return partial(type(model).fit, **(fit._settings or {}))
 
 

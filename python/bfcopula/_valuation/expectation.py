@@ -165,9 +165,11 @@ class Decomposition:
         self.patterns, self.values, self.errors = patterns, values, errors
         self.value, self.error, self.method = self.reprice(model)
 
-    def reprice(self, positive: Any, negative: Any = None) -> Value:
+    def reprice(self, positive: Any = None, negative: Any = None) -> Value:
         """The expectation under new weights, or under a copula that differs only in them, with no new simulation."""
         if isinstance(positive, Copula):
+            if negative is not None:
+                warn("negative is not used, since the copula has its own weights")
             copula = positive
             if (
                 not isinstance(copula, Linked)
@@ -177,13 +179,26 @@ class Decomposition:
             if copula.names and self._model.names:
                 copula = copula.marginal(self._model.names)
         else:
-            copula = self._model._with_weights(positive, negative)
+            copula = self._reweighted(self._model.positive if positive is None else positive, negative)
         assert isinstance(copula, Linked)
         if copula.dim != self._model.dim:
             raise ValueError(f"positive has length {copula.dim}, but the copula has {self._model.dim} dimensions")
         weights = _core.component_weights(copula.positive, copula.negative, self.patterns)
         value, error = np.tensordot(weights, self.values, 1), np.sqrt(np.tensordot(weights**2, self.errors**2, 1))
         return Value(value, error, "monte_carlo") if value.ndim else Value(float(value), float(error), "monte_carlo")
+
+    def _reweighted(self, positive: Any, negative: Any) -> Linked:
+        copula, own = self._model._with_weights(positive, negative), self._model.negative
+        if negative is not None or copula.dim != len(own):
+            return copula
+        try:
+            return self._model._with_weights(positive, own)
+        except ValueError as invalid:
+            warn(
+                f"the copula's negative weights do not fit beside these positive ones ({invalid}), so all are taken "
+                "as 0; give negative"
+            )
+            return copula
 
     def _blank(self) -> Copula:
         return self._model._with_weights(np.zeros(self._model.dim), None).with_names(None)
