@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any, Literal, Self, overload
+from typing import Any, ClassVar, Literal, Self, overload
 
 import numpy as np
 
@@ -18,9 +18,12 @@ from .._support.inputs import choice, number, whole_number
 from .reflected import Reflected
 
 _Method = Literal["likelihood", "kendall"]
+_TAU_SLACK = 1e-9
 
 
 class _Archimedean(Copula):
+    _least_pair_tau: ClassVar[int] = -1
+
     def __init__(self, theta: float, dim: int = 2, *, names: Iterable[str] | None = None) -> None:
         self._build(names, theta=number(theta, "theta"), dim=whole_number(dim, "dim", 1))
 
@@ -28,6 +31,29 @@ class _Archimedean(Copula):
     def theta(self) -> float:
         """The strength of the dependence."""
         return float(self._field("theta"))
+
+    @classmethod
+    def from_kendall(cls, tau: float, dim: int = 2, *, names: Iterable[str] | None = None) -> Self:
+        """Tau."""
+        tau, dim = number(tau, "tau"), whole_number(dim, "dim", 1)
+        least = cls._least_pair_tau if dim == 2 else 0
+        refusal = f"no {cls.__name__} copula in {dim} dimensions has tau = {tau}"
+        if not least <= tau < 1:
+            raise ValueError(f"{refusal}: it must be at least {least} and below 1")
+        try:
+            copula = cls(cls._theta_from_kendall(tau, dim), dim)
+        except ValueError as invalid:
+            raise ValueError(f"{refusal}: {invalid}") from None
+        if abs((nearest := copula._tau()) - tau) > _TAU_SLACK:
+            raise ValueError(f"{refusal} within the search for theta, which reaches {nearest:.9g}")
+        return copula.with_names(names)
+
+    @classmethod
+    def _theta_from_kendall(cls, tau: float, dim: int) -> float:
+        return _core.theta_from_kendall(cls._family, tau, dim)
+
+    def _tau(self) -> float:
+        return float(type(self)(self.theta).kendall_tau()[0, 1])
 
     @overload
     @classmethod
@@ -83,7 +109,7 @@ class _Archimedean(Copula):
     def _invert_kendall(cls, sample: Sample) -> Outcome:
         tau = float(kendall_matrix(sample)[np.triu_indices(sample.dim, 1)].mean())
         copula = cls(_core.theta_from_kendall(cls._family, tau, sample.dim), sample.dim)
-        reached = abs(copula.marginal([0, 1]).kendall_tau()[0, 1] - tau) < 1e-9
+        reached = abs(copula._tau() - tau) < _TAU_SLACK
         boundary = "" if reached else f"theta is on the boundary: this family cannot represent a tau of {tau:.4g}"
         return Outcome(copula, sample.total(sample.loglik(copula)), 1, "kendall", boundary=boundary)
 
@@ -95,9 +121,19 @@ class Clayton(_Archimedean, family="clayton"):
     corner where the sum is under 0 has no mass.
     """
 
+    @classmethod
+    def _theta_from_kendall(cls, tau: float, dim: int) -> float:
+        return 2 * tau / (1 - tau)
+
 
 class Gumbel(_Archimedean, family="gumbel"):
     """C(u) = exp(-(sum of (-log u_i)^theta)^(1 / theta)), for theta >= 1. It has upper tail dependence."""
+
+    _least_pair_tau = 0
+
+    @classmethod
+    def _theta_from_kendall(cls, tau: float, dim: int) -> float:
+        return 1 / (1 - tau)
 
 
 class Frank(_Archimedean, family="frank"):

@@ -25,7 +25,7 @@ from .._fitting.pairs import (
 from .._fitting.result import Fit, maximise
 from .._support.inputs import ROUNDING_SLACK, Array, choice, confidence_score, number, whole_number
 from .._support.text import table
-from .links import Linked, bivariate_weights, exchangeable_weights
+from .links import Linked, bivariate_weights, exchangeable_weights, kendall_weights
 
 #: A summary computes standard errors unasked only up to this much work, in rows times columns squared.
 _SUMMARY_WORK = 2e7
@@ -68,6 +68,11 @@ class BernsteinFrechet(Linked, family="bernstein_frechet"):
         """Every pair has this Spearman correlation, which is at most (m - 1) / (m + 1)."""
         m = whole_number(m, "m", 1)
         return cls(*exchangeable_weights(dim, spearman, (m - 1) / (m + 1)), m=m, names=names)
+
+    @classmethod
+    def from_kendall(cls, tau: float, dim: int = 2, *, m: int, names: Iterable[str] | None = None) -> Self:
+        """Tau."""
+        return cls(*kendall_weights(dim, tau, lambda alpha: cls.bivariate(alpha, 0, m=m)), m=m, names=names)
 
     @classmethod
     def baker(cls, q: float, *, m: int, names: Iterable[str] | None = None) -> Self:

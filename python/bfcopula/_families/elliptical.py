@@ -8,44 +8,25 @@ from typing import Any, Literal, Self
 
 import numpy as np
 
-from .. import _core
 from .._copula import Copula
 from .._core import Recipe
-from .._fitting.classical import EllipticalFit, kendall_matrix
+from .._fitting.classical import EllipticalFit, invert_kendall
 from .._fitting.data import MAX_ITER, TOL, Sample
 from .._fitting.nearest import nearest_correlation
-from .._fitting.result import Outcome, maximise
-from .._support.frames import Names, labels_of, read_square
+from .._fitting.result import maximise
+from .._support.frames import labels_of, read_square
 from .._support.inputs import Array, choice, number, vector, whole_number
-from .._support.text import table
+from .correlations import (
+    corr_from_kendall,
+    corr_from_spearman,
+    equal_correlations,
+    in_unit_range,
+    matrix_table,
+    needs_mending,
+)
 from .factor_loadings import build_from_factors
 
 _Method = Literal["likelihood", "kendall"]
-
-#: A matrix from Kendall's tau has its eigenvalues raised to this, so that its likelihood means something.
-_LEAST_FITTED_EIGENVALUE = 1e-3
-
-
-def _needs_mending(matrix: Array) -> bool:
-    """Whether it is invalid, but meant as a correlation matrix. With another diagonal it is likely a covariance."""
-    if not (matrix.size and np.isfinite(matrix).all() and np.abs(matrix.diagonal() - 1).max() < 1e-3):
-        return False
-    try:
-        _core.build("gaussian", {"corr": matrix})
-    except ValueError:
-        return True
-    return False
-
-
-def _matrix_table(matrix: Array, names: Names) -> str:
-    labels = names or tuple(map(str, range(len(matrix))))
-    if len(labels) > 10:
-        pairs = matrix[np.triu_indices(len(matrix), 1)]
-        return f"{len(pairs)} correlations from {pairs.min():.3f} to {pairs.max():.3f}, with mean {pairs.mean():.3f}"
-    return table(
-        ["corr", *labels],
-        [[label, *(f"{value:.4f}" for value in row)] for label, row in zip(labels, matrix, strict=True)],
-    )
 
 
 class _Elliptical(Copula):
@@ -55,12 +36,12 @@ class _Elliptical(Copula):
             corr = [[1, rho], [rho, 1]]
         matrix = read_square(corr, "corr")
         values = matrix.values
-        if nearest and _needs_mending(values):
+        if nearest and needs_mending(values):
             values = nearest_correlation(values)
         try:
             self._build(matrix.names if names is None else names, corr=values, **fields)
         except ValueError as invalid:
-            if not _needs_mending(values):
+            if not needs_mending(values):
                 raise
             raise ValueError(f"{invalid}. To take the nearest valid correlation matrix, pass nearest=True") from None
 
@@ -77,7 +58,7 @@ class _Elliptical(Copula):
         elif shrinkage or factors is not None:
             raise ValueError(f"{'shrinkage' if shrinkage else 'factors'} applies only to method='likelihood'")
         else:
-            outcome = _invert_kendall(sample, cls._family == "gaussian", df)
+            outcome = invert_kendall(sample, cls._family == "gaussian", df)
         settings = {"method": method, "shrinkage": shrinkage, **({} if df is None else {"df": df})}
         settings |= {} if factors is None else {"factors": factors}
         return EllipticalFit._with_data(sample, outcome, **settings)
@@ -88,6 +69,42 @@ class _Elliptical(Copula):
         copula._build(
             labels_of(loadings, "loadings") if names is None else names, loadings=vector(loadings, "loadings"), **fields
         )
+        return copula
+
+    @classmethod
+    def _exchangeable(
+        cls, dim: int, spearman: float | None, corr: float | None, names: Iterable[str] | None, **fields: float
+    ) -> Self:
+        if (spearman is None) == (corr is None):
+            raise TypeError("give either spearman or corr")
+        if spearman is None:
+            return cls._with_equal(dim, in_unit_range(corr, "corr"), f"corr = {corr}", names, fields)
+        corr = corr_from_spearman(in_unit_range(spearman, "spearman"), fields.get("df"))
+        return cls._with_equal(dim, corr, f"spearman = {spearman}", names, fields)
+
+    @classmethod
+    def _with_equal(
+        cls, dim: int, corr: float, asked: str, names: Iterable[str] | None, fields: dict[str, float]
+    ) -> Self:
+        copula = cls.__new__(cls)
+        copula._build(names, **equal_correlations(whole_number(dim, "dim", 1), corr, asked), **fields)
+        return copula
+
+    @classmethod
+    def _from_kendall(
+        cls, tau: Any, dim: int | None, names: Iterable[str] | None, nearest: bool, **fields: float
+    ) -> Self:
+        if np.ndim(tau) == 0:
+            corr = math.sin(math.pi / 2 * in_unit_range(tau, "tau"))
+            return cls._with_equal(2 if dim is None else dim, corr, f"tau = {tau}", names, fields)
+        matrix, labels = corr_from_kendall(tau)
+        if dim is not None and whole_number(dim, "dim", 1) != len(matrix):
+            raise ValueError(f"dim is {dim}, but tau has {len(matrix)} columns")
+        copula = cls.__new__(cls)
+        try:
+            copula._build_dense(matrix, labels if names is None else names, nearest, **fields)
+        except ValueError as invalid:
+            raise ValueError(f"with corr = sin(pi tau / 2), {invalid}") from None
         return copula
 
     @property
@@ -133,7 +150,7 @@ class _Elliptical(Copula):
             return (
                 f"loadings on {factors} factor{'s' * (factors > 1)}, from {loadings.min():.3f} to {loadings.max():.3f}"
             )
-        return _matrix_table(self.corr, self.names)
+        return matrix_table(self.corr, self.names)
 
 
 class Gaussian(_Elliptical, family="gaussian"):
@@ -166,6 +183,20 @@ class Gaussian(_Elliptical, family="gaussian"):
         0.2
         """
         return build_from_factors(cls, loadings, factor_corr, names)
+
+    @classmethod
+    def exchangeable(
+        cls, dim: int, spearman: float | None = None, *, corr: float | None = None, names: Iterable[str] | None = None
+    ) -> Self:
+        """Equal."""
+        return cls._exchangeable(dim, spearman, corr, names)
+
+    @classmethod
+    def from_kendall(
+        cls, tau: Any, dim: int | None = None, *, names: Iterable[str] | None = None, nearest: bool = False
+    ) -> Self:
+        """Tau."""
+        return cls._from_kendall(tau, dim, names, nearest)
 
     @classmethod
     def fit(
@@ -211,6 +242,26 @@ class StudentT(_Elliptical, family="student_t"):
         """The t copula with the correlations of `Gaussian.from_factors`."""
         return build_from_factors(cls, loadings, factor_corr, names, df=number(df, "df"))
 
+    @classmethod
+    def exchangeable(
+        cls,
+        dim: int,
+        spearman: float | None = None,
+        *,
+        df: float,
+        corr: float | None = None,
+        names: Iterable[str] | None = None,
+    ) -> Self:
+        """Equal."""
+        return cls._exchangeable(dim, spearman, corr, names, df=number(df, "df"))
+
+    @classmethod
+    def from_kendall(
+        cls, tau: Any, dim: int | None = None, *, df: float, names: Iterable[str] | None = None, nearest: bool = False
+    ) -> Self:
+        """Tau."""
+        return cls._from_kendall(tau, dim, names, nearest, df=number(df, "df"))
+
     @property
     def df(self) -> float:
         """The degrees of freedom."""
@@ -235,25 +286,3 @@ class StudentT(_Elliptical, family="student_t"):
 
     def _describe(self) -> str:
         return f"df = {self.df:.3f}\n{super()._describe()}"
-
-
-def _invert_kendall(sample: Sample, normal: bool, df: float | None) -> Outcome:
-    """Lindskog, McNeil and Schmock (2003) for the correlations, and then the likelihood for df."""
-    corr, notes = np.sin(np.pi / 2 * kendall_matrix(sample)), []
-    least = np.linalg.eigvalsh(corr)[0]
-    if least < 1e-10:
-        corr = nearest_correlation(corr, _LEAST_FITTED_EIGENVALUE)
-        notes.append(f"the pairs' correlations had the eigenvalue {least:.3g}, so the nearest valid matrix was taken")
-    free_df = not normal and df is None
-    if free_df:
-        from scipy.optimize import minimize_scalar
-
-        def loss(log_df: float) -> float:
-            return -sample.total(sample.loglik(StudentT(corr, math.exp(log_df))))
-
-        df = math.exp(minimize_scalar(loss, bounds=(math.log(0.5), math.log(1000)), options={"xatol": 1e-3}).x)
-        if not 0.505 < df < 990:
-            notes.append(f"df = {df:.3g} is at the edge of the search, which ran from 0.5 to 1000")
-    copula = Gaussian(corr) if df is None else StudentT(corr, df)
-    count = math.comb(sample.dim, 2) + free_df
-    return Outcome(copula, sample.total(sample.loglik(copula)), count, "kendall", boundary="; ".join(notes))

@@ -10,7 +10,7 @@ from .._fitting.data import Sample
 from .._fitting.pairs import PairMethod, exact_weights, read_pairs, weights_from_ranks
 from .._fitting.result import Fit, Outcome
 from .._support.inputs import number
-from .links import Linked, bivariate_weights, exchangeable_weights
+from .links import Linked, bivariate_weights, exchangeable_weights, kendall_weights
 
 
 class FactorFrechet(Linked, family="factor_frechet"):
@@ -35,6 +35,11 @@ class FactorFrechet(Linked, family="factor_frechet"):
     def exchangeable(cls, dim: int, spearman: float, *, names: Iterable[str] | None = None) -> Self:
         """Every pair has this Spearman correlation."""
         return cls(*exchangeable_weights(dim, spearman, 1), names=names)
+
+    @classmethod
+    def from_kendall(cls, tau: float, dim: int = 2, *, names: Iterable[str] | None = None) -> Self:
+        """Tau."""
+        return cls(*kendall_weights(dim, tau, lambda alpha: cls.bivariate(alpha, 0)), names=names)
 
     @classmethod
     def from_pairs(

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+import math
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, Generic, Self, TypeVar, overload
 
 import numpy as np
@@ -61,7 +62,11 @@ class Linked(Copula):
     def pair_weights(self, *, frame: FrameKind = None) -> tuple[Array | Frame, Array | Frame]:
         """The matrices (alpha, gamma): each pair's chances of moving together and oppositely."""
         self._require_matrix_fits()
-        alpha, gamma = pair_weights(self.positive, self.negative)
+        positive, negative = self.positive, self.negative
+        alpha = np.outer(positive, positive) + np.outer(negative, negative)
+        gamma = np.outer(positive, negative) + np.outer(negative, positive)
+        np.fill_diagonal(alpha, 1)
+        np.fill_diagonal(gamma, 0)
         return labelled(alpha, self.names, frame, square=True), labelled(gamma, self.names, frame, square=True)
 
     @property
@@ -136,14 +141,6 @@ class Components(Generic[_Linked]):
         return table(["pattern", "weight"], rows + [[f"... {len(self) - 30:,} more"]] * (len(self) > 30))
 
 
-def pair_weights(positive: Array, negative: Array) -> tuple[Array, Array]:
-    alpha = np.outer(positive, positive) + np.outer(negative, negative)
-    gamma = np.outer(positive, negative) + np.outer(negative, positive)
-    np.fill_diagonal(alpha, 1)
-    np.fill_diagonal(gamma, 0)
-    return alpha, gamma
-
-
 def bivariate_weights(alpha: float, gamma: float) -> tuple[list[float], list[float]]:
     alpha, gamma = number(alpha, "alpha"), number(gamma, "gamma")
     if not (min(alpha, gamma) >= -ROUNDING_SLACK and alpha + gamma <= 1 + ROUNDING_SLACK):
@@ -155,13 +152,34 @@ def bivariate_weights(alpha: float, gamma: float) -> tuple[list[float], list[flo
 
 def exchangeable_weights(dim: int, spearman: float, largest: float) -> tuple[Array, Array]:
     """`largest` is the Spearman correlation of two coordinates that always follow the factor."""
-    dim, spearman = whole_number(dim, "dim", 1), number(spearman, "spearman")
-    least = -largest if dim == 2 else 0
-    if not least - ROUNDING_SLACK <= spearman <= largest + ROUNDING_SLACK:
+    dim = whole_number(dim, "dim", 1)
+    spearman = _reachable(spearman, "spearman", dim, largest)
+    return _equal_pairs(dim, spearman / largest if largest else 0)
+
+
+def kendall_weights(dim: int, tau: float, pair: Callable[[float], Copula]) -> tuple[Array, Array]:
+    """`pair` gives the bivariate copula that moves together with a given chance. Its tau is quadratic in that."""
+    dim = whole_number(dim, "dim", 1)
+    half, largest = (float(pair(alpha).kendall_tau()[0, 1]) for alpha in (0.5, 1.0))
+    tau = _reachable(tau, "tau", dim, largest)
+    if largest <= ROUNDING_SLACK:
+        return _equal_pairs(dim, 0)
+    slope, bend = 4 * half - largest, 2 * largest - 4 * half
+    return _equal_pairs(dim, 2 * tau / (slope + math.sqrt(slope**2 + 4 * bend * abs(tau))))
+
+
+def _reachable(value: float, argument: str, dim: int, largest: float) -> float:
+    value, least = number(value, argument), -largest if dim == 2 else 0
+    if not least - ROUNDING_SLACK <= value <= largest + ROUNDING_SLACK:
         raise ValueError(
-            f"spearman must lie in [{least:.6g}, {largest:.6g}] for this family, dim and m, but is {spearman}"
+            f"{argument} must lie in [{least:.6g}, {largest:.6g}] for this family, dim and m, but is {value}"
         )
-    weight = min(1, abs(spearman) / largest) ** 0.5 if largest else 0
-    if dim == 2 and spearman < 0:
+    return value
+
+
+def _equal_pairs(dim: int, alpha: float) -> tuple[Array, Array]:
+    """Every pair moves together with chance alpha. In two dimensions, a negative one is the chance of the opposite."""
+    weight = min(1, abs(alpha)) ** 0.5
+    if dim == 2 and alpha < 0:
         return np.array([weight, 0.0]), np.array([0.0, weight])
     return np.full(dim, float(weight)), np.zeros(dim)
