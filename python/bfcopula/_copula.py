@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 import os
-from collections.abc import Container, Iterable
+from collections.abc import Callable, Container, Iterable
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -12,12 +12,16 @@ import numpy as np
 from . import _core
 from ._support.dependence import Dependence
 from ._support.evaluation import Evaluation
+from ._support.files import parse_object, path_bytes, read_again
 from ._support.foreign import Adapter, draw
 from ._support.frames import Column, Names, checked_names
 from ._support.inputs import whole_number
 from ._support.refit import FitMethod
 from ._support.sampling import Sampling
 from ._support.text import short
+
+#: The readers of what is saved around a copula, by the value of "format". Each is added by the module that writes it.
+OTHER_FORMATS: dict[str, Callable[[dict[str, Any]], Any]] = {}
 
 
 class Copula(Evaluation, Sampling, Dependence):
@@ -103,7 +107,7 @@ class Copula(Evaluation, Sampling, Dependence):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes `to_json()` to a file. A failure leaves any older file whole."""
-        self._handle.save(_path_bytes(path))
+        self._handle.save(path_bytes(path))
 
     def _saved(self) -> str | None:
         """The JSON, or None for a model that holds a user's object."""
@@ -193,23 +197,36 @@ def as_handle(model: Any, argument: str) -> _core.Handle:
     return _core.foreign(Adapter(model, width, range(width)))
 
 
-def from_json(text: str | bytes) -> Copula:
-    """The model that `to_json` wrote. Bytes may be UTF-8 or UTF-16, with or without a byte-order mark."""
+def from_json(text: str | bytes) -> Copula | Any:
+    """The model."""
     if not isinstance(text, str | bytes | bytearray):
         raise TypeError(f"text must be str or bytes, but is a {type(text).__name__}; for a file, use bfcopula.load")
-    return model_of(_core.from_json(text.encode(errors="surrogatepass") if isinstance(text, str) else bytes(text)))
+    encoded = text.encode(errors="surrogatepass") if isinstance(text, str) else bytes(text)
+    try:
+        return model_of(_core.from_json(encoded))
+    except ValueError as refusal:
+        return _read_other_format(encoded, refusal, "")
 
 
-def load(path: str | os.PathLike[str]) -> Copula:
-    """The model that `save` wrote."""
-    return model_of(_core.load(_path_bytes(path)))
+def load(path: str | os.PathLike[str]) -> Copula | Any:
+    """The model."""
+    encoded = path_bytes(path)
+    try:
+        return model_of(_core.load(encoded))
+    except ValueError as refusal:
+        return _read_other_format(read_again(encoded), refusal, f"{os.fsdecode(path)}: ")
 
 
-def _path_bytes(path: str | os.PathLike[str]) -> bytes:
-    encoded = os.fsencode(path)
-    if b"\0" in encoded:
-        raise ValueError("path holds a null character")
-    return encoded
+def _read_other_format(text: bytes, refusal: ValueError, source: str) -> Any:
+    """The core's refusal stands, with its account of any damage, unless this is sound JSON in one of those formats."""
+    document = parse_object(text) or {}
+    read = OTHER_FORMATS.get(str(document.get("format")))
+    if read is None:
+        raise refusal from None
+    try:
+        return read(document)
+    except ValueError as invalid:
+        raise ValueError(f"{source}{invalid}") from None
 
 
 def _map_handles(field: Any, kind: Any, convert: Any) -> Any:

@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 import math
+import os
 from collections.abc import Mapping
 from typing import Any, Self, overload
 
 import numpy as np
 
 from .. import _core
-from .._copula import Copula, handle_of
+from .._copula import OTHER_FORMATS, Copula, from_json, handle_of, load
+from .._support.files import replace_file
 from .._support.frames import FrameKind, column_label, in_named_order, labelled, read_given, require_complete
 from .._support.inputs import Array, RandomState, Rng, either_rng, seed_of, whole_number
 from .._support.points import Shape, read_grid, shaped
 from .._support.sampling import Size, sample_shape
 from .._support.types import Frame, FrameName, Grid, Matrix, Numbers, Point
 from .empirical_margin import EmpiricalMargin
+from .joint_format import FORMAT, read_joint, write_joint
 from .margins import quantiles, read_margins
 
 
@@ -213,8 +216,64 @@ class JointDistribution:
             scenarios[:, column] = np.clip(scenarios[:, column], lower, upper)
         return labelled(scenarios, self._copula.names, frame)
 
+    def to_json(self) -> str:
+        """The copula and the margins as versioned JSON, with every number kept to the bit.
+
+        A margin must be one of SciPy's named laws, an `rv_discrete(values=...)` or an `EmpiricalMargin`, which is
+        written with all its values. Any other raises `ValueError`.
+
+        Returns:
+            The text, which `from_json` reads.
+
+        >>> joint = bf.JointDistribution(bf.Clayton(2), bf.EmpiricalMargin([1, 2, 4]))
+        >>> bf.from_json(joint.to_json()).margins[0].support()
+        (1.0, 4.0)
+        """
+        return write_joint(self._copula, self._margins)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Writes `to_json()` to a file, which `load` reads. A failure leaves any older file whole.
+
+        Args:
+            path: The file to make or replace.
+        """
+        replace_file(path, self.to_json())
+
+    @classmethod
+    def from_json(cls, text: str | bytes) -> Self:
+        """`bfcopula.from_json`, for a text that must hold a joint distribution.
+
+        Args:
+            text: What `to_json` gave.
+
+        Returns:
+            The joint distribution.
+        """
+        return cls._checked(from_json(text), "the text")
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Self:
+        """`bfcopula.load`, for a file that must hold a joint distribution.
+
+        Args:
+            path: The file that `save` wrote.
+
+        Returns:
+            The joint distribution.
+        """
+        return cls._checked(load(path), os.fsdecode(path))
+
+    @classmethod
+    def _checked(cls, found: object, source: str) -> Self:
+        if not isinstance(found, JointDistribution):
+            raise ValueError(f"{source} holds a copula with no margins; read it with bfcopula.load or from_json")
+        return found if isinstance(found, cls) else cls(found.copula, found.margins)
+
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self._copula, self.margins)
 
     def __repr__(self) -> str:
         return f"JointDistribution({self._copula!r}, {len(self._margins)} margins)"
+
+
+OTHER_FORMATS[FORMAT] = lambda document: JointDistribution(*read_joint(document))
