@@ -1,0 +1,67 @@
+"""What the plots share: their axes, text and legends."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, TypeVar
+
+import matplotlib.pyplot as plt
+from matplotlib.axes import Axes
+from matplotlib.ticker import PercentFormatter
+
+from .._copula import Copula, handle_of
+from .._fitting.result import Fit
+
+_Model = TypeVar("_Model")
+
+
+def axes(ax: Axes | None) -> Axes:
+    return plt.subplots(layout="constrained")[1] if ax is None else ax
+
+
+def as_text(name: object) -> str:
+    """Matplotlib would set what lies between two dollar signs as mathematics."""
+    return str(name).replace("$", r"\$")
+
+
+def copula_of(model: Copula | Fit[Any]) -> Copula:
+    copula = model.copula if isinstance(model, Fit) else model
+    handle_of(copula, "the model")
+    return copula
+
+
+def named_models(models: _Model | Mapping[str, _Model], label: str | None, default: str) -> Mapping[str, _Model]:
+    if not isinstance(models, Mapping):
+        return {default if label is None else label: models}
+    if label is not None:
+        raise TypeError("a mapping's keys are its labels, so leave out label")
+    return models
+
+
+def add_legend(ax: Axes, **style: Any) -> Axes:
+    """Beside the axes, if anything has a label. Within them, no place is free of every model's points."""
+    if not ax.get_legend_handles_labels()[0]:
+        return ax
+    legend = ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small", **style)
+    figure, cell = ax.figure, ax.get_subplotspec()
+    if figure.figure.get_layout_engine() is None and cell is not None:
+        # No layout will make room, so the axes give up some of their own cell.
+        whole, box = cell.get_position(figure.figure), ax.get_position(original=True)
+        room = min(legend.get_window_extent().width / figure.bbox.width, whole.width / 2)
+        ax.set_position((box.x0, box.y0, min(box.width, whole.width - room), box.height))
+        ax.set_in_layout(True)
+    return ax
+
+
+def first_or_next_colour(ax: Axes) -> str | None:
+    """Black for a lone curve. Those drawn over it take the axes' own cycle."""
+    return None if ax.has_data() else "black"
+
+
+def loss_axes(ax: Axes, right: float, least: float) -> None:
+    """The limits only widen, so that earlier curves stay in view."""
+    if ax.get_yscale() == "log":
+        right, least = max(right, ax.get_xlim()[1]), min(least, ax.get_ylim()[0])
+    ax.set(yscale="log", xlim=(0, right), ylim=(least, 1.2))
+    ax.set(xlabel="loss, as a share of the pool", ylabel="chance of a larger loss")
+    ax.xaxis.set_major_formatter(PercentFormatter(1))

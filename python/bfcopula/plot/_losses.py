@@ -1,0 +1,99 @@
+"""Plots of a pool's loss, and of an insurer's total."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from .._support.inputs import number, whole_number
+from .._valuation.risk_measures import read_groups
+from ._axes import add_legend, as_text, axes, first_or_next_colour, loss_axes, named_models
+
+if TYPE_CHECKING:
+    from ..credit import LossDistribution
+    from ..insurance import TotalLoss
+
+
+def loss_distribution(
+    law: LossDistribution,
+    tranches: Sequence[tuple[float, float]] = (),
+    *,
+    level: float | None = 0.99,
+    label: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """The chance of exceeding each loss, on a log scale, with tranches shaded and the value at risk marked."""
+    ax = axes(ax)
+    points = np.asarray(law._law.solution()["points"])
+    shares, beyond = points[:, 0] / law.notional, points[:, 2]
+    least = min(1e-5, 1e-2 * (1 - (level or 0)))
+    name, owner = (None, "") if label is None else (as_text(label), f"{as_text(label)}, ")
+    heights = np.maximum(beyond, least / 10)
+    (curve,) = ax.step(shares, heights, where="post", color=first_or_next_colour(ax), label=name)
+    right = max(shares[min(int(np.count_nonzero(beyond > least)), len(shares) - 1)] * 1.05, 1e-6)
+    for position, (attach, detach) in enumerate(tranches):
+        text = f"{owner}{100 * attach:g}-{100 * detach:g}%:\nexpected loss {law.tranche_loss(attach, detach):.2%}"
+        ax.axvspan(attach, detach, color=f"C{position}", alpha=0.18, linewidth=0, label=text)
+        right = max(right, attach * 1.1)
+    if level is not None:
+        mark, text = law.value_at_risk(level) / law.notional, f"value at risk, {100 * level:g}%"
+        ax.axvline(mark, color=curve.get_color(), linestyle="--", linewidth=1, label=text)
+    loss_axes(ax, right, least)
+    return add_legend(ax)
+
+
+def contributions(
+    law: LossDistribution,
+    measure: Literal["expected_shortfall", "value_at_risk", "economic_capital", "std"] = "expected_shortfall",
+    level: float = 0.999,
+    by: Any = None,
+    *,
+    most: int = 20,
+    ax: Axes | None = None,
+) -> Axes:
+    """The `most` largest of `law.contributions`, with two standard errors if simulated, and the others' sum."""
+    ax = axes(ax)
+    parts, errors = law.contributions(measure, None if measure == "std" else level, by, return_error=True)
+    labels = (law._labels or range(len(parts))) if by is None else read_groups(by, law._labels, law._names)[1]
+    shown, others = np.split(np.argsort(-np.abs(parts), kind="stable"), [whole_number(most, "most", 1)])
+    places = np.arange(len(shown))
+    ax.barh(places, parts[shown], xerr=None if law.paths is None else 2 * errors[shown])
+    ticks = [as_text(labels[k]) for k in shown]
+    if len(others):
+        ax.barh(len(shown), parts[others].sum(), color="0.6")
+        ticks.append(f"{len(others):,} others")
+    ax.set_yticks(range(len(ticks)), ticks)
+    title = "standard deviation" if measure == "std" else f"{100 * level:g}% {measure.replace('_', ' ')}"
+    ax.set(ylim=(len(ticks) - 0.4, -0.6), xlabel=f"part of the {title}")
+    return ax
+
+
+def total_tail(
+    totals: TotalLoss | Mapping[str, TotalLoss],
+    *,
+    level: float = 0.995,
+    label: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """The chance that an insurer's total exceeds each loss, on a log scale, with each value at risk marked.
+
+    A mapping draws several models, by name.
+    """
+    named = named_models(totals, label, "total")
+    if not named:
+        raise ValueError("totals is empty")
+    ax, least = axes(ax), (1 - number(level, "level")) / 10
+    for name, total in named.items():
+        capital = total.value_at_risk(level)
+        # A picture needs no more than the core's own figures, so their warnings are left out.
+        low, high = (total._law.value_at_risk(own).value for own in (min(level, 0.5), 1 - least))
+        losses = low + (high - low) * np.linspace(0, 1, 25) ** 2
+        tails = [total._law.sf(loss).value for loss in losses]
+        (line,) = ax.plot(losses, tails, label=f"{as_text(name)}:\n{capital:,.4g} at {100 * level:g}%")
+        ax.plot([capital], [1 - level], "o", color=line.get_color(), markersize=4)
+    ax.axhline(1 - level, color="0.7", linewidth=0.8, zorder=0)
+    ax.set(yscale="log", ylim=(least, 1), xlabel="total loss", ylabel="chance of a larger total")
+    return add_legend(ax)

@@ -1,0 +1,104 @@
+"""Plots show the right numbers, under the right names, with nothing hidden."""
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+
+import bfcopula as bf
+from bfcopula import credit, plot
+from models import BERNSTEIN, MODELS, NEGATIVE, POSITIVE
+
+NAMED = BERNSTEIN.with_names(["a", "b", "c"])
+U = bf.pseudo_obs(NAMED.rvs(400, rng=0, frame="pandas"))
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    plt.close("all")
+
+
+def legend(ax):
+    return [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+def implied():
+    return credit.imply([credit.TrancheQuote(0, 0.2, 0.05, 0.1)], 0.06, 3, maturity=2, recovery=0.4, rate=0.03)
+
+
+def test_data_needs_no_model():
+    for ax in (plot.scatter(U, columns=("c", "a")), plot.scatter(u=U, columns=("c", "a"))):
+        (cloud,) = ax.collections
+        assert_array_equal(cloud.get_offsets(), U[["c", "a"]])
+        assert (ax.get_xlabel(), ax.get_legend()) == ("c", None)
+    assert_array_equal(plot.scatter(U.to_numpy().tolist()).collections[0].get_offsets(), U[["a", "b"]])
+    levels, shares = plot.tail_concentration(U).lines[0].get_data()
+    assert shares[0] == pytest.approx(np.mean((U.a <= levels[0]) & (U.b <= levels[0])) / levels[0])
+    assert len(plot.scatter(MODELS["reflected"], rng=0).collections[0].get_offsets()) == 2000
+
+
+def test_bad_data_is_named():
+    with pytest.raises(ValueError, match="pseudo_obs"):
+        plot.scatter(10 * U)
+    with pytest.raises(TypeError, match="columns="):
+        plot.scatter(U, ("a", "b"))
+    with pytest.raises(TypeError, match="a model, or data"):
+        plot.scatter()
+    with pytest.warns(UserWarning, match="1 rows of u hold 0 or 1"):
+        assert np.isfinite(plot.scatter([[0.0, 0.5], [0.2, 0.3]], scale="normal").get_xlim()).all()
+
+
+def test_normal_scales_have_equal_limits_that_hold_every_point():
+    ax = plot.scatter([[1e-9, 0.5], [0.6, 0.7]], scale="normal")
+    for own in (ax, plot.density(BERNSTEIN, ax=ax), plot.scatter(BERNSTEIN, scale="normal", rng=0, ax=ax)):
+        low, high = own.get_xlim()
+        assert own.get_ylim() == (low, high) and low == -high < stats.norm.ppf(1e-9)
+
+
+def test_weights_of_a_mixture_and_of_its_fit():
+    mixture = bf.Mixture([bf.Clayton(2, 3), NAMED], [0.3, 0.7])
+    ax = plot.weights(bf.Fit(mixture, n_obs=1))
+    assert_allclose([bar.get_width() for bar in ax.patches[:8]], [0.3, 0.7, *POSITIVE, *NEGATIVE])
+    ticks = [tick.get_text() for tick in ax.get_yticklabels()]
+    assert ticks == ["1. Clayton", "2. BernsteinFrechet", "2. a", "2. b", "2. c"]
+    assert_allclose([bar.get_width() for bar in plot.weights(MODELS["gab"]).patches[:5]], [0.6, 0.4, *POSITIVE])
+    assert legend(plot.weights(MODELS["sectors"])) == ["positive", "negative", "independent"]
+    with pytest.raises(TypeError, match="this is a Clayton"):
+        plot.weights(bf.Clayton(2))
+
+
+def test_models_of_one_family_are_told_apart():
+    pair = [bf.Clayton(1), bf.Clayton(2)]
+    assert legend(plot.tail_concentration(pair)) == ["Clayton 1", "Clayton 2"]
+    assert legend(plot.tail_concentration(pair, label=["weak", "strong"])) == ["weak", "strong"]
+    with pytest.raises(ValueError, match="each of the 2 models"):
+        plot.tail_concentration(pair, label="both")
+    ax = plot.density(pair[1], label="strong", ax=plot.density(pair[0], label="weak"))
+    assert legend(ax) == ["weak", "strong"] and ax.lines[0].get_color() != ax.lines[1].get_color()
+
+
+DRAWINGS = {
+    "scatter": lambda **given: plot.scatter(NAMED, U, rng=0, **given),
+    "density": lambda **given: plot.density(NAMED, **given),
+    "tail_concentration": lambda **given: plot.tail_concentration(NAMED, U, **given),
+    "likelihood_profile": lambda **given: plot.likelihood_profile(bf.BernsteinFrechet.fit(U, [2, 7, 30]), **given),
+    "loss_distribution": lambda **given: plot.loss_distribution(
+        credit.loss_distribution(NAMED, 0.1), [(0, 0.3)], **given
+    ),
+    "total_tail": lambda **given: plot.total_tail(bf.insurance.aggregate(bf.Independence(2), stats.expon()), **given),
+    "tranche_quotes": lambda **given: plot.tranche_quotes(implied(), **given),
+    "implied_losses": lambda **given: plot.implied_losses(implied(), **given),
+}
+
+
+@pytest.mark.parametrize("layout", ["constrained", None])
+@pytest.mark.parametrize("name", DRAWINGS)
+def test_a_label_is_in_a_legend_that_is_off_the_data_and_on_the_page(name, layout):
+    figure, ax = plt.subplots(layout=layout, dpi=40)
+    DRAWINGS[name](label="my model", ax=ax)
+    figure.draw_without_rendering()
+    box = ax.get_legend().get_window_extent()
+    assert any(text.startswith("my model") for text in legend(ax))
+    assert ax.get_window_extent().x1 <= box.x0 and box.x1 <= figure.bbox.x1
