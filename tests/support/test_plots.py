@@ -69,9 +69,15 @@ def test_weights_of_a_mixture_and_of_its_fit():
         plot.weights(bf.Clayton(2))
 
 
+def test_a_second_curve_has_its_own_colour():
+    fit = implied()
+    first, second = plot.implied_losses(fit, 1, ax=plot.implied_losses(fit)).patches
+    assert first.get_edgecolor() != second.get_edgecolor()
+
+
 def test_models_of_one_family_are_told_apart():
     pair = [bf.Clayton(1), bf.Clayton(2)]
-    assert legend(plot.tail_concentration(pair)) == ["Clayton 1", "Clayton 2"]
+    assert legend(plot.tail_concentration(pair)) == ["1. Clayton", "2. Clayton"]
     assert legend(plot.tail_concentration(pair, label=["weak", "strong"])) == ["weak", "strong"]
     with pytest.raises(ValueError, match="each of the 2 models"):
         plot.tail_concentration(pair, label="both")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any, TypeVar
+from typing import Any
 
 import matplotlib.pyplot as plt
 from matplotlib.axes import Axes
@@ -12,7 +12,7 @@ from matplotlib.ticker import PercentFormatter
 from .._copula import Copula, handle_of
 from .._fitting.result import Fit
 
-_Model = TypeVar("_Model")
+_LOSS_TITLE = "loss, as a share of the pool"
 
 
 def axes(ax: Axes | None) -> Axes:
@@ -30,9 +30,9 @@ def copula_of(model: Copula | Fit[Any]) -> Copula:
     return copula
 
 
-def named_models(models: _Model | Mapping[str, _Model], label: str | None, default: str) -> Mapping[str, _Model]:
+def named_models(models: Any, label: object, default: str) -> Mapping[str, Any]:
     if not isinstance(models, Mapping):
-        return {default if label is None else label: models}
+        return {default if label is None else str(label): models}
     if label is not None:
         raise TypeError("a mapping's keys are its labels, so leave out label")
     return models
@@ -53,15 +53,15 @@ def add_legend(ax: Axes, **style: Any) -> Axes:
     return ax
 
 
-def first_or_next_colour(ax: Axes) -> str | None:
-    """Black for a lone curve. Those drawn over it take the axes' own cycle."""
-    return None if ax.has_data() else "black"
+def curve_style(ax: Axes, label: str | None) -> dict[str, Any]:
+    """Black for a lone curve. Those drawn over it take the axes' own cycle of colours."""
+    return {"label": None if label is None else as_text(label), **({} if ax.has_data() else {"color": "black"})}
 
 
 def loss_axes(ax: Axes, right: float, least: float) -> None:
     """The limits only widen, so that earlier curves stay in view."""
-    if ax.get_yscale() == "log":
+    if ax.get_xlabel() == _LOSS_TITLE:
         right, least = max(right, ax.get_xlim()[1]), min(least, ax.get_ylim()[0])
     ax.set(yscale="log", xlim=(0, right), ylim=(least, 1.2))
-    ax.set(xlabel="loss, as a share of the pool", ylabel="chance of a larger loss")
+    ax.set(xlabel=_LOSS_TITLE, ylabel="chance of a larger loss")
     ax.xaxis.set_major_formatter(PercentFormatter(1))

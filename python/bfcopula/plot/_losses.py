@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 
 from .._support.inputs import number, whole_number
 from .._valuation.risk_measures import read_groups
-from ._axes import add_legend, as_text, axes, first_or_next_colour, loss_axes, named_models
+from ._axes import add_legend, as_text, axes, curve_style, loss_axes, named_models
 
 if TYPE_CHECKING:
     from ..credit import LossDistribution
@@ -25,14 +25,24 @@ def loss_distribution(
     label: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The chance of exceeding each loss, on a log scale, with tranches shaded and the value at risk marked."""
+    """The chance of exceeding each loss, on a log scale.
+
+    Args:
+        law: A result of `credit.loss_distribution`.
+        tranches: The (attach, detach) of each tranche to shade.
+        level: That of the value at risk to mark, or None.
+        label: The model's name in the legend.
+        ax: The axes to draw on. The default is a new figure.
+
+    Returns:
+        The axes.
+    """
     ax = axes(ax)
     points = np.asarray(law._law.solution()["points"])
     shares, beyond = points[:, 0] / law.notional, points[:, 2]
     least = min(1e-5, 1e-2 * (1 - (level or 0)))
-    name, owner = (None, "") if label is None else (as_text(label), f"{as_text(label)}, ")
-    heights = np.maximum(beyond, least / 10)
-    (curve,) = ax.step(shares, heights, where="post", color=first_or_next_colour(ax), label=name)
+    owner = "" if label is None else f"{as_text(label)}, "
+    (curve,) = ax.step(shares, np.maximum(beyond, least / 10), where="post", **curve_style(ax, label))
     right = max(shares[min(int(np.count_nonzero(beyond > least)), len(shares) - 1)] * 1.05, 1e-6)
     for position, (attach, detach) in enumerate(tranches):
         text = f"{owner}{100 * attach:g}-{100 * detach:g}%:\nexpected loss {law.tranche_loss(attach, detach):.2%}"
@@ -54,7 +64,17 @@ def contributions(
     most: int = 20,
     ax: Axes | None = None,
 ) -> Axes:
-    """The `most` largest of `law.contributions`, with two standard errors if simulated, and the others' sum."""
+    """Bars of the largest parts of a risk measure, with two standard errors if simulated, and the others' sum.
+
+    Args:
+        law: A result of `credit.loss_distribution`.
+        measure, level, by: As for `law.contributions`. "std" uses no level.
+        most: How many get a bar of their own.
+        ax: The axes to draw on. The default is a new figure.
+
+    Returns:
+        The axes.
+    """
     ax = axes(ax)
     parts, errors = law.contributions(measure, None if measure == "std" else level, by, return_error=True)
     labels = (law._labels or range(len(parts))) if by is None else read_groups(by, law._labels, law._names)[1]
@@ -78,9 +98,16 @@ def total_tail(
     label: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The chance that an insurer's total exceeds each loss, on a log scale, with each value at risk marked.
+    """The chance that an insurer's total exceeds each loss, on a log scale.
 
-    A mapping draws several models, by name.
+    Args:
+        totals: A result of `insurance.aggregate`, or a mapping from labels to several.
+        level: That of the value at risk to mark.
+        label: The model's name in the legend.
+        ax: The axes to draw on. The default is a new figure.
+
+    Returns:
+        The axes.
     """
     named = named_models(totals, label, "total")
     if not named:

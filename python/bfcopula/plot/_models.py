@@ -19,7 +19,7 @@ from .._support.inputs import Array
 from ._axes import add_legend, as_text, axes, copula_of
 
 _COLOURS = {"component": "C2", "positive": "C0", "negative": "C1", "independent": "0.85"}
-_MOST_TICKS = 30
+_MOST_TICKS = 24
 
 
 class _Bars(NamedTuple):
@@ -33,7 +33,8 @@ def _bars(copula: Copula, owner: str = "") -> Iterator[_Bars]:
     """`owner` is the path to this part of the model."""
     if isinstance(copula, Linked):
         widths = {side: getattr(copula, side) for side in ("positive", "negative", "independent")}
-        yield _Bars([owner + name for name in copula._row_labels()], widths)
+        prefix = f"{owner}column " if owner and copula.names is None else owner
+        yield _Bars([prefix + name for name in copula._row_labels()], widths)
     elif isinstance(copula, Sectors):
         yield from _bars(copula.within, f"{owner}within: ")
         yield from _bars(copula.across, f"{owner}across: ")
@@ -85,7 +86,16 @@ def weights(model: Copula | Fit[Any], *, ax: Axes | None = None) -> Axes:
 
 
 def likelihood_profile(fit: Fit[Any], *, label: str | None = None, ax: Axes | None = None) -> Axes:
-    """The score of each degree m that a fit tried, or of each df for a t copula."""
+    """The score of each degree m that a fit tried, or of each df for a t copula.
+
+    Args:
+        fit: A fit that searched, and so has a `profile`.
+        label: The model's name in the legend.
+        ax: The axes to draw on. The default is a new figure.
+
+    Returns:
+        The axes.
+    """
     if not isinstance(fit, Fit) or not fit.profile:
         raise ValueError("this needs a fit that searched for m or df")
     ax = axes(ax)

@@ -155,11 +155,11 @@ def density(
 
 def _labelled(models: Any, label: str | Sequence[str] | None) -> list[tuple[str, _Model]]:
     if isinstance(models, Mapping):
-        return list(named_models(models, None if label is None else str(label), "").items())
+        return list(named_models(models, label, "").items())
     listed = list(models) if isinstance(models, Sequence) else [models]
     if label is None:
         kinds = [type(copula_of(own)).__name__ for own in listed]
-        names = [f"{kind} {k + 1}" if kinds.count(kind) > 1 else kind for k, kind in enumerate(kinds)]
+        names = [f"{k + 1}. {kind}" if kinds.count(kind) > 1 else kind for k, kind in enumerate(kinds)]
     else:
         names = [label] if isinstance(label, str) else list(label)
     if len(names) != len(listed):

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from ..credit._calibration import Calibration
 from ..credit._dates import Date, Schedule
 from ..credit._implied import ImpliedFit
-from ._axes import add_legend, as_text, axes, first_or_next_colour, loss_axes, named_models
+from ._axes import add_legend, as_text, axes, curve_style, loss_axes, named_models
 
 
 def tranche_quotes(
@@ -19,7 +19,16 @@ def tranche_quotes(
     label: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Market against model, for one fit or for several by name. Upfronts are shown in basis points, like spreads."""
+    """Market against model. Upfronts are shown in basis points, like spreads.
+
+    Args:
+        fits: A result of `credit.imply` or `credit.calibrate`, or a mapping from labels to several, of the same quotes.
+        label: The model's name in the legend.
+        ax: The axes to draw on. The default is a new figure.
+
+    Returns:
+        The axes.
+    """
     named = named_models(fits, label, "model")
     if not named or not all(isinstance(fit, ImpliedFit | Calibration) for fit in named.values()):
         raise TypeError("fits must be a result of credit.imply or credit.calibrate, or a mapping of names to those")
@@ -49,6 +58,15 @@ def implied_losses(
     """The implied chance of exceeding each loss by a maturity, on a log scale, with the quoted strikes marked.
 
     Each step is the mean chance over a thin tranche, which is that tranche's expected loss.
+
+    Args:
+        fit: A result of `credit.imply`.
+        maturity: As in `fit.price`.
+        label: The model's name in the legend.
+        ax: The axes to draw on. The default is a new figure.
+
+    Returns:
+        The axes.
     """
     if not isinstance(fit, ImpliedFit):
         raise TypeError(f"fit must be a result of credit.imply, but is a {type(fit).__name__}")
@@ -59,10 +77,9 @@ def implied_losses(
     chances = np.asarray(fit.price(edges[:-1], edges[1:], maturity, amortise=False, tol=0.1).expected_loss)
     ax = axes(ax)
     least = 1e-5
-    style = {"color": first_or_next_colour(ax), "label": None if label is None else as_text(label)}
-    ax.stairs(np.maximum(chances, least / 10), edges, baseline=None, **style)
+    ax.stairs(np.maximum(chances, least / 10), edges, baseline=None, **curve_style(ax, label))
     for strike in {point for quote in fit.quotes for point in (quote.attach, quote.detach)} - {0, 1}:
-        ax.axvline(strike, color="C0", linewidth=0.6, alpha=0.6)
+        ax.axvline(strike, color="0.7", linewidth=0.6)
     right = edges[min(int(np.count_nonzero(chances > least)) + 1, len(edges) - 1)]
     loss_axes(ax, right, least)
     return add_legend(ax)
