@@ -2,164 +2,30 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Container, Iterable
+from collections.abc import Iterable
 from typing import Any, Literal, Self
 
-import numpy as np
-
-from .._copula import Copula
-from .._core import Recipe
-from .._fitting.classical import EllipticalFit, invert_kendall
-from .._fitting.data import MAX_ITER, TOL, Sample
-from .._fitting.nearest import nearest_correlation
-from .._fitting.result import maximise
-from .._support.frames import labels_of, read_square
-from .._support.inputs import Array, choice, number, vector, whole_number
-from .correlations import (
-    corr_from_kendall,
-    corr_from_spearman,
-    equal_correlations,
-    in_unit_range,
-    matrix_table,
-    needs_mending,
-)
+from .._fitting.classical import EllipticalFit
+from .._fitting.data import MAX_ITER, TOL
+from .._support.inputs import number
+from .elliptical_base import Elliptical
 from .factor_loadings import build_from_factors
 
 _Method = Literal["likelihood", "kendall"]
 
 
-class _Elliptical(Copula):
-    def _build_dense(self, corr: Any, names: Iterable[str] | None, nearest: bool, **fields: float) -> None:
-        if np.ndim(corr) == 0:
-            rho = number(corr, "corr")
-            corr = [[1, rho], [rho, 1]]
-        matrix = read_square(corr, "corr")
-        values = matrix.values
-        if nearest and needs_mending(values):
-            values = nearest_correlation(values)
-        try:
-            self._build(matrix.names if names is None else names, corr=values, **fields)
-        except ValueError as invalid:
-            if not needs_mending(values):
-                raise
-            raise ValueError(f"{invalid}. To take the nearest valid correlation matrix, pass nearest=True") from None
+class Gaussian(Elliptical, family="gaussian"):
+    """The Gaussian copula: C(u) = P(Phi(Z_i) <= u_i for all i), with Z standard normals of correlation `corr`.
 
-    @classmethod
-    def _fit(
-        cls, u: Any, method: str, df: float | None, shrinkage: float, factors: int | None, **options: Any
-    ) -> EllipticalFit[Self]:
-        choice(method, "method", ("likelihood", "kendall"))
-        sample = Sample.for_likelihood(u, **options)
-        shrinkage = number(shrinkage, "shrinkage")
-        if method == "likelihood":
-            count = 0 if factors is None else whole_number(factors, "factors", 1)
-            outcome = maximise(Recipe(cls._family, df=df, shrinkage=shrinkage, factors=count), sample)
-        elif shrinkage or factors is not None:
-            raise ValueError(f"{'shrinkage' if shrinkage else 'factors'} applies only to method='likelihood'")
-        else:
-            outcome = invert_kendall(sample, cls._family == "gaussian", df)
-        settings = {"method": method, "shrinkage": shrinkage, **({} if df is None else {"df": df})}
-        settings |= {} if factors is None else {"factors": factors}
-        return EllipticalFit._with_data(sample, outcome, **settings)
+    It has no tail dependence. A singular matrix is allowed; the copula then has no density. For exact pricing, use
+    `one_factor` or `exchangeable`.
 
-    @classmethod
-    def _from_loadings(cls, loadings: Any, names: Iterable[str] | None, **fields: float) -> Self:
-        copula = cls.__new__(cls)
-        copula._build(
-            labels_of(loadings, "loadings") if names is None else names, loadings=vector(loadings, "loadings"), **fields
-        )
-        return copula
+    Args:
+        corr: A correlation matrix, or one correlation for two dimensions. A frame gives the names too.
+        names: The columns' names.
+        nearest: If the matrix is invalid, as one made pair by pair may be, take the nearest valid one.
 
-    @classmethod
-    def _exchangeable(
-        cls, dim: int, spearman: float | None, corr: float | None, names: Iterable[str] | None, **fields: float
-    ) -> Self:
-        if (spearman is None) == (corr is None):
-            raise TypeError("give either spearman or corr")
-        if spearman is None:
-            return cls._with_equal(dim, in_unit_range(corr, "corr"), f"corr = {corr}", names, fields)
-        corr = corr_from_spearman(in_unit_range(spearman, "spearman"), fields.get("df"))
-        return cls._with_equal(dim, corr, f"spearman = {spearman}", names, fields)
-
-    @classmethod
-    def _with_equal(
-        cls, dim: int, corr: float, asked: str, names: Iterable[str] | None, fields: dict[str, float]
-    ) -> Self:
-        copula = cls.__new__(cls)
-        copula._build(names, **equal_correlations(whole_number(dim, "dim", 1), corr, asked), **fields)
-        return copula
-
-    @classmethod
-    def _from_kendall(
-        cls, tau: Any, dim: int | None, names: Iterable[str] | None, nearest: bool, **fields: float
-    ) -> Self:
-        if np.ndim(tau) == 0:
-            corr = math.sin(math.pi / 2 * in_unit_range(tau, "tau"))
-            return cls._with_equal(2 if dim is None else dim, corr, f"tau = {tau}", names, fields)
-        matrix, labels = corr_from_kendall(tau)
-        if dim is not None and whole_number(dim, "dim", 1) != len(matrix):
-            raise ValueError(f"dim is {dim}, but tau has {len(matrix)} columns")
-        copula = cls.__new__(cls)
-        try:
-            copula._build_dense(matrix, labels if names is None else names, nearest, **fields)
-        except ValueError as invalid:
-            raise ValueError(f"with corr = sin(pi tau / 2), {invalid}") from None
-        return copula
-
-    @property
-    def corr(self) -> Array:
-        """The correlation matrix."""
-        fields = self._handle.fields()
-        if "corr" in fields:
-            return np.asarray(fields["corr"])
-        self._require_matrix_fits()
-        if "loadings" in fields:
-            corr: Array = np.outer(fields["loadings"], fields["loadings"])
-        else:
-            corr = fields["factor_loadings"] @ fields["factor_corr"] @ fields["factor_loadings"].T
-            corr = (corr + corr.T) / 2
-        np.fill_diagonal(corr, 1)
-        return corr
-
-    @property
-    def loadings(self) -> Array | None:
-        """The loadings of a model made by `one_factor`, or as names by factors for one made by `from_factors`."""
-        fields = self._handle.fields()
-        return fields.get("loadings", fields.get("factor_loadings"))
-
-    @property
-    def factor_corr(self) -> Array | None:
-        """The factors' correlations, for a model made by `from_factors`."""
-        return self._handle.fields().get("factor_corr")
-
-    def _arguments(self) -> dict[str, Any]:
-        if (loadings := self.loadings) is None:
-            return super()._arguments()
-        factor_corr = np.eye(1) if self.factor_corr is None else self.factor_corr
-        others = {"df": float(self._field("df"))} if self._family == "student_t" else {}
-        return {"loadings": loadings.reshape(self.dim, -1), **others, "factor_corr": factor_corr}
-
-    def _structure(self, given: Container[str]) -> dict[str, Any]:
-        factors = None if (loadings := self.loadings) is None else loadings.size // self.dim
-        return {"df": self._handle.fields().get("df"), "factors": factors}
-
-    def _describe(self) -> str:
-        if self.dim > 1000 and (loadings := self.loadings) is not None:
-            factors = loadings.size // self.dim
-            return (
-                f"loadings on {factors} factor{'s' * (factors > 1)}, from {loadings.min():.3f} to {loadings.max():.3f}"
-            )
-        return matrix_table(self.corr, self.names)
-
-
-class Gaussian(_Elliptical, family="gaussian"):
-    """The Gaussian copula of a correlation matrix, or of one correlation in two dimensions.
-
-    A singular matrix is allowed; the copula then has no density. With `nearest=True`, an invalid matrix, such as
-    one made pair by pair, gives way to the nearest valid one.
-
-    >>> round(Gaussian(0.5).cdf([0.5, 0.5]), 12)
+    >>> round(bf.Gaussian(0.5).cdf([0.5, 0.5]), 12)
     0.333333333333
     """
 
@@ -168,7 +34,15 @@ class Gaussian(_Elliptical, family="gaussian"):
 
     @classmethod
     def one_factor(cls, loadings: Any, *, names: Iterable[str] | None = None) -> Self:
-        """The copula with corr[i, j] = loadings[i] loadings[j], held in O(dim) memory."""
+        """The copula with corr[i, j] = loadings[i] loadings[j], held in O(dim) memory.
+
+        Args:
+            loadings: Each column's, from -1 to 1. A pandas Series gives the names too.
+            names: The columns' names.
+
+        Returns:
+            A copula with a latent state, so that pricing is exact.
+        """
         return cls._from_loadings(loadings, names)
 
     @classmethod
@@ -178,8 +52,12 @@ class Gaussian(_Elliptical, family="gaussian"):
         Args:
             loadings: Names by factors. The variance that a row takes from the factors must be at most 1.
             factor_corr: The factors' correlations. By default they are independent.
+            names: The columns' names.
 
-        >>> float(Gaussian.from_factors([[0.5, 0], [0, 0.8]], [[1, 0.5], [0.5, 1]]).corr[0, 1])
+        Returns:
+            A copula with a column for each row of `loadings`.
+
+        >>> round(float(bf.Gaussian.from_factors([[0.5, 0], [0, 0.8]], [[1, 0.5], [0.5, 1]]).corr[0, 1]), 6)
         0.2
         """
         return build_from_factors(cls, loadings, factor_corr, names)
@@ -188,14 +66,42 @@ class Gaussian(_Elliptical, family="gaussian"):
     def exchangeable(
         cls, dim: int, spearman: float | None = None, *, corr: float | None = None, names: Iterable[str] | None = None
     ) -> Self:
-        """Equal."""
+        """The copula with the same correlation in every pair: corr = 2 sin(pi spearman / 6).
+
+        Args:
+            dim: The number of columns.
+            spearman: Each pair's Spearman correlation.
+            corr: In place of `spearman`, the normals' own correlation, as the credit market quotes it. It must be at
+                least -1 / (dim - 1).
+            names: The columns' names.
+
+        Returns:
+            A `one_factor` copula, which prices exactly; or a full matrix, for a negative correlation in more than two
+            dimensions.
+
+        >>> bf.Gaussian.exchangeable(3, corr=0.25).loadings.tolist()
+        [0.5, 0.5, 0.5]
+        """
         return cls._exchangeable(dim, spearman, corr, names)
 
     @classmethod
     def from_kendall(
         cls, tau: Any, dim: int | None = None, *, names: Iterable[str] | None = None, nearest: bool = False
     ) -> Self:
-        """Tau."""
+        """The copula with corr = sin(pi tau / 2). If that is no correlation matrix, it raises `ValueError`.
+
+        Args:
+            tau: One Kendall's tau for every pair, as in `exchangeable`; or a matrix of them.
+            dim: The number of columns for one tau; 2 by default.
+            names: The columns' names.
+            nearest: If a matrix of tau gives an invalid one, take the nearest valid one.
+
+        Returns:
+            A Gaussian copula.
+
+        >>> round(float(bf.Gaussian.from_kendall(1 / 3).corr[0, 1]), 6)
+        0.5
+        """
         return cls._from_kendall(tau, dim, names, nearest)
 
     @classmethod
@@ -210,21 +116,42 @@ class Gaussian(_Elliptical, family="gaussian"):
         method: _Method = "likelihood",
         factors: int | None = None,
     ) -> EllipticalFit[Self]:
-        """Fits pseudo-observations or `Intervals`. Ties and rows with NaN are used.
+        """Fits the correlations. Ties and rows with NaN are used.
 
         Args:
+            u: Pseudo-observations of shape (rows, dim), or `Intervals`.
+            weights: Row weights. A weight of 2 counts the row twice.
             shrinkage: Pulls the correlations towards their mean, with the force of this many rows.
+            tol: It stops once a cycle gains less log-likelihood than this for each row.
+            max_iter: The most steps. A fit that needs more gives a `ConvergenceWarning`.
             method: Maximum likelihood, or corr = sin(pi tau / 2) from each pair's Kendall's tau.
-            factors: Fits loadings on this many factors, which is linear in the columns and needs few rows, but takes
-                no ties or gaps.
+            factors: Fits loadings on this many factors, which is linear in the columns and needs few rows, but takes no
+                ties or gaps. Called on a model with factors, it keeps their number.
+
+        Returns:
+            An `EllipticalFit`.
+
+        >>> u = bf.pseudo_obs(bf.Gaussian(0.6).rvs(1000, rng=0))
+        >>> round(float(bf.Gaussian.fit(u).params["corr"][0, 1]), 1)
+        0.6
         """
         return cls._fit(u, method, None, shrinkage, factors, weights=weights, tol=tol, max_iter=max_iter)
 
 
-class StudentT(_Elliptical, family="student_t"):
-    """The t copula of a correlation matrix, or of one correlation in two dimensions, with `df` of at least 0.1.
+class StudentT(Elliptical, family="student_t"):
+    """The t copula: that of Z / sqrt(S / df), with Z normals of correlation `corr` and S an independent chi-square.
 
-    `nearest` is as for `Gaussian`.
+    It has tail dependence in all four corners. The lower and upper coefficients are 2 t(-sqrt((df + 1) (1 - corr) / (1
+    + corr))), with t the cdf for df + 1 degrees of freedom.
+
+    Args:
+        corr: A correlation matrix, or one correlation for two dimensions. A frame gives the names too.
+        df: The degrees of freedom, at least 0.1.
+        names: The columns' names.
+        nearest: If the matrix is invalid, as one made pair by pair may be, take the nearest valid one.
+
+    >>> round(float(bf.StudentT(0.5, df=1).tail_dependence().lower[0, 1]), 6)
+    0.5
     """
 
     def __init__(self, corr: Any, df: float, *, names: Iterable[str] | None = None, nearest: bool = False) -> None:
@@ -232,14 +159,33 @@ class StudentT(_Elliptical, family="student_t"):
 
     @classmethod
     def one_factor(cls, loadings: Any, df: float, *, names: Iterable[str] | None = None) -> Self:
-        """The copula with corr[i, j] = loadings[i] loadings[j], held in O(dim) memory."""
+        """The copula with corr[i, j] = loadings[i] loadings[j], held in O(dim) memory.
+
+        Args:
+            loadings: Each column's, from -1 to 1. A pandas Series gives the names too.
+            df: The degrees of freedom, at least 0.1.
+            names: The columns' names.
+
+        Returns:
+            A copula with a latent state, so that pricing is exact.
+        """
         return cls._from_loadings(loadings, names, df=number(df, "df"))
 
     @classmethod
     def from_factors(
         cls, loadings: Any, df: float, factor_corr: Any = None, *, names: Iterable[str] | None = None
     ) -> Self:
-        """The t copula with the correlations of `Gaussian.from_factors`."""
+        """The t copula with the correlations of `Gaussian.from_factors`.
+
+        Args:
+            loadings: Names by factors. The variance that a row takes from the factors must be at most 1.
+            df: The degrees of freedom, at least 0.1.
+            factor_corr: The factors' correlations. By default they are independent.
+            names: The columns' names.
+
+        Returns:
+            A copula with a column for each row of `loadings`.
+        """
         return build_from_factors(cls, loadings, factor_corr, names, df=number(df, "df"))
 
     @classmethod
@@ -252,14 +198,37 @@ class StudentT(_Elliptical, family="student_t"):
         corr: float | None = None,
         names: Iterable[str] | None = None,
     ) -> Self:
-        """Equal."""
+        """The copula with the same correlation in every pair.
+
+        Args:
+            dim: The number of columns.
+            spearman: Each pair's Spearman correlation, for which `corr` is solved numerically.
+            df: The degrees of freedom, at least 0.1.
+            corr: In place of `spearman`, the correlation itself. It must be at least -1 / (dim - 1).
+            names: The columns' names.
+
+        Returns:
+            A `one_factor` copula, which prices exactly; or a full matrix, for a negative correlation in more than two
+            dimensions.
+        """
         return cls._exchangeable(dim, spearman, corr, names, df=number(df, "df"))
 
     @classmethod
     def from_kendall(
         cls, tau: Any, dim: int | None = None, *, df: float, names: Iterable[str] | None = None, nearest: bool = False
     ) -> Self:
-        """Tau."""
+        """The copula with corr = sin(pi tau / 2), whatever its df. An invalid matrix raises `ValueError`.
+
+        Args:
+            tau: One Kendall's tau for every pair, as in `exchangeable`; or a matrix of them.
+            dim: The number of columns for one tau; 2 by default.
+            df: The degrees of freedom, at least 0.1.
+            names: The columns' names.
+            nearest: If a matrix of tau gives an invalid one, take the nearest valid one.
+
+        Returns:
+            A t copula.
+        """
         return cls._from_kendall(tau, dim, names, nearest, df=number(df, "df"))
 
     @property
@@ -280,7 +249,27 @@ class StudentT(_Elliptical, family="student_t"):
         method: _Method = "likelihood",
         factors: int | None = None,
     ) -> EllipticalFit[Self]:
-        """As `Gaussian.fit`. Unless `df` is given, either method takes the most likely from 0.5 to 1000."""
+        """Fits the correlations and the degrees of freedom. Ties and rows with NaN are used.
+
+        Called on a model, it keeps that model's `df` and number of factors; `df=None` frees the first.
+
+        Args:
+            u: Pseudo-observations of shape (rows, dim), or `Intervals`.
+            df: Holds the degrees of freedom fixed. By default either method takes the most likely, from 0.5 to 1000.
+            weights: Row weights. A weight of 2 counts the row twice.
+            shrinkage: Pulls the correlations towards their mean, with the force of this many rows.
+            tol: It stops once a cycle gains less log-likelihood than this for each row.
+            max_iter: The most steps. A fit that needs more gives a `ConvergenceWarning`.
+            method: Maximum likelihood, or corr = sin(pi tau / 2) from each pair's Kendall's tau.
+            factors: Fits loadings on this many factors, as in `Gaussian.fit`.
+
+        Returns:
+            An `EllipticalFit`.
+
+        >>> u = bf.pseudo_obs(bf.StudentT(0.6, df=4).rvs(1000, rng=0))
+        >>> round(float(bf.StudentT.fit(u, df=4).params["corr"][0, 1]), 1)
+        0.6
+        """
         fixed_df = None if df is None else number(df, "df")
         return cls._fit(u, method, fixed_df, shrinkage, factors, weights=weights, tol=tol, max_iter=max_iter)
 

@@ -1,0 +1,150 @@
+"""What the Gaussian and t copulas share: their correlations, held as a matrix or as loadings."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Container, Iterable
+from typing import Any, Self
+
+import numpy as np
+
+from .._copula import Copula
+from .._core import Recipe
+from .._fitting.classical import EllipticalFit, invert_kendall
+from .._fitting.data import Sample
+from .._fitting.nearest import nearest_correlation
+from .._fitting.result import maximise
+from .._support.frames import labels_of, read_square
+from .._support.inputs import Array, choice, number, vector, whole_number
+from .correlations import (
+    corr_from_kendall,
+    corr_from_spearman,
+    equal_correlations,
+    in_unit_range,
+    matrix_table,
+    needs_mending,
+)
+
+
+class Elliptical(Copula):
+    def _build_dense(self, corr: Any, names: Iterable[str] | None, nearest: bool, **fields: float) -> None:
+        if np.ndim(corr) == 0:
+            rho = number(corr, "corr")
+            corr = [[1, rho], [rho, 1]]
+        matrix = read_square(corr, "corr")
+        values = matrix.values
+        if nearest and needs_mending(values):
+            values = nearest_correlation(values)
+        try:
+            self._build(matrix.names if names is None else names, corr=values, **fields)
+        except ValueError as invalid:
+            if not needs_mending(values):
+                raise
+            raise ValueError(f"{invalid}. To take the nearest valid correlation matrix, pass nearest=True") from None
+
+    @classmethod
+    def _fit(
+        cls, u: Any, method: str, df: float | None, shrinkage: float, factors: int | None, **options: Any
+    ) -> EllipticalFit[Self]:
+        choice(method, "method", ("likelihood", "kendall"))
+        sample = Sample.for_likelihood(u, **options)
+        shrinkage = number(shrinkage, "shrinkage")
+        if method == "likelihood":
+            count = 0 if factors is None else whole_number(factors, "factors", 1)
+            outcome = maximise(Recipe(cls._family, df=df, shrinkage=shrinkage, factors=count), sample)
+        elif shrinkage or factors is not None:
+            raise ValueError(f"{'shrinkage' if shrinkage else 'factors'} applies only to method='likelihood'")
+        else:
+            outcome = invert_kendall(sample, cls._family == "gaussian", df)
+        settings = {"method": method, "shrinkage": shrinkage, **({} if df is None else {"df": df})}
+        settings |= {} if factors is None else {"factors": factors}
+        return EllipticalFit._with_data(sample, outcome, **settings)
+
+    @classmethod
+    def _from_loadings(cls, loadings: Any, names: Iterable[str] | None, **fields: float) -> Self:
+        copula = cls.__new__(cls)
+        copula._build(
+            labels_of(loadings, "loadings") if names is None else names, loadings=vector(loadings, "loadings"), **fields
+        )
+        return copula
+
+    @classmethod
+    def _exchangeable(
+        cls, dim: int, spearman: float | None, corr: float | None, names: Iterable[str] | None, **fields: float
+    ) -> Self:
+        if (spearman is None) == (corr is None):
+            raise TypeError("give either spearman or corr")
+        if spearman is None:
+            return cls._with_equal(dim, in_unit_range(corr, "corr"), f"corr = {corr}", names, fields)
+        corr = corr_from_spearman(in_unit_range(spearman, "spearman"), fields.get("df"))
+        return cls._with_equal(dim, corr, f"spearman = {spearman}", names, fields)
+
+    @classmethod
+    def _with_equal(
+        cls, dim: int, corr: float, asked: str, names: Iterable[str] | None, fields: dict[str, float]
+    ) -> Self:
+        copula = cls.__new__(cls)
+        copula._build(names, **equal_correlations(whole_number(dim, "dim", 1), corr, asked), **fields)
+        return copula
+
+    @classmethod
+    def _from_kendall(
+        cls, tau: Any, dim: int | None, names: Iterable[str] | None, nearest: bool, **fields: float
+    ) -> Self:
+        if np.ndim(tau) == 0:
+            corr = math.sin(math.pi / 2 * in_unit_range(tau, "tau"))
+            return cls._with_equal(2 if dim is None else dim, corr, f"tau = {tau}", names, fields)
+        matrix, labels = corr_from_kendall(tau)
+        if dim is not None and whole_number(dim, "dim", 1) != len(matrix):
+            raise ValueError(f"dim is {dim}, but tau has {len(matrix)} columns")
+        copula = cls.__new__(cls)
+        try:
+            copula._build_dense(matrix, labels if names is None else names, nearest, **fields)
+        except ValueError as invalid:
+            raise ValueError(f"with corr = sin(pi tau / 2), {invalid}") from None
+        return copula
+
+    @property
+    def corr(self) -> Array:
+        """The correlation matrix."""
+        fields = self._handle.fields()
+        if "corr" in fields:
+            return np.asarray(fields["corr"])
+        self._require_matrix_fits()
+        if "loadings" in fields:
+            corr: Array = np.outer(fields["loadings"], fields["loadings"])
+        else:
+            corr = fields["factor_loadings"] @ fields["factor_corr"] @ fields["factor_loadings"].T
+            corr = (corr + corr.T) / 2
+        np.fill_diagonal(corr, 1)
+        return corr
+
+    @property
+    def loadings(self) -> Array | None:
+        """The loadings of a model made by `one_factor`, or as names by factors for one made by `from_factors`."""
+        fields = self._handle.fields()
+        return fields.get("loadings", fields.get("factor_loadings"))
+
+    @property
+    def factor_corr(self) -> Array | None:
+        """The factors' correlations, for a model made by `from_factors`."""
+        return self._handle.fields().get("factor_corr")
+
+    def _arguments(self) -> dict[str, Any]:
+        if (loadings := self.loadings) is None:
+            return super()._arguments()
+        factor_corr = np.eye(1) if self.factor_corr is None else self.factor_corr
+        others = {"df": float(self._field("df"))} if self._family == "student_t" else {}
+        return {"loadings": loadings.reshape(self.dim, -1), **others, "factor_corr": factor_corr}
+
+    def _structure(self, given: Container[str]) -> dict[str, Any]:
+        factors = None if (loadings := self.loadings) is None else loadings.size // self.dim
+        return {"df": self._handle.fields().get("df"), "factors": factors}
+
+    def _describe(self) -> str:
+        if self.dim > 1000 and (loadings := self.loadings) is not None:
+            factors = loadings.size // self.dim
+            return (
+                f"loadings on {factors} factor{'s' * (factors > 1)}, from {loadings.min():.3f} to {loadings.max():.3f}"
+            )
+        return matrix_table(self.corr, self.names)
