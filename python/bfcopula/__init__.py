@@ -1,4 +1,7 @@
-"""Bernstein and Fréchet copulas, and credit and insurance pricing with them."""
+"""Bernstein and Fréchet copulas, and credit and insurance pricing with them.
+
+The examples in `help()` assume `import bfcopula as bf` and `import numpy as np`.
+"""
 
 import importlib
 from types import ModuleType

@@ -25,11 +25,14 @@ OTHER_FORMATS: dict[str, Callable[[dict[str, Any]], Any]] = {}
 
 
 class Copula(Evaluation, Sampling, Dependence):
-    """An immutable model, safe to share between threads.
+    """An immutable joint law of uniform variables, safe to share between threads. Every family derives from it.
 
     Points have shape (rows, dim), or (dim,) for one, and values in [0, 1]. A data frame is matched to the model's
-    columns by name. With `return_error=True` a method also gives the error of any numerical integration, and
-    `frame="pandas"` or `"polars"` asks for a labelled result.
+    columns by name.
+
+    A family's `fit` is a class method that returns a new model in a `Fit`. Called on a model, it takes the arguments
+    that the call leaves out from that model's structure, such as `df` or `m`, and estimates the rest afresh. It warns
+    of a structure that it cannot keep.
     """
 
     _family: ClassVar[str]
@@ -86,27 +89,66 @@ class Copula(Evaluation, Sampling, Dependence):
         return self._handle.has_latent_state()
 
     def with_names(self, names: Iterable[str] | None) -> Self:
-        """The same copula with other column names, or none."""
+        """The same copula with other column names, or none.
+
+        Args:
+            names: A name for each column, or None.
+
+        Returns:
+            A new copula of the same family.
+        """
         return self._from_handle(self._handle.with_names(checked_names(names) or ()))
 
     def marginal(self, columns: Column | Iterable[Column]) -> Copula:
-        """The copula of these columns, by name or position, in the order given."""
+        """The copula of some columns.
+
+        Args:
+            columns: One column or several, by name or position, in the order wanted.
+
+        Returns:
+            A copula, which keeps those columns' names.
+
+        >>> bf.Clayton(2, dim=3, names=["a", "b", "c"]).marginal(["c", "a"]).names
+        ('c', 'a')
+        """
         return model_of(self._handle.marginal(self._columns(columns)))
 
     def reflect(self, columns: Column | Iterable[Column]) -> Copula:
-        """The copula with U replaced by 1 - U in these columns."""
+        """The copula with U replaced by 1 - U in these columns.
+
+        Args:
+            columns: One column or several, by name or position.
+
+        Returns:
+            A copula of this family if it has one, and otherwise usually a `Reflected`.
+
+        >>> round(float(bf.Gaussian(0.5).reflect(0).kendall_tau()[0, 1]), 6)
+        -0.333333
+        """
         return model_of(self._handle.reflect(self._columns(columns)))
 
     def survival(self) -> Copula:
-        """The copula of 1 - U."""
+        """The copula of 1 - U.
+
+        Returns:
+            The copula with every column reflected, whose `cdf(u)` is this one's `sf(1 - u)`.
+        """
         return self.reflect(range(self._dim))
 
     def to_json(self) -> str:
-        """The model in the versioned JSON format, which the C++ library reads too."""
+        """The model in the versioned JSON format, which the C++ library reads too.
+
+        Returns:
+            The text, which `bfcopula.from_json` reads. Numbers keep every bit.
+        """
         return self._handle.to_json()
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Writes `to_json()` to a file. A failure leaves any older file whole."""
+        """Writes `to_json()` to a file, which `bfcopula.load` reads. A failure leaves any older file whole.
+
+        Args:
+            path: The file to make or replace.
+        """
         self._handle.save(path_bytes(path))
 
     def _saved(self) -> str | None:
@@ -198,7 +240,17 @@ def as_handle(model: Any, argument: str) -> _core.Handle:
 
 
 def from_json(text: str | bytes) -> Copula | Any:
-    """The model."""
+    """The model that `to_json` wrote.
+
+    Args:
+        text: The JSON. Bytes may be UTF-8 or UTF-16, with or without a byte-order mark.
+
+    Returns:
+        A copula in its own class, or a `JointDistribution` if the text holds one.
+
+    >>> bf.from_json(bf.Clayton(2).to_json()) == bf.Clayton(2)
+    True
+    """
     if not isinstance(text, str | bytes | bytearray):
         raise TypeError(f"text must be str or bytes, but is a {type(text).__name__}; for a file, use bfcopula.load")
     encoded = text.encode(errors="surrogatepass") if isinstance(text, str) else bytes(text)
@@ -209,7 +261,14 @@ def from_json(text: str | bytes) -> Copula | Any:
 
 
 def load(path: str | os.PathLike[str]) -> Copula | Any:
-    """The model."""
+    """The model that `save` wrote.
+
+    Args:
+        path: The file.
+
+    Returns:
+        A copula in its own class, or a `JointDistribution` if the file holds one.
+    """
     encoded = path_bytes(path)
     try:
         return model_of(_core.load(encoded))

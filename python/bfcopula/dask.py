@@ -47,7 +47,18 @@ def _sample(c: Copula, seed: int, start: int, size: int) -> Array:
 def rvs(
     c: Copula, size: int, *, rng: Rng = None, chunk_size: int | None = None, random_state: RandomState = None
 ) -> dask.array.Array:
-    """`c.rvs(size, rng=rng)` as a lazy Dask array, in chunks of `chunk_size` rows."""
+    """`c.rvs(size, rng=rng)`, in chunks.
+
+    Args:
+        c: The copula.
+        size: The number of rows.
+        rng: A seed, a `numpy.random.Generator`, or None for fresh randomness.
+        chunk_size: The rows or paths in a task. The default is about 4,000,000 values.
+        random_state: SciPy's name for `rng`, which also takes a `numpy.random.RandomState`. Give only one of the two.
+
+    Returns:
+        A lazy Dask array of shape (size, dim).
+    """
     handle_of(c, "c")
     model, seed = _whole(c), seed_of(either_rng(rng, random_state))
     chunks = _chunks(c, whole_number(size, "size"), chunk_size)
@@ -91,7 +102,16 @@ def loss_distribution(
     unit: float | None = None,
     chunk_size: int | None = None,
 ) -> LossDistribution:
-    """The Monte Carlo `credit.loss_distribution`, computed on Dask's current scheduler. So are its contributions."""
+    """The Monte Carlo `credit.loss_distribution`, computed on Dask's current scheduler. So are its contributions.
+
+    Args:
+        c: The copula.
+        default_prob, exposure, recovery, paths, rng, unit: As for `credit.loss_distribution`.
+        chunk_size: The paths in a task. The default is about 4,000,000 values, or 12,800 paths if they are shifted.
+
+    Returns:
+        A `credit.LossDistribution`.
+    """
     settings = Settings(c, "monte_carlo", None, paths, rng).for_book()
     problem = Problem.read(c, default_prob, exposure, recovery, settings.for_core(False, settings.paths, unit))
     core = problem.in_core()  # Bad input should fail here, and not on a worker.
@@ -119,7 +139,19 @@ def expectation(
     rng: Rng = None,
     chunk_size: int | None = None,
 ) -> Value:
-    """`bfcopula.expectation`, computed on Dask's current scheduler. Chunks are rounded up to whole blocks of paths."""
+    """`bfcopula.expectation`, computed on Dask's current scheduler. Chunks are rounded up to whole blocks of paths.
+
+    Args:
+        c: The copula.
+        f: Takes an array of shape (rows, dim), and returns a payoff, or an array of them, for each row.
+        margins: The laws of X, as for `JointDistribution`. By default X is the copula's own U.
+        paths: The number of simulated paths.
+        rng: A seed, a `numpy.random.Generator`, or None for fresh randomness.
+        chunk_size: The rows or paths in a task. The default is about 4,000,000 values.
+
+    Returns:
+        A `Value`, with its standard error.
+    """
     settings = Settings(c, "monte_carlo", None, paths, rng)
     simulation = Simulation(c, f, margins)
     shared = _whole(simulation)

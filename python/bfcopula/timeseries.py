@@ -38,6 +38,7 @@ class Filtered:
         volatility: Each period's conditional standard deviation.
         next_mean, next_volatility: The forecasts for the next period.
         models: Each column's (statsmodels, arch) results, for returns scaled to a unit variance.
+        names: The columns' names, if the returns had any.
     """
 
     pseudo_obs: Any
@@ -49,7 +50,15 @@ class Filtered:
     names: Names
 
     def next_returns(self, u: Any, *, frame: FrameKind = None) -> Any:
-        """Turns a copula's sample into scenarios for the next period's returns."""
+        """Turns a copula's sample into scenarios: next_mean + next_volatility times the residuals' quantile at u.
+
+        Args:
+            u: A point, or rows of points, in [0, 1].
+            frame: "pandas" or "polars", for a labelled result.
+
+        Returns:
+            The next period's returns, in the shape of `u`.
+        """
         points, single = read_points(u, len(self.models), self.names, "u")
         if points.shape[1] != len(self.models):
             raise ValueError(f"u has {points.shape[1]} columns, but {len(self.models)} were filtered")
@@ -107,9 +116,19 @@ def _require_oldest_first(returns: Any) -> None:
 def arma_garch(returns: Any, order: Any = (1, 1), *, dist: str = "t") -> Filtered:
     """Fits an ARMA mean to each column, and then a GARCH(1, 1) variance to its residuals.
 
+    With e_t the residual, the variance is s_t^2 = omega + alpha e_(t-1)^2 + beta s_(t-1)^2, and e_t / s_t is ranked.
+
     Args:
+        returns: Of shape (rows, dim), oldest first, with at least 100 rows and no NaN.
         order: (AR, MA) for all columns, or one pair for each.
         dist: The innovations' law in the GARCH likelihood: "t", "normal" or "skewt".
+
+    Returns:
+        The `Filtered` returns, whose `pseudo_obs` are ready for a fit.
+
+    >>> returns = np.random.default_rng(0).normal(0, 0.01, (200, 1))
+    >>> bf.timeseries.arma_garch(returns, order=(0, 0), dist="normal").pseudo_obs.shape
+    (200, 1)
     """
     choice(dist, "dist", ("t", "normal", "skewt"))
     values, names = read_table(returns, "returns")

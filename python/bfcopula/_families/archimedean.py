@@ -34,7 +34,19 @@ class _Archimedean(Copula):
 
     @classmethod
     def from_kendall(cls, tau: float, dim: int = 2, *, names: Iterable[str] | None = None) -> Self:
-        """Tau."""
+        """The copula with this Kendall's tau in every pair. One that the family cannot reach raises `ValueError`.
+
+        Args:
+            tau: From 0, and below 1. In two dimensions Clayton's and Frank's may be negative.
+            dim: The number of columns.
+            names: The columns' names.
+
+        Returns:
+            A copula of this family.
+
+        >>> bf.Clayton.from_kendall(0.5).theta
+        2.0
+        """
         tau, dim = number(tau, "tau"), whole_number(dim, "dim", 1)
         least = cls._least_pair_tau if dim == 2 else 0
         refusal = f"no {cls.__name__} copula in {dim} dimensions has tau = {tau}"
@@ -93,8 +105,19 @@ class _Archimedean(Copula):
         """Fits pseudo-observations or `Intervals`. Ties and rows with NaN are used.
 
         Args:
+            u: Pseudo-observations of shape (rows, dim), or `Intervals`.
+            weights: Row weights. A weight of 2 counts the row twice.
+            tol: It stops once a cycle gains less log-likelihood than this for each row.
+            max_iter: The most steps. A fit that needs more gives a `ConvergenceWarning`.
             method: Maximum likelihood, or the theta that has the mean of the pairs' Kendall's tau.
             reflect: Fits the family with these columns reflected. All of them give its survival copula.
+
+        Returns:
+            An `ArchimedeanFit`, with the standard error of theta.
+
+        >>> u = bf.pseudo_obs(bf.Gumbel(2).rvs(1000, rng=0))
+        >>> round(bf.Gumbel.fit(u).params["theta"], 1)
+        1.9
         """
         choice(method, "method", ("likelihood", "kendall"))
         sample = Sample.for_likelihood(u, weights=weights, tol=tol, max_iter=max_iter)
@@ -115,10 +138,18 @@ class _Archimedean(Copula):
 
 
 class Clayton(_Archimedean, family="clayton"):
-    """C(u) = max(sum of u_i^-theta - dim + 1, 0)^(-1 / theta). For theta > 0 it has lower tail dependence.
+    """The Clayton copula: C(u) = max(sum of u_i^-theta - dim + 1, 0)^(-1 / theta).
 
-    In two dimensions theta may be as low as -1, which is the countermonotonic copula. With a negative theta, the
-    corner where the sum is under 0 has no mass.
+    Kendall's tau is theta / (theta + 2). For theta > 0 the lower tail coefficient is 2^(-1 / theta).
+
+    Args:
+        theta: From 0, which is independence. In two dimensions it may be as low as -1, which is the countermonotonic
+            copula; the corner where the sum is under 0 then has no mass.
+        dim: The number of columns.
+        names: The columns' names.
+
+    >>> round(bf.Clayton(2).cdf([0.5, 0.5]), 6)
+    0.377964
     """
 
     @classmethod
@@ -127,7 +158,18 @@ class Clayton(_Archimedean, family="clayton"):
 
 
 class Gumbel(_Archimedean, family="gumbel"):
-    """C(u) = exp(-(sum of (-log u_i)^theta)^(1 / theta)), for theta >= 1. It has upper tail dependence."""
+    """The Gumbel copula: C(u) = exp(-(sum of (-log u_i)^theta)^(1 / theta)).
+
+    Kendall's tau is 1 - 1 / theta, and the upper tail coefficient is 2 - 2^(1 / theta).
+
+    Args:
+        theta: From 1, which is independence.
+        dim: The number of columns.
+        names: The columns' names.
+
+    >>> round(bf.Gumbel(2).cdf([0.5, 0.5]), 6)
+    0.375214
+    """
 
     _least_pair_tau = 0
 
@@ -137,10 +179,15 @@ class Gumbel(_Archimedean, family="gumbel"):
 
 
 class Frank(_Archimedean, family="frank"):
-    """C(u) = -log(1 + product of (e^(-theta u_i) - 1) / (e^-theta - 1)^(dim - 1)) / theta, with no tail dependence.
+    """The Frank copula: C(u) = -log(1 + product of (e^(-theta u_i) - 1) / (e^-theta - 1)^(dim - 1)) / theta.
 
-    theta = 0 is independence, and in two dimensions theta may be negative.
+    It has no tail dependence.
 
-    >>> round(Frank(-3).cdf([0.5, 0.5]), 6)
+    Args:
+        theta: From 0, which is independence. In two dimensions it may be negative.
+        dim: The number of columns.
+        names: The columns' names.
+
+    >>> round(bf.Frank(-3).cdf([0.5, 0.5]), 6)
     0.163911
     """

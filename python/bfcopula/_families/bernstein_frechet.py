@@ -43,10 +43,20 @@ Weights.__module__, Weights.__qualname__ = "bfcopula", "BernsteinFrechetFit._Wei
 class BernsteinFrechet(Linked, family="bernstein_frechet"):
     """The Bernstein Fréchet copula of Xie, Wang, Yang and Guo.
 
-    A state k is uniform on 1..m. Given it, coordinate i is Beta(k, m + 1 - k) with chance `positive[i]`,
-    Beta(m + 1 - k, k) with chance `negative[i]`, and otherwise uniform. It has no tail dependence.
+    A state k is uniform on 1..m. Given it, coordinate i is Beta(k, m + 1 - k) with chance p_i, Beta(m + 1 - k, k) with
+    chance q_i, and otherwise uniform. With O_k the cdf of Beta(k, m + 1 - k),
 
-    >>> round(BernsteinFrechet([1, 0.5], [0, 0.25], m=2).cdf([0.3, 0.6]), 12)
+        C(u) = mean over k of the product over i of (p_i O_k(u_i) + (1 - p_i - q_i) u_i + q_i O_(m+1-k)(u_i)).
+
+    It has a density, and no tail dependence.
+
+    Args:
+        positive: Each coordinate's p. A pandas Series gives the names too.
+        negative: Each one's q, or one for all; 0 by default. p + q is at most 1.
+        m: The degree, which is the number of states.
+        names: The columns' names.
+
+    >>> round(bf.BernsteinFrechet([1, 0.5], [0, 0.25], m=2).cdf([0.3, 0.6]), 12)
     0.1926
     """
 
@@ -60,30 +70,77 @@ class BernsteinFrechet(Linked, family="bernstein_frechet"):
 
     @classmethod
     def bivariate(cls, alpha: float, gamma: float, *, m: int, names: Iterable[str] | None = None) -> Self:
-        """The pair that moves together with chance `alpha`, and oppositely with chance `gamma`."""
+        """The pair whose Spearman correlation is (alpha - gamma) (m - 1) / (m + 1).
+
+        Args:
+            alpha, gamma: Its chances of moving together and oppositely, which sum to at most 1.
+            m: The degree, which is the number of states.
+            names: The columns' names.
+
+        Returns:
+            A copula of two columns.
+        """
         return cls(*bivariate_weights(alpha, gamma), m=m, names=names)
 
     @classmethod
     def exchangeable(cls, dim: int, spearman: float, *, m: int, names: Iterable[str] | None = None) -> Self:
-        """Every pair has this Spearman correlation, which is at most (m - 1) / (m + 1)."""
+        """The copula with the same Spearman correlation in every pair.
+
+        Args:
+            dim: The number of columns.
+            spearman: At most (m - 1) / (m + 1). It may be negative only in two dimensions.
+            m: The degree, which is the number of states.
+            names: The columns' names.
+
+        Returns:
+            A copula whose weights are all sqrt(|spearman| (m + 1) / (m - 1)).
+        """
         m = whole_number(m, "m", 1)
         return cls(*exchangeable_weights(dim, spearman, (m - 1) / (m + 1)), m=m, names=names)
 
     @classmethod
     def from_kendall(cls, tau: float, dim: int = 2, *, m: int, names: Iterable[str] | None = None) -> Self:
-        """Tau."""
+        """The `exchangeable` copula with this Kendall's tau in every pair.
+
+        Args:
+            tau: Negative only in two dimensions. One beyond the reach of `m` raises `ValueError`, which gives the
+                range.
+            dim: The number of columns.
+            m: The degree, which is the number of states.
+            names: The columns' names.
+
+        Returns:
+            A copula of `dim` columns.
+        """
         return cls(*kendall_weights(dim, tau, lambda alpha: cls.bivariate(alpha, 0, m=m)), m=m, names=names)
 
     @classmethod
     def baker(cls, q: float, *, m: int, names: Iterable[str] | None = None) -> Self:
-        """Baker's (2008) bivariate copula: the positive one of weight q, or the negative one if q < 0."""
+        """Baker's (2008) bivariate copula.
+
+        Args:
+            q: From -1 to 1: the chance of moving together, or if it is negative, minus that of moving oppositely.
+            m: The degree, which is the number of states.
+            names: The columns' names.
+
+        Returns:
+            A copula of two columns.
+        """
         if not abs(number(q, "q")) <= 1 + ROUNDING_SLACK:
             raise ValueError(f"q must lie in [-1, 1], but is {q}")
         return cls.bivariate(max(q, 0), max(-q, 0), m=m, names=names)
 
     @classmethod
     def fgm(cls, theta: float, *, names: Iterable[str] | None = None) -> Self:
-        """The Farlie-Gumbel-Morgenstern copula u v (1 + theta (1 - u) (1 - v))."""
+        """The Farlie-Gumbel-Morgenstern copula u v (1 + theta (1 - u) (1 - v)).
+
+        Args:
+            theta: From -1 to 1.
+            names: The columns' names.
+
+        Returns:
+            A copula of two columns, with m = 2.
+        """
         if not abs(number(theta, "theta")) <= 1 + ROUNDING_SLACK:
             raise ValueError(f"theta must lie in [-1, 1], but is {theta}")
         return cls.baker(theta, m=2, names=names)
@@ -92,7 +149,17 @@ class BernsteinFrechet(Linked, family="bernstein_frechet"):
     def from_spearman_and_corner(
         cls, spearman: float, corner_density: float, *, m: int, names: Iterable[str] | None = None
     ) -> Self:
-        """The pair with this Spearman correlation and this density at (0, 0) (Xie et al., remark 3.3). Needs m >= 3."""
+        """The pair with a given correlation and corner (Xie et al., remark 3.3).
+
+        Args:
+            spearman: Its Spearman correlation.
+            corner_density: Its density at (0, 0).
+            m: The degree, at least 3.
+            names: The columns' names.
+
+        Returns:
+            A copula of two columns.
+        """
         m = whole_number(m, "m", 3)
         difference = number(spearman, "spearman") * (m + 1) / (m - 1)
         alpha = (number(corner_density, "corner_density") - 1 - difference) / (m - 2)
@@ -114,18 +181,35 @@ class BernsteinFrechet(Linked, family="bernstein_frechet"):
         approximate: bool = False,
         names: Iterable[str] | None = None,
     ) -> Self:
-        """The copula with these pair matrices, whose diagonals are ignored.
+        """The copula with alpha_ij = p_i p_j + q_i q_j and gamma_ij = p_i q_j + q_i p_j.
 
-        If there is none it raises, giving the residual; `approximate=True` returns the method's nearest.
-        "nonconvex" is least squares on the pairs, and "published" the paper's least squares on their logarithms.
-        "convex" is not the paper's: it weights those logarithms, so that pairs near zero do no harm.
+        Args:
+            alpha, gamma: Each pair's chances of moving together and oppositely, as matrices whose diagonals are
+                ignored.
+            m: The degree, which is the number of states.
+            method: "nonconvex" is least squares on the pairs, and "published" the paper's least squares on their
+                logarithms. "convex" is not the paper's: it weights those logarithms, so that pairs near zero do no
+                harm.
+            approximate: If no model has these pairs, take the method's nearest, in place of an error that gives the
+                residual.
+            names: The columns' names.
+
+        Returns:
+            Of the two equal copulas that swap p and q, the one with the larger positive weights.
         """
         same, mirrored, labels = read_pairs(alpha, gamma)
         weights = exact_weights(same, mirrored, method, approximate, difference_only=whole_number(m, "m", 1) <= 2)
         return cls(*weights, m=m, names=labels if names is None else names)
 
     def posterior(self, u: Any) -> Array:
-        """The chance of each of the m states given each row. NaN marks a coordinate that is not observed."""
+        """The chance of each of the m states, given a point.
+
+        Args:
+            u: A point, or rows of points. NaN marks a coordinate that is not observed.
+
+        Returns:
+            An array of shape (m,), or (rows, m).
+        """
         points, single = self._points(u)
         chances = self._handle.posterior(points)
         return chances.reshape(-1) if single else chances
@@ -144,17 +228,28 @@ class BernsteinFrechet(Linked, family="bernstein_frechet"):
         max_iter: int = MAX_ITER,
         degree_rule: DegreeRule | None = None,
     ) -> BernsteinFrechetFit:
-        """Fits pseudo-observations or `Intervals`. Rows with NaN are used, and so are ties by the likelihood method.
+        """Fits the weights and the degree. Rows with NaN are used, and so are ties by the likelihood method.
 
         Args:
-            m: A degree, or degrees to choose from. By default the best up to `max_m` is searched for.
-            method: Full-likelihood EM, or the paper's pairwise EM followed by that method of `from_pairs`.
-                The paper's own route is `method="published", pairs="sign", max_m=30`.
-            degree_rule: "shared" picks one m by the pairs' summed likelihood. "mean" averages each pair's own m, as
-                the paper does, and is the default only for "published".
+            u: Pseudo-observations of shape (rows, dim), or `Intervals`.
+            m: A degree, or degrees to choose from. By default the best up to `max_m` is searched for; called on a
+                model, it keeps that model's.
+            method: Full-likelihood EM, or the paper's pairwise EM followed by that method of `from_pairs`. The paper's
+                own route is `method="published", pairs="sign", max_m=30`.
             weights: Row weights. A weight of 2 counts the row twice.
             pairs: Which of alpha and gamma the pairwise EM frees. "sign" picks one by the pair's correlation.
+            max_m: The largest degree that a search tries.
             tol: EM stops once a cycle gains less log-likelihood than this for each row.
+            max_iter: The most steps. A fit that needs more gives a `ConvergenceWarning`.
+            degree_rule: "shared" picks one m by the pairs' summed likelihood. "mean" averages each pair's own m, as the
+                paper does, and is the default only for "published".
+
+        Returns:
+            A `BernsteinFrechetFit`.
+
+        >>> u = bf.pseudo_obs(bf.BernsteinFrechet([0.9, 0.7, 0.5], m=8).rvs(2000, rng=0))
+        >>> bf.BernsteinFrechet.fit(u, m=8).params["positive"].round(1).tolist()
+        [0.9, 0.7, 0.6]
         """
         choice(pairs, "pairs", tuple(_core.PairWeights.__members__))
         choice(method, "method", ("likelihood", *METHODS))
@@ -179,7 +274,7 @@ class BernsteinFrechet(Linked, family="bernstein_frechet"):
 
 
 class BernsteinFrechetFit(Fit[BernsteinFrechet]):
-    """A Bernstein Fréchet fit.
+    """A Bernstein Fréchet `Fit`, with standard errors if it was made by likelihood.
 
     Attributes:
         pair_estimates: The matrices (alpha, gamma) from the pairwise EM, or None for the likelihood method.
@@ -230,7 +325,14 @@ class BernsteinFrechetFit(Fit[BernsteinFrechet]):
         return Weights(*np.sqrt(self.covariance.diagonal()).reshape(2, -1))
 
     def confidence_intervals(self, level: float = 0.95) -> Weights:
-        """Normal intervals for `.positive` and `.negative`, each of shape (dim, 2), within [0, 1]."""
+        """Normal intervals for the weights, within [0, 1].
+
+        Args:
+            level: The confidence level.
+
+        Returns:
+            `.positive` and `.negative`, each of shape (dim, 2).
+        """
         reach = confidence_score(level) * np.array([-1, 1])
         pairs = zip((self.copula.positive, self.copula.negative), self.standard_errors, strict=True)
         return Weights(*(np.clip(weight[:, None] + error[:, None] * reach, 0, 1) for weight, error in pairs))

@@ -40,7 +40,12 @@ class OwnCopula(Protocol):
 
 
 class EstimationError(NamedTuple, Generic[_Values]):
-    """The leading terms of an estimated cdf's bias and variance. The variance is NaN where m is too small for them."""
+    """The leading terms of an estimated cdf's error, at one point or at each of several.
+
+    Attributes:
+        bias: The estimate's mean, less the true cdf.
+        variance: Its variance; NaN where m is too small for these terms.
+    """
 
     bias: _Values
     variance: _Values
@@ -49,12 +54,20 @@ class EstimationError(NamedTuple, Generic[_Values]):
 class CompositeBernstein(Copula, family="composite_bernstein"):
     """The composite Bernstein copula of Yang, Chen, Wang and Wang (2015).
 
-    The target picks a cell k of a grid with m cells along each axis. The base, independence by default, then joins
-    the Beta(k_i, m_i + 1 - k_i) laws. m = 1 gives the base, and a large m the target. Either may be a user's own
-    object with `cdf(u)` for rows of points and `rvs(size, rng=)`. Where both have a latent state, so has this.
+    The target picks a cell k of a grid, with probability r_k. The base D then joins the Beta(k_i, m_i + 1 - k_i) laws,
+    whose cdfs are O:
 
-    >>> from bfcopula import Clayton, Comonotonic
-    >>> round(CompositeBernstein(Clayton(3), Comonotonic(2), m=[7, 12]).cdf([0.3, 0.6]), 10)
+        C(u) = sum over k of r_k D(O_k1(u_1), ..., O_kn(u_n)).
+
+    m = 1 gives the base, and a large m the target. Where both have a latent state, so has this.
+
+    Args:
+        target: A copula, or your own object with `cdf(u)` for rows of points and `rvs(size, rng=)`.
+        base: The same. The default is independence.
+        m: The number of cells along each axis: one for all, or one for each.
+        names: The columns' names.
+
+    >>> round(bf.CompositeBernstein(bf.Clayton(3), bf.Comonotonic(2), m=[7, 12]).cdf([0.3, 0.6]), 10)
     0.2887808267
     """
 
@@ -72,7 +85,16 @@ class CompositeBernstein(Copula, family="composite_bernstein"):
     def from_cells(
         cls, probabilities: Any, base: Copula | OwnCopula | None = None, *, names: Iterable[str] | None = None
     ) -> Self:
-        """Baker's general form, from a grid of cell probabilities with uniform margins."""
+        """Baker's general form, from the cells' probabilities.
+
+        Args:
+            probabilities: A grid with one axis for each column, and uniform margins.
+            base: The copula that joins the coordinates within a cell. The default is independence.
+            names: The columns' names.
+
+        Returns:
+            A copula whose `m` is the grid's shape.
+        """
         target = Checkerboard(probabilities)
         return cls(target, base, m=target.m, names=names)
 
@@ -106,8 +128,16 @@ class CompositeBernstein(Copula, family="composite_bernstein"):
         With `ranks=False` and equal degrees they are b / m and (C (1 - C) - V / sqrt(m)) / n_obs, as in theorem 3.2 of
         Yang et al. (2015) with V halved. The target's cdf must be smooth; its derivatives are finite differences.
 
-        >>> from bfcopula import Independence
-        >>> bias, variance = CompositeBernstein(Independence(2), m=100).estimation_error([0.5, 0.5], 1000, ranks=False)
+        Args:
+            u: A point, or rows of points.
+            n_obs: The number of rows.
+            ranks: Whether the estimate is made from ranks, or else from known margins.
+
+        Returns:
+            An `EstimationError`.
+
+        >>> model = bf.CompositeBernstein(bf.Independence(2), m=100)
+        >>> bias, variance = model.estimation_error([0.5, 0.5], 1000, ranks=False)
         >>> round(variance, 8)
         0.00015929
         """
@@ -116,9 +146,15 @@ class CompositeBernstein(Copula, family="composite_bernstein"):
         return EstimationError(float(bias[0]), float(variance[0])) if single else EstimationError(bias, variance)
 
     def optimal_degree(self, n_obs: float, u: Point | Rows | None = None, *, ranks: bool = True) -> float:
-        """The m that minimises that squared bias plus variance, at `u` or over the cube (Yang et al., remark 3.4).
+        """The m that minimises the squared bias plus the variance of `estimation_error` (Yang et al., remark 3.4).
 
-        It is (4 b^2 n_obs / V)^(2/3), not rounded. This copula's own m plays no part.
+        Args:
+            n_obs: The number of rows.
+            u: The point or points at which to minimise it. The default is the whole cube.
+            ranks: Whether the estimate is made from ranks, or else from known margins.
+
+        Returns:
+            (4 b^2 n_obs / V)^(2/3), not rounded. This copula's own m plays no part.
         """
         points = np.empty((0, self.dim)) if u is None else self._points(u)[0]
         return _core.optimal_degree(self._handle, points, number(n_obs, "n_obs"), ranks)
@@ -139,13 +175,26 @@ class CompositeBernstein(Copula, family="composite_bernstein"):
     ) -> CompositeFit:
         """The empirical composite Bernstein copula, or the EM fit of its cells and base together.
 
+        Called on a model, it keeps that model's `m` and `base`.
+
         Args:
+            u: Pseudo-observations of shape (rows, dim), or `Intervals` that do not overlap. None may be missing.
             m: One degree, or one for each column; "rule" for N^(2/3); "plug-in" for `optimal_degree` at a pilot
                 estimate, which aims at the cdf; or by default "cv", for cross-validation. The EM method's default is
                 the degree with the least AIC. m = N gives the empirical beta copula.
             base: A copula, or a family to fit, such as `Gaussian`. The default is independence.
+            method: "empirical" takes the data's own cells as the target. "em" maximises the likelihood.
             ranks: False takes the margins as known, as the paper's simulations do. They are then not exactly uniform.
+            folds: The number of folds in cross-validation.
+            tol, max_iter: EM stops once a cycle gains less log-likelihood than `tol` a row, or after `max_iter` steps.
             equal_degrees: False goes on from the best equal degree, and searches for each column's own.
+
+        Returns:
+            A `CompositeFit`.
+
+        >>> u = bf.pseudo_obs(bf.Clayton(2).rvs(500, rng=0))
+        >>> round(bf.CompositeBernstein.fit(u, m=20).cdf([0.5, 0.5]), 2)
+        0.35
         """
         choice(method, "method", ("empirical", "em"))
         if method == "em" and not ranks:
@@ -172,7 +221,12 @@ class CompositeBernstein(Copula, family="composite_bernstein"):
 
 
 class CompositeFit(Fit[CompositeBernstein]):
-    """A composite Bernstein fit. For the empirical method, `loglik` is in-sample and `n_parameters` is nominal."""
+    """A composite Bernstein `Fit`, with the error of its cdf.
+
+    Attributes:
+        copula: The `CompositeBernstein`.
+        n_parameters: For the empirical method it is nominal, and `loglik` is in-sample.
+    """
 
     _data: Array
     _ranks: bool
@@ -195,6 +249,12 @@ class CompositeFit(Fit[CompositeBernstein]):
         """`CompositeBernstein.estimation_error` for this fit, with a Bernstein estimate in place of the true copula.
 
         The bias rests on that estimate's second derivatives, so it is rough. Ties are not allowed for.
+
+        Args:
+            u: A point, or rows of points.
+
+        Returns:
+            An `EstimationError`.
         """
         if self.method == "em":
             raise ValueError("estimation_error applies only to method='empirical'")
@@ -219,6 +279,15 @@ class CompositeFit(Fit[CompositeBernstein]):
         Smoothing biases the estimate by O(1/m), so the band is centred on a Bernstein estimate with that term
         extrapolated away. Its width comes from a bootstrap that ranks each resample again. It is then widened, if need
         be, to hold the fitted cdf.
+
+        Args:
+            u: A point, or rows of points.
+            level: The confidence level.
+            repetitions: The number of resamples.
+            rng: A seed, a `numpy.random.Generator`, or None for fresh randomness.
+
+        Returns:
+            (lower, upper): floats for one point, and arrays for rows.
         """
         points, single = self.copula._points(u)
         reach = confidence_score(level)

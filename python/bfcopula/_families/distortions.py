@@ -53,7 +53,16 @@ class Distortion:
     @overload
     def __call__(self, u: Numbers, alpha: float, *, partner: bool = False) -> Array: ...
     def __call__(self, u: float | Numbers, alpha: float, *, partner: bool = False) -> float | Array:
-        """D(u), or E(u) for the partner."""
+        """D(u), or E(u) for the partner.
+
+        Args:
+            u: A number or an array, in [0, 1].
+            alpha: The first component's weight.
+            partner: Take E in place of D.
+
+        Returns:
+            The values, in the shape of `u`.
+        """
         return self._apply(u, alpha, partner, False)
 
     @overload
@@ -61,7 +70,16 @@ class Distortion:
     @overload
     def inverse(self, u: Numbers, alpha: float, *, partner: bool = False) -> Array: ...
     def inverse(self, u: float | Numbers, alpha: float, *, partner: bool = False) -> float | Array:
-        """The inverse of D, or of E for the partner."""
+        """The inverse of D, or of E for the partner.
+
+        Args:
+            u: A number or an array, in [0, 1].
+            alpha: The first component's weight.
+            partner: Take E in place of D.
+
+        Returns:
+            The values, in the shape of `u`.
+        """
         return self._apply(u, alpha, partner, True)
 
 
@@ -102,7 +120,14 @@ class WithBeta(_BuiltIn):
 
 
 class PowerDistortion(WithBeta):
-    """D(u) = u^beta, for beta >= 1 and alpha <= 1 / beta."""
+    """D(u) = u^beta.
+
+    Args:
+        beta: At least 1. alpha can then be at most 1 / beta.
+
+    >>> round(bf.PowerDistortion(2)(0.5, alpha=0.4), 6)
+    0.25
+    """
 
     _kind = DistortionKind.power
     _trial_betas = (1, 1.4, 2, 3, 5, 9, 20)
@@ -115,20 +140,27 @@ class RationalDistortion(_BuiltIn):
 
 
 class ExponentialDistortion(WithBeta):
-    """D(u) = (e^(beta u) - 1) / (e^beta - 1), for beta > 0 and alpha <= (1 - e^-beta) / beta."""
+    """D(u) = (e^(beta u) - 1) / (e^beta - 1).
+
+    Args:
+        beta: Positive. alpha can then be at most (1 - e^-beta) / beta.
+    """
 
     _kind = DistortionKind.exponential
     _trial_betas = (0.01, 0.7, 1.5, 3, 5, 9, 20)
 
 
 class TabulatedDistortion(_BuiltIn):
-    """D runs in straight lines through the points (u, values), which rise from (0, 0) to (1, 1).
+    """D runs in straight lines through some points.
 
     alpha can be at most 1 over its steepest slope. A model saves the table, so it loads without your code.
 
-    >>> TabulatedDistortion([0, 0.5, 1], [0, 0.25, 1])(0.75, alpha=0.5)
+    Args:
+        u, values: The points, which rise from (0, 0) to (1, 1).
+
+    >>> bf.TabulatedDistortion([0, 0.5, 1], [0, 0.25, 1])(0.75, alpha=0.5)
     0.625
-    >>> round(TabulatedDistortion.from_function(lambda u: np.sin(np.pi * u / 2)).largest_alpha, 6)
+    >>> round(bf.TabulatedDistortion.from_function(lambda u: np.sin(np.pi * u / 2)).largest_alpha, 6)
     0.63662
     """
 
@@ -141,7 +173,11 @@ class TabulatedDistortion(_BuiltIn):
     def from_function(cls, function: Callable[[Any], Any]) -> Self:
         """Cubic pieces within about 1e-9 of a continuous function that rises from 0 at 0 to 1 at 1.
 
-        The function gets one number at a time. A kink is allowed; a jump or an infinite slope is refused.
+        Args:
+            function: It gets one number at a time. A kink is allowed; a jump or an infinite slope is refused.
+
+        Returns:
+            The tabulated distortion.
         """
         return cls._of(_tabulated(function))
 

@@ -15,40 +15,84 @@ _BOUND = "the family is one Fréchet bound, and cannot represent any other depen
 
 
 class Independence(Copula, family="independence"):
-    """C(u) = the product of the u_i."""
+    """The independence copula: C(u) = the product of the u_i.
+
+    Args:
+        dim: The number of columns.
+        names: The columns' names.
+
+    >>> bf.Independence(2).cdf([0.5, 0.25])
+    0.125
+    """
 
     def __init__(self, dim: int, *, names: Iterable[str] | None = None) -> None:
         self._build(names, dim=whole_number(dim, "dim", 1))
 
     @classmethod
     def fit(cls, u: Any) -> Fit[Independence]:
-        """Checks the data. There is nothing to estimate."""
+        """Checks the data. There is nothing to estimate.
+
+        Args:
+            u: Pseudo-observations of shape (rows, dim), or `Intervals`.
+
+        Returns:
+            A `Fit` with no parameters, and a log-likelihood of 0.
+        """
         sample = Sample.for_likelihood(u, allow_ends=True)
         return Fit._of(sample, maximise(Recipe(cls._family), sample))
 
 
 class Comonotonic(Copula, family="comonotonic"):
-    """M(u) = min(u): all the coordinates are equal."""
+    """The upper Fréchet bound, M(u) = min(u): all the coordinates are equal.
+
+    Args:
+        dim: The number of columns.
+        names: The columns' names.
+
+    >>> bf.Comonotonic(2).cdf([0.5, 0.25])
+    0.25
+    """
 
     def __init__(self, dim: int, *, names: Iterable[str] | None = None) -> None:
         self._build(names, dim=whole_number(dim, "dim", 1))
 
     @classmethod
     def fit(cls, u: Any) -> Fit[Comonotonic]:
-        """Checks the data. There is nothing to estimate."""
+        """Checks the data. There is nothing to estimate.
+
+        Args:
+            u: Pseudo-observations of shape (rows, dim), or `Intervals`.
+
+        Returns:
+            A `Fit` with no parameters and no likelihood.
+        """
         sample = Sample.for_likelihood(u, allow_ends=True)
         return Fit._of(sample, Outcome(cls(sample.dim), method="definition", boundary=_BOUND))
 
 
 class Countermonotonic(Copula, family="countermonotonic"):
-    """W(u, v) = max(u + v - 1, 0): the second coordinate is one minus the first."""
+    """The lower Fréchet bound, W(u, v) = max(u + v - 1, 0): the second coordinate is one minus the first.
+
+    Args:
+        names: The columns' names.
+
+    >>> bf.Countermonotonic().cdf([0.5, 0.75])
+    0.25
+    """
 
     def __init__(self, *, names: Iterable[str] | None = None) -> None:
         self._build(names)
 
     @classmethod
     def fit(cls, u: Any) -> Fit[Countermonotonic]:
-        """Checks the data. There is nothing to estimate."""
+        """Checks the data. There is nothing to estimate.
+
+        Args:
+            u: Pseudo-observations of shape (rows, 2), or `Intervals`.
+
+        Returns:
+            A `Fit` with no parameters and no likelihood.
+        """
         sample = Sample.for_likelihood(u, allow_ends=True)
         if sample.dim != 2:
             raise ValueError(f"u has {sample.dim} columns, but the countermonotonic copula has exactly 2")

@@ -24,11 +24,21 @@ from .mixture import Mixture
 
 
 class DistortedGAB(Copula, family="distorted_gab"):
-    """alpha Gaussian(D(u)) + (1 - alpha) FactorFrechet(E(u)), where E is the partner of the distortion D.
+    """The distorted GAB copula of Shao and Zhang. GAB is their mix of a Gaussian and a C^{A,B} (`FactorFrechet`) one.
 
-    With no distortion it is the GAB copula. It has tail dependence in all four corners, and no density.
+        C(u) = alpha Gaussian(D(u)) + (1 - alpha) FactorFrechet(E(u)), where alpha D(u) + (1 - alpha) E(u) = u.
 
-    >>> gab = DistortedGAB(Gaussian(0.6), FactorFrechet.bivariate(0.4, 0.5), 0.8)
+    With no distortion it is the GAB copula itself. It has no density. Its tail dependence is the Fréchet part's, scaled
+    by the slopes of E at 0 and 1, so the rational distortion leaves only the lower tail's.
+
+    Args:
+        gaussian: The Gaussian part.
+        frechet: The Fréchet part, a `FactorFrechet`.
+        alpha: The Gaussian part's weight.
+        distortion: D: a `Distortion` or a function, or one for each column.
+        names: The columns' names.
+
+    >>> gab = bf.DistortedGAB(bf.Gaussian(0.6), bf.FactorFrechet.bivariate(0.4, 0.5), 0.8)
     >>> round(gab.cdf([0.55, 0.8]), 10)
     0.4958081664
     """
@@ -84,11 +94,20 @@ class DistortedGAB(Copula, family="distorted_gab"):
         approximate: bool = False,
         names: Iterable[str] | None = None,
     ) -> Self:
-        """The copula with these bivariate margins (Shao and Zhang, theorem 3.3).
+        """The copula with these bivariate margins (Shao and Zhang, theorem 3.3). Labelled matrices are matched by name.
 
-        Pair (i, j) has the Gaussian correlation `corr[i, j]`, and its Fréchet part has the weights `together[i, j]` on
-        M and `opposite[i, j]` on W. Labelled matrices are matched by name. If no weights give those pairs it raises,
-        giving the residual; `approximate=True` takes the nearest by that `method` of `FactorFrechet.from_pairs`.
+        Args:
+            corr: The Gaussian part's correlations.
+            together, opposite: Matrices of each pair's weights on M and on W, within the Fréchet part.
+            alpha: The Gaussian part's weight.
+            distortion: D: a `Distortion` or a function, or one for each column.
+            method: How the weights are solved from the pairs, as in `BernsteinFrechet.from_pairs`.
+            approximate: If no model has these pairs, take the method's nearest, in place of an error that gives the
+                residual.
+            names: The columns' names.
+
+        Returns:
+            A distorted GAB copula.
         """
         gaussian = Gaussian(corr)
         same, mirrored, labels = read_pairs(together, opposite, ("together", "opposite"))
@@ -109,9 +128,17 @@ class DistortedGAB(Copula, family="distorted_gab"):
         *,
         names: Iterable[str] | None = None,
     ) -> Self:
-        """Solves for the Gaussian correlations that give this Spearman correlation: one for all pairs, or a matrix.
+        """Solves for the Gaussian correlations that give the whole copula a Spearman correlation.
 
-        If a pair cannot reach it, the error states the range that it can.
+        Args:
+            spearman: One for all pairs, or a matrix. If a pair cannot reach it, the error states the range that it can.
+            frechet: The Fréchet part, a `FactorFrechet`.
+            alpha: The Gaussian part's weight.
+            distortion: D: a `Distortion` or a function, or one for each column.
+            names: The columns' names.
+
+        Returns:
+            A distorted GAB copula.
         """
         dim = handle_of(frechet, "frechet").dim
         targets = (
@@ -150,16 +177,29 @@ class DistortedGAB(Copula, family="distorted_gab"):
     ) -> DistortedGABFit:
         """Fits by EM, with Gaussians of correlation +-`stand_in` in place of the singular M and W.
 
-        `fit.copula` and its likelihood are that smooth model's, and `fit.limit` is the singular copula. Beyond two
-        columns, the pairs are fitted with one shared alpha and then assembled.
+        Beyond two columns, the pairs are fitted with one shared alpha and then assembled. Called on a model, it keeps
+        that model's distortion.
 
         Args:
+            u: Pseudo-observations of shape (rows, dim), with no gaps and few ties.
             distortion: As in the constructor. The class `PowerDistortion` or `ExponentialDistortion` has its beta
                 estimated, and `profile` then holds each beta's log-likelihood.
             stand_in: The paper's 0.99 overstates the weight of M and W. "auto" is 1 - 3 / rows, about as sharp as ranks
                 allow; one much sharper hides the lines and gives an `AccuracyWarning`. Use 0.999999 only for exact
                 uniforms, from known margins.
             alpha: Holds the Gaussian weight fixed.
+            weights: Row weights. A weight of 2 counts the row twice.
+            tol: It stops once a cycle gains less log-likelihood than this for each row.
+            max_iter: The most steps. A fit that needs more gives a `ConvergenceWarning`.
+
+        Returns:
+            A `DistortedGABFit`. Its `copula` and likelihood are the smooth model's, and its `limit` is the singular
+            copula.
+
+        >>> u = bf.DistortedGAB(bf.Gaussian(0.3), bf.FactorFrechet.bivariate(1, 0), 0.6).rvs(500, rng=0)
+        >>> limit = bf.DistortedGAB.fit(u, stand_in=0.999999).limit
+        >>> round(float(limit.tail_dependence().lower[0, 1]), 1)
+        0.4
         """
         sample = Sample(u, weights=weights, tol=tol, max_iter=max_iter, estimator="DistortedGAB")
         sharpness = checked_stand_in(stand_in, sample)
@@ -169,7 +209,11 @@ class DistortedGAB(Copula, family="distorted_gab"):
 
 
 class DistortedGABFit(Fit[Mixture]):
-    """A fit whose `copula` is the smooth stand-in model, a distorted mixture."""
+    """A `Fit` of a distorted GAB (Gaussian and C^{A,B}) copula. `limit` is the singular copula itself.
+
+    Attributes:
+        copula: The smooth stand-in model: a `Mixture` of a `Gaussian` and a `SmoothFactorFrechet`.
+    """
 
     @property
     def limit(self) -> DistortedGAB:

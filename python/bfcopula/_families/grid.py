@@ -20,8 +20,15 @@ _MOST_DENSE_CELLS = 10**8
 class Empirical(Copula, family="empirical"):
     """The checkerboard copula of the data's ranks.
 
-    Each row is spread evenly over its rank interval in each column, and tied rows share their joint interval.
-    The margins are exactly uniform, and the order of the rows does not matter.
+    Each row is spread evenly over its rank interval in each column, and tied rows share their joint interval. The
+    margins are exactly uniform, and the order of the rows does not matter.
+
+    Args:
+        data: Raw data or pseudo-observations of shape (rows, dim), with no NaN. A frame gives the names too.
+        names: The columns' names.
+
+    >>> round(bf.Empirical([[1, 10], [2, 30], [3, 20], [4, 40]]).cdf([0.5, 0.5]), 6)
+    0.25
     """
 
     def __init__(self, data: Any, *, names: Iterable[str] | None = None) -> None:
@@ -34,13 +41,28 @@ class Empirical(Copula, family="empirical"):
 
     @classmethod
     def fit(cls, u: Any) -> Fit[Empirical]:
-        """The copula of these pseudo-observations. It has no meaningful likelihood."""
+        """The copula of the data's ranks.
+
+        Args:
+            u: Pseudo-observations of shape (rows, dim), with no NaN.
+
+        Returns:
+            A `Fit` with no likelihood.
+        """
         sample = Sample(u, allow_ends=True, ties="ranks", estimator="Empirical")
         return Fit._of(sample, Outcome(cls(sample.values), method="ranks"))
 
 
 class Checkerboard(Copula, family="checkerboard"):
-    """The copula with these probabilities on the cells of a grid, one axis for each column. Margins must be uniform."""
+    """The copula that is uniform within each cell of a grid: its density is the cell's probability over its volume.
+
+    Args:
+        probabilities: The cells', with one axis for each column. The margins must be uniform.
+        names: The columns' names.
+
+    >>> round(bf.Checkerboard([[0.4, 0.1], [0.1, 0.4]]).pdf([0.2, 0.3]), 6)
+    1.6
+    """
 
     def __init__(self, probabilities: Any, *, names: Iterable[str] | None = None) -> None:
         grid = summing_to_one(probabilities, "probabilities")

@@ -14,6 +14,8 @@ from .._support.inputs import Array, floats, vector, whole_number
 class Implied(Copula, family="implied"):
     """A finite mixture of states. Given a state, the coordinates are independent and share one piecewise-uniform law.
 
+        C(u) = sum over k of weight_k D_k(u_1) ... D_k(u_n), where D_k is state k's cdf, linear between the knots.
+
     `credit.imply` finds one that reprices tranche quotes. A state may also scale every name's recovery; credit pricing
     then takes the `recovery` that it is given as the mean.
 
@@ -21,11 +23,13 @@ class Implied(Copula, family="implied"):
         knots: They cut (0, 1) into pieces.
         probabilities: Each state's mass in each piece, of shape (states, pieces).
         weights: The states' probabilities. They must make the margins uniform.
+        dim: The number of columns.
         recovery_scales: Factors on recovery. Their mean must be 1 in every piece, so that each name's swap keeps its
             price.
         recovery_chances: Each factor's chance in each state, of shape (states, factors).
+        names: The columns' names.
 
-    >>> round(Implied([0.1], [[0.05, 0.95], [0.55, 0.45]], [0.9, 0.1], dim=2).cdf([0.1, 0.1]), 6)
+    >>> round(bf.Implied([0.1], [[0.05, 0.95], [0.55, 0.45]], [0.9, 0.1], dim=2).cdf([0.1, 0.1]), 6)
     0.0325
     """
 
@@ -81,5 +85,9 @@ class Implied(Copula, family="implied"):
         return self._handle.fields().get("recovery_chances")
 
     def with_fixed_recovery(self) -> Self:
-        """The same copula, under which every state leaves recovery alone."""
+        """The same copula, under which every state leaves recovery alone.
+
+        Returns:
+            A copula with no `recovery_scales`.
+        """
         return type(self)(self.knots, self.probabilities, self.weights, self.dim, names=self.names)

@@ -60,7 +60,14 @@ class Linked(Copula):
     @overload
     def pair_weights(self, *, frame: FrameName) -> tuple[Frame, Frame]: ...
     def pair_weights(self, *, frame: FrameKind = None) -> tuple[Array | Frame, Array | Frame]:
-        """The matrices (alpha, gamma): each pair's chances of moving together and oppositely."""
+        """Each pair's chances of moving together and oppositely.
+
+        Args:
+            frame: "pandas" or "polars", for a labelled result.
+
+        Returns:
+            (alpha, gamma), each of shape (dim, dim).
+        """
         self._require_matrix_fits()
         positive, negative = self.positive, self.negative
         alpha = np.outer(positive, positive) + np.outer(negative, negative)
@@ -80,7 +87,17 @@ class Linked(Copula):
         return self.pair_weights()[1]
 
     def components(self, *, skip_zero: bool = False) -> Components[Self]:
-        """The (3^dim - 2 dim + 1) / 2 copulas that this one mixes, or just those with weight."""
+        """The (3^dim - 2 dim + 1) / 2 copulas that this one mixes, in each of which every weight is 0 or 1.
+
+        Args:
+            skip_zero: Leave out the components that have no weight.
+
+        Returns:
+            The `Components`, with their weights.
+
+        >>> bf.FactorFrechet.bivariate(0.5, 0.25).components().weights.tolist()
+        [0.25, 0.5, 0.25]
+        """
         cursor = _core.ComponentCursor(self.positive, self.negative, skip_zero)
         count, limit = cursor.count(), _MOST_COMPONENT_BYTES // (self.dim + 8)
         if count > limit:
@@ -91,7 +108,15 @@ class Linked(Copula):
         return Components(self, *cursor.next(round(count))[:2])
 
     def iter_components(self, chunk_size: int = 65536, *, skip_zero: bool = False) -> Iterator[Components[Self]]:
-        """The same components in chunks, for any dimension."""
+        """The same as `components`, in chunks, for any dimension.
+
+        Args:
+            chunk_size: The most components in a chunk.
+            skip_zero: Leave out the components that have no weight.
+
+        Returns:
+            An iterator of `Components`.
+        """
         room = whole_number(chunk_size, "chunk_size", 1)
         if room * (self.dim + 8) > _MOST_COMPONENT_BYTES:
             raise ValueError(

@@ -23,14 +23,17 @@ from .extremes import Independence
 
 
 class Mixture(Copula, family="mixture"):
-    """The sum of weight times component.
+    """A mixture of copulas: C(u) = sum over k of weight_k C_k(D_k(u)). Without distortions, each D_k(u) is u.
 
-    With a `distortion`, or one for each column, the first component sees D(u) and the others see its partner E(u).
-    `component_distortions` gives each component its own in that form, as in the distorted mix method of Li, Yuen and
-    Yang (2014). Times their weights they must sum to u, so the components that have None share what the others leave.
+    Args:
+        components: Copulas of one dimension.
+        weights: One for each. They sum to 1.
+        distortion: The first component's D, or one for each column. The others then see its partner E.
+        names: The columns' names.
+        component_distortions: In place of that, each component's own, as in the distorted mix method of Li, Yuen and
+            Yang (2014). Times their weights they must sum to u, so those that are None share what the others leave.
 
-    >>> from bfcopula import Comonotonic
-    >>> Mixture([Comonotonic(2), Independence(2)], [0.5, 0.5]).cdf([0.5, 0.5])
+    >>> bf.Mixture([bf.Comonotonic(2), bf.Independence(2)], [0.5, 0.5]).cdf([0.5, 0.5])
     0.375
     """
 
@@ -64,7 +67,17 @@ class Mixture(Copula, family="mixture"):
 
     @classmethod
     def baker(cls, dim: int, q: float, *, m: int, names: Iterable[str] | None = None) -> Self:
-        """Baker's (2008) multivariate copula: with chance q, all coordinates are the same order statistic of m."""
+        """Baker's (2008) multivariate copula.
+
+        Args:
+            dim: The number of columns.
+            q: The chance that all the coordinates are the same order statistic. Otherwise they are independent.
+            m: The number of uniforms that each is an order statistic of.
+            names: The columns' names.
+
+        Returns:
+            A mixture of `Independence` and `BernsteinFrechet`.
+        """
         if not 0 <= number(q, "q") <= 1:
             raise ValueError(f"q must lie in [0, 1], but is {q}")
         return cls(
@@ -108,14 +121,28 @@ class Mixture(Copula, family="mixture"):
     ) -> Fit[Mixture]:
         """Fits the weights and all the components together, by EM.
 
+        Called on a model, it keeps that model's families and distortion, and the `m` and `df` that its components
+        share.
+
         Args:
+            u: Pseudo-observations of shape (rows, dim), or `Intervals`.
             families: Families with a density, which may repeat. A copula among them is held fixed.
             m: Each Bernstein component's degree. By default a Bernstein Fréchet one has its own searched for.
             df: Each t component's degrees of freedom. By default they are searched for.
             shrinkage: Pulls each correlation matrix towards equal correlations, with the force of this many rows.
             weights: Row weights.
+            max_m: The largest degree that a search tries.
+            tol: It stops once a cycle gains less log-likelihood than this for each row.
+            max_iter: The most steps. A fit that needs more gives a `ConvergenceWarning`.
             distortion: The first component's, as in the constructor. The class `PowerDistortion` or
                 `ExponentialDistortion` has its beta estimated, and `profile` then holds each beta's log-likelihood.
+
+        Returns:
+            A `Fit` of a `Mixture`.
+
+        >>> u = bf.Mixture([bf.Clayton(4), bf.Independence(2)], [0.7, 0.3]).rvs(1000, rng=0)
+        >>> bf.Mixture.fit(u, [bf.Clayton, bf.Independence]).params["weights"].round(1).tolist()
+        [0.7, 0.3]
         """
         if not isinstance(families, list | tuple):
             raise TypeError(f"families must be a list such as [StudentT, BernsteinFrechet], but is {families!r}")

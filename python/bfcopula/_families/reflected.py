@@ -9,7 +9,16 @@ from .._support.frames import Column
 
 
 class Reflected(Copula, family="reflected"):
-    """A copula with U replaced by 1 - U in some columns. `reflect` gives one where the family has no such member."""
+    """A copula with U replaced by 1 - U in some columns. `reflect` gives one where the family has no such member.
+
+    Args:
+        copula: The copula before reflection.
+        columns: One column or several, by name or position.
+        names: The columns' names.
+
+    >>> round(float(bf.Reflected(bf.Clayton(1), [0, 1]).tail_dependence().upper[0, 1]), 6)
+    0.5
+    """
 
     def __init__(
         self, copula: Copula, columns: Column | Iterable[Column], *, names: Iterable[str] | None = None

@@ -47,6 +47,8 @@ def _columns_of(sector: Any, across: Copula, names: Names) -> list[int]:
 class Sectors(Copula, family="sectors"):
     """Each sector has its own factor, and a name depends only on that of its sector.
 
+        C(u) = E product over i of P(U_i <= u_i | W_sector[i]), where the factors W follow `across`.
+
     Where `across` has a latent state, the cdf, the density and all prices are exact, and linear in the sectors.
 
     Args:
@@ -54,9 +56,9 @@ class Sectors(Copula, family="sectors"):
             copula of all the names.
         sector: Each name's column of `across`, by position or by name.
         across: Any copula, which joins the factors.
+        names: The columns' names.
 
-    >>> from bfcopula import FactorFrechet, Independence
-    >>> Sectors(FactorFrechet([1, 1, 1]), [0, 0, 1], Independence(2)).cdf([0.5, 0.25, 0.5])
+    >>> bf.Sectors(bf.FactorFrechet([1, 1, 1]), [0, 0, 1], bf.Independence(2)).cdf([0.5, 0.25, 0.5])
     0.125
     """
 
@@ -116,13 +118,27 @@ class Sectors(Copula, family="sectors"):
         tol: float = 1e-8,
         max_iter: int = MAX_ITER,
     ) -> Fit[Self]:
-        """Fits Bernstein Fréchet copulas at both levels, by EM. Ties, `Intervals` and rows with NaN are used.
+        """Fits Bernstein Fréchet copulas at both levels, by EM. Ties and rows with NaN are used.
+
+        Called on a model, it keeps that model's sectors and degrees.
 
         Args:
+            u: Pseudo-observations of shape (rows, dim), or `Intervals`.
             sector: A label for each column. The labels, sorted, name the columns of `across`. By default the sectors
                 are found by clustering the rank correlations.
             m, m_across: The degrees to try within and across the sectors. By default each is searched for.
             weights: Row weights.
+            max_m: The largest degree that a search tries.
+            tol: It stops once a cycle gains less log-likelihood than this for each row.
+            max_iter: The most steps. A fit that needs more gives a `ConvergenceWarning`.
+
+        Returns:
+            A `Fit` of a `Sectors` copula.
+
+        >>> true = bf.Sectors(bf.BernsteinFrechet([0.9] * 4, m=6), [0, 0, 1, 1], bf.BernsteinFrechet([0.5] * 2, m=3))
+        >>> fit = bf.Sectors.fit(true.rvs(300, rng=0), ["oil", "oil", "banks", "banks"], m=6, m_across=3)
+        >>> fit.copula.across.names, fit.copula.sector.tolist()
+        (('banks', 'oil'), [1, 1, 0, 0])
         """
         sample = Sample.for_likelihood(
             u, weights=weights, m=m, max_m=max_m, tol=tol, max_iter=max_iter, allow_ends=True

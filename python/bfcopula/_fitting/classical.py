@@ -110,7 +110,12 @@ class _ClassicalFit(Fit[_Model_co]):
 
 
 class ArchimedeanFit(_ClassicalFit[_Model_co]):
-    """A Clayton, Gumbel or Frank fit. Its standard error allows for the ranks, and holds if the family is wrong."""
+    """A Clayton, Gumbel or Frank `Fit`. Its standard error allows for the ranks, and holds if the family is wrong.
+
+    Attributes:
+        copula: The fitted model; a `Reflected` one, whose own `.copula` has theta, if `reflect` leads out of the
+            family.
+    """
 
     _Theta: ClassVar[type[Theta]] = Theta
 
@@ -139,7 +144,14 @@ class ArchimedeanFit(_ClassicalFit[_Model_co]):
         return Theta(math.sqrt(self.covariance[0, 0]))
 
     def confidence_intervals(self, level: float = 0.95) -> Theta:
-        """The normal interval for `.theta`, of shape (2,)."""
+        """The normal interval for theta.
+
+        Args:
+            level: The confidence level.
+
+        Returns:
+            `.theta`, of shape (2,).
+        """
         return Theta(self._unreflected.theta + confidence_score(level) * np.array([-1, 1]) * self.standard_errors.theta)
 
     def _parameters(self) -> str:
@@ -149,7 +161,11 @@ class ArchimedeanFit(_ClassicalFit[_Model_co]):
 
 
 class EllipticalFit(_ClassicalFit[_Model_co]):
-    """A Gaussian or t fit. Its standard errors allow for the ranks, and hold if the family is wrong."""
+    """A Gaussian or t `Fit`. Its standard errors allow for the ranks, and hold if the family is wrong.
+
+    Attributes:
+        copula: The fitted `Gaussian` or `StudentT`.
+    """
 
     _CorrAndDf: ClassVar[type[CorrAndDf]] = CorrAndDf
 
@@ -177,7 +193,14 @@ class EllipticalFit(_ClassicalFit[_Model_co]):
         return CorrAndDf(corr + corr.T, float(errors[-1]) if len(errors) > len(pairs[0]) else math.nan)
 
     def confidence_intervals(self, level: float = 0.95) -> CorrAndDf:
-        """Intervals for `.corr` and `.df`, with a last axis of 2. They are normal in atanh(corr) and in log(df)."""
+        """Intervals that are normal in atanh(corr) and in log(df).
+
+        Args:
+            level: The confidence level.
+
+        Returns:
+            `.corr`, of shape (dim, dim, 2), and `.df`, of shape (2,), which is NaN unless likelihood fitted it.
+        """
         reach, errors = confidence_score(level) * np.array([-1, 1]), self.standard_errors
         fields = self.copula._handle.fields()
         corr, df = fields["corr"] - np.eye(self.copula.dim), float(fields.get("df", math.nan))

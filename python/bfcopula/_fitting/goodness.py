@@ -27,7 +27,14 @@ _MOST_REDRAWS = 5
 
 
 class GoodnessOfFit(NamedTuple):
-    """The Cramér-von Mises distance between the data and the fit, and its distribution if the family is right."""
+    """The result of `goodness_of_fit`.
+
+    Attributes:
+        statistic: The Cramér-von Mises distance between the data and the fit.
+        pvalue: (1 + the simulated distances that are as large) / (repetitions + 1). A small one rejects the family.
+        fit: The family's fit to the data.
+        null_distribution: The simulated distances.
+    """
 
     statistic: float
     pvalue: float
@@ -92,7 +99,9 @@ class _Coarsening:
 def goodness_of_fit(
     family: Any, u: Any = None, *, repetitions: int = 199, rng: Rng = None, **options: Any
 ) -> GoodnessOfFit:
-    """Tests whether pseudo-observations or `Intervals` come from some member of a family.
+    """Tests whether pseudo-observations or `Intervals` come from some member of a family, by parametric bootstrap.
+
+    The statistic is the sum over the rows of (empirical cdf - fitted cdf)^2.
 
     Each simulated sample is given the data's own gaps, and each column's ties and censoring, and is fitted again. One
     that cannot be fitted is drawn again. Where the model's cdf needs numerical integration in more than two dimensions,
@@ -100,8 +109,17 @@ def goodness_of_fit(
 
     Args:
         family: A class, a list of classes to mix, a function from `u` to a fit, or a fit whose family is to be tested.
-        u: It may be left out for a fit that keeps its data, as those with standard errors do.
+        u: The data. It may be left out for an unweighted fit that keeps its data, as those with standard errors do.
+        repetitions: The number of simulated samples.
+        rng: A seed, a `numpy.random.Generator`, or None for fresh randomness.
         options: Passed to each fit.
+
+    Returns:
+        A `GoodnessOfFit`.
+
+    >>> u = bf.pseudo_obs(bf.Clayton(4).rvs(200, rng=0))
+    >>> bf.goodness_of_fit(bf.Gumbel, u, repetitions=19, rng=0).pvalue
+    0.05
     """
     given = family if isinstance(family, Fit) else None
     fitter = fitter_of(family)[1] if given is None else _fitter_like(given)

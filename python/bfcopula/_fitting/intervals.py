@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Iterable
 from typing import Any, Self
 
@@ -18,21 +17,25 @@ from .._support.frames import (
     column_positions,
     in_model_order,
     in_named_order,
+    is_pandas,
     read_table,
 )
 from .._support.inputs import Array, floats
 
 
 class Intervals:
-    """Rows of a copula's sample that are known only to lie between `lower` and `upper`. Every fit takes them.
+    """Rows of a copula's sample that are known only to lie in boxes. Every fit by likelihood takes them.
 
-    Both have shape (rows, dim) and lie in [0, 1]. Equal ends make a point. The ends 0 and 1, or NaN at both, make a
-    missing value. Indexing picks rows. `rank_intervals` makes them from raw data.
+    Indexing picks rows. `rank_intervals` makes them from raw data.
 
-    >>> from bfcopula import Gaussian
-    >>> both_low = Intervals([[0, 0]], [[0.5, 0.5]])
-    >>> np.exp(both_low.loglik(Gaussian(0.5))).round(6)  # a probability of 1/3, over sides of 1/2
-    array([1.333333])
+    Args:
+        lower, upper: The ends, of shape (rows, dim) and in [0, 1]. Equal ends make a point. The ends 0 and 1, or NaN at
+            both, make a missing value.
+        names: The columns' names.
+
+    >>> both_low = bf.Intervals([[0, 0]], [[0.5, 0.5]])
+    >>> np.exp(both_low.loglik(bf.Gaussian(0.5))).round(6).tolist()  # a probability of 1/3, over sides of 1/2
+    [1.333333]
     """
 
     def __init__(self, lower: Any, upper: Any, *, names: Iterable[str] | None = None) -> None:
@@ -80,14 +83,28 @@ class Intervals:
         )
 
     def marginal(self, columns: Any) -> Self:
-        """These columns, by name or position, in the order given."""
+        """Some of the columns.
+
+        Args:
+            columns: One column or several, by name or position, in the order wanted.
+
+        Returns:
+            The same rows, with just those columns.
+        """
         kept = column_positions(columns, self.shape[1], self._names)
         part = self._like(self._lower[:, kept], self._upper[:, kept], self._index)
         part._names = self._names and tuple(self._names[column] for column in kept)
         return part
 
     def loglik(self, copula: Copula) -> Array:
-        """The log of each box's probability over the lengths of its sides. For a point, that is the log-density."""
+        """The log of each box's probability over the lengths of its sides. For a point, that is the log-density.
+
+        Args:
+            copula: The model. Its columns are matched by name.
+
+        Returns:
+            An array with a value for each row.
+        """
         handle = handle_of(copula, "copula")
         lower, upper = (
             in_model_order(Table(ends, self._names), copula.names, "Intervals") for ends in (self._lower, self._upper)
@@ -124,13 +141,16 @@ def rank_intervals(x: Any, censored: Any = None) -> Intervals:
     """Each value's step of its column's empirical cdf. Tied values share a step, and NaN gets the whole of (0, 1).
 
     Args:
-        censored: True where a value is only a lower bound, in the shape of `x`. A mapping or a frame may give just
-            some of the columns. The cdf is then that of Kaplan and Meier, and a censored row gets all above it.
+        x: Raw data of shape (rows, dim), as an array or a frame.
+        censored: True where a value is only a lower bound, in the shape of `x`. A mapping or a frame may give just some
+            of the columns. The cdf is then that of Kaplan and Meier, and a censored row gets all above it.
 
-    >>> claims = rank_intervals([[0, 5], [0, 7], [3, 6], [9, 8]], censored={1: [False, False, True, False]})
-    >>> claims.lower.T
-    array([[0.   , 0.   , 0.5  , 0.75 ],
-           [0.   , 0.25 , 0.25 , 0.625]])
+    Returns:
+        The `Intervals`.
+
+    >>> claims = bf.rank_intervals([[0, 5], [0, 7], [3, 6], [9, 8]], censored={1: [False, False, True, False]})
+    >>> claims.lower.T.round(6).tolist()
+    [[0.0, 0.0, 0.5, 0.75], [0.0, 0.25, 0.25, 0.625]]
     """
     values, names = read_table(x, "x", ordinal=True)
     index = row_index(x)
@@ -170,10 +190,9 @@ def _read_only(values: Array) -> Array:
 
 def row_index(data: Any) -> Any:
     """The labels of the rows, for pandas data and for Intervals made of it; otherwise None."""
-    pandas = sys.modules.get("pandas")
     if isinstance(data, Intervals):
         return data._index
-    return data.index if pandas is not None and isinstance(data, pandas.Series | pandas.DataFrame) else None
+    return data.index if is_pandas(data, "Series") or is_pandas(data, "DataFrame") else None
 
 
 def in_row_order(data: Any, values: Array, index: Any, argument: str, table: str) -> Array:

@@ -21,12 +21,14 @@ def pseudo_obs(x: _Labelled) -> _Labelled: ...
 def pseudo_obs(x: Any) -> Any:
     """Each column's average ranks over (N + 1), where N counts its values.
 
-    NaN stays NaN, and a data frame gives a frame of its own kind. Ordered categories are ranked in their order.
+    Args:
+        x: Raw data of shape (rows, dim), or one column. Ordered categories are ranked in their order.
 
-    >>> pseudo_obs([[10, 0.2], [30, 0.1], [20, 0.2]])
-    array([[0.25 , 0.625],
-           [0.75 , 0.25 ],
-           [0.5  , 0.625]])
+    Returns:
+        The ranks, in the shape of `x`; for a frame, a frame of its own kind. NaN stays NaN.
+
+    >>> bf.pseudo_obs([[10, 0.2], [30, 0.1], [20, 0.2]]).tolist()
+    [[0.25, 0.625], [0.75, 0.25], [0.5, 0.625]]
     """
     if hasattr(x, "to_frame") and not is_frame(x):
         return like(x, _core.pseudo_obs(read_table(x.to_frame(), "x", ordinal=True).values, ())[:, 0])
@@ -47,7 +49,18 @@ def kendall_tau(x: Any, *, frame: None = None) -> Matrix: ...
 @overload
 def kendall_tau(x: Any, *, frame: FrameName) -> Frame: ...
 def kendall_tau(x: Any, *, frame: FrameKind = None) -> Any:
-    """Kendall's tau-b between the columns, in O(N log N) a pair. With NaN, each pair uses the rows that have both."""
+    """Kendall's tau-b between the columns, in O(N log N) a pair. With NaN, each pair uses the rows that have both.
+
+    Args:
+        x: Raw data or pseudo-observations of shape (rows, dim), as an array or a frame.
+        frame: "pandas" or "polars", for a labelled result.
+
+    Returns:
+        A matrix of shape (dim, dim).
+
+    >>> round(float(bf.kendall_tau([[1, 1], [2, 3], [3, 2]])[0, 1]), 6)
+    0.333333
+    """
     return _sample_correlation(x, True, frame)
 
 
@@ -56,5 +69,16 @@ def spearman_rho(x: Any, *, frame: None = None) -> Matrix: ...
 @overload
 def spearman_rho(x: Any, *, frame: FrameName) -> Frame: ...
 def spearman_rho(x: Any, *, frame: FrameKind = None) -> Any:
-    """Spearman's rho between the columns. With NaN, each pair uses the rows that have both."""
+    """Spearman's rho between the columns. With NaN, each pair uses the rows that have both.
+
+    Args:
+        x: Raw data or pseudo-observations of shape (rows, dim), as an array or a frame.
+        frame: "pandas" or "polars", for a labelled result.
+
+    Returns:
+        A matrix of shape (dim, dim).
+
+    >>> round(float(bf.spearman_rho([[1, 1], [2, 3], [3, 2]])[0, 1]), 6)
+    0.5
+    """
     return _sample_correlation(x, False, frame)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Generic, Literal, Self, TypeVar, cast, overload
 
@@ -63,16 +63,27 @@ def penalised(criterion: str, loglik: float, count: float, n_obs: float) -> floa
 
 
 class Fit(HoldsCopula, Generic[_Model_co]):
-    """A fitted copula, with its scores.
+    """A fitted copula, with its scores. A family's `fit` makes one, and printing it gives its `summary`.
+
+    It has the copula's `rvs`, `cdf`, `pdf` and `logpdf`. For all else, use `fit.copula`.
 
     Attributes:
         copula: The fitted model.
         n_obs: The number of rows, or the sum of their weights.
         n_parameters: The identifiable continuous parameters. A degree m is not counted.
+        method: The estimator, such as "likelihood" or "kendall".
+        iterations: The number of steps taken.
         converged: Whether the iteration met its tolerance.
         boundary: Why the fit lies on the edge of its family or its search, or None.
         history: The log-likelihood after each accepted EM step, less any shrinkage penalty.
-        profile: The score of each m (or df) that was tried.
+        profile: The score of each m, df or beta that was tried.
+
+    >>> u = bf.pseudo_obs(bf.Clayton(2).rvs(1000, rng=0))
+    >>> fit = bf.Clayton.fit(u)
+    >>> sorted(fit.params), fit.rvs(5, rng=0).shape
+    (['dim', 'theta'], (5, 2))
+    >>> round(float(fit.logpdf(u).sum()) / fit.loglik, 6)
+    1.0
     """
 
     #: The arguments that make this fit again, beyond its data and what its copula shows.
@@ -163,8 +174,17 @@ class Fit(HoldsCopula, Generic[_Model_co]):
     def cdf(
         self, u: float | Numbers, second: float | Numbers, /, *others: float | Numbers, return_error: bool = False
     ) -> Any: ...
-    def cdf(self, u: Any, *others: Any, return_error: bool = False) -> Any:  # type: ignore[misc]
-        """The cdf."""
+    def cdf(self, u: Any, *others: Any, return_error: bool = False) -> Any:
+        """The fitted copula's P(U <= u in every coordinate).
+
+        Args:
+            u: A point, rows of points or a grid, as for `Copula.cdf`.
+            others: The other coordinates, if the first argument is just one.
+            return_error: Also give the error of any numerical integration.
+
+        Returns:
+            A float for one point, or an array with a value for each; with `return_error`, (values, errors).
+        """
         return self.copula._orthant(u, others, False, return_error)
 
     @overload
@@ -175,8 +195,17 @@ class Fit(HoldsCopula, Generic[_Model_co]):
     def logpdf(
         self, u: float | Numbers, second: float | Numbers, /, *others: float | Numbers, missing: Missing = ...
     ) -> Any: ...
-    def logpdf(self, u: Any, *others: Any, missing: Missing = "raise") -> Any:  # type: ignore[misc]
-        """The density."""
+    def logpdf(self, u: Any, *others: Any, missing: Missing = "raise") -> Any:
+        """The fitted copula's log-density.
+
+        Args:
+            u: A point, rows of points or a grid, as for `Copula.cdf`.
+            others: The other coordinates, if the first argument is just one.
+            missing: "raise" refuses NaN. "marginalise" gives a row with NaN the density of its other coordinates.
+
+        Returns:
+            A float for one point, or an array with a value for each.
+        """
         return self.copula.logpdf(u, *others, missing=missing)
 
     @overload
@@ -187,8 +216,17 @@ class Fit(HoldsCopula, Generic[_Model_co]):
     def pdf(
         self, u: float | Numbers, second: float | Numbers, /, *others: float | Numbers, missing: Missing = ...
     ) -> Any: ...
-    def pdf(self, u: Any, *others: Any, missing: Missing = "raise") -> Any:  # type: ignore[misc]
-        """The density."""
+    def pdf(self, u: Any, *others: Any, missing: Missing = "raise") -> Any:
+        """The fitted copula's density.
+
+        Args:
+            u: A point, rows of points or a grid, as for `Copula.cdf`.
+            others: The other coordinates, if the first argument is just one.
+            missing: "raise" refuses NaN. "marginalise" gives a row with NaN the density of its other coordinates.
+
+        Returns:
+            A float for one point, or an array with a value for each.
+        """
         return self.copula.pdf(u, *others, missing=missing)
 
     @overload
@@ -234,8 +272,23 @@ class Fit(HoldsCopula, Generic[_Model_co]):
         frame: FrameKind = None,
         random_state: RandomState = None,
     ) -> Any:
-        """A sample."""
-        return self.copula.rvs(size, rng=rng, start=start, qmc=qmc, frame=frame, random_state=random_state)
+        """A random sample of the fitted copula.
+
+        Args:
+            size: The number of rows; or a shape, to which the columns add a last axis. The default is one point.
+            rng: A seed, a `numpy.random.Generator`, or None for fresh randomness.
+            start: The first row wanted of an int seed's sample. Row i depends only on the seed and on i.
+            qmc: Take scrambled Sobol points in place of random numbers.
+            frame: "pandas" or "polars", for a labelled result.
+            random_state: SciPy's name for `rng`, which also takes a `numpy.random.RandomState`. Give only one of the
+                two.
+
+        Returns:
+            An array of shape (size, dim), or a frame.
+        """
+        # No one overload takes every size and frame.
+        rvs: Callable[..., Any] = self.copula.rvs
+        return rvs(size, rng=rng, start=start, qmc=qmc, frame=frame, random_state=random_state)
 
     # A type checker that saw this would accept any attribute.
     if not TYPE_CHECKING:
@@ -248,7 +301,11 @@ class Fit(HoldsCopula, Generic[_Model_co]):
             return object.__getattribute__(self, name)
 
     def summary(self) -> str:
-        """The scores and the parameters, as text."""
+        """The scores and the parameters.
+
+        Returns:
+            The text that printing the fit shows.
+        """
         title = f"{type(self.copula).__name__} fit by {self.method}: {self.n_obs:,} rows, {self.copula.dim} columns"
         lines = [title, "-" * len(title)]
         if not math.isnan(self.loglik):

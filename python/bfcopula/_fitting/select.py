@@ -60,15 +60,13 @@ def fitter_of(family: Any) -> tuple[str, Fitter]:
 
 
 class Selection(Sequence[Fit[Any]]):
-    """Fits in rank order, the best first.
+    """Fits in rank order, the best first. `select` makes one. Index it by position, or by a family's name.
 
     Attributes:
         criterion: "aic", "bic" or "cv".
         fits: Each family's fit, by name, in rank order.
         scores: Each family's score. AIC and BIC are better when lower, and held-out log-density when higher.
         failures: The reason for each family that could not be ranked.
-        n_parameters: The parameters that each score counts. A grid model's are its effective number: how far its
-            log-likelihood falls on held-out rows.
     """
 
     _counts: dict[str, float] | None = None
@@ -124,7 +122,11 @@ class Selection(Sequence[Fit[Any]]):
         return [note for note in (fit.boundary, "" if fit.converged else "did not converge") if note]
 
     def summary(self) -> str:
-        """The table. Tail coefficients are means over the pairs."""
+        """The table of scores. Tail coefficients are means over the pairs.
+
+        Returns:
+            The text that printing the selection shows.
+        """
         figures = {name: self._figures(name) for name in self.fits}
         held_out = self.criterion == "cv"
         header = ["model", *(title for key, (title, _) in _COLUMNS.items() if held_out or key != "held_out")]
@@ -206,15 +208,26 @@ def select(
     criterion: Literal["aic", "bic", "cv"] = "aic",
     folds: int = 5,
 ) -> Selection:
-    """Fits each family to pseudo-observations or `Intervals`, and ranks the fits. One that fails is listed with why.
+    """Fits each family, and ranks the fits. One that fails is listed with why.
+
+    With k parameters, AIC = 2 k - 2 loglik and BIC = log(rows) k - 2 loglik.
 
     Args:
+        u: Pseudo-observations of shape (rows, dim), or `Intervals`.
         families: Classes, lists of classes to mix, or functions from `u` to a fit; a mapping names them. The default is
             every parametric family with a density, the Archimedean ones' reflections and the t + Bernstein Fréchet
-            mixture, with t + sectors from 8 columns on, GAB up to 5 columns, and the empirical Bernstein copula under
-            cross-validation.
+            mixture, with t + sectors from 8 columns on, GAB (Gaussian and C^{A,B}) up to 5 columns, and the empirical
+            Bernstein copula under cross-validation.
         criterion: AIC, BIC, or the cross-validated mean log-likelihood. Under the first two, a grid model's parameters
             are counted by cross-validation.
+        folds: The number of folds in cross-validation.
+
+    Returns:
+        A `Selection`, whose `best` is the first fit.
+
+    >>> u = bf.pseudo_obs(bf.Clayton(2).rvs(500, rng=0))
+    >>> list(bf.select(u, [bf.Gaussian, bf.Gumbel, bf.Clayton]).fits)
+    ['Clayton', 'Gaussian', 'Gumbel']
     """
     choice(criterion, "criterion", ("aic", "bic", "cv"))
     sample = Sample.for_likelihood(u, allow_ends=True)

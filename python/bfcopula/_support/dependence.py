@@ -15,7 +15,14 @@ LARGEST_MATRIX = 20_000
 
 
 class TailDependence(NamedTuple):
-    """Tail coefficients. In `lower_upper[i, j]`, coordinate i is low and j is high; `upper_lower` is its transpose."""
+    """Tail coefficients, each of shape (dim, dim). Entry (i, j) is a limit as q falls to 0.
+
+    Attributes:
+        lower: Of P(U_i <= q, U_j <= q) / q.
+        upper: Of P(U_i > 1 - q, U_j > 1 - q) / q.
+        lower_upper: Of P(U_i <= q, U_j > 1 - q) / q.
+        upper_lower: The transpose of `lower_upper`.
+    """
 
     lower: Matrix | Frame
     upper: Matrix | Frame
@@ -45,7 +52,15 @@ class Dependence(Handled):
     @overload
     def spearman_rho(self, *, return_error: Literal[True], frame: FrameName) -> tuple[Frame, Frame]: ...
     def spearman_rho(self, *, return_error: bool = False, frame: FrameKind = None) -> Any:
-        """Spearman's rho for each pair, of shape (dim, dim)."""
+        """Spearman's rho for each pair: 12 E(U_i U_j) - 3.
+
+        Args:
+            return_error: Also give the error of any numerical integration.
+            frame: "pandas" or "polars", for a labelled result.
+
+        Returns:
+            A matrix of shape (dim, dim); with `return_error`, (values, errors).
+        """
         return self._rank_correlation(False, return_error, frame)
 
     @overload
@@ -57,11 +72,29 @@ class Dependence(Handled):
     @overload
     def kendall_tau(self, *, return_error: Literal[True], frame: FrameName) -> tuple[Frame, Frame]: ...
     def kendall_tau(self, *, return_error: bool = False, frame: FrameKind = None) -> Any:
-        """Kendall's tau for each pair, of shape (dim, dim)."""
+        """Kendall's tau for each pair: 4 E C(U_i, U_j) - 1, with C the pair's copula.
+
+        Args:
+            return_error: Also give the error of any numerical integration.
+            frame: "pandas" or "polars", for a labelled result.
+
+        Returns:
+            A matrix of shape (dim, dim); with `return_error`, (values, errors).
+        """
         return self._rank_correlation(True, return_error, frame)
 
     def tail_dependence(self, *, frame: FrameKind = None) -> TailDependence:
-        """The four tail coefficients of each pair, each of shape (dim, dim)."""
+        """The four tail coefficients of each pair.
+
+        Args:
+            frame: "pandas" or "polars", for a labelled result.
+
+        Returns:
+            A `TailDependence`, of four matrices of shape (dim, dim).
+
+        >>> round(float(bf.Clayton(1).tail_dependence().lower[0, 1]), 6)
+        0.5
+        """
         self._require_matrix_fits()
         corners = (self._handle.tail_dependence(getattr(_core.Corner, corner)) for corner in TailDependence._fields)
         return TailDependence(*(labelled(matrix, self._names, frame, square=True) for matrix in corners))

@@ -49,8 +49,21 @@ class Evaluation(Handled):
     def cdf(
         self, u: float | Numbers, second: float | Numbers, /, *others: float | Numbers, return_error: bool = False
     ) -> Any: ...
-    def cdf(self, u: Any, *others: Any, return_error: bool = False) -> Any:  # type: ignore[misc]
-        """P(U <= u in every coordinate)."""
+    def cdf(self, u: Any, *others: Any, return_error: bool = False) -> Any:
+        """P(U <= u in every coordinate).
+
+        Args:
+            u: A point, or an array whose last axis is the columns; a frame or a mapping by name; or the result of
+                `np.meshgrid`.
+            others: The other coordinates, if `u` is just the first. They broadcast together.
+            return_error: Also give the error of any numerical integration.
+
+        Returns:
+            A float for one point, or an array with a value for each; with `return_error`, (values, errors).
+
+        >>> round(bf.Clayton(1).cdf([0.5, 0.5]), 6)
+        0.333333
+        """
         return self._orthant(u, others, False, return_error)
 
     @overload
@@ -65,8 +78,18 @@ class Evaluation(Handled):
     def sf(
         self, u: float | Numbers, second: float | Numbers, /, *others: float | Numbers, return_error: bool = False
     ) -> Any: ...
-    def sf(self, u: Any, *others: Any, return_error: bool = False) -> Any:  # type: ignore[misc]
-        """P(U > u in every coordinate), computed directly so that it is accurate when small."""
+    def sf(self, u: Any, *others: Any, return_error: bool = False) -> Any:
+        """P(U > u in every coordinate), computed directly so that it is accurate when small.
+
+        Args:
+            u: A point, or an array whose last axis is the columns; a frame or a mapping by name; or the result of
+                `np.meshgrid`.
+            others: The other coordinates, if `u` is just the first. They broadcast together.
+            return_error: Also give the error of any numerical integration.
+
+        Returns:
+            A float for one point, or an array with a value for each; with `return_error`, (values, errors).
+        """
         return self._orthant(u, others, True, return_error)
 
     @overload
@@ -84,7 +107,18 @@ class Evaluation(Handled):
     @overload
     def box_probability(self, lower: Point, upper: Point, *, return_error: Literal[True]) -> tuple[float, float]: ...
     def box_probability(self, lower: Point | Rows, upper: Point | Rows, *, return_error: bool = False) -> Any:
-        """P(lower < U <= upper in every coordinate). One corner may be a single point, shared by all rows."""
+        """P(lower < U <= upper in every coordinate). One corner may be a single point, shared by all rows.
+
+        Args:
+            lower, upper: The corners: each a point, or rows of points.
+            return_error: Also give the error of any numerical integration.
+
+        Returns:
+            A float for one box, or an array with a value for each; with `return_error`, (values, errors).
+
+        >>> round(bf.Independence(2).box_probability([0.1, 0.2], [0.6, 0.4]), 6)
+        0.1
+        """
         (low, one_low), (high, one_high) = self._points(lower, "lower"), self._points(upper, "upper")
         if one_low != one_high:
             low, high = (np.repeat(low, len(high), 0), high) if one_low else (low, np.repeat(high, len(low), 0))
@@ -100,8 +134,18 @@ class Evaluation(Handled):
     def logpdf(
         self, u: float | Numbers, second: float | Numbers, /, *others: float | Numbers, missing: Missing = ...
     ) -> Any: ...
-    def logpdf(self, u: Any, *others: Any, missing: Missing = "raise") -> Any:  # type: ignore[misc]
-        """The log-density. With `missing="marginalise"`, a row with NaN gets that of its other coordinates."""
+    def logpdf(self, u: Any, *others: Any, missing: Missing = "raise") -> Any:
+        """The log-density.
+
+        Args:
+            u: A point, or an array whose last axis is the columns; a frame or a mapping by name; or the result of
+                `np.meshgrid`.
+            others: The other coordinates, if `u` is just the first. They broadcast together.
+            missing: "raise" refuses NaN. "marginalise" gives a row with NaN the density of its other coordinates.
+
+        Returns:
+            A float for one point, or an array with a value for each.
+        """
         points, shape = read_grid(u, others, self._dim, self._names, "u")
         if missing == "raise" or not choice(missing, "missing", ("raise", "marginalise")):
             return shaped(self._handle.logpdf(points), shape)
@@ -124,8 +168,22 @@ class Evaluation(Handled):
     def pdf(
         self, u: float | Numbers, second: float | Numbers, /, *others: float | Numbers, missing: Missing = ...
     ) -> Any: ...
-    def pdf(self, u: Any, *others: Any, missing: Missing = "raise") -> Any:  # type: ignore[misc]
-        """The density. In many dimensions it can overflow or underflow; `logpdf` does not."""
+    def pdf(self, u: Any, *others: Any, missing: Missing = "raise") -> Any:
+        """The density. In many dimensions it can overflow or underflow; `logpdf` does not.
+
+        Args:
+            u: A point, or an array whose last axis is the columns; a frame or a mapping by name; or the result of
+                `np.meshgrid`.
+            others: The other coordinates, if `u` is just the first. They broadcast together.
+            missing: "raise" refuses NaN. "marginalise" gives a row with NaN the density of its other coordinates.
+
+        Returns:
+            A float for one point, or an array with a value for each.
+
+        >>> x, y = np.meshgrid([0.1, 0.5, 0.9], [0.25, 0.5])
+        >>> bf.BernsteinFrechet.fgm(1).pdf(x, y).round(6).tolist()
+        [[1.4, 1.0, 0.6], [1.0, 1.0, 1.0]]
+        """
         with np.errstate(over="ignore", under="ignore"):
             density: Array = np.exp(self.logpdf(u, *others, missing=missing))
         return density if density.ndim else float(density)

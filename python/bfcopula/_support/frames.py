@@ -25,7 +25,7 @@ class Table(NamedTuple):
     names: Names
 
 
-def _is_pandas(data: object, kind: str) -> bool:
+def is_pandas(data: object, kind: str) -> bool:
     pandas = sys.modules.get("pandas")
     return pandas is not None and isinstance(data, getattr(pandas, kind))
 
@@ -76,7 +76,7 @@ def _other_column(column: Any, place: str, ordinal: bool) -> Array:
 
 
 def _read_frame(data: Any, argument: str, ordinal: bool = False) -> Table:
-    if _is_pandas(data, "DataFrame"):
+    if is_pandas(data, "DataFrame"):
         names, columns, read = _labels(data.columns, argument), data.items(), _pandas_column
     else:
         import narwhals as nw
@@ -141,7 +141,7 @@ def by_name(values: Any, names: Names, argument: str) -> Any:
             raise ValueError(f"{argument} is given by name, but the model has no column names")
         labels = checked_names(values, argument)
         items = list(values.values())
-    elif names is not None and _is_pandas(values, "Series"):
+    elif names is not None and is_pandas(values, "Series"):
         labels, items = _labels(values.index, argument) or _as_numbered(names, len(values)), list(values)
     else:
         return values
@@ -152,11 +152,11 @@ def shared_labels(names: Names, **arguments: Any) -> Names:
     """The order to read these arguments in: the model's names, or else the labels of the first that has any."""
     if names is not None:
         return names
-    series = [values for values in arguments.values() if _is_pandas(values, "Series")]
+    series = [values for values in arguments.values() if is_pandas(values, "Series")]
     for argument, values in arguments.items():
         if isinstance(values, Mapping):
             return checked_names(values, argument)
-        if not _is_pandas(values, "Series"):
+        if not is_pandas(values, "Series"):
             continue
         if values.index.has_duplicates and all(values.index.equals(other.index) for other in series):
             continue  # Rows of one table line up, whatever their labels.
@@ -176,7 +176,7 @@ def read_square(matrix: Any, argument: str) -> Table:
     values, names = read_table(matrix, argument)
     if values.shape[0] != values.shape[1]:
         raise ValueError(f"{argument} must be square, but has shape {values.shape}")
-    if _is_pandas(matrix, "DataFrame") and not matrix.index.equals(matrix.columns):
+    if is_pandas(matrix, "DataFrame") and not matrix.index.equals(matrix.columns):
         rows = _labels(matrix.index, argument)
         rows, columns = rows or _as_numbered(names, len(values)), names or _as_numbered(rows, len(values))
         if rows is not None and columns is not None:
@@ -274,9 +274,9 @@ def labelled_by_name(values: Array, labels: Sequence[Any] | None, frame: FrameKi
 
 def like(data: Any, values: Array) -> Any:
     """New values in the same kind of table as `data`, with its labels."""
-    if _is_pandas(data, "DataFrame"):
+    if is_pandas(data, "DataFrame"):
         return sys.modules["pandas"].DataFrame(values, index=data.index, columns=data.columns)
-    if _is_pandas(data, "Series"):
+    if is_pandas(data, "Series"):
         return sys.modules["pandas"].Series(values, index=data.index, name=data.name)
     polars = sys.modules.get("polars")
     if polars is not None and isinstance(data, polars.Series):
@@ -295,4 +295,4 @@ def like(data: Any, values: Array) -> Any:
 
 def labels_of(values: Any, argument: str) -> Names:
     """The labels of a pandas Series."""
-    return _labels(values.index, argument) if _is_pandas(values, "Series") else None
+    return _labels(values.index, argument) if is_pandas(values, "Series") else None

@@ -13,17 +13,28 @@ def set_threads(n: int) -> None:
     """Sets how many threads a call may use. Results do not depend on it.
 
     The default is `OMP_NUM_THREADS`, or else one for each CPU that the process and its container may use.
+
+    Args:
+        n: At least 1.
     """
     _core.set_threads(min(whole_number(n, "threads", least=1), 2**30))
 
 
 def build_info() -> dict[str, str | int]:
-    """The library's `version`, the `simd` level in use, and the number of `threads`."""
+    """Facts about the installed library.
+
+    Returns:
+        A dict of its `version`, the `simd` level in use, and the number of `threads`.
+    """
     return {"version": _core.version, "simd": _core.simd_level, "threads": _core.threads()}
 
 
 def cmake_dir() -> str:
-    """The folder to give CMake as `bfcopula_DIR`, so that `find_package(bfcopula)` finds the installed C++ library."""
+    """Where `find_package(bfcopula)` finds the installed C++ library.
+
+    Returns:
+        The folder to give CMake as `bfcopula_DIR`.
+    """
     return os.path.join(os.path.dirname(_core.__file__), "lib", "cmake", "bfcopula")
 
 

@@ -63,7 +63,26 @@ class Sampling(Handled):
         frame: FrameKind = None,
         random_state: RandomState = None,
     ) -> Any:
-        """A sample."""
+        """A random sample, strictly inside (0, 1).
+
+        Args:
+            size: The number of rows; or a shape, to which the columns add a last axis. The default is one point.
+            rng: A seed, a `numpy.random.Generator`, or None for fresh randomness.
+            start: The first row wanted of an int seed's sample. Row i depends only on the seed and on i.
+            qmc: Take scrambled Sobol points in place of random numbers.
+            frame: "pandas" or "polars", for a labelled result.
+            random_state: SciPy's name for `rng`, which also takes a `numpy.random.RandomState`. Give only one of the
+                two.
+
+        Returns:
+            An array of shape (size, dim), or a frame.
+
+        >>> copula = bf.Clayton(2, dim=3)
+        >>> copula.rvs(1000, rng=0).shape
+        (1000, 3)
+        >>> copula.rvs(5, rng=0)[3:].tolist() == copula.rvs(2, rng=0, start=3).tolist()
+        True
+        """
         if size is None or type(size) is tuple:
             shape = sample_shape(size, frame)
             rows = self.rvs(math.prod(shape), rng=rng, start=start, qmc=qmc, random_state=random_state)
@@ -92,7 +111,23 @@ class Sampling(Handled):
     def conditional_rvs(
         self, size: int, given: _Given, rng: Rng = None, *, frame: FrameKind = None, random_state: RandomState = None
     ) -> Any:
-        """A sample."""
+        """A sample given some columns' values or intervals.
+
+        Args:
+            size: The number of rows.
+            given: A value or a (lower, upper) by column. `{"a": 0.5, "b": (0, 0.01)}` holds a at its median, with b
+                anywhere in its lowest 1%.
+            rng: A seed, a `numpy.random.Generator`, or None for fresh randomness.
+            frame: "pandas" or "polars", for a labelled result.
+            random_state: SciPy's name for `rng`, which also takes a `numpy.random.RandomState`. Give only one of the
+                two.
+
+        Returns:
+            An array of shape (size, dim), or a frame.
+
+        >>> bf.Gaussian(0.5).conditional_rvs(3, {0: 0.25}, rng=0)[:, 0].tolist()
+        [0.25, 0.25, 0.25]
+        """
         known = [
             _core.Given(column, _core.Probability(lower, 1 - lower), _core.Probability(upper, 1 - upper))
             for column, lower, upper in read_given(given, self._dim, self._names)
@@ -110,7 +145,15 @@ class Sampling(Handled):
     @overload
     def rosenblatt(self, u: Point | Rows, *, frame: FrameName) -> Frame: ...
     def rosenblatt(self, u: Point | Rows, *, frame: FrameKind = None) -> Any:
-        """Each coordinate's cdf given those before it. A sample of this copula becomes independent uniforms."""
+        """Each coordinate's cdf given those before it. A sample of this copula becomes independent uniforms.
+
+        Args:
+            u: A point, or rows of points.
+            frame: "pandas" or "polars", for a labelled result.
+
+        Returns:
+            An array of the same shape, or a frame.
+        """
         return self._transform(u, "u", False, frame)
 
     @overload
@@ -118,7 +161,15 @@ class Sampling(Handled):
     @overload
     def inverse_rosenblatt(self, z: Point | Rows, *, frame: FrameName) -> Frame: ...
     def inverse_rosenblatt(self, z: Point | Rows, *, frame: FrameKind = None) -> Any:
-        """Turns independent uniforms into a sample of this copula."""
+        """Turns independent uniforms into a sample of this copula.
+
+        Args:
+            z: A point, or rows of points, in [0, 1].
+            frame: "pandas" or "polars", for a labelled result.
+
+        Returns:
+            An array of the same shape, or a frame.
+        """
         return self._transform(z, "z", True, frame)
 
 

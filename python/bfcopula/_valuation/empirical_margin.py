@@ -18,10 +18,13 @@ class EmpiricalMargin:
     """The law of some data. NaN is left out.
 
     A repeated value is an atom, with its share of the rows. At any other value the cdf is that value's
-    pseudo-observation, and it is linear from there to the neighbouring values. The little probability that is left
-    sits at the least and the greatest value, so samples stay within the data's range.
+    pseudo-observation, and it is linear from there to the neighbouring values. The little probability that is left sits
+    at the least and the greatest value, so samples stay within the data's range.
 
-    >>> EmpiricalMargin([0] * 95 + [1000] * 5).cdf(0)
+    Args:
+        data: One column of observations.
+
+    >>> bf.EmpiricalMargin([0] * 95 + [1000] * 5).cdf(0)
     0.95
     """
 
@@ -64,7 +67,14 @@ class EmpiricalMargin:
     @overload
     def cdf(self, x: Numbers) -> Array: ...
     def cdf(self, x: float | Numbers) -> float | Array:
-        """The share at or below x."""
+        """The share at or below x.
+
+        Args:
+            x: A number or an array.
+
+        Returns:
+            A float, or an array in the shape of `x`.
+        """
         return _plain(self._tails(floats(x, "x"))[0])
 
     @overload
@@ -72,7 +82,14 @@ class EmpiricalMargin:
     @overload
     def sf(self, x: Numbers) -> Array: ...
     def sf(self, x: float | Numbers) -> float | Array:
-        """The share above x."""
+        """The share above x.
+
+        Args:
+            x: A number or an array.
+
+        Returns:
+            A float, or an array in the shape of `x`.
+        """
         return _plain(self._tails(floats(x, "x"))[1])
 
     @overload
@@ -80,7 +97,14 @@ class EmpiricalMargin:
     @overload
     def ppf(self, q: Numbers) -> Array: ...
     def ppf(self, q: float | Numbers) -> float | Array:
-        """The quantile."""
+        """The quantile: the least x with a share q at or below it.
+
+        Args:
+            q: A probability, or an array of them.
+
+        Returns:
+            A float, or an array in the shape of `q`.
+        """
         return _plain(self._table.quantile(_levels(q)))
 
     @overload
@@ -88,7 +112,14 @@ class EmpiricalMargin:
     @overload
     def isf(self, q: Numbers) -> Array: ...
     def isf(self, q: float | Numbers) -> float | Array:
-        """The quantile from the top."""
+        """The quantile from the top: the least x with at most a share q above it.
+
+        Args:
+            q: A probability, or an array of them.
+
+        Returns:
+            A float, or an array in the shape of `q`.
+        """
         return _plain(self._table.quantile(_levels(q), from_top=True))
 
     @overload
@@ -96,7 +127,14 @@ class EmpiricalMargin:
     @overload
     def logpdf(self, x: Numbers) -> Array: ...
     def logpdf(self, x: float | Numbers) -> float | Array:
-        """The log-slope of the cdf; at a repeated value, the log of its mass."""
+        """The log-slope of the cdf; at a repeated value, the log of its mass.
+
+        Args:
+            x: A number or an array.
+
+        Returns:
+            A float, or an array in the shape of `x`.
+        """
         points, levels = floats(x, "x"), self._table.below
         slopes = (levels[2::2] - levels[1:-1:2]) / np.diff(self._values)
         masses = self._table.tails(points)[0] - self._table.tails(points, before=True)[0]
@@ -106,12 +144,20 @@ class EmpiricalMargin:
         return _plain(np.where(np.isnan(points), np.nan, inside))
 
     def mean(self) -> float:
-        """The mean of this law, which is near the data's."""
+        """The mean of this law.
+
+        Returns:
+            A number near the data's own mean.
+        """
         values, levels = self._table.values, self._table.below
         return float(np.diff(levels) @ (values[1:] + values[:-1]) / 2)
 
     def support(self) -> tuple[float, float]:
-        """The least and the greatest value."""
+        """The range of the data.
+
+        Returns:
+            (least, greatest).
+        """
         return float(self._values[0]), float(self._values[-1])
 
     def __repr__(self) -> str:

@@ -132,14 +132,24 @@ def expectation(
     rng: Rng = None,
     qmc: bool = False,
 ) -> Value:
-    """E f(X), by Monte Carlo in bounded memory.
+    """E f(X), by Monte Carlo in bounded memory: the mean of f over the simulated paths.
 
     Args:
+        c: The copula.
         f: Takes an array of shape (rows, dim), and returns a payoff, or an array of them, for each row.
         margins: The laws of X, as for `JointDistribution`. By default X is the copula's own U.
+        method: "auto" or "monte_carlo", which are the same here.
         tol: Simulate until the relative standard error is this small, unless `paths` is given.
         paths: The default is 100,000.
+        rng: A seed, a `numpy.random.Generator`, or None for fresh randomness.
         qmc: Use scrambled Sobol points, and `paths` is rounded up to a power of two.
+
+    Returns:
+        A `Value`, with its standard error.
+
+    >>> larger = bf.expectation(bf.Independence(2), lambda u: u.max(axis=1), paths=50_000, rng=0)
+    >>> round(larger.value, 2), round(larger.error, 3)
+    (0.67, 0.001)
     """
     settings = simulation_settings(c, method, tol, paths, rng)
     simulation = Simulation(c, f, margins)
@@ -149,13 +159,13 @@ def expectation(
 
 
 class Decomposition:
-    """An expectation under each component of a Fréchet copula. These do not depend on the weights.
+    """An expectation under each component of a Fréchet copula. `decompose` makes one.
 
     Attributes:
         patterns: The components, as in `components()`.
         values: Each component's expectation.
         errors: Their standard errors.
-        value: The expectation under the copula that was decomposed, with its `error` and `method`.
+        value, error, method: The expectation under the copula that was decomposed, as in a `Value`.
     """
 
     def __init__(
@@ -166,7 +176,16 @@ class Decomposition:
         self.value, self.error, self.method = self.reprice(model)
 
     def reprice(self, positive: Any = None, negative: Any = None) -> Value:
-        """The expectation under new weights, or under a copula that differs only in them, with no new simulation."""
+        """The expectation under new weights, with no new simulation.
+
+        Args:
+            positive: The new positive weights, or a copula that differs only in its weights. By default they are kept.
+            negative: The new negative weights; 0 for none. By default they are kept. If they then no longer fit beside
+                `positive`, it warns and takes them all as 0.
+
+        Returns:
+            A `Value`, with its standard error.
+        """
         if isinstance(positive, Copula):
             if negative is not None:
                 warn("negative is not used, since the copula has its own weights")
@@ -217,7 +236,27 @@ def decompose(
     paths: int | None = None,
     rng: Rng = None,
 ) -> Decomposition:
-    """`expectation` under every component of a Fréchet copula (Xie et al., proposition 3.3). `paths` is for each."""
+    """`expectation` under every component of a Fréchet copula (Xie et al., proposition 3.3).
+
+    E f(X) is the sum over the components of weight times expectation, and only the weights depend on `positive` and
+    `negative`.
+
+    Args:
+        c: A Fréchet copula, of at most 11 columns.
+        f: Takes an array of shape (rows, dim), and returns a payoff, or an array of them, for each row.
+        margins: The laws of X, as for `JointDistribution`. By default X is the copula's own U.
+        method: "auto" or "monte_carlo", which are the same here.
+        tol: Simulate until the relative standard error is this small, unless `paths` is given.
+        paths: For each component. The default is 100,000.
+        rng: A seed, a `numpy.random.Generator`, or None for fresh randomness.
+
+    Returns:
+        A `Decomposition`, which can `reprice` for other weights.
+
+    >>> parts = bf.decompose(bf.FactorFrechet([0.5, 0.5]), lambda u: u.prod(axis=1), paths=20_000, rng=0)
+    >>> round(parts.value, 2), round(parts.reprice([0, 0]).value, 2)
+    (0.27, 0.25)
+    """
     settings = simulation_settings(c, method, tol, paths, rng)
     if not isinstance(c, Linked):
         raise TypeError(f"only the Fréchet families have components, and this is a {type(c).__name__} copula")

@@ -23,10 +23,17 @@ from .margins import quantiles, read_margins
 
 
 class JointDistribution:
-    """The law of (F_1^-1(U_1), ..., F_n^-1(U_n)), where U follows the copula.
+    """The law of X = (F_1^-1(U_1), ..., F_n^-1(U_n)), where U follows the copula C. Its cdf is C(F_1(x_1), ...).
 
     Args:
-        margins: scipy distributions or `EmpiricalMargin`s: one for all columns, a list, or a mapping by name.
+        copula: The dependence.
+        margins: SciPy laws, `EmpiricalMargin`s or objects with `cdf` and `ppf`: one for all the columns, a list, or a
+            mapping by name. They may be discrete.
+
+    >>> from scipy import stats
+    >>> joint = bf.JointDistribution(bf.Gaussian(0.5), [stats.norm(), stats.lognorm(1)])
+    >>> round(joint.cdf([0, 1]), 6)
+    0.333333
     """
 
     def __init__(self, copula: Copula, margins: Any) -> None:
@@ -36,7 +43,15 @@ class JointDistribution:
 
     @classmethod
     def from_data(cls, copula: Copula, data: Any) -> Self:
-        """The copula with the empirical margins of raw data."""
+        """The copula with the empirical margins of raw data.
+
+        Args:
+            copula: The dependence.
+            data: Of shape (rows, dim). A frame is matched to the copula by name, and each margin leaves out its NaN.
+
+        Returns:
+            A joint distribution with an `EmpiricalMargin` for each column.
+        """
         handle_of(copula, "copula")
         values = in_named_order(data, copula.names, "data")
         _core.check_sample(values, "data", copula.names or (), True)
@@ -70,8 +85,16 @@ class JointDistribution:
     def cdf(self, x: Point) -> float: ...
     @overload
     def cdf(self, x: float | Numbers, second: float | Numbers, /, *others: float | Numbers) -> Any: ...
-    def cdf(self, x: Any, *others: Any) -> Any:  # type: ignore[misc]
-        """P(X <= x in every coordinate)."""
+    def cdf(self, x: Any, *others: Any) -> Any:
+        """P(X <= x in every coordinate).
+
+        Args:
+            x: A point, rows of points or a grid, as for `Copula.cdf`, but on the margins' own scale.
+            others: The other coordinates, if the first argument is just one.
+
+        Returns:
+            A float for one point, or an array with a value for each.
+        """
         points, shape = self._rows(x, others)
         return shaped(self._copula.cdf(self._tails(points)[0]), shape)
 
@@ -81,8 +104,16 @@ class JointDistribution:
     def sf(self, x: Point) -> float: ...
     @overload
     def sf(self, x: float | Numbers, second: float | Numbers, /, *others: float | Numbers) -> Any: ...
-    def sf(self, x: Any, *others: Any) -> Any:  # type: ignore[misc]
-        """P(X > x in every coordinate)."""
+    def sf(self, x: Any, *others: Any) -> Any:
+        """P(X > x in every coordinate).
+
+        Args:
+            x: A point, rows of points or a grid, as for `Copula.cdf`, but on the margins' own scale.
+            others: The other coordinates, if the first argument is just one.
+
+        Returns:
+            A float for one point, or an array with a value for each.
+        """
         points, shape = self._rows(x, others)
         return shaped(self._copula.survival().cdf(self._tails(points)[1]), shape)
 
@@ -92,8 +123,16 @@ class JointDistribution:
     def logpdf(self, x: Point) -> float: ...
     @overload
     def logpdf(self, x: float | Numbers, second: float | Numbers, /, *others: float | Numbers) -> Any: ...
-    def logpdf(self, x: Any, *others: Any) -> Any:  # type: ignore[misc]
-        """The log-density in the continuous coordinates, times the probability of those that lie on an atom."""
+    def logpdf(self, x: Any, *others: Any) -> Any:
+        """The log of the density in the continuous coordinates, times the probability of those that lie on an atom.
+
+        Args:
+            x: A point, rows of points or a grid, as for `Copula.cdf`, but on the margins' own scale.
+            others: The other coordinates, if the first argument is just one.
+
+        Returns:
+            A float for one point, or an array with a value for each.
+        """
         points, shape = self._rows(x, others)
         upper, lower = self._tails(points), self._tails(points, before=True)
         masses = np.where(upper[0] < lower[1], upper[0] - lower[0], lower[1] - upper[1])
@@ -111,8 +150,16 @@ class JointDistribution:
     def pdf(self, x: Point) -> float: ...
     @overload
     def pdf(self, x: float | Numbers, second: float | Numbers, /, *others: float | Numbers) -> Any: ...
-    def pdf(self, x: Any, *others: Any) -> Any:  # type: ignore[misc]
-        """The exponential of `logpdf`."""
+    def pdf(self, x: Any, *others: Any) -> Any:
+        """The exponential of `logpdf`.
+
+        Args:
+            x: A point, rows of points or a grid, as for `Copula.cdf`, but on the margins' own scale.
+            others: The other coordinates, if the first argument is just one.
+
+        Returns:
+            A float for one point, or an array with a value for each.
+        """
         density: Array = np.exp(self.logpdf(x, *others))
         return density if density.ndim else float(density)
 
@@ -159,7 +206,20 @@ class JointDistribution:
         frame: FrameKind = None,
         random_state: RandomState = None,
     ) -> Any:
-        """A sample."""
+        """Scenarios: the copula's sample, through the margins' quantiles.
+
+        Args:
+            size: The number of rows; or a shape, to which the columns add a last axis. The default is one point.
+            rng: A seed, a `numpy.random.Generator`, or None for fresh randomness.
+            start: The first row wanted of an int seed's sample. Row i depends only on the seed and on i.
+            qmc: Take scrambled Sobol points in place of random numbers.
+            frame: "pandas" or "polars", for a labelled result.
+            random_state: SciPy's name for `rng`, which also takes a `numpy.random.RandomState`. Give only one of the
+                two.
+
+        Returns:
+            An array of shape (size, dim), or a frame.
+        """
         shape = sample_shape(size, frame)
         u = self._copula.rvs(math.prod(shape), rng=rng, start=start, qmc=qmc, random_state=random_state)
         return labelled(quantiles(self._margins, u).reshape(*shape, self._copula.dim), self._copula.names, frame)
@@ -205,7 +265,19 @@ class JointDistribution:
         frame: FrameKind = None,
         random_state: RandomState = None,
     ) -> Any:
-        """A sample."""
+        """A sample.
+
+        Args:
+            size: The number of rows.
+            given: A value or a (lower, upper) by column.
+            rng: A seed, a `numpy.random.Generator`, or None for fresh randomness.
+            frame: "pandas" or "polars", for a labelled result.
+            random_state: SciPy's name for `rng`, which also takes a `numpy.random.RandomState`. Give only one of the
+                two.
+
+        Returns:
+            An array of shape (size, dim), or a frame.
+        """
         known = read_given(given, self._copula.dim, self._copula.names)
         complement = np.empty((whole_number(size, "size"), self._copula.dim))
         u = self._copula._handle.conditional_rvs(

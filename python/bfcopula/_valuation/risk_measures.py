@@ -76,7 +76,15 @@ class RiskMeasures:
     @overload
     def sf(self, x: Numbers, *, return_error: Literal[True]) -> tuple[Array, Array]: ...
     def sf(self, x: float | Numbers, *, return_error: bool = False) -> Any:
-        """P(loss > x), which keeps its digits when small."""
+        """P(loss > x), which keeps its digits when small.
+
+        Args:
+            x: A loss in money, or an array of them.
+            return_error: Also give the error: an estimate if exact, and a standard error under Monte Carlo.
+
+        Returns:
+            A float, or an array for an array; with `return_error`, (values, errors).
+        """
         return self._measure(self._law.sf, return_error, x=x)
 
     @overload
@@ -88,7 +96,15 @@ class RiskMeasures:
     @overload
     def cdf(self, x: Numbers, *, return_error: Literal[True]) -> tuple[Array, Array]: ...
     def cdf(self, x: float | Numbers, *, return_error: bool = False) -> Any:
-        """P(loss <= x)."""
+        """P(loss <= x).
+
+        Args:
+            x: A loss in money, or an array of them.
+            return_error: Also give the error: an estimate if exact, and a standard error under Monte Carlo.
+
+        Returns:
+            A float, or an array for an array; with `return_error`, (values, errors).
+        """
         return self._measure(self._cdf, return_error, x=x)
 
     @overload
@@ -96,7 +112,14 @@ class RiskMeasures:
     @overload
     def mean(self, *, return_error: Literal[True]) -> tuple[float, float]: ...
     def mean(self, *, return_error: bool = False) -> Any:
-        """The expected loss, in money."""
+        """The expected loss, in money.
+
+        Args:
+            return_error: Also give the error: an estimate if exact, and a standard error under Monte Carlo.
+
+        Returns:
+            A float; with `return_error`, (value, error).
+        """
         return self._measure(self._law.mean, return_error)
 
     @overload
@@ -108,7 +131,15 @@ class RiskMeasures:
     @overload
     def value_at_risk(self, level: Numbers, *, return_error: Literal[True]) -> tuple[Array, Array]: ...
     def value_at_risk(self, level: float | Numbers, *, return_error: bool = False) -> Any:
-        """The smallest x with P(loss <= x) >= level, in money."""
+        """The smallest x with P(loss <= x) >= level, in money.
+
+        Args:
+            level: A confidence level such as 0.999, or an array of them.
+            return_error: Also give the error: an estimate if exact, and a standard error under Monte Carlo.
+
+        Returns:
+            A float, or an array for an array; with `return_error`, (values, errors).
+        """
         return self._measure(self._law.value_at_risk, return_error, level=level)
 
     @overload
@@ -120,7 +151,15 @@ class RiskMeasures:
     @overload
     def expected_shortfall(self, level: Numbers, *, return_error: Literal[True]) -> tuple[Array, Array]: ...
     def expected_shortfall(self, level: float | Numbers, *, return_error: bool = False) -> Any:
-        """The mean of the value at risk over (level, 1), in money."""
+        """The mean of the value at risk over (level, 1), in money.
+
+        Args:
+            level: A confidence level such as 0.999, or an array of them.
+            return_error: Also give the error: an estimate if exact, and a standard error under Monte Carlo.
+
+        Returns:
+            A float, or an array for an array; with `return_error`, (values, errors).
+        """
         return self._measure(self._law.expected_shortfall, return_error, level=level)
 
     def _table(self, with_shortfall: bool = True) -> str:

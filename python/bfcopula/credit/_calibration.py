@@ -22,9 +22,15 @@ _CLEARANCE = 0.02
 
 @dataclass(frozen=True, repr=False)
 class Calibration:
-    """The `parameters` and `copula` that fit the `quotes` best. `fitted` is the model's upfront or spread for each.
+    """The result of `calibrate`.
 
-    The `relative_errors` are those of the par spreads, however each quote is written.
+    Attributes:
+        parameters: Those that fit best.
+        copula: The model that they build.
+        quotes: The quotes, as they were given.
+        fitted: The model's upfront or spread for each quote.
+        relative_errors: Those of the par spreads, however each quote is written.
+        converged: Whether the search met its tolerance.
     """
 
     parameters: Array
@@ -93,10 +99,21 @@ def calibrate(
     Args:
         build: Makes the copula from an array of parameters.
         start: The first guess, or a row for each of several guesses, since the fit is local.
-        quotes: They may have maturities of their own. Their widths play no part.
+        quotes: A list of `TrancheQuote`s. They may have maturities of their own. Their widths play no part.
+        hazard: Flat hazard rates or `HazardCurve`s: one for all the names, a list, or by name.
         bounds: (lower, upper) for all the parameters, or for each.
         weights: One for each quote's squared error.
         terms: Those of `price_tranche`. A simulated model keeps one seed throughout.
+
+    Returns:
+        A `Calibration`.
+
+    >>> terms = {"maturity": 5, "recovery": 0.4, "rate": 0.03}
+    >>> def build(x):
+    ...     return bf.FactorFrechet.exchangeable(10, x[0])
+    >>> quote = bf.credit.TrancheQuote(0, 0.1, bf.credit.price_tranche(build([0.3]), 0.01, 0, 0.1, **terms).spread)
+    >>> bf.credit.calibrate(build, [0.5], [quote], 0.01, **terms).parameters.round(3).tolist()
+    [0.3]
     """
     quotes = quote_list(quotes)
     if not all(quote.spread or quote.upfront for quote in quotes):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, Literal, overload
+from typing import Any, Literal, get_args, overload
 
 import numpy as np
 
@@ -14,7 +14,6 @@ from .._support.types import ByName, FrameName
 from .._valuation.risk_measures import RiskMeasures, read_groups
 
 Measure = Literal["expected_shortfall", "value_at_risk", "economic_capital", "std"]
-MEASURES = ("expected_shortfall", "value_at_risk", "economic_capital", "std")
 
 
 class Contributions(RiskMeasures):
@@ -83,14 +82,17 @@ class Contributions(RiskMeasures):
 
         Args:
             measure: "expected_shortfall", "value_at_risk", "economic_capital" or "std". The last takes no `level`.
+            level: A confidence level, such as 0.999.
             by: A label for each name. The parts are then summed by label, in the labels' sorted order.
             frame: "pandas" or "polars", for a labelled result.
             return_error: Also gives each part's error, which under Monte Carlo is a standard error.
 
-        >>> from bfcopula import Independence, credit
-        >>> law = credit.loss_distribution(Independence(3), 0.5, [1, 2, 2])
-        >>> law.contributions("std", by=["small", "large", "large"]).round(4)
-        array([1.3333, 0.1667])
+        Returns:
+            A part for each name or label; with `return_error`, (parts, errors).
+
+        >>> law = bf.credit.loss_distribution(bf.Independence(3), 0.5, [1, 2, 2])
+        >>> law.contributions("std", by=["small", "large", "large"]).round(4).tolist()
+        [1.3333, 0.1667]
         """
         return self._parts(measure, level, by, frame, return_error)
 
@@ -113,11 +115,21 @@ class Contributions(RiskMeasures):
     def shortfall_contributions(
         self, level: float, by: Any = None, frame: FrameKind = None, *, return_error: bool = False
     ) -> Any:
-        """Each name's part of `expected_shortfall(level)`, in money. The arguments are those of `contributions`."""
+        """Each name's part of `expected_shortfall(level)`, in money: its mean loss when the pool's is in the tail.
+
+        Args:
+            level: A confidence level, such as 0.999.
+            by: A label for each name. The parts are then summed by label, in the labels' sorted order.
+            frame: "pandas" or "polars", for a labelled result.
+            return_error: Also give the error: an estimate if exact, and a standard error under Monte Carlo.
+
+        Returns:
+            A part for each name or label; with `return_error`, (parts, errors).
+        """
         return self._parts("expected_shortfall", level, by, frame, return_error)
 
     def _parts(self, measure: str, level: float | None, by: Any, frame: FrameKind, return_error: bool) -> Any:
-        choice(measure, "measure", MEASURES)
+        choice(measure, "measure", get_args(Measure))
         if (level is None) != (measure == "std"):
             raise ValueError("std takes no level" if measure == "std" else f"{measure} needs a level, such as 0.999")
         level = 0.0 if level is None else number(level, "level")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, Literal, Self, TypeAlias, overload
+from typing import Any, Literal, Self, TypeAlias, get_args, overload
 
 import numpy as np
 
@@ -13,7 +13,6 @@ from .._support.text import short
 from ._dates import Schedule
 
 Premium: TypeAlias = Literal["accrued", "arrears", "advance"]
-_PREMIUMS = ("accrued", "arrears", "advance")
 
 
 class QuotedTenors:
@@ -71,7 +70,14 @@ class _Curve:
 
     @classmethod
     def flat(cls, rate: float) -> Self:
-        """One rate for all time."""
+        """One rate for all time.
+
+        Args:
+            rate: A year, continuously compounded.
+
+        Returns:
+            A curve with no `times`.
+        """
         return cls([], [number(rate, "rate")])
 
     @property
@@ -101,17 +107,41 @@ class _Curve:
 
 
 class DiscountCurve(_Curve):
-    """Continuously compounded forward rates: rates[k] holds up to times[k], and the last one for ever."""
+    """Forward rates that are constant over periods. The discount factor is exp(-their integral).
+
+    Args:
+        times: The end of each period, in years.
+        rates: Continuously compounded. rates[k] holds up to times[k], and the last one for ever.
+
+    >>> round(float(bf.credit.DiscountCurve([1, 2], [0.02, 0.04]).discount(2)), 6)
+    0.941765
+    """
 
     @classmethod
     def from_factors(cls, times: Any, factors: Any) -> Self:
-        """Through discount factors at positive times, log-linear between them."""
+        """The curve through some discount factors, log-linear between them.
+
+        Args:
+            times: Positive and increasing, in years.
+            factors: The value today of 1 paid at each.
+
+        Returns:
+            A discount curve.
+        """
         curve = _core.Curve.from_factors(vector(times, "times").tolist(), vector(factors, "factors").tolist())
         return cls(curve.times, curve.rates)
 
     @classmethod
     def from_zero_rates(cls, times: Any, rates: Any) -> Self:
-        """Through continuously compounded zero rates."""
+        """The curve through the discount factors exp(-rate time).
+
+        Args:
+            times: Positive and increasing, in years.
+            rates: The continuously compounded zero rate to each.
+
+        Returns:
+            A discount curve.
+        """
         checked = cls(times, rates)
         return cls.from_factors(times, np.exp(-checked.rates * vector(times, "times")))
 
@@ -120,12 +150,27 @@ class DiscountCurve(_Curve):
     @overload
     def discount(self, time: Sequence[float] | Array) -> Array: ...
     def discount(self, time: Any) -> float | Array:
-        """The value today of 1 paid at this time."""
+        """The value today of 1 paid at this time.
+
+        Args:
+            time: In years from today; or an array.
+
+        Returns:
+            A float, or an array in the shape of `time`.
+        """
         return np.exp(-self._integral(time))
 
 
 class HazardCurve(_Curve):
-    """A name's default intensity: rates[k] holds up to times[k], and the last one for ever."""
+    """A name's default intensity, constant over periods. The chance of survival is exp(-its integral).
+
+    Args:
+        times: The end of each period, in years.
+        rates: A year. rates[k] holds up to times[k], and the last one for ever.
+
+    >>> round(float(bf.credit.HazardCurve([1, 5], [0.01, 0.02]).survival(3)), 6)
+    0.951229
+    """
 
     #: Hedges are taken in the quotes that built the curve.
     _quoted: QuotedTenors | None = None
@@ -146,9 +191,20 @@ class HazardCurve(_Curve):
         frequency: float = 4,
         premium: Premium = "accrued",
     ) -> Self:
-        """Bootstraps the curve that reprices par CDS spreads, given a year and not in basis points.
+        """Bootstraps the curve that reprices par CDS spreads.
 
-        `tenors` are in years, or are `Schedule`s.
+        Args:
+            tenors: The swaps' maturities, in years or as `Schedule`s.
+            spreads: One for each tenor: a year, and not in basis points.
+            recovery: The share that is recovered on default.
+            rate: A flat continuously compounded rate, or a `DiscountCurve`.
+            frequency, premium: The coupons a year and how they are paid, as in `price_tranche`, for tenors in years.
+
+        Returns:
+            A curve with a rate for each tenor. It remembers the tenors, for hedges.
+
+        >>> bf.credit.HazardCurve.from_spreads([3, 5], [0.006, 0.006], recovery=0.4, rate=0).rates.round(5).tolist()
+        [0.01, 0.01]
         """
         quoted = QuotedTenors(tenors, frequency, premium)
         quotes = quoted.quotes(spreads, 0.0, "spreads")
@@ -166,7 +222,19 @@ class HazardCurve(_Curve):
         frequency: float = 4,
         premium: Premium = "accrued",
     ) -> Self:
-        """The same from clean upfronts, as shares of the notional, at one running `coupon` or one for each tenor."""
+        """Bootstraps the curve that reprices CDS upfronts.
+
+        Args:
+            tenors: The swaps' maturities, in years or as `Schedule`s.
+            upfronts: One for each tenor: clean, and as shares of the notional.
+            coupon: The running spread a year: one for all, or one for each tenor.
+            recovery: The share that is recovered on default.
+            rate: A flat continuously compounded rate, or a `DiscountCurve`.
+            frequency, premium: The coupons a year and how they are paid, as in `price_tranche`, for tenors in years.
+
+        Returns:
+            A curve with a rate for each tenor. It remembers the tenors, for hedges.
+        """
         quoted = QuotedTenors(tenors, frequency, premium)
         quotes = quoted.quotes(coupon, upfronts, "upfronts")
         return cls._quoted_at(_core.bootstrap_hazard(quotes, number(recovery, "recovery"), discounting(rate)), quoted)
@@ -188,7 +256,14 @@ class HazardCurve(_Curve):
     @overload
     def survival(self, time: Sequence[float] | Array) -> Array: ...
     def survival(self, time: Any) -> float | Array:
-        """The chance of no default by this time."""
+        """The chance of no default by this time.
+
+        Args:
+            time: In years from today; or an array.
+
+        Returns:
+            A float, or an array in the shape of `time`.
+        """
         return np.exp(-self._integral(time))
 
     @overload
@@ -196,12 +271,19 @@ class HazardCurve(_Curve):
     @overload
     def default_probability(self, time: Sequence[float] | Array) -> Array: ...
     def default_probability(self, time: Any) -> float | Array:
-        """The chance of default by this time."""
+        """The chance of default by this time.
+
+        Args:
+            time: In years from today; or an array.
+
+        Returns:
+            A float, or an array in the shape of `time`.
+        """
         return -np.expm1(-self._integral(time))
 
 
 def premium_kind(premium: Premium) -> _core.Premium:
-    choice(premium, "premium", _PREMIUMS)
+    choice(premium, "premium", get_args(Premium))
     return _core.Premium.__members__[premium]
 
 

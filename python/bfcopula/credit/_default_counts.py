@@ -39,12 +39,14 @@ class DefaultCountsFit:
         family: `Gaussian`, `StudentT` or `BernsteinFrechet`.
         grades: The grades' names, if the counts had any.
         default_prob: Each grade's yearly default probability.
+        standard_errors: By the names of the attributes above, from the observed information. A parameter on the edge of
+            its range gets NaN, and `m` has none.
+        loglik: The log-likelihood, with the binomial coefficients.
+        n_parameters: The number that were estimated, with `m` if it was searched for.
+        converged: Whether the search met its tolerance.
+        boundary: Why the fit lies on the edge of its family; empty if it does not.
         asset_correlation, df: For the Gaussian and the t, or None.
         positive, m: The Bernstein Fréchet copula's weight and degree, or None.
-        standard_errors: By the names of the attributes above, from the observed information. A parameter on the edge
-            of its range gets NaN, and `m` has none.
-        loglik: The log-likelihood, with the binomial coefficients.
-        boundary: Why the fit lies on the edge of its family; empty if it does not.
     """
 
     family: type[Copula]
@@ -66,7 +68,14 @@ class DefaultCountsFit:
         return 2 * self.n_parameters - 2 * self.loglik
 
     def pool(self, sizes: Any) -> GradedPool:
-        """A pool with this many names of each grade, grade after grade: `loss_distribution(*fit.pool(sizes))`."""
+        """A pool of the fitted model, for `loss_distribution(*fit.pool(sizes))`.
+
+        Args:
+            sizes: The number of names in each grade: one for all, a list, or a mapping by grade.
+
+        Returns:
+            (copula, default_prob), with the names grade after grade.
+        """
         if isinstance(sizes, Mapping) and self.grades:
             sizes = {**dict.fromkeys(self.grades, 0), **{str(grade): size for grade, size in sizes.items()}}
         counts = per_column(sizes, self.grades, "sizes")
@@ -205,15 +214,21 @@ def fit_default_counts(
 ) -> DefaultCountsFit:
     """Fits each grade's default probability, and the dependence that all the obligors of a year share.
 
+    Given a year's factor, each grade's defaults are binomial. The year's likelihood is the mean over the factor of the
+    product of those probabilities.
+
     Args:
         obligors, defaults: Years by grades, or one grade's years. NaN in both marks a grade that is absent that year.
         family: `Gaussian`, `StudentT` or `BernsteinFrechet`.
         df: The t's degrees of freedom. By default they are fitted, from 2 to 1000.
         m: The Bernstein Fréchet degree. By default it is searched for, from 2 to 1000.
 
-    >>> fit = fit_default_counts([400] * 6, [3, 12, 5, 30, 8, 2])
-    >>> fit.default_prob.round(3), round(fit.asset_correlation, 2)
-    (array([0.025]), 0.11)
+    Returns:
+        A `DefaultCountsFit`.
+
+    >>> fit = bf.credit.fit_default_counts([400] * 6, [3, 12, 5, 30, 8, 2])
+    >>> fit.default_prob.round(3).tolist(), round(fit.asset_correlation, 2)
+    ([0.025], 0.11)
     """
     if family not in (Gaussian, StudentT, BernsteinFrechet):
         raise TypeError(f"family must be Gaussian, StudentT or BernsteinFrechet, but is {family!r}")

@@ -27,6 +27,7 @@ class Hedges:
     Derivatives are for a move of 1: scale them by 1e-4 for a basis point.
 
     Attributes:
+        price: The contract's `Price`.
         coupon: The running spread at which the contract is valued.
         names, tenors: The labels of the rows and columns of `by_spread`.
         by_spread: The derivative in each name's par spread at each tenor, with its other quotes held.
@@ -49,7 +50,14 @@ class Hedges:
     error: float
 
     def to_frame(self, frame: Literal["pandas", "polars"] = "pandas") -> Any:
-        """A row for each name: `by_spread` at each tenor, and then `on_default`."""
+        """The hedges by name, as a data frame.
+
+        Args:
+            frame: "pandas" or "polars".
+
+        Returns:
+            A row for each name, with `by_spread` at each tenor and then `on_default` as "default".
+        """
         result = labelled(np.column_stack([self.by_spread, self.on_default]), (*self.tenors, "default"), frame)
         if self.names is None:
             return result
@@ -145,13 +153,28 @@ def hedge_tranche(  # type: ignore[misc]
     tol: float | None = None,
     **dates: Any,
 ) -> Hedges | list[Hedges]:
-    """A tranche's `Hedges`, or a list of them for lists of `attach` and `detach`. The copula needs a latent state.
+    """How a tranche's value, protection - coupon annuity, moves with spreads, defaults and rates.
 
     Args:
+        c: A copula with a latent state, and a column for each name.
+        hazard: Flat hazard rates or `HazardCurve`s: one for all the names, a list, or by name.
+        attach, detach: Shares of the pool, or lists of them.
         coupon: The contract's running spread. By default, its par spread.
         tenors: The maturities of the names' quotes, in years or as `Schedule`s. By default, those from which their
             curves were built; for flat hazards, the contract's own.
-        dates: Those of `price_tranche`, such as `maturity` or `schedule`. So are the other terms.
+        recovery: One number for all the names, or one for each.
+        rate: A flat continuously compounded rate, or a `DiscountCurve`.
+        amortise, exposure, defaulted: As for `price_tranche`.
+        tol: The relative tolerance of the price, 1e-6 by default.
+        dates: Those of `price_tranche`, such as `maturity` or `schedule`.
+
+    Returns:
+        The `Hedges`, or a list of them for lists of `attach` and `detach`.
+
+    >>> pool = bf.Gaussian.exchangeable(10, corr=0.3)
+    >>> hedges = bf.credit.hedge_tranche(pool, 0.01, 0, 0.1, maturity=5, recovery=0.4, rate=0.03)
+    >>> hedges.by_spread.shape, round(hedges.by_index, 1)
+    ((10, 1), 32.7)
     """
     settings = Settings(c, "auto", tol, None, None)
     pool = Pool(c.dim, c.names, hazard, recovery=recovery, rate=rate, exposure=exposure, defaulted=defaulted)
@@ -187,7 +210,28 @@ def hedge_nth_to_default(  # type: ignore[misc]
     tol: float | None = None,
     **dates: Any,
 ) -> Hedges | list[Hedges]:
-    """The same as `hedge_tranche`, for baskets whose names have equal recoveries."""
+    """How a basket's value, protection - coupon annuity, moves with spreads, defaults and rates.
+
+    Args:
+        c: A copula with a latent state, and a column for each name.
+        hazard: Flat hazard rates or `HazardCurve`s: one for all the names, a list, or by name.
+        n: The default at which it pays, or a list of them.
+        coupon: The contract's running spread. By default, its par spread.
+        tenors: The maturities of the names' quotes, in years or as `Schedule`s. By default, those from which their
+            curves were built; for flat hazards, the contract's own.
+        recovery: A number, which must be the same for all the names.
+        rate: A flat continuously compounded rate, or a `DiscountCurve`.
+        defaulted: As for `price_nth_to_default`.
+        tol: The relative tolerance of the price, 1e-6 by default.
+        dates: Those of `price_tranche`, such as `maturity` or `schedule`.
+
+    Returns:
+        The `Hedges`, or a list of them for a list of `n`.
+
+    >>> hedges = bf.credit.hedge_nth_to_default(bf.Independence(3), 0.01, 1, maturity=5, recovery=0.4, rate=0)
+    >>> hedges.on_default.round(3).tolist()
+    [0.6, 0.6, 0.6]
+    """
     settings = Settings(c, "auto", tol, None, None)
     pool = Pool(c.dim, c.names, hazard, recovery=recovery, rate=rate, defaulted=defaulted)
     schedule = contract_dates(**dates)

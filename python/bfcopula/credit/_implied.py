@@ -37,10 +37,12 @@ def _for_core(quote: TrancheQuote, terms: dict[str, Any]) -> _core.TrancheQuote:
 
 @dataclass(frozen=True, repr=False)
 class ImpliedFit:
-    """The `copula` that the `quotes` imply.
+    """The result of `imply`.
 
     Attributes:
+        copula: The `Implied` copula.
         recovery: The names' mean recovery, as it was given. The copula holds each state's factor on it.
+        quotes: The quotes, as they were given.
         fitted: The model's upfront or spread for each quote, from the ordinary pricing.
         relative_errors: Those of the par spreads, however each quote is written.
         conflicts: The quotes that were not met.
@@ -70,7 +72,16 @@ class ImpliedFit:
         return groups[0]  # type: ignore[no-any-return]
 
     def price(self, attach: Any, detach: Any, maturity: float | Schedule | Date | None = None, **options: Any) -> Price:
-        """`price_tranche` under the copula, on the fit's own curves and terms."""
+        """`price_tranche` under the copula, on the fit's own curves and terms.
+
+        Args:
+            attach, detach: Shares of the pool, or lists of them.
+            maturity: As in a `TrancheQuote`. The default is the fit's own, if it has just one.
+            options: Other arguments of `price_tranche`, which replace the fit's own.
+
+        Returns:
+            A `Price`.
+        """
         terms = terms_at(self._maturity(maturity), self._terms) | options
         return price_tranche(self.copula, self._hazard, attach, detach, **terms)
 
@@ -81,6 +92,13 @@ class ImpliedFit:
 
         A quote counts as met within its bid and ask, or within this fit's own miss. The prior's weights play no part,
         but its states do: a model outside them can lie outside the bounds.
+
+        Args:
+            attach, detach: Shares of the pool.
+            maturity: As in a `TrancheQuote`. The default is the fit's own, if it has just one.
+
+        Returns:
+            (least, greatest), a year.
         """
         from scipy.optimize import linprog
 
@@ -153,21 +171,31 @@ def imply(
 ) -> ImpliedFit:
     """The copula that reprices tranche quotes, at one maturity or several, and is nearest to a fixed prior.
 
-    Its margins are uniform and each name's own swap keeps its price. The problem is convex, so there is no start to
-    choose and nothing random. If no weights on its states meet the quotes, it gives the nearest, with a
-    `ConvergenceWarning` that names those in conflict.
+    It minimises the sum of weight log(weight / prior) over a fixed list of states, such that each quote has protection
+    - spread annuity = upfront, the margins are uniform, and each name's own swap keeps its price.
+
+    The problem is convex, so there is no start to choose and nothing random. If no weights on its states meet the
+    quotes, it gives the nearest, with a `ConvergenceWarning` that names those in conflict.
 
     Args:
+        quotes: A list of `TrancheQuote`s.
+        hazard: Flat hazard rates or `HazardCurve`s: one for all the names, a list, or by name.
         dim: The number of names, if `hazard` is one value for all.
+        recovery: The mean recovery: one number for all the names, or one for each.
+        rate: A flat continuously compounded rate, or a `DiscountCurve`.
+        amortise, exposure, defaulted: As for `price_tranche`.
         fixed_recovery: Holds recovery the same in every state. Stressed markets are then often out of reach.
-        max_error: The relative miss, beyond any bid and ask, from which a quote is reported as in conflict. It does
-            not change the fit.
-        dates: Those of `price_tranche`, such as `maturity` or `schedule`. So are the other terms.
+        max_error: The relative miss, beyond any bid and ask, from which a quote is reported as in conflict. It does not
+            change the fit.
+        dates: Those of `price_tranche`, such as `maturity` or `schedule`.
 
-    >>> quotes = [TrancheQuote(0, 0.03, 0.05, upfront=0.1034), TrancheQuote(0.03, 0.06, 41.59e-4)]
-    >>> fit = imply(quotes, 0.00382, 125, maturity=5, recovery=0.4, rate=0.03)
-    >>> round(1e4 * fit.price(0.03, 0.06).spread, 2)
-    41.59
+    Returns:
+        An `ImpliedFit`, which prices and bounds other tranches.
+
+    >>> quotes = [bf.credit.TrancheQuote(0, 0.1, 0.05), bf.credit.TrancheQuote(0.1, 0.3, 0.006)]
+    >>> fit = bf.credit.imply(quotes, 0.011, 10, maturity=5, recovery=0.4, rate=0.03)
+    >>> round(1e4 * fit.price(0.1, 0.3).spread, 1)
+    60.0
     """
     quotes = quote_list(quotes)
     if unknown := sorted(set(dates) - set(DATE_TERMS)):

@@ -33,11 +33,20 @@ def scale_to_index(  # type: ignore[misc]
 ) -> list[HazardCurve] | dict[Any, HazardCurve]:
     """The names' curves, multiplied by one factor between each two tenors so that the pool reprices its index.
 
-    Labelled curves come back as a dict, and others as a list. Leave out names that have defaulted.
-
     Args:
+        hazard: Each name's flat rate or `HazardCurve`, in a list or by name. Leave out names that have defaulted.
         tenors: The index's maturities, in years or as `Schedule`s.
         spreads, upfronts: Its par spreads; or its coupons, with its clean upfronts.
+        recovery, exposure: One number for all the names, or one for each.
+        rate: A flat continuously compounded rate, or a `DiscountCurve`.
+        frequency, premium: The coupons a year and how they are paid, as in `price_tranche`, for tenors in years.
+
+    Returns:
+        The new `HazardCurve`s: a dict if they came with labels, and otherwise a list.
+
+    >>> curves = bf.credit.scale_to_index([0.01, 0.01], [5], [0.012], recovery=0.4, rate=0)
+    >>> round(float(curves[0].rates[0]), 5)
+    0.02
     """
     names = shared_labels(None, hazard=hazard, exposure=exposure, recovery=recovery)
     given = hazard_list(hazard, names)

@@ -68,10 +68,7 @@ def _as_fields(options: _core.PricingOptions) -> dict[str, Any]:
 
 
 class LossDistribution(Contributions):
-    """A pool's loss. Losses, levels, targets and tranche points may be arrays.
-
-    With `return_error=True` a measure also gives its error, in its own units: an estimate for the exact method, and a
-    standard error for Monte Carlo.
+    """The law of a pool's loss. `loss_distribution` makes one.
 
     Attributes:
         method: "exact" or "monte_carlo".
@@ -113,7 +110,15 @@ class LossDistribution(Contributions):
         self, attach: float | Numbers, detach: float | Numbers, *, return_error: Literal[True]
     ) -> tuple[float, float] | tuple[Array, Array]: ...
     def tranche_loss(self, attach: float | Numbers, detach: float | Numbers, *, return_error: bool = False) -> Any:
-        """The expected loss as a share of the tranche, whose ends are shares of the pool."""
+        """The expected share of a tranche that is lost: E min((L - attach)+, detach - attach) / (detach - attach).
+
+        Args:
+            attach, detach: Its ends, or arrays of them. Like L, they are shares of the pool.
+            return_error: Also give the error: an estimate if exact, and a standard error under Monte Carlo.
+
+        Returns:
+            A float, or an array for an array; with `return_error`, (values, errors).
+        """
         return self._measure(self._law.tranche_loss, return_error, attach=attach, detach=detach)
 
     @overload
@@ -125,7 +130,15 @@ class LossDistribution(Contributions):
     @overload
     def rating_default_rate(self, target: Numbers, *, return_error: Literal[True]) -> tuple[Array, Array]: ...
     def rating_default_rate(self, target: float | Numbers, *, return_error: bool = False) -> Any:
-        """The smallest share x of the pool with P(L > x) <= target. With recovery it is the rating loss rate."""
+        """The smallest share x of the pool with P(L > x) <= target. With recovery it is the rating loss rate.
+
+        Args:
+            target: The rating's default probability, or an array of them.
+            return_error: Also give the error: an estimate if exact, and a standard error under Monte Carlo.
+
+        Returns:
+            A float, or an array for an array; with `return_error`, (values, errors).
+        """
         return self._measure(self._law.rating_default_rate, return_error, target=target)
 
     @overload
@@ -133,7 +146,14 @@ class LossDistribution(Contributions):
     @overload
     def std(self, *, return_error: Literal[True]) -> tuple[float, float]: ...
     def std(self, *, return_error: bool = False) -> Any:
-        """The standard deviation of the loss, in money."""
+        """The standard deviation of the loss, in money.
+
+        Args:
+            return_error: Also give the error: an estimate if exact, and a standard error under Monte Carlo.
+
+        Returns:
+            A float; with `return_error`, (value, error).
+        """
         return self._measure(self._law.std, return_error)
 
     @overload
@@ -145,7 +165,15 @@ class LossDistribution(Contributions):
     @overload
     def economic_capital(self, level: Numbers, *, return_error: Literal[True]) -> tuple[Array, Array]: ...
     def economic_capital(self, level: float | Numbers, *, return_error: bool = False) -> Any:
-        """The value at risk less the expected loss, in money."""
+        """The value at risk less the expected loss, in money.
+
+        Args:
+            level: A confidence level such as 0.999, or an array of them.
+            return_error: Also give the error: an estimate if exact, and a standard error under Monte Carlo.
+
+        Returns:
+            A float, or an array for an array; with `return_error`, (values, errors).
+        """
         return self._measure(self._law.economic_capital, return_error, level=level)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -178,23 +206,32 @@ def loss_distribution(
     rng: Rng = None,
     unit: float | None = None,
 ) -> LossDistribution:
-    """The law of the sum of exposure (1 - recovery) over the names that default.
+    """The law of a pool's loss: L = sum of exposure_i (1 - recovery_i) over the names with U_i <= default_prob_i.
+
+    Given the copula's latent state the names are independent, so the exact law is a mixture of convolutions.
 
     Args:
+        c: The copula, with a column for each name.
         default_prob, exposure, recovery: One for all names, a list, or by name. Labels are matched to the copula's
-            names; if it has none, the first labelled argument sets the order.
-            A recovery may also be a SciPy law on [0, 1], independent of all else, or a `LinkedRecovery`.
+            names; if it has none, the first labelled argument sets the order. A recovery may also be a SciPy law on [0,
+            1], independent of all else, or a `LinkedRecovery`.
         method: "auto" is exact if the copula has a latent state, unless the book is so large that this would take
             minutes. Otherwise it is Monte Carlo, with importance sampling if the copula has factors or sectors.
         tol: The exact method's relative tolerance for the tail probabilities, 1e-6 by default. If it is given, the law
             also warns where split losses miss it. Under Monte Carlo without `paths`, the standard error to simulate to.
         paths: The default is 100,000. Beyond 30,000 names it falls in proportion, as far as 10,000.
+        rng: A seed, a `numpy.random.Generator`, or None for fresh randomness.
         unit: The lattice unit, in money. By default it is the losses' common unit; where there is none, each loss is
             split between its two neighbouring points, which keeps its mean.
 
-    >>> from bfcopula import Independence
-    >>> loss_distribution(Independence(2), 0.5).pmf
-    array([0.25, 0.5 , 0.25])
+    Returns:
+        A `LossDistribution`, with its risk measures and their contributions.
+
+    >>> bf.credit.loss_distribution(bf.Independence(2), 0.5).pmf.round(6).tolist()
+    [0.25, 0.5, 0.25]
+    >>> law = bf.credit.loss_distribution(bf.Gaussian.exchangeable(100, corr=0.2), 0.01, recovery=0.4)
+    >>> round(law.mean(), 4), round(law.value_at_risk(0.999), 4)
+    (0.6, 9.6)
     """
     settings = Settings(c, method, tol, paths, rng).for_book()
     exact = settings.is_exact()

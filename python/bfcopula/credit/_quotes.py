@@ -19,9 +19,12 @@ from ._terms import tranche_label
 
 @dataclass(frozen=True)
 class TrancheQuote:
-    """A running `spread` a year, and any `upfront` as a share of the tranche. With an upfront, that is the quote.
+    """A tranche's market price. With an upfront, that is the quote, and otherwise the spread is.
 
-    Attributes:
+    Args:
+        attach, detach: Shares of the pool.
+        spread: The running spread a year, not in basis points.
+        upfront: What the buyer of protection pays today, as a share of the tranche.
         maturity: In years, or a `Schedule`; or a date or tenor, for the trade date of the call's `schedule`. By
             default, the call's own.
         width: The gap from bid to ask around the quote: in the upfront if there is one, and otherwise in the spread.

@@ -28,7 +28,7 @@ class LinkedRecovery:
     Args:
         law: Any SciPy law on [0, 1], or a mapping from recoveries to their probabilities.
 
-    >>> round(LinkedRecovery({0.1: 0.35, 0.4: 0.3, 0.7: 0.35}).mean, 12)
+    >>> round(bf.credit.LinkedRecovery({0.1: 0.35, 0.4: 0.3, 0.7: 0.35}).mean, 12)
     0.4
     """
 

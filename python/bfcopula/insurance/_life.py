@@ -52,7 +52,11 @@ def joint_life_value(
 ) -> Value:
     """The present value of a unit benefit on several lives, with deaths uniform within each year of age.
 
+    Life i has died by t when U_i <= F_i(t). With S(t) the chance that the status holds and B the discount factor, the
+    insurance is the integral of B (-dS), and the annuity that of B S dt.
+
     Args:
+        c: The copula, with a column for each life.
         mortality: For each life, its yearly death rates from its present age on; or one list for all.
         force_of_interest: log(1 + i) for a yearly rate i, or a `credit.DiscountCurve`.
         status: In force until the first death, or until the last; or, for a "reversionary" annuity, from the first
@@ -65,10 +69,17 @@ def joint_life_value(
         frequency: Periods a year.
         table: "survivors" takes each table as the numbers alive at successive ages, from the present one.
         method: "auto" integrates the copula's cdf, for every family.
+        tol: The exact method's relative tolerance, 1e-6 by default; under Monte Carlo without `paths`, the relative
+            standard error to simulate to.
+        paths: The number of paths under Monte Carlo; 100,000 by default.
+        rng: A seed, a `numpy.random.Generator`, or None for fresh randomness.
 
-    >>> from bfcopula import Independence
-    >>> joint_life_value(Independence(2), [100, 50, 0], table="survivors", force_of_interest=0, benefit="annuity_due")
-    Value(1.25, error 0, exact)
+    Returns:
+        A `Value`, with its error.
+
+    >>> terms = {"table": "survivors", "force_of_interest": 0, "benefit": "annuity_due"}
+    >>> round(bf.insurance.joint_life_value(bf.Independence(2), [100, 50, 0], **terms).value, 6)
+    1.25
     """
     settings = Settings(c, method, tol, paths, rng)
     choice(status, "status", get_args(Status))

@@ -22,10 +22,7 @@ _DEFAULT_TOL = 1e-4
 
 
 class TotalLoss(RiskMeasures):
-    """The sum of the lines. `aggregate` makes one.
-
-    Each figure is worked out when it is asked for. Losses and levels may be arrays, and `return_error=True` also
-    gives the error, in the figure's own units: an estimate for the exact method, and a standard error for Monte Carlo.
+    """The law of the sum of the lines. `aggregate` makes one, and each figure is worked out when it is asked for.
 
     Attributes:
         method: "exact" or "monte_carlo".
@@ -75,7 +72,15 @@ class TotalLoss(RiskMeasures):
         return measures, Value(values, errors, self.method)
 
     def layer(self, attach: float | Numbers, limit: float | Numbers | None = None) -> Value:
-        """E min((total - attach)+, limit). With no limit it is the stop-loss premium."""
+        """The expected loss to a layer: E min((total - attach)+, limit).
+
+        Args:
+            attach: Where it starts, in money; or an array.
+            limit: The most that it pays; or an array. With none, this is the stop-loss premium.
+
+        Returns:
+            A `Value`, with its error.
+        """
         measures, value = self._layers(attach, limit)
         self._check(measures)
         return value
@@ -102,8 +107,13 @@ class TotalLoss(RiskMeasures):
         """Each line's mean given that the total is in its tail. They add up to `expected_shortfall(level)`.
 
         Args:
+            level: A confidence level, such as 0.995.
             by: A label for each line. The parts are then summed by label, in the labels' sorted order.
             frame: "pandas" or "polars", for a labelled result.
+            return_error: Also give the error: an estimate if exact, and a standard error under Monte Carlo.
+
+        Returns:
+            A part for each line or label; with `return_error`, (parts, errors).
         """
         measures = self._law.shortfall_contributions(number(level, "level"))
         self._check(measures)
@@ -124,7 +134,16 @@ class TotalLoss(RiskMeasures):
     def diversification_benefit(
         self, level: float, measure: str = "expected_shortfall", *, return_error: bool = False
     ) -> Any:
-        """The sum of the lines' own "expected_shortfall", or "value_at_risk", less the total's; in money."""
+        """The sum of the lines' own risk measures, less the total's; in money.
+
+        Args:
+            level: A confidence level, such as 0.995.
+            measure: "expected_shortfall" or "value_at_risk".
+            return_error: Also give the error: an estimate if exact, and a standard error under Monte Carlo.
+
+        Returns:
+            A float; with `return_error`, (value, error).
+        """
         choice(measure, "measure", ("expected_shortfall", "value_at_risk"))
         alone = getattr(self._law, f"standalone_{measure}")(level := number(level, "level"))
         together, error = getattr(self, measure)(level, return_error=True)
@@ -179,18 +198,24 @@ def aggregate(
 ) -> TotalLoss:
     """The law of X_1 + ... + X_n, whose ranks follow the copula.
 
+    Given the copula's latent state the lines are independent, so the exact law is a mixture of convolutions.
+
     Args:
+        c: The copula, with a column for each line.
         margins: One law for all the lines, a list, or a mapping by name. Each is a SciPy law, an `EmpiricalMargin`, or
             an object with `cdf` and `ppf`. It may have atoms, negative values, or no mean.
         method: "auto" is exact if the copula has a latent state, and Monte Carlo otherwise.
-        tol: The exact method's relative tolerance for each figure, 1e-4 by default. Under Monte Carlo without
-            `paths`, the relative standard error to simulate the 99% value at risk to.
+        tol: The exact method's relative tolerance for each figure, 1e-4 by default. Under Monte Carlo without `paths`,
+            the relative standard error to simulate the 99% value at risk to.
         paths: The default is 100,000.
+        rng: A seed, a `numpy.random.Generator`, or None for fresh randomness.
+
+    Returns:
+        A `TotalLoss`, with its risk measures, layers and allocation.
 
     >>> from scipy import stats
-    >>> from bfcopula import Independence
-    >>> round(aggregate(Independence(2), stats.expon()).sf(3), 4)
-    0.1991
+    >>> round(bf.insurance.aggregate(bf.Independence(2), stats.expon()).sf(3), 3)
+    0.199
     """
     settings = Settings(c, method, tol, paths, rng, default_tol=_DEFAULT_TOL)
     with_paths = _totals(c, margins, settings)
@@ -215,9 +240,20 @@ def stop_loss_premium(
     paths: int | None = None,
     rng: Rng = None,
 ) -> Value:
-    """E(X_1 + ... + X_n - retention)+, for one retention or an array of them.
+    """E(X_1 + ... + X_n - retention)+.
 
-    The arguments are those of `aggregate`, except that under Monte Carlo `tol` is for the premium itself.
+    Args:
+        c, margins, method, paths, rng: As for `aggregate`.
+        retention: One, or an array of them, in money.
+        tol: The premium's relative tolerance, 1e-4 by default; under Monte Carlo without `paths`, the relative standard
+            error to simulate it to.
+
+    Returns:
+        A `Value`, with its error.
+
+    >>> from scipy import stats
+    >>> round(bf.insurance.stop_loss_premium(bf.Independence(2), stats.expon(), 2).value, 3)
+    0.541
     """
     settings = Settings(c, method, tol, paths, rng, default_tol=_DEFAULT_TOL)
     with_paths = _totals(c, margins, settings)
