@@ -85,6 +85,7 @@ def test_a_margin_with_no_json_form_is_refused_before_writing(law, tmp_path):
         ('"version": 1,\n  "copula"', '"copula"', "numeric field 'version'"),
         ('"margins"', '"laws"', "top level must have just"),
         ('"theta": 1.5', '"theta": -7', "in the field 'copula'.*theta"),
+        ('"theta": 1.5', '"theta": NaN', "not valid JSON.*line 10"),
         ('"margins": [', '"margins": [{},', "each of the copula's 6 columns"),
         ('"gamma"', '"describe"', "column 'fire'.*no law named 'describe'"),
         ('"a": 2.5', '"a": -2.5', "column 'fire'.*do not give one law"),

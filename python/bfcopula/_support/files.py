@@ -7,7 +7,6 @@ import errno
 import json
 import os
 import stat
-from collections import Counter
 from typing import Any
 
 _LARGEST_FILE = 2**30
@@ -32,12 +31,15 @@ def parse_object(text: bytes) -> dict[str, Any] | None:
     """The JSON object in this text, or None if it is not one, or has a key twice."""
 
     def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        if max(Counter(key for key, _ in pairs).values(), default=1) > 1:
+        if len(dict(pairs)) < len(pairs):
             raise ValueError("an object has the same key twice")
         return dict(pairs)
 
+    def refuse(word: str) -> None:
+        raise ValueError(f"{word} is not JSON")
+
     try:
-        document = json.loads(text, object_pairs_hook=without_repeats)
+        document = json.loads(text, object_pairs_hook=without_repeats, parse_constant=refuse)
     except (ValueError, RecursionError):
         return None
     return document if isinstance(document, dict) else None
