@@ -9,38 +9,31 @@ option(BFCOPULA_WERROR "Treat warnings as errors" OFF)
 if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
   set(CMAKE_BUILD_TYPE Release CACHE STRING "" FORCE)
 endif()
-if(NOT CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
-  message(FATAL_ERROR "bfcopula needs GCC or Clang; found ${CMAKE_CXX_COMPILER_ID}")
-endif()
 
 find_package(Threads REQUIRED)
+include(cmake/compiler.cmake)
 include(cmake/dependencies.cmake)
-
-function(bfcopula_configure target)
-  target_compile_features(${target} PUBLIC cxx_std_17)
-  target_include_directories(${target} PRIVATE ${PROJECT_SOURCE_DIR}/cpp/include ${PROJECT_SOURCE_DIR}/cpp/src)
-  target_include_directories(${target} SYSTEM PRIVATE ${BFCOPULA_VENDOR_DIR})
-  # Without contraction, a host's -march flag cannot change the library's numbers.
-  target_compile_options(${target} PRIVATE -Wall -Wextra -Wshadow -ffp-contract=off -fno-math-errno
-                                           $<$<BOOL:${BFCOPULA_WERROR}>:-Werror>)
-  set_target_properties(${target} PROPERTIES POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden
-                                             VISIBILITY_INLINES_HIDDEN ON)
-endfunction()
 
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS cpp/src/*.cpp)
 list(FILTER sources EXCLUDE REGEX /numerics/simd/)
-add_library(bfcopula STATIC ${sources})
+if(BUILD_SHARED_LIBS AND NOT BFCOPULA_PYTHON)
+  add_library(bfcopula SHARED ${sources})
+  target_compile_definitions(bfcopula PUBLIC BFCOPULA_SHARED)
+  # Releases are compatible in source and not in binary, so each has a name of its own.
+  set_target_properties(bfcopula PROPERTIES DEFINE_SYMBOL BFCOPULA_EXPORTS SOVERSION ${PROJECT_VERSION})
+  bfcopula_export_public_names(bfcopula)
+else()
+  add_library(bfcopula STATIC ${sources})
+endif()
 add_library(bfcopula::bfcopula ALIAS bfcopula)
-bfcopula_configure(bfcopula)
+bfcopula_configure(bfcopula library)
 target_include_directories(bfcopula INTERFACE $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/cpp/include>)
+target_include_directories(bfcopula SYSTEM PRIVATE ${BFCOPULA_BOOST_DIR} ${BFCOPULA_EIGEN_DIR} ${BFCOPULA_FORWARD_DIR})
 target_link_libraries(bfcopula PUBLIC Threads::Threads)
 # Private namespaces keep the linker from merging these copies with a host's own Eigen or Boost.
-target_compile_definitions(bfcopula PRIVATE Eigen=bfcopula_eigen EIGEN_MPL2_ONLY boost=bfcopula_boost
-                                            BOOST_NO_USER_CONFIG BOOST_MATH_STANDALONE
-                                            BFCOPULA_VERSION="${PROJECT_VERSION}")
-
-# Outside the kernels, -O3 adds more to the build than to the speed.
-target_compile_options(bfcopula PRIVATE "$<$<CONFIG:Release>:-O2;-ftree-vectorize>")
+target_compile_definitions(bfcopula PRIVATE Eigen=bfcopula_eigen EIGEN_MPL2_ONLY EIGEN_STACK_ALLOCATION_LIMIT=16384
+                                            boost=bfcopula_boost BOOST_NO_USER_CONFIG BOOST_ALL_NO_LIB
+                                            BOOST_MATH_STANDALONE BFCOPULA_VERSION="${PROJECT_VERSION}")
 
 # Each of these folders compiles as one file, so its private names must differ.
 set_target_properties(bfcopula PROPERTIES UNITY_BUILD ${BFCOPULA_UNITY} UNITY_BUILD_MODE GROUP)
@@ -48,38 +41,26 @@ foreach(folder copulas fitting io numerics pricing)
   file(GLOB_RECURSE members cpp/src/${folder}/*.cpp)
   set_source_files_properties(${members} PROPERTIES UNITY_GROUP ${folder})
 endforeach()
+set_source_files_properties(cpp/src/io/whole_file_windows.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 
 # One kernel source, compiled once for each level. The baseline comes first, and all are always optimised,
 # so that no wide instruction can leak into code that an older CPU runs.
-function(bfcopula_add_kernels level)
+foreach(level ${BFCOPULA_LEVELS})
   add_library(bfcopula_${level} OBJECT cpp/src/numerics/simd/kernels.cpp)
-  bfcopula_configure(bfcopula_${level})
+  bfcopula_configure(bfcopula_${level} kernel ${level})
+  target_include_directories(bfcopula_${level} SYSTEM PRIVATE ${BFCOPULA_XSIMD_DIR})
   target_compile_definitions(bfcopula_${level} PRIVATE BFCOPULA_LEVEL=${level} xsimd=bfcopula_xsimd_${level})
-  set(optimise -O3)
-  if(CMAKE_CXX_FLAGS MATCHES "-fsanitize")
-    set(optimise -Og) # -O3 takes minutes to instrument
-  endif()
-  target_compile_options(bfcopula_${level} PRIVATE ${optimise} ${ARGN})
   target_sources(bfcopula PRIVATE $<TARGET_OBJECTS:bfcopula_${level}>)
-endfunction()
-
-bfcopula_add_kernels(baseline)
-if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm64")
-  bfcopula_add_kernels(avx2 -mavx2 -mfma -mpopcnt)
-  # GCC 12 warns about its own AVX-512 intrinsics.
-  bfcopula_add_kernels(avx512 -mavx512f -mavx512cd -mavx512dq -mavx512bw -mfma -mpopcnt -Wno-uninitialized
-                       $<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized>)
-  target_compile_definitions(bfcopula PRIVATE BFCOPULA_X86)
+endforeach()
+if(avx2 IN_LIST BFCOPULA_LEVELS)
+  target_compile_definitions(bfcopula PRIVATE BFCOPULA_WIDE_KERNELS)
 endif()
 
 if(BFCOPULA_PYTHON)
   find_package(pybind11 CONFIG REQUIRED)
-  # A fixed path lets a compiler cache serve pip's isolated builds, whose own paths change each time.
-  file(CREATE_LINK ${pybind11_INCLUDE_DIR}/pybind11 ${BFCOPULA_VENDOR_DIR}/pybind11 SYMBOLIC)
   file(GLOB bindings CONFIGURE_DEPENDS cpp/bindings/*.cpp)
   pybind11_add_module(_core NO_EXTRAS ${bindings})
-  bfcopula_configure(_core)
-  target_compile_options(_core PRIVATE -Og)
+  bfcopula_configure(_core binding)
   set_target_properties(_core PROPERTIES UNITY_BUILD ${BFCOPULA_UNITY} UNITY_BUILD_BATCH_SIZE 0)
   target_link_libraries(_core PRIVATE bfcopula)
   install(TARGETS _core DESTINATION bfcopula)

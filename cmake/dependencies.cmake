@@ -1,4 +1,4 @@
-# Finds the header-only dependencies, and links just their own folders into BFCOPULA_VENDOR_DIR.
+# Finds the header-only dependencies.
 # A Python build takes the pinned build requirements; any other takes system copies, or the folders in
 # BFCOPULA_EIGEN_DIR, BFCOPULA_XSIMD_DIR and BFCOPULA_BOOST_DIR.
 
@@ -6,6 +6,7 @@ function(bfcopula_python_headers variable distribution folder)
   execute_process(
     COMMAND ${Python_EXECUTABLE} -c "import importlib.metadata as m; print(m.distribution('${distribution}').locate_file('${folder}'))"
     OUTPUT_VARIABLE path OUTPUT_STRIP_TRAILING_WHITESPACE COMMAND_ERROR_IS_FATAL ANY)
+  file(TO_CMAKE_PATH "${path}" path)
   set(${variable} ${path} PARENT_SCOPE)
 endfunction()
 
@@ -26,11 +27,9 @@ else()
   endif()
 endif()
 
-# The links keep out the old Boost that lies beside pythran's xsimd. Boost.Math builds some of its own
-# include paths in macros, where the private namespace's name replaces `boost`.
-set(BFCOPULA_VENDOR_DIR ${PROJECT_BINARY_DIR}/vendor)
-file(MAKE_DIRECTORY ${BFCOPULA_VENDOR_DIR})
-file(CREATE_LINK ${BFCOPULA_EIGEN_DIR}/Eigen ${BFCOPULA_VENDOR_DIR}/Eigen SYMBOLIC)
-file(CREATE_LINK ${BFCOPULA_XSIMD_DIR}/xsimd ${BFCOPULA_VENDOR_DIR}/xsimd SYMBOLIC)
-file(CREATE_LINK ${BFCOPULA_BOOST_DIR}/boost ${BFCOPULA_VENDOR_DIR}/boost SYMBOLIC)
-file(CREATE_LINK ${BFCOPULA_BOOST_DIR}/boost ${BFCOPULA_VENDOR_DIR}/bfcopula_boost SYMBOLIC)
+# Boost.Math builds some of its own include paths in macros, where the private namespace's name replaces `boost`.
+set(BFCOPULA_FORWARD_DIR ${PROJECT_BINARY_DIR}/forward)
+file(GLOB headers RELATIVE ${BFCOPULA_BOOST_DIR} ${BFCOPULA_BOOST_DIR}/boost/math/tools/detail/*_horner*.hpp)
+foreach(header ${headers})
+  file(CONFIGURE OUTPUT ${BFCOPULA_FORWARD_DIR}/bfcopula_${header} CONTENT "#include <${header}>\n")
+endforeach()

@@ -12,7 +12,8 @@ else()
 endif()
 set(package_dir ${lib_dir}/cmake/bfcopula)
 
-install(TARGETS bfcopula EXPORT bfcopula_targets ARCHIVE DESTINATION ${lib_dir} INCLUDES DESTINATION ${include_dir})
+install(TARGETS bfcopula EXPORT bfcopula_targets ARCHIVE DESTINATION ${lib_dir} LIBRARY DESTINATION ${lib_dir}
+        INCLUDES DESTINATION ${include_dir})
 install(DIRECTORY cpp/include/bfcopula DESTINATION ${include_dir})
 install(EXPORT bfcopula_targets NAMESPACE bfcopula:: FILE bfcopulaTargets.cmake DESTINATION ${package_dir})
 write_basic_package_version_file(${PROJECT_BINARY_DIR}/bfcopulaConfigVersion.cmake COMPATIBILITY AnyNewerVersion)

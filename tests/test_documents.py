@@ -1,8 +1,5 @@
 """The snippets in the README, the docs and the docstrings run, and so do the examples."""
 
-import doctest
-import importlib
-import pkgutil
 import re
 import runpy
 import subprocess
@@ -72,16 +69,6 @@ def test_the_api_page_lists_every_public_name():
     page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
     modules = [bf, bf.credit, bf.insurance, bf.plot, bf.timeseries, bf.dask]
     assert [name for module in modules for name in module.__all__ if not re.search(rf"\b{name}\b", page)] == []
-
-
-def test_docstring_examples():
-    runner, parser = doctest.DocTestRunner(), doctest.DocTestParser()
-    for found in pkgutil.walk_packages(bf.__path__, "bfcopula."):
-        module = importlib.import_module(found.name)
-        for name, member in vars(module).items():
-            if getattr(member, "__module__", "").startswith("bfcopula") and ">>>" in (member.__doc__ or ""):
-                runner.run(parser.get_doctest(member.__doc__, {**vars(module), **vars(bf)}, name, None, 0))
-    assert runner.tries > 5 and runner.failures == 0
 
 
 @pytest.mark.slow

@@ -5,6 +5,7 @@
 #include "common.hpp"
 #include "copulas/model.hpp"
 #include "pricing/calibration/imply.hpp"
+#include "pricing/credit/calendar.hpp"
 
 namespace bfcopula::bindings {
 
@@ -63,12 +64,17 @@ void bind_curves(py::module_& module) {
       .value("accrued", Premium::accrued)
       .value("arrears", Premium::arrears)
       .value("advance", Premium::advance);
+  py::class_<SwapDays>(module, "SwapDays")
+      .def(py::init(&with_business_days))
+      .def_static("standard", &SwapDays::standard)
+      .def_readonly("accrual", &SwapDays::accrual)
+      .def_readonly("payment", &SwapDays::payment)
+      .def_readonly("settlement", &SwapDays::settlement);
+  module.def("maturity_day", &maturity_day);
   py::class_<Schedule>(module, "Schedule")
       .def(py::init<Vector, Vector, Premium, double>())
       .def_static("regular", &Schedule::regular)
-      .def_static("dated",
-                  [](int trade, const std::vector<int>& accrual, const std::vector<int>& payment, int settlement,
-                     double start) { return Schedule::dated({trade, accrual, payment, settlement}, start); })
+      .def_static("dated", &Schedule::dated)
       .def_property_readonly("accruals", &Schedule::accruals)
       .def_property_readonly("accrued", &Schedule::accrued)
       .def_property_readonly("maturity", &Schedule::maturity);
@@ -203,6 +209,39 @@ void bind_implied(py::module_& module) {
            [](const ImpliedProblem& self) { return annuities(self.legs, self.legs.size() / self.states()); });
 }
 
+/// Calls a function whose last argument is the Execution.
+template <class Result, class Call>
+Result correlated(const Call& call) {
+  Result out{};
+  run("pricing", [&](const Execution& execution) { out = call(execution); });
+  return out;
+}
+
+void bind_correlations(py::module_& module) {
+  using Ranges = BaseCorrelation::Ranges;
+  py::class_<GaussianPool>(module, "GaussianPool")
+      .def(py::init<std::size_t, Market, Pool, PricingOptions, std::vector<std::string>>());
+  module.def("implied_correlations", [](const GaussianPool& pool, const TrancheQuote& quote, bool all) {
+    return correlated<Vector>([&](const Execution& execution) {
+      return all ? implied_correlations(pool, quote, execution) : Vector{implied_correlation(pool, quote, execution)};
+    });
+  });
+  module.def("base_correlation", [](const GaussianPool& pool, const std::vector<TrancheQuote>& quotes) {
+    return correlated<Vector>([&](const Execution& execution) { return base_correlation(pool, quotes, execution); });
+  });
+  py::class_<BaseCorrelation>(module, "BaseCorrelation")
+      .def(py::init<Vector, Vector, GaussianPool, Schedule>())
+      .def("price",
+           [](const BaseCorrelation& self, const Tranche& tranche) {
+             return correlated<Price>([&](const Execution& execution) { return self.price(tranche, execution); });
+           })
+      .def("arbitrages", [](const BaseCorrelation& self, const std::optional<Tranche>& around) {
+        return correlated<Ranges>([&](const Execution& execution) {
+          return around ? self.arbitrages_around(*around, execution) : self.arbitrages(execution);
+        });
+      });
+}
+
 }  // namespace
 
 void bind_contracts(py::module_& module) {
@@ -210,6 +249,7 @@ void bind_contracts(py::module_& module) {
   bind_prices(module);
   bind_hedges(module);
   bind_implied(module);
+  bind_correlations(module);
 }
 
 }  // namespace bfcopula::bindings

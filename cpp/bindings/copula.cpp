@@ -1,8 +1,10 @@
 // Models: building and describing them, and evaluating them.
+#include <array>
 #include "common.hpp"
 #include "copulas/conditioning.hpp"
 #include "copulas/frechet/bernstein_frechet.hpp"
 #include "copulas/likelihood.hpp"
+#include "io/whole_file.hpp"
 
 namespace bfcopula::bindings {
 
@@ -28,6 +30,9 @@ py::object to_python(const Field& field) {
   const auto* part = std::get_if<Copula>(&field);
   return part != nullptr ? py::cast(*part) : py::cast(std::get<std::vector<Copula>>(field));
 }
+
+/// os.fsencode gives UTF-8 on Windows, where a plain conversion would assume the ANSI code page.
+std::filesystem::path path_from(const std::string& bytes) { return std::filesystem::u8path(bytes); }
 
 Copula build_from(const std::string& family, const py::dict& fields) {
   Description description{family, {}};
@@ -175,7 +180,7 @@ void bind_copula(py::module_& module) {
       .def("reflect", &Copula::reflect, released)
       .def("to_json", &to_json, released)
       .def(
-          "save", [](const Copula& self, const std::string& path) { save(self, path); }, released)
+          "save", [](const Copula& self, const std::string& path) { save(self, path_from(path)); }, released)
       .def("fields",
            [](const Copula& self) {
              py::dict fields;
@@ -186,7 +191,11 @@ void bind_copula(py::module_& module) {
   bind_evaluation(handle);
   module.def("build", &build_from);
   module.def("from_json", [](const std::string& text) { return from_json(text); }, released);
-  module.def("load", [](const std::string& path) { return load(path); }, released);
+  module.def(
+      "replace_file",
+      [](const std::string& path, const std::string& contents) { replace_whole_file(path_from(path), contents); },
+      released);
+  module.def("load", [](const std::string& path) { return load(path_from(path)); }, released);
 }
 
 }  // namespace bfcopula::bindings

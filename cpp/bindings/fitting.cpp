@@ -106,7 +106,8 @@ void bind_fitting(py::module_& module) {
     const Rows data = matrix(x);
     Doubles out = new_array(data.cols(), data.cols());
     const MatrixView<double> target = output_matrix(out);
-    run_in_scope("rank correlations", [&] { (kendall ? sample_kendall : sample_spearman)(data, target, names); });
+    run("rank correlations",
+        [&](const Execution& execution) { (kendall ? kendall_tau : spearman_rho)(data, target, execution, names); });
     return out;
   });
   module.def("empirical_cdf", [](const Doubles& sample, const Doubles& points) {

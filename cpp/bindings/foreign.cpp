@@ -3,6 +3,7 @@
 
 #include "common.hpp"
 #include "copulas/model.hpp"
+#include "numerics/compiler.hpp"
 
 namespace bfcopula::bindings {
 
@@ -80,7 +81,7 @@ class Foreign final : public Model {
       for (std::size_t k = 0; k < corners.size(); ++k) corners[k] = bits >> k % dim() & 1 ? u.u[k] : 1;
       call("cdf", {corners.data(), nullptr, u.rows, dim()}, cdf.data());
       for (std::size_t r = 0; r < u.rows; ++r)
-        out[r] = {out[r].value + (__builtin_parityll(bits) != 0 ? -cdf[r] : cdf[r]), out[r].error + kEpsilon};
+        out[r] = {out[r].value + (has_odd_bits(bits) ? -cdf[r] : cdf[r]), out[r].error + kEpsilon};
     }
     for (std::size_t r = 0; r < u.rows; ++r) out[r].value = std::max(out[r].value, 0.0);
   }

@@ -217,7 +217,12 @@ void bind_laws(py::module_& module) {
   bind_problems(module);
   module.def("default_counts_log_likelihood",
              [](const Copula& grades, const Doubles& default_prob, const Doubles& obligors, const Doubles& defaults) {
-               return default_counts_log_likelihood(grades, values(default_prob), matrix(obligors), matrix(defaults));
+               double loglik = 0;
+               run("fitting", [&, chances = values(default_prob), alive = matrix(obligors),
+                               lost = matrix(defaults)](const Execution& execution) {
+                 loglik = default_counts_log_likelihood(grades, chances, alive, lost, execution);
+               });
+               return loglik;
              });
 }
 

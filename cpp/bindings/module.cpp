@@ -2,6 +2,7 @@
 #include <atomic>
 #include <thread>
 
+#include <chrono>
 #include "common.hpp"
 
 namespace bfcopula::bindings {
@@ -27,6 +28,8 @@ void translate(std::exception_ptr failure) {  // NOLINT(performance-unnecessary-
         py::make_tuple(error.code(), py::reinterpret_steal<py::object>(PyUnicode_DecodeFSDefault(error.what()))));
   } catch (const TooLarge& error) {
     py::set_error(py::module_::import("bfcopula._core").attr("TooLargeError"), error.what());
+  } catch (const ThreadError& error) {
+    py::set_error(PyExc_RuntimeError, error.what());
   } catch (const Error& error) {
     // A message may quote bytes from a damaged file.
     const std::string_view message = error.what();

@@ -1,7 +1,26 @@
 # These tests see only the public headers. They need doctest.
-find_package(doctest REQUIRED)
-add_executable(bfcopula_tests copulas.cpp insurance.cpp pricing.cpp tranches.cpp)
-target_link_libraries(bfcopula_tests PRIVATE bfcopula::bfcopula doctest::doctest)
-target_compile_options(bfcopula_tests PRIVATE -O0 -Wall -Wextra)
+find_path(DOCTEST_DIR doctest/doctest.h REQUIRED NO_CMAKE_FIND_ROOT_PATH)
+# A copy, because a cross compiler must not see the system headers that lie beside it.
+configure_file(${DOCTEST_DIR}/doctest/doctest.h include/doctest/doctest.h COPYONLY)
+find_package(Threads REQUIRED)
+
+add_executable(bfcopula_tests copulas.cpp files.cpp fits.cpp hosts.cpp insurance.cpp pricing.cpp tour.cpp tranches.cpp)
+target_link_libraries(bfcopula_tests PRIVATE bfcopula::bfcopula)
+target_include_directories(bfcopula_tests SYSTEM PRIVATE ${CMAKE_CURRENT_BINARY_DIR}/include)
+target_compile_options(bfcopula_tests PRIVATE "$<IF:$<BOOL:${MSVC}>,/utf-8,-O0;-Wall;-Wextra>")
 target_compile_definitions(bfcopula_tests PRIVATE SAVED_MODELS="${CMAKE_CURRENT_SOURCE_DIR}/../../tests/saved")
-add_test(NAME public_interface COMMAND bfcopula_tests)
+set_target_properties(bfcopula_tests PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+add_test(NAME public_interface COMMAND bfcopula_tests --test-suite-exclude=slow)
+add_test(NAME slow COMMAND bfcopula_tests --test-suite=slow)
+
+add_library(plugin MODULE plugin.cpp)
+target_link_libraries(plugin PRIVATE bfcopula::bfcopula)
+if(CMAKE_SYSTEM_NAME STREQUAL "Linux")
+  # A library that exports GCC's unique symbols is never unloaded.
+  file(CONFIGURE OUTPUT plugin.txt CONTENT "{ global: use_threads; local: *; };\n")
+  target_link_options(plugin PRIVATE LINKER:--version-script=${CMAKE_CURRENT_BINARY_DIR}/plugin.txt)
+endif()
+add_executable(plugin_host plugin_host.cpp)
+target_compile_features(plugin_host PRIVATE cxx_std_17)
+target_link_libraries(plugin_host PRIVATE Threads::Threads ${CMAKE_DL_LIBS})
+add_test(NAME unloading COMMAND plugin_host $<TARGET_FILE:plugin>)

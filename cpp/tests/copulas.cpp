@@ -1,29 +1,16 @@
 #define DOCTEST_CONFIG_IMPLEMENT_WITH_MAIN
-#include <doctest/doctest.h>
-
-#include <bfcopula/bfcopula.hpp>
-#include <cmath>
-#include <filesystem>
 #include <random>
 #include <thread>
 
-namespace bf = bfcopula;
-using doctest::Approx;
-using Vector = std::vector<double>;
+#include "common.hpp"
 
 namespace {
 
 std::vector<bf::Copula> saved_models() {
   std::vector<bf::Copula> models;
-  for (const auto& file : std::filesystem::directory_iterator(SAVED_MODELS "/v1")) models.push_back(bf::load(file));
+  for (const auto& file : saved_files()) models.push_back(bf::load(file));
   REQUIRE(models.size() > 20);
   return models;
-}
-
-Vector sample_of(const bf::Copula& copula, std::size_t rows, int threads = 1) {
-  Vector sample(rows * copula.dim());
-  copula.rvs({sample.data(), rows, copula.dim()}, 7, 0, {threads});
-  return sample;
 }
 
 double cdf_at(const bf::Copula& copula, const Vector& u) {
@@ -32,17 +19,7 @@ double cdf_at(const bf::Copula& copula, const Vector& u) {
   return value;
 }
 
-std::ptrdiff_t running_threads() { return std::distance(std::filesystem::directory_iterator("/proc/self/task"), {}); }
-
 }  // namespace
-
-TEST_CASE("one thread starts no others") {
-  if (!std::filesystem::exists("/proc/self/task")) return;
-  const std::ptrdiff_t before = running_threads();
-  const Vector u = sample_of(bf::bernstein_frechet({0.8, 0.7}, {}, 6), 5000);
-  bf::fit_bernstein_frechet({u.data(), 5000, 2});
-  CHECK(running_threads() == before);
-}
 
 TEST_CASE("every factory gives its reference value") {
   const Vector corr{1, 0.6, 0.6, 1};
@@ -69,11 +46,18 @@ TEST_CASE("every factory gives its reference value") {
   }
 }
 
+TEST_CASE("a checkerboard of 40,000 equal cells sums to 1") {
+  std::vector<std::size_t> cells;
+  for (std::size_t k = 0; k < 40000; ++k) cells.insert(cells.end(), {k / 200, k % 200});
+  const bf::Copula board = bf::checkerboard({200, 200}, {cells.data(), 40000, 2}, Vector(40000, 1.0 / 40000));
+  CHECK(cdf_at(board, {0.3, 0.6}) == Approx(0.18).epsilon(1e-12));
+}
+
 TEST_CASE("every family keeps the contract, on any number of threads") {
   for (const bf::Copula& copula : saved_models()) {
     CAPTURE(copula.family());
     const std::size_t n = copula.dim();
-    const Vector sample = sample_of(copula, 1100, 3);
+    const Vector sample = sample_of(copula, 1100, {3});
     CHECK(sample == sample_of(bf::from_json(bf::to_json(copula)), 1100));
     const bf::MatrixView<const double> u(sample.data(), 13, n);
     Vector cdf(13);

@@ -1,10 +1,4 @@
-#include <doctest/doctest.h>
-
-#include <bfcopula/bfcopula.hpp>
-#include <cmath>
-
-namespace bf = bfcopula;
-namespace insurance = bfcopula::insurance;
+#include "common.hpp"
 
 TEST_CASE("a callback and a table add up to their closed form") {
   const auto exponential = [](bf::Span<const double> x, bf::Span<double> cdf, bf::Span<double> sf) {
@@ -29,6 +23,7 @@ TEST_CASE("a callback and a table add up to their closed form") {
     CHECK(covers(total.shortfall_contributions(1 - tail, two_threads)[1], 0.5 * std::exp(-3.0) / tail));
   }
   CHECK_THROWS_AS(insurance::Margin::from_atoms({1, 2}, {0.5, 0.6}), bf::InvalidArgument);
+  CHECK_THROWS_AS(insurance::Margin::from_table({0, 1, 2}, {0, 0.5, 1}, {1, 0.2, 0}), bf::InvalidArgument);
   CHECK_THROWS_AS(insurance::Margin::from_table({1, 0}, {0, 1}), bf::InvalidArgument);
 }
 

@@ -1,13 +1,7 @@
-#include <doctest/doctest.h>
-
-#include <bfcopula/bfcopula.hpp>
-#include <cmath>
 #include <numeric>
+#include <thread>
 
-namespace bf = bfcopula;
-namespace credit = bfcopula::credit;
-using doctest::Approx;
-using Vector = std::vector<double>;
+#include "common.hpp"
 
 TEST_CASE("loss laws, exact and simulated, keep their mean and split their shortfall") {
   const bf::Copula copula = bf::bernstein_frechet(Vector(9, 0.6), Vector(9, 0.1), 21);
@@ -61,4 +55,43 @@ TEST_CASE("a bootstrapped curve reprices its quotes") {
         Approx(0.013).epsilon(1e-13));
   CHECK_THROWS_AS(credit::bootstrap_hazard({3, 5}, {0.05, 0.01}, 0.4, discount), bf::InvalidArgument);
   CHECK_THROWS_AS(credit::loss_distribution(bf::clayton(-0.5), {0.1}, {}, {credit::Method::exact}), bf::Unsupported);
+}
+
+TEST_CASE("a prepared pricer gives the plain price, whatever came before and on any thread") {
+  const credit::Schedule dates = credit::Schedule::regular(3);
+  const credit::Pool pool{{1, 2, 1, 3, 1, 1}, {0.4}};
+  const std::vector<credit::Tranche> tranches{{0.05, 0.3}, {0.3, 1}};
+  const std::vector<credit::Market> markets{{{0.01, 0.02, 0.03, 0.04, 0.05, 0.06}, 0.03},
+                                            {{credit::Curve({1, 2}, {0.3, 0.01})}, 0.01},
+                                            {{0.02}, 0.03, {{2, 0.25}}}};
+  for (const bf::Copula& copula : {bf::bernstein_frechet({0.9, 0.1, 0.5, 0.6, 0, 0.7}, {0, 0.8, 0.1, 0, 0.3, 0}, 9),
+                                   bf::gaussian_one_factor({0.2, 0.5, 0.7, 0.4, 0.1, 0.3})}) {
+    const credit::Pricer pricer = credit::Pricer::tranche(copula, pool, dates, tranches);
+    std::vector<std::vector<credit::Price>> prepared(markets.size(), std::vector<credit::Price>(2));
+    std::vector<std::thread> threads;
+    threads.reserve(markets.size());
+    for (std::size_t k = 0; k < markets.size(); ++k)
+      threads.emplace_back([&, k] { pricer.price(markets[k], prepared[k]); });
+    for (std::thread& thread : threads) thread.join();
+    for (std::size_t k = 0; k < markets.size(); ++k) {
+      std::vector<credit::Price> plain(2);
+      credit::price_tranche(copula, markets[k], pool, dates, tranches, plain, {}, {}, {2});
+      CHECK(prepared[k][0].protection == plain[0].protection);
+      CHECK(prepared[k][1].annuity == plain[1].annuity);
+      CHECK(prepared[k][1].notional == plain[1].notional);
+    }
+  }
+}
+
+TEST_CASE("a prepared first-to-default on independent names is a swap on their summed hazard") {
+  const credit::Schedule dates = credit::Schedule::regular(5);
+  const std::vector<std::size_t> first{1};
+  const credit::Pricer pricer = credit::Pricer::basket(bf::independence(2), {{1}, {0.3}}, dates, first);
+  std::vector<credit::Price> price(1);
+  for (const double hazard : {0.001, 0.2}) {
+    pricer.price({{hazard, 0.02}, 0.03}, price);
+    CHECK(price[0].spread() ==
+          Approx(credit::price_cds(hazard + 0.02, 0.3, dates, 0.03).spread()).epsilon(1e-6).scale(0));
+  }
+  CHECK_THROWS_AS(pricer.price({{0.1, 0.1, 0.1}}, price), bf::InvalidArgument);
 }

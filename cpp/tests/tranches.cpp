@@ -1,25 +1,24 @@
-#include <doctest/doctest.h>
-
 #include <array>
-#include <bfcopula/bfcopula.hpp>
-#include <bfcopula/hedges.hpp>
-#include <bfcopula/implied.hpp>
 
-namespace credit = bfcopula::credit;
-using doctest::Approx;
+#include "common.hpp"
 
-TEST_CASE("every iTraxx date reprices from its saved model") {
-  // The maturity, the index, the equity upfront, and the other spreads: the rows of tests/credit/markets.py.
-  const std::vector<std::array<double, 7>> rows{{5, 23, 10.34, 41.59, 11.95, 5.6, 2.0},
-                                                {5, 77, 30.98, 316.9, 212.4, 140.0, 73.6},
-                                                {5, 165, 64.28, 1185.63, 606.69, 315.63, 97.13},
-                                                {5.164, 36.45, 16.67, 106.42, 45.945, 28.0, 17.5},
-                                                {5.118, 53.1399, 21.85, 150.415, 72.005, 52.665, 33.165},
-                                                {4.762, 133.25, 49.99, 634.83, 396.67, 253.335, 141.165},
-                                                {4.474, 100.0417, 33.27, 365.53, 227.75, 105.4, 49.2}};
+namespace {
+
+/// The maturity, the index, the equity upfront, and the other spreads: the rows of tests/credit/markets.py.
+constexpr std::array<double, 7> kItraxx[] = {{5, 23, 10.34, 41.59, 11.95, 5.6, 2.0},
+                                             {5, 77, 30.98, 316.9, 212.4, 140.0, 73.6},
+                                             {5, 165, 64.28, 1185.63, 606.69, 315.63, 97.13},
+                                             {5.164, 36.45, 16.67, 106.42, 45.945, 28.0, 17.5},
+                                             {5.118, 53.1399, 21.85, 150.415, 72.005, 52.665, 33.165},
+                                             {4.762, 133.25, 49.99, 634.83, 396.67, 253.335, 141.165},
+                                             {4.474, 100.0417, 33.27, 365.53, 227.75, 105.4, 49.2}};
+
+}  // namespace
+
+TEST_CASE("every iTraxx date reprices from its saved model" * doctest::test_suite("slow")) {
   const std::vector<credit::Tranche> tranches{{0, 0.03}, {0.03, 0.06}, {0.06, 0.09}, {0.09, 0.12}, {0.12, 0.22}};
   const credit::Pool pool{{1}, {0.4}};
-  for (const auto& row : rows) {
+  for (const auto& row : kItraxx) {
     const credit::Schedule schedule = credit::Schedule::regular(row[0]);
     const credit::Market market{{credit::bootstrap_hazard({row[0]}, {row[1] / 1e4}, 0.4, 0.03)}, 0.03};
     std::vector<credit::TrancheQuote> quotes{{tranches[0], schedule, 0.05, row[2] / 100}};
@@ -30,10 +29,48 @@ TEST_CASE("every iTraxx date reprices from its saved model") {
     credit::price_tranche(saved, market, pool, schedule, tranches, prices, {}, {credit::Method::exact, 1e-5}, {2});
     CHECK(prices[0].upfront(0.05) == Approx(quotes[0].upfront).epsilon(1e-4).scale(0));
     for (std::size_t k = 1; k < 5; ++k) CHECK(prices[k].spread() == Approx(quotes[k].spread).epsilon(1e-4).scale(0));
-#if defined(__SANITIZE_ADDRESS__) || defined(__SANITIZE_THREAD__)
-    break;  // The other dates take the same paths, and minutes here.
-#endif
   }
+}
+
+TEST_CASE("the standard calendar skips weekends and holidays") {
+  // 2025-11-19 is day 20411. 20 December 2025 and 20 June 2026 are Saturdays.
+  const credit::SwapDays days = credit::SwapDays::standard(20411, 20624);
+  CHECK(days.accrual == std::vector<int>{20353, 20444, 20532, 20624});
+  CHECK(days.payment == std::vector<int>{20444, 20532, 20626});
+  CHECK(days.settlement == 20416);
+  CHECK(credit::SwapDays::standard(20411, 20624, {20412, 20444}).accrual[1] == 20445);
+  CHECK(credit::SwapDays::standard(20411, 20624, {20412, 20444}).settlement == 20417);
+  CHECK(credit::Schedule::standard("2025-11-19", "6M").times() == credit::Schedule::dated(days).times());
+  CHECK(credit::Schedule::standard("2025-11-19", "5y").times() ==
+        credit::Schedule::standard("2025-11-19", "2030-12-20").times());
+  CHECK(credit::Schedule::standard("2024-02-29", "2024-03-20").maturity() == Approx(20.0 / 365));
+  for (const char* bad : {"2025-02-29", "2025-13-01", "20251119", "2025-11-1x", "", "0000-00-00"})
+    CHECK_THROWS_AS(credit::Schedule::standard(bad, "5Y"), bf::InvalidArgument);
+  for (const char* bad : {"4M", "Y", "", "-5Y", "2025-11-19", "65535Y"})
+    CHECK_THROWS_AS(credit::Schedule::standard("2025-11-19", bad), bf::InvalidArgument);
+}
+
+TEST_CASE("quotes made at known correlations give them back") {
+  const credit::Schedule dates = credit::Schedule::regular(2, 2);
+  const credit::GaussianPool pool{10, {{0.05}, 0.03}, {{1}, {0.4}}};
+  const auto legs_at = [&](double correlation, credit::Tranche tranche) {
+    credit::Price price;
+    credit::price_tranche(bf::gaussian_one_factor(Vector(10, std::sqrt(correlation))), pool.market, pool.pool, dates,
+                          {&tranche, 1}, {&price, 1});
+    return price;
+  };
+  const credit::Legs low = legs_at(0.12, {0, 0.06});
+  const credit::Legs high = legs_at(0.22, {0, 0.18});
+  const double mezzanine = (3 * high.protection - low.protection) / (3 * high.annuity - low.annuity);
+  const std::vector<credit::TrancheQuote> quotes{{{0, 0.06}, dates, 0.05, low.upfront(0.05)},
+                                                 {{0.06, 0.18}, dates, mezzanine}};
+  CHECK(credit::implied_correlation(pool, quotes[0]) == Approx(0.12).epsilon(1e-6));
+  const auto curve = credit::BaseCorrelation::from_quotes(pool, quotes);
+  CHECK(curve.correlations()[1] == Approx(0.22).epsilon(1e-6));
+  CHECK(curve.price({0.06, 0.18}).spread() == Approx(mezzanine).epsilon(1e-6).scale(0));
+  CHECK(curve.arbitrages_around({0.06, 0.18}).empty());
+  CHECK(!credit::BaseCorrelation({0.06, 0.08}, {0.01, 0.6}, pool, dates).arbitrages_around({0.06, 0.07}).empty());
+  CHECK_THROWS_AS(credit::base_correlation(pool, {quotes[1]}), bf::InvalidArgument);
 }
 
 TEST_CASE("the whole pool on real dates hedges as its names' own swaps") {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "bfcopula/copula.hpp"
+#include "bfcopula/correlations.hpp"
 #include "bfcopula/credit.hpp"
 #include "bfcopula/curves.hpp"
 #include "bfcopula/default_counts.hpp"

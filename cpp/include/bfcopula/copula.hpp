@@ -23,7 +23,7 @@ enum class Corner { lower, upper, lower_upper, upper_lower };
 ///
 /// Points are the rows of a matrix with dim() columns and values in [0, 1]. An `error` buffer receives
 /// the estimated error of numerical integration, which is 0 for a closed form.
-class Copula {
+class BFCOPULA_API Copula {
  public:
   // No moves: a handle is never empty.
   Copula(const Copula&) = default;
@@ -86,7 +86,7 @@ class Copula {
 
  private:
   friend struct detail::Handles;
-  explicit Copula(std::shared_ptr<const detail::Model> model);
+  explicit Copula(std::shared_ptr<const detail::Model> model) : model_(std::move(model)) {}
 
   std::shared_ptr<const detail::Model> model_;
   std::shared_ptr<const std::vector<std::string>> names_;

@@ -1,11 +1,16 @@
 #pragma once
 
 #include <cstdint>
+#include <memory>
 #include <vector>
 
 #include "bfcopula/copula.hpp"
 #include "bfcopula/curves.hpp"
 #include "bfcopula/loss_law.hpp"
+
+namespace bfcopula::detail {
+struct Contract;
+}  // namespace bfcopula::detail
 
 /// Name i has defaulted by time t when U_i <= F_i(t). A list for the names may hold one value, shared by all.
 namespace bfcopula::credit {
@@ -50,19 +55,42 @@ struct Price : Legs {
 ///
 /// Prices all the tranches from one computation. `sensitivities` is empty, or has a row for each tranche and a
 /// column for each name: the derivatives of the legs as that name's whole hazard curve shifts up.
-void price_tranche(const Copula& copula, const Market& market, const Pool& pool, const Schedule& schedule,
-                   Span<const Tranche> tranches, Span<Price> out, MatrixView<Legs> sensitivities = {},
-                   const PricingOptions& options = {}, const Execution& execution = {});
+BFCOPULA_API void price_tranche(const Copula& copula, const Market& market, const Pool& pool, const Schedule& schedule,
+                                Span<const Tranche> tranches, Span<Price> out, MatrixView<Legs> sensitivities = {},
+                                const PricingOptions& options = {}, const Execution& execution = {});
 
 /// Prices a basket for each n, counted from 1. Unequal recoveries are exact if the copula also has a density, and no
 /// sensitivities are wanted. Names that default at the same instant are taken in random order.
-void price_nth_to_default(const Copula& copula, const Market& market, const std::vector<double>& recovery,
-                          const Schedule& schedule, Span<const std::size_t> n, Span<Price> out,
-                          MatrixView<Legs> sensitivities = {}, const PricingOptions& options = {},
-                          const Execution& execution = {});
+BFCOPULA_API void price_nth_to_default(const Copula& copula, const Market& market, const std::vector<double>& recovery,
+                                       const Schedule& schedule, Span<const std::size_t> n, Span<Price> out,
+                                       MatrixView<Legs> sensitivities = {}, const PricingOptions& options = {},
+                                       const Execution& execution = {});
 /// The same for random recoveries; the pool's exposures are ignored. A linked recovery takes F at maturity.
-void price_basket(const Copula& copula, const Market& market, const Pool& pool, const Schedule& schedule,
-                  Span<const std::size_t> n, Span<Price> out, MatrixView<Legs> sensitivities = {},
-                  const PricingOptions& options = {}, const Execution& execution = {});
+BFCOPULA_API void price_basket(const Copula& copula, const Market& market, const Pool& pool, const Schedule& schedule,
+                               Span<const std::size_t> n, Span<Price> out, MatrixView<Legs> sensitivities = {},
+                               const PricingOptions& options = {}, const Execution& execution = {});
+
+/// Contracts made ready to be priced under many markets. Each price is that of price_tranche or price_basket, to the
+/// bit, whatever was priced before. It is immutable, cheap to copy, and safe to share between threads.
+class BFCOPULA_API Pricer {
+ public:
+  Pricer(const Pricer&) = default;
+  Pricer& operator=(const Pricer&) = default;
+  ~Pricer() = default;
+
+  /// A market whose `defaulted` differs from the one given here is priced afresh.
+  static Pricer tranche(const Copula& copula, const Pool& pool, const Schedule& schedule, Span<const Tranche> tranches,
+                        const PricingOptions& options = {}, const std::vector<Defaulted>& defaulted = {});
+  static Pricer basket(const Copula& copula, const Pool& pool, const Schedule& schedule, Span<const std::size_t> n,
+                       const PricingOptions& options = {}, const std::vector<Defaulted>& defaulted = {});
+
+  void price(const Market& market, Span<Price> out, MatrixView<Legs> sensitivities = {},
+             const Execution& execution = {}) const;
+
+ private:
+  explicit Pricer(std::shared_ptr<const detail::Contract> contract) : contract_(std::move(contract)) {}
+
+  std::shared_ptr<const detail::Contract> contract_;
+};
 
 }  // namespace bfcopula::credit

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <string>
+#include <string_view>
 #include <vector>
 
 #include "bfcopula/errors.hpp"
@@ -8,7 +10,7 @@
 namespace bfcopula::credit {
 
 /// A piecewise-constant rate a year: a hazard rate, or a continuously compounded forward rate.
-class Curve {
+class BFCOPULA_API Curve {
  public:
   /// A flat curve.
   Curve(double rate = 0);
@@ -34,7 +36,11 @@ class Curve {
 enum class Premium { accrued, arrears, advance };
 
 /// A swap's calendar, as whole days from any one origin. The host's own calendar supplies them.
-struct SwapDays {
+struct BFCOPULA_API SwapDays {
+  /// Coupons on the 20th of March, June, September and December, or the next business day, and settlement three
+  /// business days after the trade. Here the days count from 1 January 1970. Weekends are closed too.
+  static SwapDays standard(int trade, int maturity, const std::vector<int>& holidays = {});
+
   int trade = 0;
   /// The first day of each premium period, and then the maturity, which is the last day of the last period.
   std::vector<int> accrual;
@@ -46,7 +52,7 @@ struct SwapDays {
 
 /// The premium periods of a contract, in years from today. Protection and premium run from `start` to maturity.
 /// Notional that is lost before a forward start is not paid for, and earns nothing.
-class Schedule {
+class BFCOPULA_API Schedule {
  public:
   /// Regular coupons counted back from maturity, so that a short period comes first.
   static Schedule regular(double maturity, double frequency = 4, Premium premium = Premium::accrued, double start = 0);
@@ -54,6 +60,10 @@ class Schedule {
   /// ACT/360. The first coupon is paid in full, and what accrued before the step-in date, a day after the trade, is
   /// refunded at settlement. Legs are clean, and valued at settlement.
   static Schedule dated(const SwapDays& days, double start = 0);
+  /// SwapDays::standard, for dates written as "2025-11-19". `maturity` may be a tenor such as "5Y" or "6M", which
+  /// counts from 20 June for a trade from 20 March, and from 20 December for one from 20 September.
+  static Schedule standard(std::string_view trade, std::string_view maturity,
+                           const std::vector<std::string>& holidays = {}, double start = 0);
   /// Empty `accruals` are the gaps between the times.
   explicit Schedule(std::vector<double> times, std::vector<double> accruals = {}, Premium premium = Premium::accrued,
                     double start = 0);
@@ -99,11 +109,12 @@ struct Legs {
 };
 
 /// A credit default swap on one name, in closed form.
-Legs price_cds(const Curve& hazard, double recovery, const Schedule& schedule, const Curve& discount);
+BFCOPULA_API Legs price_cds(const Curve& hazard, double recovery, const Schedule& schedule, const Curve& discount);
 
 /// The piecewise-constant hazard that reprices par spreads (a year, not in basis points) at rising tenors.
-Curve bootstrap_hazard(const std::vector<double>& tenors, const std::vector<double>& spreads, double recovery,
-                       const Curve& discount, double frequency = 4, Premium premium = Premium::accrued);
+BFCOPULA_API Curve bootstrap_hazard(const std::vector<double>& tenors, const std::vector<double>& spreads,
+                                    double recovery, const Curve& discount, double frequency = 4,
+                                    Premium premium = Premium::accrued);
 
 /// A swap, on one name or on a pool, that trades at a running spread and an upfront.
 struct SwapQuote {
@@ -113,12 +124,12 @@ struct SwapQuote {
 };
 
 /// The same for quotes on any schedules, in rising maturity.
-Curve bootstrap_hazard(const std::vector<SwapQuote>& quotes, double recovery, const Curve& discount);
+BFCOPULA_API Curve bootstrap_hazard(const std::vector<SwapQuote>& quotes, double recovery, const Curve& discount);
 
 /// The names' curves, multiplied by one factor between each two maturities so that the pool reprices its index.
 /// `exposure` and `recovery` hold one value for all the names, or one for each.
-std::vector<Curve> scale_to_index(const std::vector<Curve>& hazard, const std::vector<double>& exposure,
-                                  const std::vector<double>& recovery, const std::vector<SwapQuote>& quotes,
-                                  const Curve& discount);
+BFCOPULA_API std::vector<Curve> scale_to_index(const std::vector<Curve>& hazard, const std::vector<double>& exposure,
+                                               const std::vector<double>& recovery,
+                                               const std::vector<SwapQuote>& quotes, const Curve& discount);
 
 }  // namespace bfcopula::credit

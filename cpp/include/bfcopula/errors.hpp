@@ -1,41 +1,43 @@
 #pragma once
 
 #include <stdexcept>
+#include <string>
+#include "bfcopula/export.hpp"
 
 namespace bfcopula {
 
 /// The base of every exception that the library throws, apart from std::bad_alloc.
-class Error : public std::runtime_error {
+class BFCOPULA_EXCEPTION Error : public std::runtime_error {
  public:
   using std::runtime_error::runtime_error;
 };
 
 /// An argument breaks a rule. The message names the argument, the place and the rule.
-class InvalidArgument : public Error {
+class BFCOPULA_EXCEPTION InvalidArgument : public Error {
  public:
   using Error::Error;
 };
 
 /// The model lacks what was asked for, such as a density.
-class Unsupported : public Error {
+class BFCOPULA_EXCEPTION Unsupported : public Error {
  public:
   using Error::Error;
 };
 
 /// The work was refused before allocating. The message gives the limit and the way round it.
-class TooLarge : public Error {
+class BFCOPULA_EXCEPTION TooLarge : public Error {
  public:
   using Error::Error;
 };
 
 /// A saved model cannot be read.
-class FormatError : public Error {
+class BFCOPULA_EXCEPTION FormatError : public Error {
  public:
   using Error::Error;
 };
 
 /// A file cannot be opened, read or written.
-class FileError : public Error {
+class BFCOPULA_EXCEPTION FileError : public Error {
  public:
   FileError(const std::string& message, int code) : Error(message), code_(code) {}
   /// The system's errno.
@@ -45,8 +47,14 @@ class FileError : public Error {
   int code_;
 };
 
+/// The system refused a thread. Nothing is left running, and the call may be made again with fewer.
+class BFCOPULA_EXCEPTION ThreadError : public Error {
+ public:
+  using Error::Error;
+};
+
 /// The progress callback asked to stop.
-class Cancelled : public Error {
+class BFCOPULA_EXCEPTION Cancelled : public Error {
  public:
   Cancelled() : Error("cancelled by the progress callback") {}
 };

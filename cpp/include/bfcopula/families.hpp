@@ -8,33 +8,33 @@
 
 namespace bfcopula {
 
-Copula independence(std::size_t dim);
-Copula comonotonic(std::size_t dim);
-Copula countermonotonic();
+BFCOPULA_API Copula independence(std::size_t dim);
+BFCOPULA_API Copula comonotonic(std::size_t dim);
+BFCOPULA_API Copula countermonotonic();
 
 /// Xie, Wang, Yang and Guo. Weights are non-negative with positive + negative <= 1; an empty `negative` is zero.
-Copula bernstein_frechet(std::vector<double> positive, std::vector<double> negative, std::size_t m);
+BFCOPULA_API Copula bernstein_frechet(std::vector<double> positive, std::vector<double> negative, std::size_t m);
 /// The C^{A,B} copula of Yang, Qi and Wang (2009).
-Copula factor_frechet(std::vector<double> positive, std::vector<double> negative = {});
+BFCOPULA_API Copula factor_frechet(std::vector<double> positive, std::vector<double> negative = {});
 /// A factor Fréchet copula whose pairs have Gaussians of correlation +-stand_in in place of M and W.
-Copula smooth_factor_frechet(std::vector<double> positive, std::vector<double> negative, double stand_in);
+BFCOPULA_API Copula smooth_factor_frechet(std::vector<double> positive, std::vector<double> negative, double stand_in);
 
-Copula gaussian(MatrixView<const double> corr);
-Copula gaussian_one_factor(std::vector<double> loadings);
-Copula student_t(MatrixView<const double> corr, double df);
-Copula student_t_one_factor(std::vector<double> loadings, double df);
-Copula clayton(double theta, std::size_t dim = 2);
-Copula gumbel(double theta, std::size_t dim = 2);
+BFCOPULA_API Copula gaussian(MatrixView<const double> corr);
+BFCOPULA_API Copula gaussian_one_factor(std::vector<double> loadings);
+BFCOPULA_API Copula student_t(MatrixView<const double> corr, double df);
+BFCOPULA_API Copula student_t_one_factor(std::vector<double> loadings, double df);
+BFCOPULA_API Copula clayton(double theta, std::size_t dim = 2);
+BFCOPULA_API Copula gumbel(double theta, std::size_t dim = 2);
 /// As for Clayton, a negative theta needs two columns.
-Copula frank(double theta, std::size_t dim = 2);
+BFCOPULA_API Copula frank(double theta, std::size_t dim = 2);
 
 /// The checkerboard copula of the data's ranks. Tied rows share their joint rank interval.
-Copula empirical(MatrixView<const double> data);
+BFCOPULA_API Copula empirical(MatrixView<const double> data);
 /// Mass spread evenly over listed cells of a grid. Each row of `cells` holds one cell's indices, from 0.
-Copula checkerboard(const std::vector<std::size_t>& m, MatrixView<const std::size_t> cells,
-                    std::vector<double> probabilities);
+BFCOPULA_API Copula checkerboard(const std::vector<std::size_t>& m, MatrixView<const std::size_t> cells,
+                                 std::vector<double> probabilities);
 /// Yang, Chen, Wang and Wang (2015). `m` has one degree, or one for each column.
-Copula composite_bernstein(const Copula& target, const Copula& base, const std::vector<std::size_t>& m);
+BFCOPULA_API Copula composite_bernstein(const Copula& target, const Copula& base, const std::vector<std::size_t>& m);
 
 /// The distortion D of a mixture's first component. The others take E, where alpha D + (1 - alpha) E is the identity.
 struct Distortion {
@@ -55,18 +55,19 @@ struct Distortion {
 };
 
 /// Straight lines through the points (u, values), which must rise from (0, 0) to (1, 1).
-Distortion tabulated_distortion(const std::vector<double>& u, const std::vector<double>& values);
+BFCOPULA_API Distortion tabulated_distortion(const std::vector<double>& u, const std::vector<double>& values);
 /// A table within about 1e-9 of a continuous function that rises from 0 at 0 to 1 at 1.
-Distortion tabulated_distortion(const std::function<double(double)>& function);
+BFCOPULA_API Distortion tabulated_distortion(const std::function<double(double)>& function);
 
 /// `distortion` is empty, or has one entry, or one for each column.
-Copula mixture(std::vector<Copula> components, std::vector<double> weights, std::vector<Distortion> distortion = {});
+BFCOPULA_API Copula mixture(std::vector<Copula> components, std::vector<double> weights,
+                            std::vector<Distortion> distortion = {});
 /// The distorted mix of Li, Yuen and Yang (2014). Each component has no distortion, one, or one for each column. Those
 /// with none share what the others leave, so that the weighted distortions sum to the identity.
-Copula distorted_mixture(std::vector<Copula> components, std::vector<double> weights,
-                         std::vector<std::vector<Distortion>> by_component);
+BFCOPULA_API Copula distorted_mixture(std::vector<Copula> components, std::vector<double> weights,
+                                      std::vector<std::vector<Distortion>> by_component);
 /// Shao and Zhang: a Gaussian copula with weight alpha, and a factor Fréchet copula.
-Copula distorted_gab(const Copula& gaussian, const Copula& frechet, double alpha,
-                     std::vector<Distortion> distortion = {});
+BFCOPULA_API Copula distorted_gab(const Copula& gaussian, const Copula& frechet, double alpha,
+                                  std::vector<Distortion> distortion = {});
 
 }  // namespace bfcopula

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstddef>
+#include <optional>
 #include <string>
 #include <utility>
 #include <vector>
@@ -11,8 +12,14 @@
 namespace bfcopula {
 
 /// Average ranks / (N + 1) in each column. NaN stays NaN and is not counted. `names` only label errors.
-void pseudo_obs(MatrixView<const double> x, MatrixView<double> out, const Execution& execution = {},
-                const std::vector<std::string>& names = {});
+BFCOPULA_API void pseudo_obs(MatrixView<const double> x, MatrixView<double> out, const Execution& execution = {},
+                             const std::vector<std::string>& names = {});
+
+/// Each fills a square matrix for the columns of `x`. Tau is tau-b. With NaN, each pair uses the rows that have both.
+BFCOPULA_API void kendall_tau(MatrixView<const double> x, MatrixView<double> out, const Execution& execution = {},
+                              const std::vector<std::string>& names = {});
+BFCOPULA_API void spearman_rho(MatrixView<const double> x, MatrixView<double> out, const Execution& execution = {},
+                               const std::vector<std::string>& names = {});
 
 struct FitOptions {
   /// Degrees to try. If empty, the best from 2 to max_m is searched for.
@@ -27,7 +34,7 @@ struct FitOptions {
   std::size_t max_iter = 2000;
 };
 
-struct Fit {
+struct BFCOPULA_API Fit {
   Copula copula;
   double loglik = 0;
   /// The sum of the rows' weights.
@@ -51,7 +58,40 @@ struct Fit {
 
 /// Maximum likelihood by accelerated EM. `u` holds pseudo-observations; NaN marks a missing value, and its row is used.
 /// Ties are found, and count as intervals.
-Fit fit_bernstein_frechet(MatrixView<const double> u, const FitOptions& options = {}, const Execution& execution = {});
-Fit fit_bernstein_frechet(const Intervals& rows, const FitOptions& options = {}, const Execution& execution = {});
+BFCOPULA_API Fit fit_bernstein_frechet(MatrixView<const double> u, const FitOptions& options = {},
+                                       const Execution& execution = {});
+BFCOPULA_API Fit fit_bernstein_frechet(const Intervals& rows, const FitOptions& options = {},
+                                       const Execution& execution = {});
+
+/// Pseudo-observations, whose ties are found and whose NaN are gaps, or intervals.
+struct FitData {
+  FitData(const double* u, std::size_t rows, std::size_t cols) : FitData(MatrixView<const double>(u, rows, cols)) {}
+  template <class Number>
+  FitData(MatrixView<Number> u) : boxes{u, u} {}
+  FitData(const Intervals& rows) : boxes(rows) {}
+
+  Intervals boxes;
+};
+
+struct EllipticalOptions : FitOptions {
+  /// A t copula's degrees of freedom. By default the most likely from 0.5 to 1000.
+  std::optional<double> df;
+  /// Pulls the correlations towards their mean, with the force of this many rows.
+  double shrinkage = 0;
+  /// Fits loadings on this many factors, which takes no ties or gaps. 0 fits a whole matrix.
+  std::size_t factors = 0;
+};
+
+/// Maximum likelihood, as in Python's `fit` methods.
+BFCOPULA_API Fit fit_gaussian(const FitData& u, const EllipticalOptions& options = {}, const Execution& execution = {});
+BFCOPULA_API Fit fit_student_t(const FitData& u, const EllipticalOptions& options = {},
+                               const Execution& execution = {});
+BFCOPULA_API Fit fit_clayton(const FitData& u, const FitOptions& options = {}, const Execution& execution = {});
+BFCOPULA_API Fit fit_gumbel(const FitData& u, const FitOptions& options = {}, const Execution& execution = {});
+BFCOPULA_API Fit fit_frank(const FitData& u, const FitOptions& options = {}, const Execution& execution = {});
+/// Fits the weights and all the components together. `families` are names in the model format, such as "student_t"
+/// and "bernstein_frechet". Python's default `tol` is 1e-8 here.
+BFCOPULA_API Fit fit_mixture(const FitData& u, const std::vector<std::string>& families,
+                             const EllipticalOptions& options = {}, const Execution& execution = {});
 
 }  // namespace bfcopula

@@ -23,14 +23,15 @@ struct Hedges {
 };
 
 /// One for each tranche. `quoted` rises in maturity. The copula needs a latent state.
-std::vector<Hedges> hedge_tranche(const Copula& copula, const Market& market, const Pool& pool,
-                                  const Schedule& schedule, Span<const Tranche> tranches,
-                                  const std::vector<Schedule>& quoted, const PricingOptions& options = {},
-                                  const Execution& execution = {});
+BFCOPULA_API std::vector<Hedges> hedge_tranche(const Copula& copula, const Market& market, const Pool& pool,
+                                               const Schedule& schedule, Span<const Tranche> tranches,
+                                               const std::vector<Schedule>& quoted, const PricingOptions& options = {},
+                                               const Execution& execution = {});
 
-std::vector<Hedges> hedge_nth_to_default(const Copula& copula, const Market& market,
-                                         const std::vector<double>& recovery, const Schedule& schedule,
-                                         Span<const std::size_t> n, const std::vector<Schedule>& quoted,
-                                         const PricingOptions& options = {}, const Execution& execution = {});
+BFCOPULA_API std::vector<Hedges> hedge_nth_to_default(const Copula& copula, const Market& market,
+                                                      const std::vector<double>& recovery, const Schedule& schedule,
+                                                      Span<const std::size_t> n, const std::vector<Schedule>& quoted,
+                                                      const PricingOptions& options = {},
+                                                      const Execution& execution = {});
 
 }  // namespace bfcopula::credit

@@ -12,9 +12,9 @@ namespace bfcopula {
 ///
 /// `recovery_scales` are factors on every name's recovery, which each state takes with the chances in its row of
 /// `recovery_chances`. Their mean must be 1 in every piece, so that a name's own swap keeps its price.
-Copula implied(std::size_t dim, const std::vector<double>& knots, MatrixView<const double> probabilities,
-               std::vector<double> weights, std::vector<double> recovery_scales = {},
-               MatrixView<const double> recovery_chances = {});
+BFCOPULA_API Copula implied(std::size_t dim, const std::vector<double>& knots, MatrixView<const double> probabilities,
+                            std::vector<double> weights, std::vector<double> recovery_scales = {},
+                            MatrixView<const double> recovery_chances = {});
 
 namespace credit {
 
@@ -46,12 +46,13 @@ struct ImpliedFit {
 
 /// The model's value of the protection over what the quote pays for it, less 1. It is the relative error of the par
 /// spread, whether or not the quote has an upfront.
-double relative_error(const Legs& model, double spread, double upfront);
+BFCOPULA_API double relative_error(const Legs& model, double spread, double upfront);
 
 /// The copula nearest to a fixed prior, in relative entropy, that reprices the quotes. If there is none, it is the one
 /// that misses them least. Price with it at the same market and pool, whose recoveries are then means.
-ImpliedFit imply(std::size_t dim, const Market& market, const Pool& pool, const std::vector<TrancheQuote>& quotes,
-                 const ImplyOptions& options = {}, const Execution& execution = {});
+BFCOPULA_API ImpliedFit imply(std::size_t dim, const Market& market, const Pool& pool,
+                              const std::vector<TrancheQuote>& quotes, const ImplyOptions& options = {},
+                              const Execution& execution = {});
 
 }  // namespace credit
 

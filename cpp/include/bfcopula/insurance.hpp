@@ -22,7 +22,7 @@ using credit::Method;
 using credit::PricingOptions;
 
 /// One line's own law. It is immutable, and cheap to copy.
-class Margin {
+class BFCOPULA_API Margin {
  public:
   /// Writes P(X <= x) and P(X > x) at each x.
   using Function = std::function<void(Span<const double> x, Span<double> cdf, Span<double> sf)>;
@@ -41,7 +41,7 @@ class Margin {
 
  private:
   friend struct detail::InsuranceHandles;
-  explicit Margin(std::shared_ptr<const detail::MarginTable> table);
+  explicit Margin(std::shared_ptr<const detail::MarginTable> table) : table_(std::move(table)) {}
 
   std::shared_ptr<const detail::MarginTable> table_;
 };
@@ -54,7 +54,7 @@ struct Layer {
 
 /// The law of the sum of the lines. Each figure is worked out when it is asked for, to the tolerance of the options.
 /// One that is infinite throws InvalidArgument.
-class Total {
+class BFCOPULA_API Total {
  public:
   Total(const Total&) = default;
   Total& operator=(const Total&) = default;
@@ -82,14 +82,14 @@ class Total {
 
  private:
   friend struct detail::InsuranceHandles;
-  explicit Total(std::shared_ptr<const detail::TotalLaw> law);
+  explicit Total(std::shared_ptr<const detail::TotalLaw> law) : law_(std::move(law)) {}
 
   std::shared_ptr<const detail::TotalLaw> law_;
 };
 
 /// `margins` has one entry, or one for each column. `unit` in the options is not used.
-Total aggregate(const Copula& copula, const std::vector<Margin>& margins,
-                const PricingOptions& options = {Method::automatic, 1e-4});
+BFCOPULA_API Total aggregate(const Copula& copula, const std::vector<Margin>& margins,
+                             const PricingOptions& options = {Method::automatic, 1e-4});
 
 /// When a contract is in force. `reversionary` is from the first life's death until the last of the others'.
 enum class Status { first_death, last_survivor, reversionary };
@@ -110,13 +110,13 @@ struct LifeContract {
 };
 
 /// Yearly death rates, from the numbers alive at successive ages.
-std::vector<double> rates_from_survivors(const std::vector<double>& survivors);
+BFCOPULA_API std::vector<double> rates_from_survivors(const std::vector<double>& survivors);
 
 /// The present value of a contract. `mortality` has each life's yearly death rates from its present age on, or one
 /// list for all; deaths are uniform within a year. A life has died by t when U_i <= F_i(t). Every copula has the exact
 /// method here, which integrates its cdf.
-Measure joint_life_value(const Copula& copula, const std::vector<std::vector<double>>& mortality,
-                         const credit::Curve& discount, const LifeContract& contract = {},
-                         const PricingOptions& options = {}, const Execution& execution = {});
+BFCOPULA_API Measure joint_life_value(const Copula& copula, const std::vector<std::vector<double>>& mortality,
+                                      const credit::Curve& discount, const LifeContract& contract = {},
+                                      const PricingOptions& options = {}, const Execution& execution = {});
 
 }  // namespace bfcopula::insurance

@@ -9,13 +9,13 @@
 namespace bfcopula {
 
 /// The model in the versioned JSON format, as UTF-8. Numbers survive to the bit.
-std::string to_json(const Copula& copula);
+BFCOPULA_API std::string to_json(const Copula& copula);
 /// Reads UTF-8 or UTF-16, with or without a byte-order mark. Throws FormatError.
-Copula from_json(std::string_view text);
+BFCOPULA_API Copula from_json(std::string_view text);
 
 /// Writes beside `path` and then renames, so a failure leaves the old file whole. Throws FileError.
-void save(const Copula& copula, const std::filesystem::path& path);
+BFCOPULA_API void save(const Copula& copula, const std::filesystem::path& path);
 /// Throws FileError or FormatError.
-Copula load(const std::filesystem::path& path);
+BFCOPULA_API Copula load(const std::filesystem::path& path);
 
 }  // namespace bfcopula

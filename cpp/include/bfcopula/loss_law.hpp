@@ -49,7 +49,7 @@ struct Measure {
 enum class RiskMeasure { expected_shortfall, value_at_risk, economic_capital, standard_deviation };
 
 /// The law of a pool's loss, on the lattice 0, unit(), 2 unit(), ...
-class LossLaw {
+class BFCOPULA_API LossLaw {
  public:
   LossLaw(const LossLaw&) = default;
   LossLaw& operator=(const LossLaw&) = default;
@@ -103,12 +103,13 @@ class LossLaw {
 
  private:
   friend struct detail::LawHandles;
-  explicit LossLaw(std::shared_ptr<const detail::LawData> data);
+  explicit LossLaw(std::shared_ptr<const detail::LawData> data) : data_(std::move(data)) {}
 
   std::shared_ptr<const detail::LawData> data_;
 };
 
-LossLaw loss_distribution(const Copula& copula, const std::vector<double>& default_prob, const Pool& pool = {},
-                          const PricingOptions& options = {}, const Execution& execution = {});
+BFCOPULA_API LossLaw loss_distribution(const Copula& copula, const std::vector<double>& default_prob,
+                                       const Pool& pool = {}, const PricingOptions& options = {},
+                                       const Execution& execution = {});
 
 }  // namespace bfcopula::credit

@@ -16,15 +16,16 @@ struct EstimationError {
 
 /// Theorem 3.2: the error at each point of the cdf that this composite's base and degrees would estimate from `rows`
 /// draws of its target. The target's cdf must be smooth.
-std::vector<EstimationError> estimation_error(const Copula& composite, MatrixView<const double> u, double rows,
-                                              bool ranks = true, const Execution& execution = {});
+BFCOPULA_API std::vector<EstimationError> estimation_error(const Copula& composite, MatrixView<const double> u,
+                                                           double rows, bool ranks = true,
+                                                           const Execution& execution = {});
 
 /// Remark 3.4: the equal degree with the least mean squared error over the points, or over the cube if there are none.
-double optimal_degree(const Copula& composite, MatrixView<const double> u, double rows, bool ranks = true,
-                      const Execution& execution = {});
+BFCOPULA_API double optimal_degree(const Copula& composite, MatrixView<const double> u, double rows, bool ranks = true,
+                                   const Execution& execution = {});
 
 /// That degree for a sample, with the unknown copula replaced by a pilot estimate. It is from 1 to the number of rows.
-std::size_t plug_in_degree(MatrixView<const double> data, const Copula& base, bool ranks = true,
-                           const Execution& execution = {});
+BFCOPULA_API std::size_t plug_in_degree(MatrixView<const double> data, const Copula& base, bool ranks = true,
+                                        const Execution& execution = {});
 
 }  // namespace bfcopula

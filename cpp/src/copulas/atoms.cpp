@@ -6,7 +6,7 @@ Probability quantile_among_atoms(Conditional& walk, Probability z) {
   std::vector<Atom> atoms = walk.atoms();
   atoms.erase(std::remove_if(atoms.begin(), atoms.end(), [](const Atom& atom) { return !(atom.mass > 0); }),
               atoms.end());
-  std::sort(atoms.begin(), atoms.end(), [](const Atom& a, const Atom& b) { return a.at < b.at; });
+  std::stable_sort(atoms.begin(), atoms.end(), [](const Atom& a, const Atom& b) { return a.at < b.at; });
   Vector before{0};
   for (const Atom& atom : atoms) before.push_back(before.back() + atom.mass);
 

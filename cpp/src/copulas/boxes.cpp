@@ -2,6 +2,7 @@
 #include <numeric>
 
 #include "copulas/model.hpp"
+#include "numerics/compiler.hpp"
 #include "numerics/parallel.hpp"
 
 namespace bfcopula::detail {
@@ -113,7 +114,7 @@ Estimate Model::box_from_corners(const Probability* lower, const Probability* up
     }
     orthant(Side::below, points.view(), values.data());
     for (std::size_t k = 0; k < batch; ++k) {
-      sum.value += __builtin_parityll(first + k) != 0 ? -values[k].value : values[k].value;
+      sum.value += has_odd_bits(first + k) ? -values[k].value : values[k].value;
       sum.error += values[k].error + (corners > 1 ? kEpsilon * values[k].value : 0);
     }
   }

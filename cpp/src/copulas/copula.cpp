@@ -6,6 +6,7 @@
 
 #include "copulas/conditioning.hpp"
 #include "copulas/reflected.hpp"
+#include "numerics/float_scope.hpp"
 #include "numerics/kernels.hpp"
 #include "numerics/parallel.hpp"
 
@@ -106,11 +107,12 @@ Field find_field(const Copula& copula, const std::string& name) {
 
 }  // namespace
 
-Copula::Copula(std::shared_ptr<const Model> model) : model_(std::move(model)) {}
-
 std::size_t Copula::dim() const { return model_->dim(); }
 
-std::string Copula::family() const { return model_->describe().family; }
+std::string Copula::family() const {
+  const FloatScope arithmetic;
+  return model_->describe().family;
+}
 
 const std::vector<std::string>& Copula::names() const {
   static const std::vector<std::string> none;
@@ -128,21 +130,29 @@ Copula Copula::with_names(std::vector<std::string> names) const {
 }
 
 std::vector<double> Copula::parameter(const std::string& field) const {
+  const FloatScope arithmetic;
   Field found = find_field(*this, field);
   require(std::holds_alternative<Array>(found), "the field '", field, "' is not numeric");
   return std::move(std::get<Array>(found).values);
 }
 
 std::vector<Copula> Copula::parts(const std::string& field) const {
+  const FloatScope arithmetic;
   const Field found = find_field(*this, field);
   if (const auto* part = std::get_if<Copula>(&found)) return {*part};
   require(std::holds_alternative<std::vector<Copula>>(found), "the field '", field, "' holds no models");
   return std::get<std::vector<Copula>>(found);
 }
 
-bool Copula::has_density() const { return model_->has_density(); }
+bool Copula::has_density() const {
+  const FloatScope arithmetic;
+  return model_->has_density();
+}
 
-bool Copula::has_latent_state() const { return model_->has_latent_state(); }
+bool Copula::has_latent_state() const {
+  const FloatScope arithmetic;
+  return model_->has_latent_state();
+}
 
 void Copula::cdf(Rows u, Span<double> out, const Execution& execution) const { cdf(u, out, {}, execution); }
 
@@ -188,6 +198,7 @@ void Copula::logpdf(Rows u, Span<double> out, const Execution& execution) const 
 }
 
 void Copula::pdf(Rows u, Span<double> out, const Execution& execution) const {
+  const FloatScope arithmetic;
   logpdf(u, out, execution);
   kernels().exp(out.data(), out.size(), out.data());
 }
@@ -203,6 +214,7 @@ void Copula::rvs(MatrixView<double> out, std::uint64_t seed, std::uint64_t start
 
 void Copula::conditional_rvs(const Columns& columns, const std::vector<double>& values, MatrixView<double> out,
                              std::uint64_t seed, const Execution& execution) const {
+  const FloatScope arithmetic;
   conditional_rvs(columns, values, values, out, seed, execution);
 }
 
@@ -247,7 +259,10 @@ void Copula::inverse_rosenblatt(Rows z, MatrixView<double> out, const Execution&
   });
 }
 
-std::size_t Copula::uniforms_per_row() const { return model_->uniforms_per_row(); }
+std::size_t Copula::uniforms_per_row() const {
+  const FloatScope arithmetic;
+  return model_->uniforms_per_row();
+}
 
 void Copula::from_uniforms(Rows z, MatrixView<double> out, const Execution& execution) const {
   const ExecutionScope scope(execution);
@@ -264,16 +279,21 @@ void Copula::from_uniforms(Rows z, MatrixView<double> out, const Execution& exec
 }
 
 Copula Copula::marginal(const Columns& columns) const {
+  const FloatScope arithmetic;
   require(!columns.empty(), "columns is empty");
   mark_columns(*this, columns);
   return model_->marginal(columns).with_names(names().empty() ? names() : take(names(), columns));
 }
 
 Copula Copula::reflect(const Columns& columns) const {
+  const FloatScope arithmetic;
   return reflection_of(*this, mark_columns(*this, columns)).with_names(names());
 }
 
-Copula Copula::survival() const { return reflection_of(*this, Flags(dim(), true)).with_names(names()); }
+Copula Copula::survival() const {
+  const FloatScope arithmetic;
+  return reflection_of(*this, Flags(dim(), true)).with_names(names());
+}
 
 void Copula::spearman_rho(MatrixView<double> out, MatrixView<double> error, const Execution& execution) const {
   const ExecutionScope scope(execution);

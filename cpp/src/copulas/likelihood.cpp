@@ -4,6 +4,7 @@
 #include <map>
 #include <numeric>
 
+#include <tuple>
 #include "numerics/parallel.hpp"
 
 namespace bfcopula::detail {

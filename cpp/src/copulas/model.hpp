@@ -178,6 +178,8 @@ class Model {
 
   virtual bool has_latent_state() const { return false; }
   virtual Latent latent(const Thresholds& thresholds, const Resolution& resolution) const;
+  /// Gives what `latent` returned other thresholds of the same shape, in place, if its states do not depend on them.
+  virtual bool move_latent(Latent& /*own*/, const Thresholds& /*thresholds*/) const { return false; }
   /// The third kind of latent state: one with too many factors to list, which is drawn. Null if there is none.
   virtual std::shared_ptr<const SampledStates> sampled_states(const Thresholds& /*thresholds*/) const {
     return nullptr;

@@ -2,6 +2,7 @@
 // 2002; McNeil, Frey and Embrechts, 2005, section 8.6).
 #include <numeric>
 
+#include <tuple>
 #include "bfcopula/default_counts.hpp"
 #include "bfcopula/families.hpp"
 #include "copulas/fields.hpp"

@@ -24,7 +24,7 @@ class EllipticalTrainer final : public Trainer {
     require(data.source_rows > u_.dim || shrinkage_ > 0, "u has ", data.source_rows, " rows and ", u_.dim,
             " columns, but a correlation matrix needs more rows than columns, shrinkage, or a few factors, as in "
             "fit(u, factors=5)");
-    if (recipe.df) df_.candidates = {df_.value = student_t_one_factor({0}, *recipe.df).parameter("df")[0]};
+    df_ = freedom_search(recipe);
     if (!data.is_complete()) rest_.emplace(data.rest);
   }
 
@@ -251,7 +251,7 @@ class EllipticalTrainer final : public Trainer {
   Square target_;
   MeanPull pull_;
   double target_log_determinant_ = 0;
-  ProfiledParameter df_{"df", false, 0.5, 1000, 5};
+  ProfiledParameter df_ = {};
   /// Each of these is kept until what it was computed from changes.
   double scored_df_ = 0;
   Vector scores_;

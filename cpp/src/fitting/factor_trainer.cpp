@@ -71,7 +71,7 @@ class FactorTrainer final : public Trainer {
     require(k_ < u.dim && k_ + 1 < u.rows, "factors is ", k_, ", but u has ", u.rows, " rows and ", u.dim,
             " columns, which allow at most ", std::min(u.dim, u.rows - 1) - 1);
     require(recipe.shrinkage == 0, "shrinkage is for a whole correlation matrix, and cannot be used with factors");
-    if (recipe.df) df_.candidates = {df_.value = student_t_one_factor({0}, *recipe.df).parameter("df")[0]};
+    df_ = freedom_search(recipe);
   }
 
   /// The leading principal components, by subspace iteration.
@@ -240,7 +240,7 @@ class FactorTrainer final : public Trainer {
   const Names& names_;
   std::size_t k_;
   bool normal_;
-  ProfiledParameter df_{"df", false, 0.5, 1000, 5};
+  ProfiledParameter df_ = {};
   /// Each of these is kept until what it was computed from changes. Scores are [name][row], and means [factor][row].
   double scored_df_ = 0;
   Vector scores_;

@@ -1,6 +1,7 @@
 // The pairwise EM of Xie et al., algorithm 4.1, and its version with both a positive and a negative weight.
 #include <map>
 
+#include <tuple>
 #include "fitting/trainers.hpp"
 #include "numerics/kernels.hpp"
 #include "numerics/parallel.hpp"
@@ -119,8 +120,9 @@ Fit fit_frechet_pairs(MatrixView<const double> u, const FitOptions& options, Pai
   if (degree.candidates.size() != 1) {
     search_profile(degree, 1.5, [&](double m) {
       report_progress(double(profile.size()) / double(profile.size() + 4));
-      for (const Ascent& pair : fits.at_degree(static_cast<std::size_t>(m), 1e-3)) profile[m] += pair.objective;
-      return profile[m];
+      double sum = 0;
+      for (const Ascent& pair : fits.at_degree(static_cast<std::size_t>(m), 1e-3)) sum += pair.objective;
+      return profile[m] = sum;
     });
   }
   const auto m = static_cast<std::size_t>(degree.value);

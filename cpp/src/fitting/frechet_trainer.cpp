@@ -1,6 +1,7 @@
 // The full-likelihood EM of the Bernstein Fréchet copula. A step costs O(rows dim m), and keeps one value a row.
 #include "copulas/frechet/bernstein_frechet.hpp"
 #include "fitting/frechet_slab.hpp"
+#include "fitting/link_weights.hpp"
 #include "fitting/rough_loadings.hpp"
 #include "fitting/trainers.hpp"
 #include "numerics/binomial.hpp"
@@ -10,8 +11,8 @@ namespace bfcopula::detail {
 
 namespace {
 
-/// The kernel needs every factor to stay clear of underflow, so weights stop here.
-constexpr double kLeastWeight = 2e-12;
+/// Beyond this many columns, the outer products of Newton's method cost more than the steps that they save.
+constexpr std::size_t kMostNewtonColumns = 60;
 /// A mixture's component starts here too: within a factor of 3 of the degrees from 8 to 70, where EM holds on to a
 /// ridge.
 constexpr double kSharpDegree = 24;
@@ -27,10 +28,11 @@ class FrechetTrainer final : public Trainer {
       sides_.emplace_back(data, first, std::min(sided_slab_, rows() - first), points_.data());
     std::size_t count = 0;
     for (const SlabSides& sides : sides_) count += sides.size();
+    has_intervals_ = count > 0;
     if (count > 0) side_rounds_ = std::clamp<std::size_t>(rows() * u_.dim / count / 8, 1, 16);
   }
 
-  Vector start(const double* weights) override { return theta_from(leading_loadings(u_, weights)); }
+  Vector start(const double* weights) override { return link_roots(leading_loadings(u_, weights)); }
 
   /// The likelihood has a peak for each block of dependent columns, and the tighter the block the higher its degree.
   std::vector<Start> other_starts(const Vector& peak, const double* weights) override {
@@ -43,14 +45,14 @@ class FrechetTrainer final : public Trainer {
     std::vector<Start> starts;
     for (const Vector& loadings : corr.blocks(known, alone ? 8 : 2)) {
       const double degree = std::round(3 / (1.02 - square(largest_size(loadings))));
-      starts.push_back({theta_from(loadings), {{&degree_, alone ? degree : std::max(degree, kSharpDegree)}}});
+      starts.push_back({link_roots(loadings), {{&degree_, alone ? degree : std::max(degree, kSharpDegree)}}});
     }
     if (alone) return starts;
     // What another component cannot imitate is a sharp ridge, whose correlations may be small beside that one's.
     for (Vector direction : corr.directions(3)) {
       const double scale = largest_size(direction);
       for (double& value : direction) value = 0.8 * std::tanh(3 * value / scale);
-      starts.push_back({theta_from(direction), {{&degree_, kSharpDegree}}});
+      starts.push_back({link_roots(direction), {{&degree_, kSharpDegree}}});
     }
     return starts;
   }
@@ -77,17 +79,23 @@ class FrechetTrainer final : public Trainer {
     for (std::size_t round = 0; round < side_rounds_; ++round) {
       next = of_points;
       for (const SlabSides& sides : sides_) sides.count_links(squares_of(current), next.data());
-      for (double& count : next) count = std::sqrt(count);
-      for (std::size_t k = 0; k < next.size(); k += 3) {
-        if (!normalise_roots(&next[k], 3, kLeastWeight)) std::copy_n(&theta[k], 3, &next[k]);
-      }
-      current = next;
+      current = next = link_roots_from_counts(std::move(next), theta);
     }
     return weighted_sum(logpdf_, weights);
   }
 
-  bool admit(Vector& theta) override { return raise_to(theta, kLeastWeight); }
-  void reopen(Vector& theta) override { raise_to(theta, 3e-4); }
+  Ascent climb(Vector theta, const double* weights, double tolerance, std::size_t most_steps) override {
+    if (has_intervals_ || u_.dim > kMostNewtonColumns)
+      return Trainer::climb(std::move(theta), weights, tolerance, most_steps);
+    const auto sweep_at = [&](const Vector& roots, Vector& counts, Square* information) {
+      sweep(roots, weights, logpdf_.data(), counts.data(), information);
+      return weighted_sum(logpdf_, weights);
+    };
+    return newton_ascend(sweep_at, std::move(theta), tolerance, most_steps);
+  }
+
+  bool admit(Vector& theta) override { return raise_link_roots(theta, kLeastLinkWeight); }
+  void reopen(Vector& theta) override { raise_link_roots(theta, kReopenedLinkWeight); }
   std::vector<ProfiledParameter*> profiled() override { return {&degree_}; }
 
   /// Of the weights that give one copula, this is the set that fits report.
@@ -124,33 +132,9 @@ class FrechetTrainer final : public Trainer {
  private:
   std::size_t m() const { return static_cast<std::size_t>(degree_.value); }
 
-  static Vector squares_of(Vector roots) {
-    for (double& root : roots) root *= root;
-    return roots;
-  }
-
   static double largest_size(const Vector& values) {
     const auto [least, most] = std::minmax_element(values.begin(), values.end());
     return std::max(-*least, *most);
-  }
-
-  static Vector theta_from(const Vector& loadings) {
-    Vector theta;
-    for (const double loading : loadings) {
-      const double tilt = std::clamp(1.13 * loading, -0.9, 0.9);
-      const double both = 0.1 * (1 - std::abs(tilt));
-      const double positive = std::max(tilt, 0.0) + both;
-      const double negative = std::max(-tilt, 0.0) + both;
-      theta.insert(theta.end(), {std::sqrt(positive), std::sqrt(negative), std::sqrt(1 - positive - negative)});
-    }
-    return theta;
-  }
-
-  static bool raise_to(Vector& theta, double least) {
-    for (std::size_t k = 0; k < theta.size(); k += 3) {
-      if (!normalise_roots(&theta[k], 3, least)) return false;
-    }
-    return true;
   }
 
   Links links_of(const Vector& theta) const {
@@ -164,7 +148,8 @@ class FrechetTrainer final : public Trainer {
   }
 
   /// The rows are cut into slabs by their number alone, so the sums do not depend on the threads.
-  void sweep(const Vector& theta, const double* row_weights, double* logpdf, double* counts) {
+  void sweep(const Vector& theta, const double* row_weights, double* logpdf, double* counts,
+             Square* information = nullptr) {
     const Vector weights = squares_of(theta);
     constexpr int kBoostBits = 900;
     Vector coefficients = binomial_coefficients(m() - 1, -kBoostBits);
@@ -174,24 +159,38 @@ class FrechetTrainer final : public Trainer {
     const std::size_t burst = kTileRows * (1 + 4000 / (u_.dim * (m() + 8)));
     const std::size_t slab = sides_.empty() ? burst * (1 + u_.rows / burst / 32) : sided_slab_;
     const double* const u = sides_.empty() ? u_.u : points_.data();
-    std::vector<Vector> partial((u_.rows + slab - 1) / slab, Vector(counts != nullptr ? weights.size() : 0));
-    parallel_blocks(u_.rows, slab, [&](std::size_t begin, std::size_t size) {
+    const std::size_t width = information != nullptr ? information->size : 0;
+    const std::size_t slabs = (u_.rows + slab - 1) / slab;
+    const Vector sums = parallel_sum(slabs, weights.size() + width * width, [&](std::size_t index, Vector& own) {
+      const std::size_t begin = index * slab;
+      const std::size_t end = std::min(begin + slab, u_.rows);
       const std::unique_ptr<double[]> scratch(new double[(3 * (m() + 2) + 7 * u_.dim) * kTileRows]);
-      SlabSides* const sides = sides_.empty() || sides_[begin / slab].size() == 0 ? nullptr : &sides_[begin / slab];
-      double* const own_counts = counts != nullptr ? partial[begin / slab].data() : nullptr;
+      Vector scores(burst * width);
+      Square products(width);
+      SlabSides* const sides = sides_.empty() || sides_[index].size() == 0 ? nullptr : &sides_[index];
       if (sides != nullptr) sides->prepare(weights, m());
-      for (std::size_t first = begin; first < begin + size; first += burst) {
+      for (std::size_t first = begin; first < end; first += burst) {
         checkpoint();
+        const std::size_t count = std::min(burst, end - first);
+        const double* const own_weights = row_weights != nullptr ? row_weights + first : nullptr;
         const FrechetSides own_sides = sides != nullptr ? sides->from_row(first - begin) : FrechetSides{};
-        kernels().frechet_step({weights.data(), u_.dim, basis, u + first * u_.dim,
-                                row_weights != nullptr ? row_weights + first : nullptr,
-                                std::min(burst, begin + size - first), scratch.get(), logpdf + first, own_counts,
-                                sides != nullptr ? &own_sides : nullptr});
+        kernels().frechet_step({weights.data(), u_.dim, basis, u + first * u_.dim, own_weights, count, scratch.get(),
+                                logpdf + first, counts != nullptr ? own.data() : nullptr,
+                                sides != nullptr ? &own_sides : nullptr, width > 0 ? scores.data() : nullptr});
+        if (width > 0) add_outer_products(scores, own_weights, count, products);
       }
+      std::copy(products.values.begin(), products.values.end(), own.begin() + std::ptrdiff_t(weights.size()));
     });
-    for (const Vector& part : partial) {
-      for (std::size_t k = 0; k < part.size(); ++k) counts[k] += part[k];
-    }
+    if (counts != nullptr) std::copy_n(sums.begin(), weights.size(), counts);
+    if (width > 0) information->values.assign(sums.begin() + std::ptrdiff_t(weights.size()), sums.end());
+  }
+
+  /// The scores already hold their rows' weights, so a product holds one too many.
+  static void add_outer_products(const Vector& scores, const double* row_weights, std::size_t count, Square& products) {
+    Vector inverses;
+    for (std::size_t r = 0; row_weights != nullptr && r < count; ++r)
+      inverses.push_back(row_weights[r] > kLeastInside ? 1 / row_weights[r] : 0);
+    add_scatter(scores.data(), row_weights != nullptr ? inverses.data() : nullptr, count, products);
   }
 
   Points u_;
@@ -203,6 +202,7 @@ class FrechetTrainer final : public Trainer {
   std::size_t sided_slab_ = 0;
   std::vector<SlabSides> sides_;
   std::size_t side_rounds_ = 1;
+  bool has_intervals_ = false;
 };
 
 }  // namespace

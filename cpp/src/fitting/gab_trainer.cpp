@@ -51,6 +51,8 @@ class GabTrainer final : public Trainer {
     }
     require(!fixed_alpha || (*fixed_alpha > 0 && *fixed_alpha < 1), "a fixed alpha must lie in (0, 1), but is ",
             fixed_alpha.value_or(0));
+    require(fixed_alpha || largest_alpha_ > 1e-4, "this distortion needs alpha <= ", largest_alpha_,
+            ", which is too little weight to fit");
   }
 
   Vector start_at(double share_of_range, double rho) const {

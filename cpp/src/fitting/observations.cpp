@@ -1,5 +1,6 @@
 #include "fitting/observations.hpp"
 
+#include <tuple>
 #include "numerics/kernels.hpp"
 
 namespace bfcopula::detail {

@@ -1,6 +1,7 @@
 // Intervals of ranks: from raw data, and from the ties in pseudo-observations.
 #include <numeric>
 
+#include <tuple>
 #include "fitting/observations.hpp"
 #include "numerics/parallel.hpp"
 #include "numerics/ranks.hpp"

@@ -63,7 +63,7 @@ class PeakSearch {
 
  private:
   Ascent climb(Vector theta, double tolerance) {
-    Ascent ascent = ascend(trainer_, std::move(theta), weights_, tolerance, options_.max_iter);
+    Ascent ascent = trainer_.climb(std::move(theta), weights_, tolerance, options_.max_iter);
     iterations_ += ascent.iterations;
     report_progress(1 - 12 / (12 + double(iterations_) / 20));
     return ascent;

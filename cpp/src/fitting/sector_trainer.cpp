@@ -4,7 +4,10 @@
 
 #include <numeric>
 
+#include <tuple>
 #include "bfcopula/sectors.hpp"
+#include "copulas/frechet/bernstein_frechet.hpp"
+#include "fitting/link_weights.hpp"
 #include "fitting/rough_loadings.hpp"
 #include "numerics/aligned.hpp"
 #include "numerics/binomial.hpp"
@@ -16,21 +19,11 @@ namespace bfcopula::detail {
 
 namespace {
 
-/// The kernel needs every factor to stay clear of underflow, so weights stop here.
-constexpr double kLeastSectorWeight = 2e-12;
 /// A table of the basis is kept from step to step up to this many values, which is 256 MB.
 constexpr double kMostBasisValues = 3.2e7;
 /// The search for the degrees starts near those that suit daily stock returns.
 constexpr double kFirstDegree = 16;
 constexpr double kFirstDegreeAcross = 10;
-
-void append_link_roots(double loading, Vector& theta) {
-  const double tilt = std::clamp(1.13 * loading, -0.9, 0.9);
-  const double both = 0.1 * (1 - std::abs(tilt));
-  const double positive = std::max(tilt, 0.0) + both;
-  const double negative = std::max(-tilt, 0.0) + both;
-  theta.insert(theta.end(), {std::sqrt(positive), std::sqrt(negative), std::sqrt(1 - positive - negative)});
-}
 
 /// Loadings that mostly point upwards. One column says nothing of its own.
 Vector upward_loadings(const Vector& values, std::size_t dim, const double* weights) {
@@ -78,7 +71,7 @@ class SectorTrainer final : public Trainer {
       Vector own(rows() * size);
       for (std::size_t k = 0; k < own.size(); ++k) own[k] = data_.u.u[k / size * names() + order_[first + k % size]];
       const Vector loadings = upward_loadings(own, size, weights);
-      for (const double loading : loadings) append_link_roots(loading, theta);
+      for (const double root : link_roots(loadings)) theta.push_back(root);
       double squares = 1e-300;
       for (std::size_t r = 0; r < rows(); ++r) {
         double& score = scores[r * sectors() + s];
@@ -89,7 +82,7 @@ class SectorTrainer final : public Trainer {
       const double scale = std::sqrt(double(rows()) / 12 / squares);
       for (std::size_t k = s; k < scores.size(); k += sectors()) scores[k] = 0.5 + scale * scores[k];
     }
-    for (const double loading : upward_loadings(scores, sectors(), weights)) append_link_roots(loading, theta);
+    for (const double root : link_roots(upward_loadings(scores, sectors(), weights))) theta.push_back(root);
     return theta;
   }
 
@@ -101,15 +94,13 @@ class SectorTrainer final : public Trainer {
   double step(const Vector& theta, const double* weights, Vector& next) override {
     next.assign(theta.size(), 0);
     sweep(theta, weights, next.data());
-    for (std::size_t k = 0; k < next.size(); ++k) next[k] = std::sqrt(next[k]) * std::abs(theta[k]);
-    for (std::size_t k = 0; k < next.size(); k += 3) {
-      if (!normalise_roots(&next[k], 3, kLeastSectorWeight)) std::copy_n(&theta[k], 3, &next[k]);
-    }
+    for (std::size_t k = 0; k < next.size(); ++k) next[k] *= square(theta[k]);
+    next = link_roots_from_counts(std::move(next), theta);
     return weighted_sum({logpdf_.begin(), logpdf_.begin() + std::ptrdiff_t(rows())}, weights);
   }
 
-  bool admit(Vector& theta) override { return raise_weights(theta, kLeastSectorWeight); }
-  void reopen(Vector& theta) override { raise_weights(theta, 3e-4); }
+  bool admit(Vector& theta) override { return raise_link_roots(theta, kLeastLinkWeight); }
+  void reopen(Vector& theta) override { raise_link_roots(theta, kReopenedLinkWeight); }
   std::vector<ProfiledParameter*> profiled() override { return {&degree_across_, &degree_}; }
 
   Copula copula(const Vector& theta) const override {
@@ -133,17 +124,10 @@ class SectorTrainer final : public Trainer {
   std::size_t outer() const { return static_cast<std::size_t>(degree_across_.value); }
   std::size_t batch_values() const { return names() * inner() * lanes_; }
 
-  static bool raise_weights(Vector& theta, double least) {
-    for (std::size_t k = 0; k < theta.size(); k += 3) {
-      if (!normalise_roots(&theta[k], 3, least)) return false;
-    }
-    return true;
-  }
-
   /// Each order statistic's density at a point, or its mean over an interval. Spare lanes repeat the last row.
   void fill_basis(std::size_t batch, double* out) const {
     const std::size_t m = inner();
-    Vector own(4 * (m + 1));
+    Vector own(m);
     for (std::size_t lane = 0; lane < lanes_; ++lane) {
       const std::size_t r = std::min(batch * lanes_ + lane, rows() - 1);
       for (std::size_t k = 0; k < names(); ++k) {
@@ -151,15 +135,7 @@ class SectorTrainer final : public Trainer {
         const Probability lower =
             complete ? data_.u.at(r, order_[k]) : data_.rest.lower.at(r - data_.complete, order_[k]);
         const Probability upper = complete ? lower : data_.rest.upper.at(r - data_.complete, order_[k]);
-        if (lower < upper) {
-          double* ends[4] = {own.data(), &own[m + 1], &own[2 * (m + 1)], &own[3 * (m + 1)]};
-          order_cdfs(m, lower, ends[0], ends[1]);
-          order_cdfs(m, upper, ends[2], ends[3]);
-          for (std::size_t s = 0; s < m; ++s)
-            own[s] = gap({ends[0][s], ends[1][s]}, {ends[2][s], ends[3][s]}) / gap(lower, upper);
-        } else {
-          order_densities(m, lower, own.data());
-        }
+        order_means(m, lower, upper, own.data());
         for (std::size_t s = 0; s < m; ++s) out[(k * m + s) * lanes_ + lane] = own[s];
       }
     }
@@ -282,14 +258,3 @@ TrainerPtr sector_trainer(const Recipe& recipe, const Observations& rows, const 
 }
 
 }  // namespace bfcopula::detail
-
-bfcopula::Fit bfcopula::fit_sectors(const Intervals& rows, const std::vector<std::size_t>& sector,
-                                    const FitOptions& options, const Execution& execution) {
-  const detail::ExecutionScope scope(execution);
-  detail::require_intervals(rows, options.names);
-  const detail::Vector middles = detail::middles_of(rows);
-  detail::require_fit_data({middles.data(), rows.lower.rows(), rows.lower.cols()}, options, true, true);
-  detail::Recipe recipe{"sectors"};
-  recipe.sector = sector;
-  return detail::fit_recipe(recipe, rows, options);
-}

@@ -7,6 +7,7 @@
 // the empirical copula's variance, and turns C_i into C_i (1 - C_i) in the last.
 #include "bfcopula/smoothing.hpp"
 
+#include <tuple>
 #include "bfcopula/families.hpp"
 #include "copulas/grid/cell_law.hpp"
 #include "numerics/parallel.hpp"

@@ -2,6 +2,8 @@
 
 #include <map>
 
+#include "numerics/compensated_sum.hpp"
+#include "numerics/float_scope.hpp"
 #include "numerics/kernels.hpp"
 #include "numerics/parallel.hpp"
 
@@ -72,6 +74,10 @@ bool Trainer::is_same_peak(const Vector& first, const Vector& second) const {
                     [](double a, double b) { return std::abs(a - b) < 0.1; });
 }
 
+Ascent Trainer::climb(Vector theta, const double* weights, double tolerance, std::size_t most_steps) {
+  return ascend(*this, std::move(theta), weights, tolerance, most_steps);
+}
+
 void note_edge(Fit& fit, const ProfiledParameter& parameter) {
   const std::string edge = parameter.edge();
   if (edge.empty()) return;
@@ -84,7 +90,9 @@ Ascent ascend(Trainer& trainer, Vector theta, const double* weights, double tole
   const auto evaluate = [&](const Vector& at, Vector& next) {
     checkpoint();
     ++out.iterations;
-    return trainer.step(at, weights, next) - trainer.penalty(at);
+    // A step may move what the penalty is measured from.
+    const double loglik = trainer.step(at, weights, next);
+    return loglik - trainer.penalty(at);
   };
   // Rounding alone can make an EM step fall at the optimum; that point is then not kept.
   const auto keep = [&](const Vector& at, double objective) {
@@ -169,11 +177,11 @@ bool normalise_roots(double* roots, std::size_t size, double least) {
 }
 
 double weighted_sum(const Vector& values, const double* weights) {
-  long double sum = 0;
+  CompensatedSum sum;
   for (std::size_t r = 0; r < values.size(); ++r) {
-    if (weights == nullptr || weights[r] > 0) sum += weights != nullptr ? weights[r] * values[r] : values[r];
+    if (weights == nullptr || weights[r] > 0) sum.add(weights != nullptr ? weights[r] * values[r] : values[r]);
   }
-  return static_cast<double>(sum);
+  return sum.value();
 }
 
 double total_weight(const double* weights, std::size_t rows) {
@@ -193,6 +201,12 @@ ProfiledParameter degree_search(const FitOptions& options) {
 
 }  // namespace bfcopula::detail
 
-double bfcopula::Fit::aic() const { return 2 * double(n_parameters) - 2 * loglik; }
+double bfcopula::Fit::aic() const {
+  const detail::FloatScope arithmetic;
+  return 2 * double(n_parameters) - 2 * loglik;
+}
 
-double bfcopula::Fit::bic() const { return std::log(n_obs) * double(n_parameters) - 2 * loglik; }
+double bfcopula::Fit::bic() const {
+  const detail::FloatScope arithmetic;
+  return std::log(n_obs) * double(n_parameters) - 2 * loglik;
+}

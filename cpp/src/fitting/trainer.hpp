@@ -31,6 +31,15 @@ struct Start {
   std::vector<std::pair<ProfiledParameter*, double>> settings = {};
 };
 
+struct Ascent {
+  Vector theta;
+  /// The log-likelihood less the penalty.
+  double objective = -kInfinity;
+  std::size_t iterations = 0;
+  bool converged = false;
+  Vector history = {};
+};
+
 /// A family bound to data. `theta` holds its parameters, in a form that suits linear extrapolation.
 /// Row weights may be null, for equal weights.
 class Trainer {
@@ -53,6 +62,8 @@ class Trainer {
   virtual void logpdf(const Vector& theta, double* out) = 0;
   /// Returns the log-likelihood at `theta`, and sets `next` to parameters whose penalised likelihood is no lower.
   virtual double step(const Vector& theta, const double* weights, Vector& next) = 0;
+  /// Climbs to a peak. By default that is `ascend`, which needs only the steps.
+  virtual Ascent climb(Vector theta, const double* weights, double tolerance, std::size_t most_steps);
   /// Pulls extrapolated parameters back into the family. False if it cannot.
   virtual bool admit(Vector& theta) = 0;
   virtual Copula copula(const Vector& theta) const = 0;
@@ -74,15 +85,6 @@ class Trainer {
 };
 
 using TrainerPtr = std::unique_ptr<Trainer>;
-
-struct Ascent {
-  Vector theta;
-  /// The log-likelihood less the penalty.
-  double objective = -kInfinity;
-  std::size_t iterations = 0;
-  bool converged = false;
-  Vector history = {};
-};
 
 /// EM with the SQUAREM extrapolation of Varadhan and Roland (2008). A step that would lower the objective is not taken.
 Ascent ascend(Trainer& trainer, Vector theta, const double* weights, double tolerance, std::size_t most_steps);

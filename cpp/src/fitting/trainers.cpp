@@ -36,6 +36,12 @@ class FixedTrainer final : public Trainer {
 
 }  // namespace
 
+ProfiledParameter freedom_search(const Recipe& recipe) {
+  ProfiledParameter df{"df", false, 0.5, 1000, 5};
+  if (recipe.df) df.candidates = {df.value = student_t_one_factor({0}, *recipe.df).parameter("df")[0]};
+  return df;
+}
+
 TrainerPtr make_trainer(const Recipe& recipe, const Observations& rows, const FitOptions& options) {
   const std::string& family = recipe.family;
   if (recipe.fixed) return std::make_unique<FixedTrainer>(*recipe.fixed, rows);
@@ -68,22 +74,3 @@ Fit fit_recipe(const Recipe& recipe, const Intervals& rows, const FitOptions& op
 }
 
 }  // namespace bfcopula::detail
-
-bfcopula::Fit bfcopula::fit_bernstein_frechet(MatrixView<const double> u, const FitOptions& options,
-                                              const Execution& execution) {
-  const detail::ExecutionScope scope(execution);
-  detail::require_fit_data(u, options, true, true);
-  const std::optional<detail::Ties> ties = detail::find_ties(u, options.weights);
-  if (!ties) return detail::fit_recipe({"bernstein_frechet"}, {u, u}, options);
-  const Intervals rows{{ties->lower.data(), u.rows(), u.cols()}, {ties->upper.data(), u.rows(), u.cols()}};
-  return detail::fit_recipe({"bernstein_frechet"}, rows, options);
-}
-
-bfcopula::Fit bfcopula::fit_bernstein_frechet(const Intervals& rows, const FitOptions& options,
-                                              const Execution& execution) {
-  const detail::ExecutionScope scope(execution);
-  detail::require_intervals(rows, options.names);
-  const detail::Vector middles = detail::middles_of(rows);
-  detail::require_fit_data({middles.data(), rows.lower.rows(), rows.lower.cols()}, options, true, true);
-  return detail::fit_recipe({"bernstein_frechet"}, rows, options);
-}

@@ -35,6 +35,9 @@ struct ScalarFamily {
 /// Null for a family that does not have one parameter.
 const ScalarFamily* scalar_family(const std::string& name);
 
+/// The search for a t copula's degrees of freedom, or the one value that the recipe gives.
+ProfiledParameter freedom_search(const Recipe& recipe);
+
 /// The rows and the options must outlive the trainer.
 TrainerPtr make_trainer(const Recipe& recipe, const Observations& rows, const FitOptions& options);
 TrainerPtr scalar_trainer(const ScalarFamily& family, const Observations& rows);

@@ -7,6 +7,7 @@
 #include "bfcopula/io.hpp"
 #include "copulas/model.hpp"
 #include "io/encoding.hpp"
+#include "numerics/float_scope.hpp"
 
 namespace bfcopula::detail {
 
@@ -207,9 +208,13 @@ json::value parse_document(const std::string& source) {
 
 namespace bfcopula {
 
-std::string to_json(const Copula& copula) { return detail::Writer().document(copula); }
+std::string to_json(const Copula& copula) {
+  const detail::FloatScope arithmetic;
+  return detail::Writer().document(copula);
+}
 
 Copula from_json(std::string_view text) {
+  const detail::FloatScope arithmetic;
   using namespace detail;
   const json::value document = parse_document(to_utf8(text));
   const json::object* root = document.if_object();

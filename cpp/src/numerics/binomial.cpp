@@ -27,6 +27,29 @@ void fill_from_mode(std::size_t last, std::size_t mode, const Ratio& ratio, doub
   for (std::size_t j = low; j <= high; ++j) out[j] *= scale;
 }
 
+/// A number with twice a double's digits (Dekker, 1971).
+struct TwoDoubles {
+  /// What rounding takes from x times a whole number under 2^26.
+  static double product_error(double x, double whole) {
+    const double spread = x * (0x1p27 + 1);
+    const double head = spread - (spread - x);
+    return (head * whole - x * whole) + (x - head) * whole;
+  }
+
+  /// Multiplies by a ratio of such whole numbers.
+  void scale(double top, double bottom) {
+    const double product = high * top;
+    const double quotient = product / bottom;
+    const double remainder = (product - quotient * bottom) - product_error(quotient, bottom);
+    const double rest = (remainder + product_error(high, top) + low * top) / bottom;
+    high = quotient + rest;
+    low = rest - (high - quotient);
+  }
+
+  double high = 1;
+  double low = 0;
+};
+
 }  // namespace
 
 void binomial_terms(std::size_t trials, Probability x, double* out) {
@@ -61,6 +84,48 @@ void order_cdfs(std::size_t m, Probability x, double* below, double* above) {
   }
 }
 
+void order_cdfs(std::size_t m, const std::vector<Probability>& points, double* below, double* above) {
+  constexpr std::size_t kGroup = 4;
+  constexpr std::size_t kLargestGroupedDegree = 100;
+  if (m > kLargestGroupedDegree) {
+    for (std::size_t k = 0; k < points.size(); ++k) order_cdfs(m, points[k], below + k * (m + 1), above + k * (m + 1));
+    return;
+  }
+  double ratios[kLargestGroupedDegree];
+  for (std::size_t j = 0; j < m; ++j) ratios[j] = double(m - j) / double(j + 1);
+  // Each point is reflected to lie under 1/2, so that its terms, which start at 1, stay under 2^m.
+  double terms[kLargestGroupedDegree + 1][kGroup];
+  double heads[kLargestGroupedDegree + 1][kGroup];
+  for (std::size_t first = 0; first < points.size(); first += kGroup) {
+    double odds[kGroup];
+    for (std::size_t g = 0; g < kGroup; ++g) {
+      const Probability x = points[std::min(first + g, points.size() - 1)];
+      odds[g] = std::min(x.u, x.v) / std::max(x.u, x.v);
+      terms[0][g] = heads[0][g] = 1;
+    }
+    for (std::size_t j = 0; j < m; ++j) {
+      for (std::size_t g = 0; g < kGroup; ++g) {
+        terms[j + 1][g] = terms[j][g] * (odds[g] * ratios[j]);
+        heads[j + 1][g] = heads[j][g] + terms[j + 1][g];
+      }
+    }
+    for (std::size_t g = 0; g < std::min(kGroup, points.size() - first); ++g) {
+      const bool reflected = points[first + g].u > points[first + g].v;
+      double* const by_tail = (reflected ? above : below) + (first + g) * (m + 1);
+      double* const by_head = (reflected ? below : above) + (first + g) * (m + 1);
+      const double scale = 1 / heads[m][g];
+      double tail = 0;
+      for (std::size_t k = m; k-- > 0;) {
+        tail += terms[k + 1][g];
+        const bool is_rare = tail < heads[k][g];
+        const double smaller = (is_rare ? tail : heads[k][g]) * scale;
+        by_tail[reflected ? m - 1 - k : k] = is_rare ? smaller : 1 - smaller;
+        by_head[reflected ? m - 1 - k : k] = is_rare ? 1 - smaller : smaller;
+      }
+    }
+  }
+}
+
 double order_log_density(std::size_t m, std::size_t state, Probability x) {
   const auto lower = double(state);
   const auto upper = double(m - 1 - state);
@@ -70,10 +135,13 @@ double order_log_density(std::size_t m, std::size_t state, Probability x) {
 
 Vector binomial_coefficients(std::size_t trials, int shift) {
   Vector out(trials + 1);
-  long double coefficient = std::ldexp(1.0, shift);
+  TwoDoubles coefficient;
   for (std::size_t j = 0; 2 * j <= trials; ++j) {
-    out[j] = out[trials - j] = static_cast<double>(coefficient);
-    coefficient = coefficient * static_cast<long double>(trials - j) / static_cast<long double>(j + 1);
+    out[j] = out[trials - j] = std::ldexp(coefficient.high, shift);
+    coefficient.scale(double(trials - j), double(j + 1));
+    if (coefficient.high < 0x1p500) continue;
+    coefficient = {coefficient.high * 0x1p-500, coefficient.low * 0x1p-500};
+    shift += 500;
   }
   return out;
 }

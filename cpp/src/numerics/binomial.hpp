@@ -17,6 +17,8 @@ void order_densities(std::size_t m, Probability x, double* out);
 void order_slopes(std::size_t m, Probability x, double* out);
 /// The m states' cdfs at x, and their complements. Each array needs room for m + 1 values.
 void order_cdfs(std::size_t m, Probability x, double* below, double* above);
+/// The same at many points, several at a time. Each point's m + 1 values follow those of the one before.
+void order_cdfs(std::size_t m, const std::vector<Probability>& points, double* below, double* above);
 /// One state's log-density, which is finite where the density underflows.
 double order_log_density(std::size_t m, std::size_t state, Probability x);
 

@@ -1,9 +1,27 @@
 // The arguments of the kernels that few files call, apart from kernels.hpp so that a change here rebuilds only those.
 #pragma once
 
-#include <cstddef>
+#include "numerics/kernels.hpp"
 
 namespace bfcopula::detail {
+
+/// The density of Bernstein Fréchet names in sectors. Rows that it cannot do accurately come back as NaN.
+struct SectorRows {
+  /// The scratch space needs `outer` kTileRows values more.
+  FrechetRows names;
+  /// The names sector by sector, and where each sector's end.
+  const std::size_t* order;
+  const std::size_t* ends;
+  std::size_t sectors;
+  /// A multiple of kOuterTile.
+  std::size_t outer;
+  const double* outer_weights;
+  /// Each inner state's chance over its weight, as [sector][tile of outer states][inner state][kOuterTile]. The inner
+  /// states are in mirror pairs from the middle outwards, and the middle one of an odd degree stands twice.
+  const double* ratios;
+};
+
+constexpr std::size_t kOuterTile = 4;
 
 /// One E-step of a two-level Bernstein Fréchet copula, on whole batches of rows. Names are listed sector by sector.
 struct SectorStep {

@@ -68,6 +68,9 @@ struct FrechetStep {
   double* counts;
   /// Null, or the coordinates known only to lie in an interval, whose u is NaN.
   const FrechetSides* sides = nullptr;
+  /// Null, or receives each row's derivatives in (positive, negative) at the cost of the independent weight, times the
+  /// row's weight, as [row][2 dim]. It needs `counts`.
+  double* scores = nullptr;
 };
 
 /// One of the strips of equal area that cover a density.
@@ -200,6 +203,7 @@ struct Concordance {
   std::uint32_t* counts;
 };
 
+struct SectorRows;
 struct SectorStep;
 struct Outcomes;
 struct LaneWindow;
@@ -239,7 +243,7 @@ struct Kernels {
   std::int64_t (*concordance)(const Concordance& task);
 
   void (*factor_distances)(const FactorDistances& task);
-  /// Convolves the names into the laws, and drops end points whose mass is under `cutoff` in every lane.
+  /// Convolves the names into the laws, and drops each lane's end points whose mass is under `cutoff`.
   void (*add_names)(const NameRange& names, double cutoff, LaneLaws& laws);
   /// Adds the laws to `sums`, [point][2], under each of two sets of weights for the lanes.
   void (*add_weighted)(const LaneLaws& laws, const double* first, const double* second, double* sums);
@@ -258,6 +262,7 @@ struct Kernels {
   /// points more. Writes the mean value given each outcome, as [outcome][lanes].
   void (*remove_outcomes)(const Outcomes& name, const LaneWindow& law, const LaneWindow& later, double* values,
                           double* means);
+  void (*sector_logpdf)(const SectorRows& task);
   void (*sector_step)(const SectorStep& task);
   /// Runs `rounds` independent multiply-adds on each of 12 batches, to measure the CPU's peak.
   double (*multiply_add_peak)(std::size_t rounds);

@@ -1,8 +1,8 @@
 #include "numerics/linalg.hpp"
 
-#include <Eigen/Cholesky>
 #include <Eigen/Eigenvalues>
 
+#include "numerics/aligned.hpp"
 #include "numerics/kernels.hpp"
 #include "numerics/parallel.hpp"
 
@@ -16,10 +16,70 @@ Eigen::Map<const Matrix> view(const Square& matrix) {
   return {matrix.values.data(), Eigen::Index(matrix.size), Eigen::Index(matrix.size)};
 }
 
-Square from_eigen(const Matrix& matrix) {
-  Square out(static_cast<std::size_t>(matrix.rows()));
-  std::copy_n(matrix.data(), out.values.size(), out.values.begin());
-  return out;
+/// Takes from the columns [middle, end) their products with the finished columns [first, middle), on and under the
+/// diagonal. The blocks keep the right-hand factor in the cache.
+void subtract_finished(Square& matrix, std::size_t first, std::size_t middle, std::size_t end) {
+  constexpr std::size_t kDepth = 192;
+  constexpr std::size_t kWidth = 96;
+  constexpr std::size_t kHeight = 60;
+  const std::size_t n = matrix.size;
+  const auto subtract_band = [&](std::size_t offset, std::size_t width) {
+    const std::size_t col = middle + offset;
+    const std::size_t padded = (width + kMostLanes - 1) / kMostLanes * kMostLanes;
+    AlignedVector right(std::min(kDepth, middle - first) * padded);
+    AlignedVector product(kHeight * padded);
+    for (std::size_t from = first; from < middle; from += kDepth) {
+      const std::size_t depth = std::min(kDepth, middle - from);
+      for (std::size_t j = 0; j < width; ++j) {
+        for (std::size_t k = 0; k < depth; ++k) right[k * padded + j] = matrix(col + j, from + k);
+      }
+      for (std::size_t row = col; row < n; row += kHeight) {
+        const std::size_t height = std::min(kHeight, n - row);
+        kernels().multiply({&matrix(row, from), n, 1, right.data(), product.data(), height, depth, padded,
+                            MatrixProduct::Shape::full});
+        for (std::size_t r = 0; r < height; ++r) {
+          double* const target = &matrix(row + r, col);
+          const std::size_t count = std::min(width, row + r + 1 - col);
+          for (std::size_t j = 0; j < count; ++j) target[j] -= product[r * padded + j];
+        }
+      }
+    }
+  };
+  end - middle <= kWidth ? subtract_band(0, end - middle) : parallel_blocks(end - middle, kWidth, subtract_band);
+}
+
+/// Factors these columns in place, by halves (Gustavson, 1997). False if a pivot is not positive.
+bool factor_columns(Square& matrix, std::size_t first, std::size_t end) {
+  constexpr std::size_t kLeaf = 8;
+  if (end - first > kLeaf) {
+    const std::size_t middle = first + (end - first + 2 * kLeaf - 1) / (2 * kLeaf) * kLeaf;
+    if (!factor_columns(matrix, first, middle)) return false;
+    subtract_finished(matrix, first, middle, end);
+    return factor_columns(matrix, middle, end);
+  }
+  // A few rows go through each column together, so that one's division need not wait for another's.
+  constexpr std::size_t kRows = 32;
+  double tile[kLeaf][kRows] = {};
+  for (std::size_t row = first; row < matrix.size; row += kRows) {
+    const std::size_t height = std::min(kRows, matrix.size - row);
+    for (std::size_t r = 0; r < height; ++r) {
+      for (std::size_t j = first; j < end; ++j) tile[j - first][r] = matrix(row + r, j);
+    }
+    for (std::size_t j = 0; j < end - first; ++j) {
+      for (std::size_t k = 0; k < j; ++k) {
+        const double known = row == first ? tile[k][j] : matrix(first + j, first + k);
+        for (std::size_t r = 0; r < height; ++r) tile[j][r] -= known * tile[k][r];
+      }
+      if (row == first && !(tile[j][j] > 0 && tile[j][j] < kInfinity)) return false;
+      const double pivot = row == first ? std::sqrt(tile[j][j]) : matrix(first + j, first + j);
+      for (std::size_t r = 0; r < height; ++r) tile[j][r] /= pivot;
+      if (row == first) tile[j][j] = pivot;
+    }
+    for (std::size_t r = 0; r < height; ++r) {
+      for (std::size_t j = first; j < std::min(end, row + r + 1); ++j) matrix(row + r, j) = tile[j - first][r];
+    }
+  }
+  return true;
 }
 
 }  // namespace
@@ -39,9 +99,10 @@ Square operator*(const Square& a, const Square& b) {
 }
 
 std::optional<Square> cholesky(const Square& symmetric) {
-  const Eigen::LLT<Matrix> factor(view(symmetric));
-  if (factor.info() != Eigen::Success || !factor.matrixLLT().allFinite()) return std::nullopt;
-  return from_eigen(factor.matrixL());
+  Square lower(symmetric.size);
+  for (std::size_t i = 0; i < lower.size; ++i) std::copy_n(&symmetric.values[i * lower.size], i + 1, &lower(i, 0));
+  if (!factor_columns(lower, 0, lower.size)) return std::nullopt;
+  return lower;
 }
 
 Square semidefinite_cholesky(const Square& symmetric) {
@@ -67,17 +128,33 @@ Square semidefinite_cholesky(const Square& symmetric) {
 
 Square invert_lower(const Square& lower) {
   // Solving for a band of columns at a time, from the diagonal down, skips the zeros.
-  constexpr Eigen::Index kBand = 16;
-  const auto n = Eigen::Index(lower.size);
-  Matrix inverse = Matrix::Identity(n, n);
-  for (Eigen::Index first = 0; first < n; first += kBand) {
-    const Eigen::Index rest = n - first;
-    view(lower)
-        .bottomRightCorner(rest, rest)
-        .triangularView<Eigen::Lower>()
-        .solveInPlace(inverse.block(first, first, rest, std::min(kBand, rest)));
-  }
-  return from_eigen(inverse);
+  constexpr std::size_t kBand = 32;
+  constexpr std::size_t kHeight = 10;
+  const std::size_t n = lower.size;
+  Square inverse(n);
+  const auto solve_band = [&](std::size_t first, std::size_t width) {
+    AlignedVector band((n - first) * kBand);
+    for (std::size_t top = first; top < n; top += kHeight) {
+      const std::size_t height = std::min(kHeight, n - top);
+      double* const block = &band[(top - first) * kBand];
+      kernels().multiply({&lower.values[top * n + first], n, 1, band.data(), block, height, top - first, kBand,
+                          MatrixProduct::Shape::full});
+      for (std::size_t row = top; row < top + height; ++row) {
+        double* const own = &band[(row - first) * kBand];
+        if (row - first < width) own[row - first] = -1;
+        for (std::size_t k = top; k < row; ++k) {
+          const double known = lower(row, k);
+          for (std::size_t j = 0; j < width; ++j) own[j] += known * block[(k - top) * kBand + j];
+        }
+        const double scale = -1 / lower(row, row);
+        for (std::size_t j = 0; j < std::min(width, row + 1 - first); ++j) inverse(row, first + j) = own[j] *= scale;
+      }
+    }
+  };
+  for (std::size_t first = 0; n <= 8 * kBand && first < n; first += kBand)
+    solve_band(first, std::min(kBand, n - first));
+  if (n > 8 * kBand) parallel_blocks(n, kBand, solve_band);
+  return inverse;
 }
 
 Square inverse_from_factor(const Square& inverse_lower) {
@@ -114,8 +191,8 @@ void add_scatter(const double* x, const double* weights, std::size_t rows, Squar
   const std::size_t n = scatter.size;
   const std::size_t padded = (n + kernels().lanes - 1) / kernels().lanes * kernels().lanes;
   const bool as_given = weights == nullptr && padded == n;
-  Vector weighted(as_given ? 0 : std::min(kBlock, rows) * padded);
-  Vector part(n * padded);
+  AlignedVector weighted(as_given ? 0 : std::min(kBlock, rows) * padded);
+  AlignedVector part(n * padded);
   for (std::size_t first = 0; first < rows; first += kBlock) {
     checkpoint();
     const std::size_t count = std::min(kBlock, rows - first);

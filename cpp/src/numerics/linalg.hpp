@@ -1,4 +1,4 @@
-// Small dense matrices. Eigen stays behind this header.
+// Dense matrices. Eigen stays behind this header.
 #pragma once
 
 #include <cstddef>
@@ -15,6 +15,7 @@ struct Square {
 
   Square() = default;
   explicit Square(std::size_t order) : size(order), values(order * order) {}
+  Square(std::size_t order, Vector entries) : size(order), values(std::move(entries)) {}
   static Square identity(std::size_t order);
   double& operator()(std::size_t row, std::size_t col) { return values[row * size + col]; }
   double operator()(std::size_t row, std::size_t col) const { return values[row * size + col]; }

@@ -24,8 +24,10 @@ OrderSampler::OrderSampler(std::size_t m) : m_(m), tabled_(m >= 2 && m <= kLarge
   strips_.resize(tables * kStrips);
   outlines_.resize(tables * kStrips);
   for (std::size_t j = 0; j < kStrips; ++j) strips_[j] = {double(j) / kStrips, 1, 1.0 / kStrips};
+  // Plain arithmetic lays the same strips under any C library.
+  const Vector binomials = tabled_ ? binomial_coefficients(m - 1, 0) : Vector();
   for (std::size_t state = 0; tabled_ && state + 1 < tables; ++state) {
-    const double mass = relative_density(state, 0.5) / std::exp(order_log_density(m, state, Probability::of(0.5)));
+    const double mass = 1 / (double(m) * binomials[state]);
     std::size_t used = kStrips - 6;
     for (double area = mass / double(used); !lay_strips(state, area, used);) area *= double(used + 1) / kStrips;
   }

@@ -1,16 +1,15 @@
 #include "numerics/parallel.hpp"
 
-#include <unistd.h>
-
 #include <algorithm>
 #include <condition_variable>
-#include <deque>
 #include <exception>
 #include <memory>
 #include <mutex>
-#include <thread>
+#include <optional>
+#include <utility>
 
 #include "numerics/checks.hpp"
+#include "numerics/thread_pool.hpp"
 
 namespace bfcopula::detail {
 
@@ -27,29 +26,24 @@ thread_local Job* current_job = nullptr;
 }  // namespace
 
 /// One parallel loop, shared by the thread that asked for it and by its helpers.
-class Job {
+class Job : public std::enable_shared_from_this<Job> {
  public:
   Job(std::size_t count, const std::function<void(std::size_t)>& task) : count_(count), task_(task) {}
 
-  static std::size_t threads_allowed() {
-    return current_scope != nullptr ? static_cast<std::size_t>(current_scope->execution_.threads) : 1;
-  }
-
   bool stopped() const { return stopped_.load(std::memory_order_relaxed); }
 
-  void help() {
-    {
-      const std::lock_guard<std::mutex> lock(mutex_);
-      if (closed_) return;
-      ++helpers_;
-    }
-    work();
-    const std::lock_guard<std::mutex> lock(mutex_);
-    --helpers_;
-    idle_.notify_one();
-  }
-
-  void lead() {
+  /// Does the work, with as many helpers as the thread's scope allows.
+  void run() {
+    const std::size_t threads = current_scope != nullptr ? std::size_t(current_scope->execution_.threads) : 1;
+    const std::size_t helpers = std::min(threads, count_) - 1;
+    std::optional<PoolVisit> visit;
+    guarded([&] {
+      if (helpers == 0) return;
+      const std::function<void()> task = [job = shared_from_this()] { job->help(); };
+      const auto& submit = current_scope->execution_.submit;
+      if (!submit) visit.emplace(task, helpers);
+      for (std::size_t k = 0; submit && k < helpers; ++k) submit(task);
+    });
     work();
     std::unique_lock<std::mutex> lock(mutex_);
     closed_ = true;
@@ -64,8 +58,26 @@ class Job {
   }
 
  private:
+  void help() {
+    {
+      const std::lock_guard<std::mutex> lock(mutex_);
+      if (closed_) return;
+      ++helpers_;
+    }
+    {
+      // A lent thread has the host's arithmetic, and may be in the middle of another call.
+      const FloatScope arithmetic;
+      ExecutionScope* const own_scope = std::exchange(current_scope, nullptr);
+      work();
+      current_scope = own_scope;
+    }
+    const std::lock_guard<std::mutex> lock(mutex_);
+    --helpers_;
+    idle_.notify_one();
+  }
+
   void work() {
-    current_job = this;
+    Job* const outer = std::exchange(current_job, this);
     guarded([this] {
       for (std::size_t index = next_++; index < count_; index = next_++) {
         if (current_scope != nullptr && !current_scope->reports_by_hand_) {
@@ -75,7 +87,7 @@ class Job {
         task_(index);
       }
     });
-    current_job = nullptr;
+    current_job = outer;
   }
 
   template <class Action>
@@ -98,49 +110,6 @@ class Job {
   bool closed_ = false;
   std::exception_ptr failure_;
 };
-
-namespace {
-
-/// Never destroyed: its threads outlive main, and a forked child cannot touch the parent's.
-class Pool {
- public:
-  static Pool& of_this_process() {
-    static std::atomic<Pool*> shared{nullptr};
-    Pool* pool = shared.load();
-    while (pool == nullptr || pool->process_ != getpid()) {
-      auto fresh = std::make_unique<Pool>();
-      if (shared.compare_exchange_strong(pool, fresh.get())) return *fresh.release();
-    }
-    return *pool;
-  }
-
-  void invite(const std::shared_ptr<Job>& job, std::size_t helpers) {
-    const std::lock_guard<std::mutex> lock(mutex_);
-    for (; threads_ < helpers; ++threads_) std::thread([this] { serve(); }).detach();
-    invitations_.insert(invitations_.end(), helpers, job);
-    wake_.notify_all();
-  }
-
- private:
-  [[noreturn]] void serve() {
-    for (;;) {
-      std::unique_lock<std::mutex> lock(mutex_);
-      wake_.wait(lock, [this] { return !invitations_.empty(); });
-      const std::shared_ptr<Job> job = std::move(invitations_.front());
-      invitations_.pop_front();
-      lock.unlock();
-      job->help();
-    }
-  }
-
-  const pid_t process_ = getpid();
-  std::mutex mutex_;
-  std::condition_variable wake_;
-  std::deque<std::shared_ptr<Job>> invitations_;
-  std::size_t threads_ = 0;
-};
-
-}  // namespace
 
 ExecutionScope::ExecutionScope(const Execution& execution) : execution_(execution), outer_(current_scope) {
   require(execution.threads >= 1 && execution.threads <= kMostThreads, "threads must be from 1 to ", kMostThreads,
@@ -177,10 +146,7 @@ void parallel_for(std::size_t count, const std::function<void(std::size_t)>& tas
     }
     return;
   }
-  const auto job = std::make_shared<Job>(count, task);
-  const std::size_t helpers = std::min(Job::threads_allowed(), count) - 1;
-  if (helpers > 0) Pool::of_this_process().invite(job, helpers);
-  job->lead();
+  std::make_shared<Job>(count, task)->run();
 }
 
 void parallel_blocks(std::size_t total, std::size_t block, const std::function<void(std::size_t, std::size_t)>& task) {
@@ -188,4 +154,23 @@ void parallel_blocks(std::size_t total, std::size_t block, const std::function<v
                [&](std::size_t index) { task(index * block, std::min(block, total - index * block)); });
 }
 
+std::vector<double> parallel_sum(std::size_t parts, std::size_t size,
+                                 const std::function<void(std::size_t, std::vector<double>&)>& add) {
+  if (parts == 0) return std::vector<double>(size);
+  std::vector<std::vector<double>> sums(parts);
+  parallel_for(parts, [&](std::size_t part) {
+    sums[part].resize(size);
+    add(part, sums[part]);
+  });
+  for (std::size_t part = 1; part < parts; ++part) {
+    for (std::size_t k = 0; k < size; ++k) sums[0][k] += sums[part][k];
+  }
+  return std::move(sums[0]);
+}
+
 }  // namespace bfcopula::detail
+
+void bfcopula::shut_down_threads() {
+  detail::require(detail::current_job == nullptr, "shut_down_threads cannot be called from a callback");
+  detail::end_pool_threads();
+}

@@ -5,12 +5,14 @@
 #include <chrono>
 #include <cstddef>
 #include <functional>
+#include <vector>
 
 #include "bfcopula/execution.hpp"
+#include "numerics/float_scope.hpp"
 
 namespace bfcopula::detail {
 
-/// Applies an Execution to all work on this thread, until it goes out of scope.
+/// Applies an Execution, and default arithmetic, to all work on this thread, until it goes out of scope.
 class ExecutionScope {
  public:
   explicit ExecutionScope(const Execution& execution);
@@ -23,6 +25,7 @@ class ExecutionScope {
   friend void checkpoint();
   friend void report_progress(double share);
 
+  FloatScope arithmetic_;
   const Execution& execution_;
   ExecutionScope* outer_;
   std::chrono::steady_clock::time_point last_report_;
@@ -41,5 +44,9 @@ void parallel_for(std::size_t count, const std::function<void(std::size_t)>& tas
 
 /// Runs task(first, count) on consecutive blocks that cover `total` items.
 void parallel_blocks(std::size_t total, std::size_t block, const std::function<void(std::size_t, std::size_t)>& task);
+
+/// Runs add(part, sums) on each part's own `size` zeros, and adds the parts up in their order, whatever the threads.
+std::vector<double> parallel_sum(std::size_t parts, std::size_t size,
+                                 const std::function<void(std::size_t, std::vector<double>&)>& add);
 
 }  // namespace bfcopula::detail

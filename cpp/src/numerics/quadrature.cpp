@@ -4,6 +4,7 @@
 #include <boost/math/tools/minima.hpp>
 #include <boost/math/tools/toms748_solve.hpp>
 
+#include "numerics/checks.hpp"
 #include "numerics/parallel.hpp"
 
 namespace bfcopula::detail {
@@ -113,10 +114,16 @@ Estimate integrate_batches(const BatchFunction& function, Vector points, double 
   return refine(evaluate, std::move(points), relative_tol, absolute_tol);
 }
 
-double find_root(const Function& function, double low, double high) {
+double find_root(const Function& function, double low, double high, double width) {
+  const double at_low = function(low);
+  const double at_high = function(high);
+  require<Error>(low < high && !(std::min(at_low, at_high) > 0 || std::max(at_low, at_high) < 0),
+                 "no root is bracketed between ", low, " and ", high);
+  const auto is_narrow = [width](double a, double b) {
+    return std::abs(b - a) <= width || boost::math::tools::eps_tolerance<double>()(a, b);
+  };
   std::uintmax_t iterations = 200;
-  const auto bracket =
-      boost::math::tools::toms748_solve(function, low, high, boost::math::tools::eps_tolerance<double>(), iterations);
+  const auto bracket = boost::math::tools::toms748_solve(function, low, high, at_low, at_high, is_narrow, iterations);
   return (bracket.first + bracket.second) / 2;
 }
 

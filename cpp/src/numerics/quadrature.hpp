@@ -32,8 +32,8 @@ Estimate integrate(const Function& function, Vector points, double relative_tol,
 using BatchFunction = std::function<void(const Vector& x, std::vector<Estimate>& out)>;
 Estimate integrate_batches(const BatchFunction& function, Vector points, double relative_tol, double absolute_tol = 0);
 
-/// A root between two points where the function's signs differ.
-double find_root(const Function& function, double low, double high);
+/// A root between two points where the function's signs differ: to the last bits, or to within `width`.
+double find_root(const Function& function, double low, double high, double width = 0);
 
 /// The place of a maximum in [low, high], to about 2^-bits.
 double find_maximum(const Function& function, double low, double high, int bits);

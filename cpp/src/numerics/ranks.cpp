@@ -27,6 +27,8 @@ std::uint64_t sort_key(double value) {
   return bits >> 63 != 0 ? ~bits : bits | 1ULL << 63;
 }
 
+bool comes_before(const Keyed& a, const Keyed& b) { return a.key < b.key || (a.key == b.key && a.row < b.row); }
+
 /// A radix sort on the leading 33 bits leaves only short runs for a comparison sort.
 void sort_keys(std::vector<Keyed>& items) {
   constexpr int kDigitBits = 11;
@@ -44,7 +46,7 @@ void sort_keys(std::vector<Keyed>& items) {
   for (auto begin = items.begin(); begin != items.end();) {
     auto end = begin + 1;
     while (end != items.end() && end->key >> kUnsortedBits == begin->key >> kUnsortedBits) ++end;
-    if (end - begin > 1) std::sort(begin, end, [](const Keyed& a, const Keyed& b) { return a.key < b.key; });
+    if (end - begin > 1) std::sort(begin, end, comes_before);
     begin = end;
   }
 }

@@ -13,8 +13,11 @@ namespace {
 
 namespace math = boost::math;
 namespace policies = boost::math::policies;
-using Policy = policies::policy<policies::promote_double<false>, policies::overflow_error<policies::ignore_error>,
-                                policies::evaluation_error<policies::ignore_error>>;
+/// Boost gives NaN or infinity, as the C library would, and throws nothing of its own.
+using Policy =
+    policies::policy<policies::promote_double<false>, policies::overflow_error<policies::ignore_error>,
+                     policies::evaluation_error<policies::ignore_error>, policies::domain_error<policies::ignore_error>,
+                     policies::pole_error<policies::ignore_error>, policies::rounding_error<policies::ignore_error>>;
 using Student = math::students_t_distribution<double, Policy>;
 
 constexpr double kRootTwo = 1.4142135623730951;

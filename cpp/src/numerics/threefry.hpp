@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include "numerics/compiler.hpp"
 
 namespace bfcopula::detail {
 
@@ -9,19 +10,19 @@ struct RandomKey {
   std::uint64_t stream = 0;
 };
 
-[[gnu::always_inline]] inline std::uint64_t rotated(std::uint64_t word, int bits) {
+BFCOPULA_ALWAYS_INLINE std::uint64_t rotated(std::uint64_t word, int bits) {
   return (word << bits) | (word >> (64 - bits));
 }
 
 /// Threefry-2x64 with 20 rounds (Salmon, Moraes, Dror and Shaw, 2011), on one counter or on a SIMD batch of them.
 /// Always inlined, so that each SIMD level keeps its own copy.
 template <class Word>
-[[gnu::always_inline]] inline void threefry(RandomKey key, Word& first, Word& second) {
+BFCOPULA_ALWAYS_INLINE void threefry(RandomKey key, Word& first, Word& second) {
   constexpr int kRotations[8] = {16, 42, 12, 31, 16, 32, 24, 21};
   const std::uint64_t schedule[3] = {key.seed, key.stream, key.seed ^ key.stream ^ 0x1BD11BDAA9FC1A22ULL};
   first = first + Word(schedule[0]);
   second = second + Word(schedule[1]);
-#pragma GCC unroll 20
+  BFCOPULA_UNROLL
   for (int round = 0; round < 20; ++round) {
     first = first + second;
     second = rotated(second, kRotations[round % 8]) ^ first;

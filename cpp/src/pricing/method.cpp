@@ -1,5 +1,6 @@
 #include "pricing/method.hpp"
 
+#include "copulas/model.hpp"
 #include "numerics/checks.hpp"
 
 namespace bfcopula::detail {
@@ -17,6 +18,21 @@ credit::Method chosen_method(const Copula& copula, const credit::PricingOptions&
   if (options.method == Method::automatic) return Method::monte_carlo;
   throw Unsupported(text("the exact method needs a latent state, and this ", copula.family(),
                          " copula has none; use the method monte_carlo"));
+}
+
+Latent probe_states(const Copula& copula) {
+  return model_of(copula).latent({copula.dim(), std::vector<Probability>(copula.dim(), kZero)}, {2, 0.01});
+}
+
+bool moves_recovery(const Copula& copula) {
+  const std::uint64_t row = 0;
+  return !model_of(copula).sample_recovery_scales({}, {&row, 1}).empty();
+}
+
+Probability checked_level(double level) {
+  require(level > 0 && level < 1, "level must lie strictly between 0 and 1, but is ", level,
+          level > 1 ? ". Is it a percentage? Divide it by 100" : "");
+  return Probability::of(level);
 }
 
 }  // namespace bfcopula::detail

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "bfcopula/loss_law.hpp"
+#include "copulas/latent.hpp"
 
 namespace bfcopula::detail {
 
@@ -8,5 +9,13 @@ void require_options(const credit::PricingOptions& options);
 
 /// Checks the options, and settles `automatic`.
 credit::Method chosen_method(const Copula& copula, const credit::PricingOptions& options);
+
+/// A few states, to learn their kind and their recovery scales.
+Latent probe_states(const Copula& copula);
+/// Whether the recovery depends on the copula's state.
+bool moves_recovery(const Copula& copula);
+
+/// The level of a quantile or a shortfall.
+Probability checked_level(double level);
 
 }  // namespace bfcopula::detail

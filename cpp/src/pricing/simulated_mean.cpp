@@ -2,6 +2,7 @@
 
 #include <mutex>
 
+#include <tuple>
 #include "pricing/laws/tail_law.hpp"
 #include "pricing/paths.hpp"
 

@@ -24,6 +24,16 @@ class Premium(Enum):
     arrears = 1
     advance = 2
 
+class SwapDays:
+    accrual: list[int]
+    payment: list[int]
+    settlement: int
+    def __init__(self, trade: int, accrual: Sequence[int], holidays: Sequence[int], /) -> None: ...
+    @staticmethod
+    def standard(trade: int, maturity: int, holidays: Sequence[int], /) -> SwapDays: ...
+
+def maturity_day(trade: int, maturity: str, /) -> int: ...
+
 class Schedule:
     accruals: list[float]
     accrued: float
@@ -34,9 +44,7 @@ class Schedule:
     @staticmethod
     def regular(maturity: float, frequency: float, premium: Premium, start: float, /) -> Schedule: ...
     @staticmethod
-    def dated(
-        trade: int, accrual: Sequence[int], payment: Sequence[int], settlement: int, start: float, /
-    ) -> Schedule: ...
+    def dated(days: SwapDays, start: float, /) -> Schedule: ...
 
 class Legs:
     protection: float
@@ -179,3 +187,18 @@ def imply(
     fixed_recovery: bool,
     /,
 ) -> ImpliedFit: ...
+
+class GaussianPool:
+    def __init__(
+        self, dim: int, market: Market, pool: LossPool, options: PricingOptions, names: Sequence[str], /
+    ) -> None: ...
+
+class BaseCorrelation:
+    def __init__(
+        self, detach: Sequence[float], correlations: Sequence[float], pool: GaussianPool, schedule: Schedule, /
+    ) -> None: ...
+    def price(self, tranche: Tranche, /) -> Price: ...
+    def arbitrages(self, around: Tranche | None, /) -> list[tuple[float, float]]: ...
+
+def implied_correlations(pool: GaussianPool, quote: TrancheQuote, all_roots: bool, /) -> list[float]: ...
+def base_correlation(pool: GaussianPool, quotes: Sequence[TrancheQuote], /) -> list[float]: ...

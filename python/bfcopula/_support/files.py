@@ -1,13 +1,12 @@
-"""Files whose text Python makes. They are read and replaced by the rules of the core's own, in io/files.cpp."""
+"""Files whose text Python makes."""
 
 from __future__ import annotations
 
-import contextlib
-import errno
 import json
 import os
-import stat
 from typing import Any
+
+from .. import _core
 
 _LARGEST_FILE = 2**30
 
@@ -47,72 +46,7 @@ def parse_object(text: bytes) -> dict[str, Any] | None:
 
 def replace_file(path: str | os.PathLike[str], text: str) -> None:
     """Writes beside the file and then renames, so that a failure leaves any older one whole."""
-    data, target = text.encode(), os.fsdecode(os.path.realpath(path_bytes(path)))
+    data = text.encode()
     if len(data) > _LARGEST_FILE:
         raise ValueError(f"the model needs {len(data)} bytes, and files are limited to 1 GiB")
-    try:
-        _replace(target, data)
-    except OSError as failure:
-        raise OSError(failure.errno, f"cannot write {os.fsdecode(path)!r}: {failure.strerror}") from None
-
-
-def _replaceable(target: str) -> os.stat_result | None:
-    try:
-        old = os.stat(target)
-    except FileNotFoundError:
-        return None
-    if not stat.S_ISREG(old.st_mode):
-        code = errno.EISDIR if stat.S_ISDIR(old.st_mode) else errno.EINVAL
-        raise OSError(code, os.strerror(code))
-    # A rename asks only the folder's leave, and the superuser nobody's.
-    if not (old.st_mode & 0o222 and os.access(target, os.W_OK)):
-        raise OSError(errno.EACCES, os.strerror(errno.EACCES))
-    return old
-
-
-def _write(path: str, mode: str, data: bytes) -> None:
-    with open(path, mode) as file:
-        file.write(data)
-        file.truncate()
-        file.flush()
-        os.fsync(file.fileno())
-
-
-def _replace(target: str, data: bytes) -> None:
-    old, folder = _replaceable(target), os.path.dirname(target)
-    draft = os.path.join(folder, f".bfcopula-{os.urandom(8).hex()}.tmp")
-    try:
-        # The draft is never more readable than the file that it replaces.
-        os.close(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o666 if old is None else 0o600))
-        _write(draft, "r+b", data)
-        if old is None or _takes_place_of(draft, old):
-            os.replace(draft, target)
-            return _sync_folder(folder)
-    finally:
-        with contextlib.suppress(FileNotFoundError):
-            os.unlink(draft)
-    # A new file would have another owner, or leave the hard links behind. The draft has shown that the text fits.
-    _write(target, "r+b", data)
-
-
-def _takes_place_of(draft: str, old: os.stat_result) -> bool:
-    try:
-        if hasattr(os, "chown"):
-            os.chown(draft, old.st_uid, old.st_gid)
-        os.chmod(draft, stat.S_IMODE(old.st_mode))
-    except OSError:
-        return False
-    return old.st_nlink <= 1
-
-
-def _sync_folder(folder: str) -> None:
-    """Makes a rename outlast a crash. Some folders cannot be opened or synced at all, which is no failure to write."""
-    try:
-        descriptor = os.open(folder, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
-    except OSError as failure:
-        if failure.errno == errno.EIO:
-            raise
+    _core.replace_file(path_bytes(path), data)

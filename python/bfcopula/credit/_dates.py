@@ -1,4 +1,4 @@
-"""The calendar of a dated contract. NumPy finds the dates, and the core turns them into year fractions."""
+"""The calendar of a dated contract. The core finds the dates, and turns them into year fractions."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from .._support.inputs import Array, number
 Date: TypeAlias = str | datetime.date | np.datetime64
 Dates: TypeAlias = np.ndarray[Any, np.dtype[np.datetime64]]
 
-_TENOR = re.compile(r"(\d+)([MY])", re.IGNORECASE)
+_TENOR = re.compile(r"\d+[MY]", re.IGNORECASE)
 
 
 def is_date(value: object) -> bool:
@@ -44,25 +44,15 @@ def _days(values: Iterable[Date], argument: str) -> Dates:
     return np.array([_day(value, argument) for value in values], "datetime64[D]")
 
 
-def _twentieth(months: Any) -> Any:
-    """The 20th of each month, counted from January 1970."""
-    return np.asarray(months).astype("datetime64[M]").astype("datetime64[D]") + np.timedelta64(19, "D")
+def _numbers(dates: Any) -> Any:
+    """Days from 1970, as the core counts them."""
+    return np.asarray(dates, "datetime64[D]").astype(np.int64).tolist()
 
 
-def _last_twentieth(day: np.datetime64, every: int) -> int:
-    """The month of the last 20th, up to this day, in the cycle through March."""
-    month = int(day.astype("datetime64[M]").astype(int))
-    month -= int(day < _twentieth(month))
-    return month - (month - 2) % every
-
-
-def _maturity(trade: np.datetime64, maturity: Date) -> np.datetime64:
-    if not (isinstance(maturity, str) and (tenor := _TENOR.fullmatch(maturity))):
-        return _day(maturity, "maturity, unless it is a tenor such as '5Y',")
-    months = int(tenor[1]) * (12 if tenor[2].upper() == "Y" else 1)
-    if months % 3:
-        raise ValueError(f"a standard tenor is a multiple of 3 months, but is {maturity!r}")
-    return np.datetime64(_twentieth(_last_twentieth(trade, 6) + 3 + months), "D")
+def _maturity(trade: np.datetime64, maturity: Date) -> int:
+    if isinstance(maturity, str) and _TENOR.fullmatch(maturity):
+        return _core.maturity_day(_numbers(trade), maturity)
+    return int(_numbers(_day(maturity, "maturity, unless it is a tenor such as '5Y',")))
 
 
 class Schedule:
@@ -73,6 +63,7 @@ class Schedule:
     and valued at settlement.
 
     Args:
+        trade: The trade date: text such as "2025-11-19", a `datetime.date` or a `numpy.datetime64`.
         accrual_dates: The first day of each period, and then the maturity.
         holidays: Payments and settlement avoid these and weekends.
 
@@ -87,29 +78,27 @@ class Schedule:
         self._holidays = np.unique(_days(holidays, "holidays"))
         if len(self._accrual_dates) < 2:
             raise ValueError("accrual_dates needs a first day and a maturity")
+        self._days = _core.SwapDays(_numbers(self._trade), _numbers(self._accrual_dates), _numbers(self._holidays))
         self._spot = self._in_years(0.0)
 
     @classmethod
     def standard(cls, trade: Date, maturity: Date, *, holidays: Iterable[Date] = ()) -> Self:
         """Coupons on the 20th of March, June, September and December, or the next business day.
 
-        `maturity` is a date, which is never moved, or a tenor such as "5Y" or "6M". Tenors roll twice a year: a trade
-        from 20 March counts from 20 June, and one from 20 September counts from 20 December.
+        Args:
+            trade, holidays: As in the constructor.
+            maturity: A date, which is never moved, or a tenor such as "5Y" or "6M". Tenors roll twice a year: a trade
+                from 20 March counts from 20 June, and one from 20 September counts from 20 December.
+
+        Returns:
+            The schedule, which every contract takes as `schedule=`.
         """
         day, closed = _day(trade, "trade"), _days(holidays, "holidays")
-        end = _maturity(day, maturity)
-        if end <= day:
-            raise ValueError(f"maturity must come after the trade date, {day}, but is {end}")
-        rolls = _twentieth(np.arange(_last_twentieth(day, 3) - 3, _last_twentieth(end, 3) + 1, 3))
-        starts = np.busday_offset(rolls, 0, "following", holidays=closed)
-        starts = starts[starts < end]
-        current = np.searchsorted(starts, day + np.timedelta64(1, "D"), "right") - 1
-        return cls(day, [*starts[current:], end], holidays=closed)
+        days = _core.SwapDays.standard(_numbers(day), _maturity(day, maturity), _numbers(closed))
+        return cls(day, np.array(days.accrual, "datetime64[D]"), holidays=closed)
 
     def _in_years(self, start: float) -> _core.Schedule:
-        trade, settlement = np.array([self._trade, self.settlement], "datetime64[D]").astype(int).tolist()
-        periods, payments = (dates.astype(int).tolist() for dates in (self._accrual_dates, self.payment_dates))
-        return _core.Schedule.dated(trade, periods, payments, settlement, start)
+        return _core.Schedule.dated(self._days, start)
 
     def _with_maturity(self, maturity: Date) -> Schedule:
         return Schedule.standard(self._trade, maturity, holidays=self._holidays)
@@ -127,7 +116,7 @@ class Schedule:
     @property
     def settlement(self) -> np.datetime64:
         """When the upfront is paid: three business days after the trade."""
-        return np.busday_offset(self._trade, 3, "preceding", holidays=self._holidays)
+        return np.datetime64(self._days.settlement, "D")
 
     @property
     def maturity(self) -> np.datetime64:
@@ -142,7 +131,7 @@ class Schedule:
     @property
     def payment_dates(self) -> Dates:
         """When each period's coupon is paid."""
-        return np.busday_offset(self._accrual_dates[1:], 0, "following", holidays=self._holidays)
+        return np.array(self._days.payment, "datetime64[D]")
 
     @property
     def accruals(self) -> Array:
@@ -150,11 +139,25 @@ class Schedule:
         return np.array(self._spot.accruals)
 
     def accrued(self, coupon: float) -> float:
-        """The premium refunded to the buyer, for a notional of 1. The cash paid is the clean upfront less this."""
+        """The premium refunded to the buyer. The cash paid is the clean upfront less this.
+
+        Args:
+            coupon: The running spread a year.
+
+        Returns:
+            The amount, for a notional of 1.
+        """
         return number(coupon, "coupon") * self._spot.accrued
 
     def years(self, date: Date | None = None) -> float:
-        """The time from the trade to a date, or to maturity, as the curves count it."""
+        """The time from the trade, as the curves count it.
+
+        Args:
+            date: By default, the maturity.
+
+        Returns:
+            The days between, over 365.
+        """
         return int(((self.maturity if date is None else _day(date, "date")) - self._trade).astype(int)) / 365
 
     def __getstate__(self) -> tuple[str, tuple[str, ...], tuple[str, ...]]:

@@ -1,5 +1,6 @@
 #include "copulas/archimedean/archimedean.hpp"
 
+#include "numerics/compiler.hpp"
 #include "numerics/parallel.hpp"
 
 namespace bfcopula::detail {
@@ -73,7 +74,7 @@ Estimate Archimedean::by_differences(double log_base, const Vector& log_steps) c
     }
     if (closed == 2) share += std::exp(log_kept + log_expm1(log_psi_curvature(log_start, log_steps[0], log_steps[1])));
     const double term = std::exp(log_psi(log_start)) * share;
-    sum.value += __builtin_parityll(bits) != 0 ? -term : term;
+    sum.value += has_odd_bits(bits) ? -term : term;
     if (log_steps.size() > 2) sum.error += 4 * kEpsilon * term;
   }
   return sum;

@@ -2,6 +2,7 @@
 #include "bfcopula/families.hpp"
 #include "copulas/archimedean/archimedean.hpp"
 #include "copulas/frechet/factor_frechet.hpp"
+#include "numerics/float_scope.hpp"
 #include "numerics/kernels.hpp"
 #include "numerics/special.hpp"
 
@@ -138,6 +139,7 @@ class Clayton final : public Archimedean {
 }  // namespace bfcopula::detail
 
 bfcopula::Copula bfcopula::clayton(double theta, std::size_t dim) {
+  const detail::FloatScope arithmetic;
   using namespace detail;
   require(theta >= -1 && theta <= kLargestTheta, "Clayton's theta must lie in [-1, 1e6], but is ", theta);
   require_pair_if_negative("Clayton", theta, dim);

@@ -4,6 +4,7 @@
 #include "copulas/archimedean/archimedean.hpp"
 #include "copulas/frechet/factor_frechet.hpp"
 #include "copulas/reflected.hpp"
+#include "numerics/float_scope.hpp"
 #include "numerics/parallel.hpp"
 #include "numerics/special.hpp"
 
@@ -78,7 +79,8 @@ class Frank final : public Archimedean {
       const double y = std::log(kFirstSmooth) + k * step;
       add(y, step * handed_over(std::exp(y)).u, k % 2 == 0 ? 2 : 0);
     }
-    std::sort(nodes.begin(), nodes.end(), [](FrailtyNode a, FrailtyNode b) { return a.log_frailty < b.log_frailty; });
+    std::stable_sort(nodes.begin(), nodes.end(),
+                     [](FrailtyNode a, FrailtyNode b) { return a.log_frailty < b.log_frailty; });
     return nodes;
   }
 
@@ -193,6 +195,7 @@ class Frank final : public Archimedean {
 }  // namespace bfcopula::detail
 
 bfcopula::Copula bfcopula::frank(double theta, std::size_t dim) {
+  const detail::FloatScope arithmetic;
   using namespace detail;
   require(std::abs(theta) <= kLargestTheta, "Frank's theta must lie in [-1e6, 1e6], but is ", theta);
   require_pair_if_negative("Frank", theta, dim);

@@ -2,6 +2,7 @@
 #include "bfcopula/families.hpp"
 #include "copulas/archimedean/archimedean.hpp"
 #include "copulas/frechet/factor_frechet.hpp"
+#include "numerics/float_scope.hpp"
 #include "numerics/parallel.hpp"
 #include "numerics/special.hpp"
 
@@ -187,6 +188,7 @@ class Gumbel final : public Archimedean {
 }  // namespace bfcopula::detail
 
 bfcopula::Copula bfcopula::gumbel(double theta, std::size_t dim) {
+  const detail::FloatScope arithmetic;
   detail::require(theta >= 1 && theta <= detail::kLargestTheta, "Gumbel's theta must lie in [1, 1e6], but is ", theta,
                   ". For negative dependence, reflect a column");
   return theta == 1 ? detail::independence_as("gumbel", theta, dim) : detail::make<detail::Gumbel>(theta, dim);

@@ -2,6 +2,7 @@
 
 #include <boost/math/special_functions/prime.hpp>
 
+#include <tuple>
 #include "numerics/parallel.hpp"
 
 namespace bfcopula::detail {

@@ -2,38 +2,61 @@
 
 #include <numeric>
 
+#include <tuple>
 #include "numerics/kernels.hpp"
 
 namespace bfcopula::detail {
 
 namespace {
 
-void snap(Square& matrix) {
-  require(matrix.size >= 1, "corr is empty");
-  for (const double value : matrix.values) require(std::isfinite(value), "corr must be finite, but holds ", value);
-  Square symmetric = matrix;
-  for (std::size_t i = 0; i < matrix.size; ++i) {
-    require(std::abs(matrix(i, i) - 1) <= kRoundingSlack, "corr must have a unit diagonal, but entry (", i, ", ", i,
-            ") is ", matrix(i, i), "; is it a covariance matrix?");
-    symmetric(i, i) = 1;
-    for (std::size_t j = 0; j < i; ++j) symmetric(i, j) = symmetric(j, i) = (matrix(i, j) + matrix(j, i)) / 2;
-  }
-  for (std::size_t i = 0; i < matrix.size; ++i) {
-    for (std::size_t j = 0; j < i; ++j) {
-      if (std::abs(matrix(i, j) - matrix(j, i)) > kRoundingSlack) {
-        throw InvalidArgument(text("corr is not symmetric: entry (", j, ", ", i, ") is ", matrix(j, i), ", but (", i,
-                                   ", ", j, ") is ", matrix(i, j), ". The least eigenvalue of its symmetric part is ",
-                                   least_eigenvalue(symmetric)));
-      }
-      if (std::abs(symmetric(i, j)) <= 1 + kRoundingSlack) {
-        symmetric(i, j) = symmetric(j, i) = std::clamp(symmetric(i, j), -1.0, 1.0);
+/// Calls visit(i, j) for each j < i, in tiles that keep both an entry and its mirror image in the cache.
+template <class Visit>
+void for_each_pair(std::size_t size, const Visit& visit) {
+  constexpr std::size_t kTile = 32;
+  for (std::size_t top = 0; top < size; top += kTile) {
+    for (std::size_t left = 0; left <= top; left += kTile) {
+      for (std::size_t i = top; i < std::min(top + kTile, size); ++i) {
+        for (std::size_t j = left; j < std::min(left + kTile, i); ++j) visit(i, j);
       }
     }
   }
-  matrix = std::move(symmetric);
+}
+
+void snap(Square& matrix) {
+  require(matrix.size >= 1, "corr is empty");
+  const bool in_range = kernels().all_within(matrix.values.data(), matrix.values.size(), -1, 1);
+  for (std::size_t k = 0; !in_range && k < matrix.values.size(); ++k)
+    require(std::isfinite(matrix.values[k]), "corr must be finite, but holds ", matrix.values[k]);
+  for (std::size_t i = 0; i < matrix.size; ++i) {
+    require(std::abs(matrix(i, i) - 1) <= kRoundingSlack, "corr must have a unit diagonal, but entry (", i, ", ", i,
+            ") is ", matrix(i, i), "; is it a covariance matrix?");
+    matrix(i, i) = 1;
+  }
+  std::string asymmetry;
+  for_each_pair(matrix.size, [&](std::size_t i, std::size_t j) {
+    double& low = matrix(i, j);
+    double& high = matrix(j, i);
+    if (low == high && std::abs(low) <= 1) return;
+    if (std::abs(low - high) > kRoundingSlack && asymmetry.empty())
+      asymmetry = text("entry (", j, ", ", i, ") is ", high, ", but (", i, ", ", j, ") is ", low);
+    const double mean = (low + high) / 2;
+    low = high = std::abs(mean) <= 1 + kRoundingSlack ? std::clamp(mean, -1.0, 1.0) : mean;
+  });
+  if (asymmetry.empty()) return;
+  throw InvalidArgument(text("corr is not symmetric: ", asymmetry, ". The least eigenvalue of its symmetric part is ",
+                             least_eigenvalue(matrix)));
+}
+
+/// Whether some four names show at once that there is more than one factor.
+bool breaks_a_tetrad(const Square& corr) {
+  for (std::size_t i = 3; i < corr.size; ++i) {
+    if (std::abs(corr(i, i - 1) * corr(i - 2, i - 3) - corr(i, i - 2) * corr(i - 1, i - 3)) > 1e-9) return true;
+  }
+  return false;
 }
 
 std::optional<Vector> one_factor_loadings(const Square& corr) {
+  if (breaks_a_tetrad(corr)) return std::nullopt;
   const std::size_t n = corr.size;
   std::size_t a = 0;
   std::size_t b = 0;
@@ -74,7 +97,7 @@ Correlation::Correlation(Square matrix) : matrix_(std::move(matrix)) {
   singular_ = !factor;
   if (factor) {
     lower_ = std::move(*factor);
-    inverse_lower_ = invert_lower(lower_);
+    inverse_lower_ = std::make_shared<Lazy<Square>>();
     log_determinant_ = log_determinant_from_factor(lower_);
   } else {
     const double least = least_eigenvalue(matrix_);
@@ -214,13 +237,17 @@ void Correlation::correlate(const double* normals, std::size_t rows, double* sco
   }
 }
 
+const Square& Correlation::inverse_lower() const {
+  return inverse_lower_->get([this] { return invert_lower(lower_); });
+}
+
 void Correlation::quadratic_forms(const double* scores, std::size_t rows, double* out) const {
   const std::size_t n = dim();
   std::fill_n(out, rows, 0.0);
   if (dense()) {
     const std::unique_ptr<double[]> white(new double[n * rows]);
     kernels().multiply(
-        {inverse_lower_.values.data(), n, 1, scores, white.get(), n, n, rows, MatrixProduct::Shape::lower_a});
+        {inverse_lower().values.data(), n, 1, scores, white.get(), n, n, rows, MatrixProduct::Shape::lower_a});
     for (std::size_t i = 0; i < n; ++i) {
       for (std::size_t r = 0; r < rows; ++r) out[r] += square(white[i * rows + r]);
     }

@@ -3,6 +3,7 @@
 #include <optional>
 
 #include "copulas/elliptical/factors.hpp"
+#include "numerics/lazy.hpp"
 
 namespace bfcopula::detail {
 
@@ -59,10 +60,13 @@ class Correlation {
   };
 
  private:
+  const Square& inverse_lower() const;
+
   std::shared_ptr<const Factors> factors_;
   Square matrix_;
   Square lower_;
-  Square inverse_lower_;
+  /// Sampling does not need it.
+  std::shared_ptr<const Lazy<Square>> inverse_lower_;
   std::optional<Vector> loadings_;
   /// One-factor only: the factor's best estimate is the sum of gain times score.
   Vector gains_;

@@ -71,7 +71,7 @@ const CubeRule& cube_rule(std::size_t variables, double size) {
   const double wanted = std::clamp(std::round(std::log2(size)), 3.0, double(kLargestRuleBits));
   const auto bits = static_cast<std::size_t>(wanted);
   // With under 20 nodes a variable, a product rule's bias is over 1e-5, and unlike a lattice's it does not average out.
-  const auto count = static_cast<std::size_t>(std::min(128.0, std::exp2(wanted / double(variables))));
+  const auto count = static_cast<std::size_t>(std::min(128.0, std::exp2(wanted / double(variables)) + 1e-9));
   if (count < 20) return rules[0][bits].get([bits] { return lattice_rule(std::size_t{1} << bits); });
   return rules[variables][bits].get([&] { return product_rule(variables, count); });
 }

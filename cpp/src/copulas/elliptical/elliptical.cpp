@@ -6,6 +6,7 @@
 #include "copulas/elliptical/box_likelihood.hpp"
 #include "copulas/elliptical/factor_states.hpp"
 #include "copulas/elliptical/linear_states.hpp"
+#include "numerics/float_scope.hpp"
 #include "numerics/kernels.hpp"
 
 namespace bfcopula::detail {
@@ -272,9 +273,7 @@ class Elliptical final : public Model {
 Square square_from(MatrixView<const double> corr) {
   require(corr.rows() == corr.cols(), "corr must be square, but is ", corr.rows(), " by ", corr.cols());
   require_shape(corr, corr.rows(), corr.rows(), "corr");
-  Square matrix(corr.rows());
-  std::copy_n(corr.data(), matrix.values.size(), matrix.values.begin());
-  return matrix;
+  return {corr.rows(), Vector(corr.data(), corr.data() + corr.rows() * corr.rows())};
 }
 
 double checked_df(double df) {
@@ -321,26 +320,32 @@ namespace bfcopula {
 using detail::Correlation;
 
 Copula gaussian(MatrixView<const double> corr) {
+  const detail::FloatScope arithmetic;
   return elliptical(Correlation(detail::square_from(corr)), detail::kInfinity);
 }
 
 Copula gaussian_one_factor(std::vector<double> loadings) {
+  const detail::FloatScope arithmetic;
   return elliptical(Correlation(std::move(loadings)), detail::kInfinity);
 }
 
 Copula gaussian_from_factors(MatrixView<const double> loadings, MatrixView<const double> factor_corr) {
+  const detail::FloatScope arithmetic;
   return elliptical(Correlation::from_factors(loadings, factor_corr), detail::kInfinity);
 }
 
 Copula student_t_from_factors(MatrixView<const double> loadings, double df, MatrixView<const double> factor_corr) {
+  const detail::FloatScope arithmetic;
   return elliptical(Correlation::from_factors(loadings, factor_corr), detail::checked_df(df));
 }
 
 Copula student_t(MatrixView<const double> corr, double df) {
+  const detail::FloatScope arithmetic;
   return elliptical(Correlation(detail::square_from(corr)), detail::checked_df(df));
 }
 
 Copula student_t_one_factor(std::vector<double> loadings, double df) {
+  const detail::FloatScope arithmetic;
   return elliptical(Correlation(std::move(loadings)), detail::checked_df(df));
 }
 

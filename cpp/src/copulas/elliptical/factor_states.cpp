@@ -2,6 +2,8 @@
 // A pool's conditional law moves with x at a pace set by its Fisher information about x, so the nodes follow that.
 #include "copulas/elliptical/factor_states.hpp"
 
+#include <iterator>
+#include <tuple>
 #include "copulas/elliptical/correlation.hpp"
 #include "numerics/gamma_spacing.hpp"
 #include "numerics/kernels.hpp"
@@ -78,7 +80,7 @@ class PanelRule {
 /// Evenly spaced nodes, which need the fewest points unless the transitions are few and sharp.
 std::vector<Node> trapezoid(double low, double high, double spacing) {
   std::vector<Node> nodes;
-  for (auto k = static_cast<long>(std::floor(low / spacing + 0.5)); (double(k) - 0.5) * spacing <= high; ++k) {
+  for (auto k = static_cast<std::int64_t>(std::floor(low / spacing + 0.5)); (double(k) - 0.5) * spacing <= high; ++k) {
     nodes.push_back({double(k) * spacing, spacing, k % 2 == 0 ? 2 * spacing : 0});
   }
   return nodes;

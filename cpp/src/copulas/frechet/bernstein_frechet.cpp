@@ -4,6 +4,8 @@
 #include "copulas/grid/cell_mixture.hpp"
 #include "copulas/likelihood.hpp"
 #include "numerics/binomial.hpp"
+#include "numerics/compensated_sum.hpp"
+#include "numerics/float_scope.hpp"
 #include "numerics/parallel.hpp"
 
 namespace bfcopula::detail {
@@ -68,10 +70,10 @@ class StateWeights {
   /// Only a coordinate with no independent weight has so small a factor.
   double log_factor(std::size_t i, std::size_t k, Probability x) {
     if (log_binomials_.empty()) {
-      long double sum = std::log(static_cast<long double>(m_));
+      CompensatedSum sum;
       for (std::size_t j = 0; j < m_; ++j) {
-        log_binomials_.push_back(static_cast<double>(sum));
-        sum += std::log(static_cast<long double>(m_ - 1 - j) / static_cast<long double>(j + 1));
+        sum.add(std::log(j == 0 ? double(m_) : double(m_ - j) / double(j)));
+        log_binomials_.push_back(sum.value());
       }
     }
     if (x.u != logged_.u || x.v != logged_.v) {
@@ -138,61 +140,6 @@ class FrechetConditional final : public Conditional {
   bool law_is_current_ = false;
   std::size_t column_ = 0;
   double log_density_ = 0;
-};
-
-class FrechetStates final : public States {
- public:
-  FrechetStates(const Links& links, std::size_t m, const Thresholds& thresholds)
-      : links_(links), m_(m), thresholds_(thresholds), entries_(thresholds.values.size()) {
-    constexpr double kMostValues = 5e7;
-    weights.assign(m, 1 / double(m));
-    const std::vector<Probability>& values = thresholds.values;
-    std::size_t distinct = 0;
-    for (std::size_t k = 0; k < values.size(); ++k) {
-      const bool repeated = k > 0 && values[k].u == values[k - 1].u && values[k].v == values[k - 1].v;
-      entries_[k] = (repeated ? distinct - 1 : distinct++) * (m + 1);
-    }
-    require<TooLarge>(double(distinct) * double(m) <= kMostValues, "the latent states need ", distinct,
-                      " thresholds times m = ", m, " values, and the limit is ", kMostValues,
-                      "; use a lower m, or Monte Carlo");
-    below_.resize(distinct * (m + 1));
-    above_.resize(distinct * (m + 1));
-    for (std::size_t k = 0; k < values.size(); ++k) {
-      if (k == 0 || entries_[k] != entries_[k - 1])
-        order_cdfs(m, values[k], &below_[entries_[k]], &above_[entries_[k]]);
-    }
-  }
-
-  void conditional(std::size_t level, std::size_t first, std::size_t count, std::size_t stride, double* below,
-                   double* above) const override {
-    for (std::size_t i = 0; i < links_.dim(); ++i) {
-      const Probability x = thresholds_.at(level, i);
-      const double* lower = &below_[entries_[level * links_.dim() + i]];
-      const double* upper = &above_[entries_[level * links_.dim() + i]];
-      for (std::size_t s = 0, k = first; s < count; ++s, ++k) {
-        below[i * stride + s] = links_.blend(i, lower[k], lower[m_ - 1 - k], x.u);
-        above[i * stride + s] = links_.blend(i, upper[k], upper[m_ - 1 - k], x.v);
-      }
-    }
-  }
-
-  void rates(std::size_t level, std::size_t first, std::size_t count, std::size_t stride, double* out) const override {
-    Vector basis(m_);
-    for (std::size_t i = 0; i < links_.dim(); ++i) {
-      binomial_terms(m_ - 1, thresholds_.at(level, i), basis.data());
-      for (std::size_t s = 0, k = first; s < count; ++s, ++k) {
-        out[i * stride + s] = links_.blend(i, basis[k], basis[m_ - 1 - k], 1 / double(m_));
-      }
-    }
-  }
-
- private:
-  const Links& links_;
-  std::size_t m_;
-  Thresholds thresholds_;
-  std::vector<std::size_t> entries_;
-  Vector below_;
-  Vector above_;
 };
 
 }  // namespace
@@ -262,17 +209,23 @@ const BernsteinFrechet::Tables& BernsteinFrechet::tables() const {
   });
 }
 
+FrechetRows BernsteinFrechet::density_task(Points u, double* scratch, double* out) const {
+  const Tables& known = tables();
+  const ScaledBasis basis{m_, known.density_boost, known.density_coefficients.data()};
+  return {known.columns.data(), dim(), basis, u.u, u.complement, u.rows, false, scratch, out};
+}
+
 void BernsteinFrechet::run_kernel(bool density, bool reflected, Points u, double* out) const {
   if (m_ > kLargestFastDegree) {
     std::fill_n(out, u.rows, kNaN);
     return;
   }
-  const Tables& known = tables();
-  const ScaledBasis basis = density ? ScaledBasis{m_, known.density_boost, known.density_coefficients.data()}
-                                    : ScaledBasis{m_, known.cdf_boost, known.cdf_coefficients.data()};
   const std::unique_ptr<double[]> scratch(new double[2 * (m_ + 2) * kTileRows]);
-  const FrechetRows task{known.columns.data(), dim(), basis, u.u, u.complement, u.rows, reflected, scratch.get(), out};
-  (density ? kernels().frechet_logpdf : kernels().frechet_cdf)(task);
+  FrechetRows task = density_task(u, scratch.get(), out);
+  if (density) return kernels().frechet_logpdf(task);
+  task.basis = {m_, tables().cdf_boost, tables().cdf_coefficients.data()};
+  task.reflected = reflected;
+  kernels().frechet_cdf(task);
 }
 
 double BernsteinFrechet::careful_cdf(Side side, Points u, std::size_t row) const {
@@ -403,13 +356,10 @@ Estimate BernsteinFrechet::kendall(std::size_t i, std::size_t j) const {
   return {(alpha * alpha - gamma * gamma) * comonotonic_tau + 2.0 / 3 * (1 - alpha - gamma) * spearman(i, j).value, 0};
 }
 
-Latent BernsteinFrechet::latent(const Thresholds& thresholds, const Resolution& /*resolution*/) const {
-  return Latent(std::make_unique<FrechetStates>(links_, m_, thresholds));
-}
-
 }  // namespace bfcopula::detail
 
 bfcopula::Copula bfcopula::bernstein_frechet(std::vector<double> positive, std::vector<double> negative,
                                              std::size_t m) {
+  const detail::FloatScope arithmetic;
   return detail::make<detail::BernsteinFrechet>(detail::Links(std::move(positive), std::move(negative)), m);
 }

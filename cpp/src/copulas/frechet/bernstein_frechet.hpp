@@ -23,6 +23,8 @@ class BernsteinFrechet final : public Model {
   void posterior(Points u, double* out) const;
   /// The same given boxes. `log_likelihoods` gets one value for each.
   void posterior(const Boxes& rows, double* out, double* log_likelihoods) const;
+  /// The density kernel's task, for m up to kLargestFastDegree.
+  FrechetRows density_task(Points u, double* scratch, double* out) const;
 
   Description describe() const override;
   double cost() const override { return double(dim() * (m_ + 8)) * (m_ <= kLargestFastDegree ? 0.25 : 4); }
@@ -43,6 +45,7 @@ class BernsteinFrechet final : public Model {
   double tail_function(std::size_t, std::size_t, bool, bool, double, double) const override { return 0; }
   bool has_latent_state() const override { return true; }
   Latent latent(const Thresholds& thresholds, const Resolution& resolution) const override;
+  bool move_latent(Latent& own, const Thresholds& thresholds) const override;
 
  private:
   struct Tables {

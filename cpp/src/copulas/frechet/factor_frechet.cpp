@@ -5,6 +5,7 @@
 #include "bfcopula/families.hpp"
 #include "copulas/frechet/factor_walk.hpp"
 #include "copulas/reflected.hpp"
+#include "numerics/float_scope.hpp"
 #include "numerics/lazy.hpp"
 
 namespace bfcopula::detail {
@@ -108,7 +109,7 @@ class FrechetModel : public Model {
         events.insert(events.end(), {{upper[i].flipped(), i, true, 1}, {lower[i].flipped(), i, true, 0}});
       }
     }
-    std::sort(events.begin(), events.end(), [](const Event& a, const Event& b) { return a.at < b.at; });
+    std::stable_sort(events.begin(), events.end(), [](const Event& a, const Event& b) { return a.at < b.at; });
     Vector inside(2 * dim());
     double sum = 0;
     Probability reached = kZero;
@@ -265,13 +266,23 @@ Copula independence_as(std::string family, double theta, std::size_t dim) {
 
 namespace bfcopula {
 
-Copula independence(std::size_t dim) { return detail::make<detail::Extreme>("independence", std::nullopt, dim); }
+Copula independence(std::size_t dim) {
+  const detail::FloatScope arithmetic;
+  return detail::make<detail::Extreme>("independence", std::nullopt, dim);
+}
 
-Copula comonotonic(std::size_t dim) { return detail::make<detail::Extreme>("comonotonic", std::nullopt, dim); }
+Copula comonotonic(std::size_t dim) {
+  const detail::FloatScope arithmetic;
+  return detail::make<detail::Extreme>("comonotonic", std::nullopt, dim);
+}
 
-Copula countermonotonic() { return detail::make<detail::Countermonotonic>(); }
+Copula countermonotonic() {
+  const detail::FloatScope arithmetic;
+  return detail::make<detail::Countermonotonic>();
+}
 
 Copula factor_frechet(std::vector<double> positive, std::vector<double> negative) {
+  const detail::FloatScope arithmetic;
   return detail::make<detail::FactorFrechet>(detail::Links(std::move(positive), std::move(negative)));
 }
 

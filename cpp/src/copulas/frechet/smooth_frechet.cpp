@@ -5,6 +5,7 @@
 #include "copulas/elliptical/correlation.hpp"
 #include "copulas/elliptical/factor_states.hpp"
 #include "copulas/frechet/links.hpp"
+#include "numerics/float_scope.hpp"
 #include "numerics/kernels.hpp"
 #include "numerics/log_weights.hpp"
 #include "numerics/parallel.hpp"
@@ -61,12 +62,12 @@ class SmoothConditional final : public Conditional {
 
   void lay_grid(double reach) {
     const double spacing = 0.7 / std::sqrt(1 + double(links_.dim()) * square(loading_ / spread_));
-    const auto half = static_cast<long>(reach / spacing);
+    const auto half = static_cast<std::int64_t>(reach / spacing);
     require<TooLarge>(half < 5000000, "stand_in is too close to 1 for a density in ", links_.dim(),
                       " dimensions; lower it");
     factor_.clear();
     work_.clear();
-    for (long k = -half; k <= half; ++k) {
+    for (std::int64_t k = -half; k <= half; ++k) {
       factor_.push_back(double(k) * spacing);
       work_.push_back(-square(factor_.back()) / 2);
     }
@@ -235,5 +236,6 @@ class SmoothFrechet final : public Model {
 
 bfcopula::Copula bfcopula::smooth_factor_frechet(std::vector<double> positive, std::vector<double> negative,
                                                  double stand_in) {
+  const detail::FloatScope arithmetic;
   return detail::make<detail::SmoothFrechet>(detail::Links(std::move(positive), std::move(negative)), stand_in);
 }

@@ -3,6 +3,7 @@
 #include <map>
 #include <numeric>
 
+#include <iterator>
 #include "numerics/parallel.hpp"
 
 namespace bfcopula::detail {

@@ -5,6 +5,8 @@
 
 #include "bfcopula/families.hpp"
 #include "copulas/grid/product_grid.hpp"
+#include "numerics/compensated_sum.hpp"
+#include "numerics/float_scope.hpp"
 #include "numerics/lazy.hpp"
 #include "numerics/parallel.hpp"
 
@@ -186,16 +188,18 @@ Copula checkerboard_from(const Degrees& degrees, CellList cells, bool uniform_ma
   checked_degrees(degrees, dim);
   require(cells.indices.size() == cells.masses.size() * dim, "cells needs ", dim, " indices for each of the ",
           cells.masses.size(), " probabilities");
-  long double total = 0;
+  CompensatedSum total;
   for (std::size_t c = 0; c < cells.masses.size(); ++c) {
     require(cells.masses[c] >= -kRoundingSlack, "cell probabilities must not be negative, but one is ",
             cells.masses[c]);
-    total += cells.masses[c] = std::max(cells.masses[c], 0.0);
+    cells.masses[c] = std::max(cells.masses[c], 0.0);
+    total.add(cells.masses[c]);
     for (std::size_t i = 0; i < dim; ++i) {
       require(cells.indices[c * dim + i] < degrees[i], "cell ", c, " lies outside the grid in column ", i);
     }
   }
-  require(std::abs(total - 1) <= kRoundingSlack, "cell probabilities must sum to 1, but sum to ", total);
+  require(std::abs(total.value() - 1) <= kRoundingSlack, "cell probabilities must sum to 1, but sum to ",
+          total.value());
   for (std::size_t i = 0; uniform_margins && i < dim; ++i) {
     require(degrees[i] <= cells.masses.size(), "the margin of column ", i, " is not uniform: some of its ", degrees[i],
             " slices are empty");
@@ -212,12 +216,16 @@ Copula histogram(MatrixView<const double> u, const Degrees& degrees, const Names
   require_sample(u, "u", names, false);
   require_unit_values(u, "u", names);
   const Degrees each = checked_degrees(degrees, u.cols());
-  CellList rows{{}, Vector(u.rows(), 1 / double(u.rows()))};
+  // A power of two adds up exactly, however many rows share a cell.
+  const double unit = std::ldexp(1.0, -std::ilogb(double(u.rows())) - 1);
+  CellList rows{{}, Vector(u.rows(), unit)};
   for (std::size_t k = 0; k < u.rows() * u.cols(); ++k) {
     rows.indices.push_back(
         static_cast<std::uint32_t>(std::max(1.0, std::ceil(u.data()[k] * double(each[k % u.cols()]))) - 1));
   }
-  return checkerboard_from(each, CellLaw::from_cells(each, rows).listed("a histogram"), false).with_names(names);
+  CellList cells = CellLaw::from_cells(each, rows).listed("a histogram");
+  for (double& mass : cells.masses) mass /= unit * double(u.rows());
+  return checkerboard_from(each, std::move(cells), false).with_names(names);
 }
 
 }  // namespace bfcopula::detail
@@ -225,12 +233,14 @@ Copula histogram(MatrixView<const double> u, const Degrees& degrees, const Names
 namespace bfcopula {
 
 Copula empirical(MatrixView<const double> data) {
+  const detail::FloatScope arithmetic;
   detail::require_sample(data, "data", {}, false);
   return detail::make<detail::Empirical>(data);
 }
 
 Copula checkerboard(const std::vector<std::size_t>& m, MatrixView<const std::size_t> cells,
                     std::vector<double> probabilities) {
+  const detail::FloatScope arithmetic;
   detail::require_shape(cells, probabilities.size(), m.size(), "cells");
   detail::CellList list{{}, std::move(probabilities)};
   for (std::size_t k = 0; k < cells.rows() * cells.cols(); ++k) {

@@ -8,6 +8,7 @@
 #include "copulas/mixture/blended_walk.hpp"
 #include "copulas/reflected.hpp"
 #include "numerics/binomial.hpp"
+#include "numerics/float_scope.hpp"
 #include "numerics/lazy.hpp"
 #include "numerics/log_weights.hpp"
 #include "numerics/parallel.hpp"
@@ -364,5 +365,6 @@ double CellScores::push_density_point(const std::uint32_t* cell, PointList& poin
 
 bfcopula::Copula bfcopula::composite_bernstein(const Copula& target, const Copula& base,
                                                const std::vector<std::size_t>& m) {
+  const detail::FloatScope arithmetic;
   return detail::make<detail::Composite>(target, base, m).with_names(detail::shared_names({target, base}));
 }

@@ -7,6 +7,7 @@
 #include "copulas/implied/implied.hpp"
 #include "copulas/implied/state_table.hpp"
 #include "copulas/kinked_states.hpp"
+#include "numerics/float_scope.hpp"
 #include "numerics/lazy.hpp"
 #include "numerics/linalg.hpp"
 #include "numerics/log_weights.hpp"
@@ -311,6 +312,7 @@ namespace bfcopula {
 Copula implied(std::size_t dim, const std::vector<double>& knots, MatrixView<const double> probabilities,
                std::vector<double> weights, std::vector<double> recovery_scales,
                MatrixView<const double> recovery_chances) {
+  const detail::FloatScope arithmetic;
   using namespace detail;
   require(!knots.empty(), "knots is empty");
   require<TooLarge>(knots.size() <= 1000, "there are ", knots.size(), " knots, and the limit is 1000");

@@ -1,6 +1,7 @@
 #include "copulas/mixture/distortion_table.hpp"
 
 #include "numerics/checks.hpp"
+#include "numerics/float_scope.hpp"
 
 namespace bfcopula::detail {
 
@@ -169,6 +170,7 @@ CdfAndDensity table_at(const Knots& knots, Probability x) {
 namespace bfcopula {
 
 Distortion tabulated_distortion(const std::vector<double>& u, const std::vector<double>& values) {
+  const detail::FloatScope arithmetic;
   using namespace detail;
   require(u.size() == values.size(), "u has length ", u.size(), ", but values has length ", values.size());
   require(u.size() >= 2, "a distortion's table needs at least 2 points, but has ", u.size());
@@ -184,6 +186,7 @@ Distortion tabulated_distortion(const std::vector<double>& u, const std::vector<
 }
 
 Distortion tabulated_distortion(const std::function<double(double)>& function) {
+  const detail::FloatScope arithmetic;
   return {Distortion::Kind::table, 0, detail::Tabulator(function).run()};
 }
 

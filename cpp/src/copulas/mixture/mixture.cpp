@@ -6,6 +6,7 @@
 #include "copulas/mixture/component_warps.hpp"
 #include "copulas/mixture/kinked_integrals.hpp"
 #include "copulas/reflected.hpp"
+#include "numerics/float_scope.hpp"
 
 namespace bfcopula::detail {
 
@@ -164,6 +165,18 @@ class Mixture final : public Model {
       for (const std::size_t r : places) own_rows.push_back(rows[r]);
       parts_[c].model->sample(substream(key, c), own_rows, own);
     });
+  }
+
+  Vector sample_recovery_scales(RandomKey key, RowIndices rows) const override {
+    const Vector picks = uniforms(key, rows, 1);
+    const Chooser choose(each_of(parts_, &Part::weight));
+    Vector scales;
+    for (std::size_t c = 0; c < parts_.size(); ++c) {
+      const Vector own = parts_[c].model->sample_recovery_scales(substream(key, c), rows);
+      if (!own.empty()) scales.resize(rows.size(), 1);
+      for (std::size_t r = 0; r < own.size(); ++r) scales[r] = choose(picks[r]) == c ? own[r] : scales[r];
+    }
+    return scales;
   }
 
   /// A walk among atoms can cost the square of dim(), so without a density one more uniform picks the part.
@@ -353,6 +366,7 @@ ComponentDistortions distortions_of(const Copula& copula) {
 namespace bfcopula {
 
 Copula mixture(std::vector<Copula> components, std::vector<double> weights, std::vector<Distortion> distortion) {
+  const detail::FloatScope arithmetic;
   std::vector<std::vector<Distortion>> by_component(components.size());
   if (!components.empty()) by_component[0] = std::move(distortion);
   return distorted_mixture(std::move(components), std::move(weights), std::move(by_component));
@@ -360,6 +374,7 @@ Copula mixture(std::vector<Copula> components, std::vector<double> weights, std:
 
 Copula distorted_mixture(std::vector<Copula> components, std::vector<double> weights,
                          std::vector<std::vector<Distortion>> by_component) {
+  const detail::FloatScope arithmetic;
   detail::require(by_component.size() == components.size(), "there are distortions for ", by_component.size(),
                   " components, but there are ", components.size(), " components");
   std::vector<std::string> names = detail::shared_names(components);
@@ -368,6 +383,7 @@ Copula distorted_mixture(std::vector<Copula> components, std::vector<double> wei
 }
 
 Copula distorted_gab(const Copula& gaussian, const Copula& frechet, double alpha, std::vector<Distortion> distortion) {
+  const detail::FloatScope arithmetic;
   using detail::require;
   const std::string family = frechet.family();
   require(gaussian.family() == "gaussian", "gaussian must be a Gaussian copula, but is ", gaussian.family());

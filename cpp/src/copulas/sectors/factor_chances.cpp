@@ -35,7 +35,8 @@ class GroupedStates final : public States {
 /// States with the outer ones' weights and errors, whose chances `fill` sets.
 Latent grouped(const Latent& outer, const Indices& inner_sizes,
                const std::function<void(const States&, std::vector<Group>&)>& fill) {
-  const double size = double(outer.size()) * double(std::accumulate(inner_sizes.begin(), inner_sizes.end(), 0UL));
+  const double size =
+      double(outer.size()) * double(std::accumulate(inner_sizes.begin(), inner_sizes.end(), std::size_t{0}));
   require<TooLarge>(size <= kMostChances, "the sectors' states need ", size, " values, and the limit is ", kMostChances,
                     "; use Monte Carlo");
   Latent out;
@@ -83,9 +84,9 @@ Thresholds for_every_sector(const Edges& levels, std::size_t sectors) {
 /// An odd number of nodes, so that every other one makes the coarser rule.
 NodeChances normal_nodes(double spacing, double neglect) {
   const double reach = -normal_quantile(Probability::of(std::max(neglect, 1e-300) / 2));
-  const long half = 2 * std::lround(std::ceil(reach / spacing / 2));
+  const std::int64_t half = 2 * std::llround(std::ceil(reach / spacing / 2));
   NodeChances rule;
-  for (long k = -half; k <= half; ++k) {
+  for (std::int64_t k = -half; k <= half; ++k) {
     rule.scores.push_back(double(k) * spacing);
     rule.weights.push_back(std::max(spacing * std::exp(-0.5 * square(rule.scores.back()) - kLogRootTwoPi), 1e-305));
   }

@@ -5,6 +5,7 @@
 #include "copulas/elliptical/correlation.hpp"
 #include "copulas/frechet/bernstein_frechet.hpp"
 #include "numerics/binomial.hpp"
+#include "numerics/kernel_tasks.hpp"
 #include "numerics/log_weights.hpp"
 #include "numerics/parallel.hpp"
 #include "numerics/special.hpp"
@@ -213,7 +214,41 @@ double SectorDensity::log_link(const Table& known, const std::vector<Points>& by
   return sum;
 }
 
+SectorDensity::Packed SectorDensity::packed() const {
+  const Table& known = table();
+  const std::size_t m = known.weights.size();
+  const std::size_t outer = known.outer_weights.size();
+  Packed out{{}, {}, known.outer_weights, {}};
+  // Spare outer states have no weight, and repeat the last.
+  out.outer_weights.resize((outer + kOuterTile - 1) / kOuterTile * kOuterTile);
+  for (std::size_t s = 0; s < layout_.count(); ++s) {
+    out.order.insert(out.order.end(), layout_.members[s].begin(), layout_.members[s].end());
+    out.ends.push_back(out.order.size());
+    for (std::size_t tile = 0; tile < outer; tile += kOuterTile) {
+      for (std::size_t k = 0; k < m + m % 2; ++k) {
+        const std::size_t state = k % 2 == 0 ? (m - 1) / 2 - k / 2 : m / 2 + k / 2;
+        for (std::size_t j = tile; j < tile + kOuterTile; ++j)
+          out.ratios.push_back(known.ratios[s][std::min(j, outer - 1) * m + state]);
+      }
+    }
+  }
+  return out;
+}
+
 void SectorDensity::logpdf(Points u, double* out) const {
+  const auto* frechet = dynamic_cast<const BernsteinFrechet*>(&model_of(layout_.within));
+  if (frechet == nullptr || frechet->m() < 2 || frechet->m() > kLargestFastDegree) return careful_logpdf(u, out);
+  const Packed& own = packed_.get([this] { return packed(); });
+  const std::size_t outer = own.outer_weights.size();
+  const std::unique_ptr<double[]> scratch(new double[(2 * (frechet->m() + 2) + outer) * kTileRows]);
+  kernels().sector_logpdf({frechet->density_task(u, scratch.get(), out), own.order.data(), own.ends.data(),
+                           own.ends.size(), outer, own.outer_weights.data(), own.ratios.data()});
+  for (std::size_t r = 0; r < u.rows; ++r) {
+    if (std::isnan(out[r])) careful_logpdf(u.slice(r, 1), out + r);
+  }
+}
+
+void SectorDensity::careful_logpdf(Points u, double* out) const {
   std::fill_n(out, u.rows, 0.0);
   std::vector<PointList> lists;
   lists.reserve(layout_.count());

@@ -28,12 +28,23 @@ class SectorDensity {
   double order_covariance(std::size_t first, std::size_t second) const;
 
  private:
+  /// The table and the sectors as the kernel takes them.
+  struct Packed {
+    Columns order;
+    Indices ends;
+    Vector outer_weights;
+    Vector ratios;
+  };
+
+  Packed packed() const;
+  void careful_logpdf(Points u, double* out) const;
   /// NaN if the table does not reach the row.
   double log_link(const Table& known, const std::vector<Points>& by_sector, std::size_t row) const;
 
   const SectorLayout& layout_;
   const SectorStates& states_;
   Lazy<Table> tables_[2];
+  Lazy<Packed> packed_;
 };
 
 }  // namespace bfcopula::detail

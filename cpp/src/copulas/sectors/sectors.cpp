@@ -5,6 +5,7 @@
 #include "bfcopula/sectors.hpp"
 #include "copulas/elliptical/elliptical.hpp"
 #include "copulas/sectors/sector_density.hpp"
+#include "numerics/float_scope.hpp"
 #include "numerics/kernels.hpp"
 #include "numerics/parallel.hpp"
 
@@ -221,6 +222,7 @@ class Sectors final : public Model {
 }  // namespace bfcopula::detail
 
 bfcopula::Copula bfcopula::sectors(const Copula& within, const std::vector<std::size_t>& sector, const Copula& across) {
+  const detail::FloatScope arithmetic;
   using namespace detail;
   require(sector.size() == within.dim(), "sector has length ", sector.size(), ", but within has ", within.dim(),
           " names");

@@ -4,6 +4,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <cstring>
+#include <limits>
 #include <utility>
 #include <xsimd/xsimd.hpp>
 
@@ -18,7 +19,8 @@ using std::size_t;
 
 constexpr size_t kLanes = Batch::size;
 static_assert(kLanes <= kMostLanes);
-constexpr double kNotDone = __builtin_nan("");
+constexpr double kNotDone = std::numeric_limits<double>::quiet_NaN();
+constexpr double kMinusInfinity = -std::numeric_limits<double>::infinity();
 constexpr std::uint64_t kBitsOfOne = 0x3FF0000000000000ULL;
 
 inline size_t least(size_t a, size_t b) { return a < b ? a : b; }
@@ -96,7 +98,7 @@ inline void raise(Batch (&values)[count], size_t exponent) {
 /// While it lives, results too small to be normal become 0: on many CPUs they are a hundred times as slow.
 class FlushToZero {
  public:
-#ifdef __SSE2__
+#ifdef BFCOPULA_X86_64
   FlushToZero() : saved_(_mm_getcsr()) { _mm_setcsr(saved_ | _MM_FLUSH_ZERO_ON); }
   ~FlushToZero() { _mm_setcsr(saved_); }
 #else

@@ -18,7 +18,7 @@ class SlotCounter {
   }
 
   std::uint32_t below(std::uint32_t slot) const {
-    auto count = static_cast<std::uint32_t>(__builtin_popcountll(words_[slot / 64] & ((1ULL << slot % 64) - 1)));
+    auto count = count_bits(words_[slot / 64] & ((1ULL << slot % 64) - 1));
     for (size_t level = 0; level < levels; ++level) count += counts_[level][slot >> (6 + 4 * level)];
     return count;
   }

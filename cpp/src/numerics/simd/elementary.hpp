@@ -12,7 +12,7 @@ inline Batch polynomial(const double (&coefficients)[terms], const Batch& x) {
   const Batch x2 = x * x;
   const Batch x4 = x2 * x2;
   Batch chains[4];
-#pragma GCC unroll 32
+  BFCOPULA_UNROLL
   for (size_t k = 0; k < terms; ++k) {
     Batch& chain = chains[(terms - 1 - k) % 4];
     chain = k < 4 ? Batch(coefficients[k]) : xsimd::fma(chain, x4, Batch(coefficients[k]));
@@ -24,7 +24,7 @@ inline Batch polynomial(const double (&coefficients)[terms], const Batch& x) {
 template <size_t terms, size_t count>
 inline void polynomials(const double (&coefficients)[terms], const Batch (&x)[count], Batch (&out)[count]) {
   for (Batch& value : out) value = Batch(coefficients[0]);
-#pragma GCC unroll 32
+  BFCOPULA_UNROLL
   for (size_t k = 1; k < terms; ++k) {
     for (size_t b = 0; b < count; ++b) out[b] = xsimd::fma(out[b], x[b], Batch(coefficients[k]));
   }

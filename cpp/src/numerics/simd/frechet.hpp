@@ -38,13 +38,25 @@ inline void transpose(const double* u, size_t dim, size_t first, size_t rows, si
   }
 }
 
+/// The same for the listed columns.
+template <size_t height>
+inline void transpose(const double* u, size_t dim, size_t first, size_t rows, const size_t* columns, size_t width,
+                      double (&tile)[kGroupColumns][height]) {
+  for (size_t r = 0; r < height; r += 2) {
+    const double* upper = u + least(first + r, rows - 1) * dim;
+    const double* lower = u + least(first + r + 1, rows - 1) * dim;
+    for (size_t c = 0; c < width; ++c) {
+      tile[c][r] = upper[columns[c]];
+      tile[c][r + 1] = lower[columns[c]];
+    }
+  }
+}
+
 /// Callers go through their rows in blocks, and check each one first. That pass would otherwise wait for memory.
 inline void prefetch_next_block(const FrechetRows& task, size_t first, size_t height, size_t column, size_t width) {
   const size_t start = (task.rows + first) * task.dim + column * height;
   for (size_t k = 0; k < width * height; k += 8) {
-    const std::uintptr_t address = reinterpret_cast<std::uintptr_t>(task.u) + (start + k) * sizeof(double);
-    // NOLINTNEXTLINE(performance-no-int-to-ptr): the address may lie past the rows, which a prefetch allows
-    __builtin_prefetch(reinterpret_cast<const void*>(address), 0, 2);
+    prefetch(reinterpret_cast<std::uintptr_t>(task.u) + (start + k) * sizeof(double));
   }
 }
 
@@ -57,6 +69,14 @@ class Coordinates {
     transpose(task.u, task.dim, first, task.rows, column, width, u_);
     if (given_) transpose(task.complement, task.dim, first, task.rows, column, width, v_);
     prefetch_next_block(task, first, Rows<count>::size, column, width);
+  }
+
+  /// The columns at the places from `place` to before `end` in a list.
+  Coordinates(const FrechetRows& task, size_t first, const size_t* order, size_t place, size_t end)
+      : width(least(kGroupColumns, end - place)), given_(task.complement != nullptr) {
+    transpose(task.u, task.dim, first, task.rows, order + place, width, u_);
+    if (given_) transpose(task.complement, task.dim, first, task.rows, order + place, width, v_);
+    prefetch_next_block(task, first, Rows<count>::size, place, width);
   }
 
   void get(size_t column, bool swapped, Batch (&u)[count], Batch (&v)[count]) const {
@@ -105,8 +125,16 @@ class StateProducts {
   /// Puts batch b's products on one scale, and returns the log-density, or NaN if underflow may have spoilt it.
   Batch finish(size_t b, Batch& total) {
     Batch top(0.0);
+    const Batch doubt = gather(b, top, total);
+    const Mask trusted = (total > Batch(kTrustedProduct)) & (doubt < Batch(1e-20) * total);
+    const Batch mean = xsimd::select(trusted, total, Batch(1.0)) * Batch(1.0 / static_cast<double>(m_));
+    return xsimd::select(trusted, xsimd::fma(top, Batch(0.6931471805599453), logarithm(mean)), Batch(kNotDone));
+  }
+
+  /// Puts batch b's products on the scale 2^top, and sums them. Returns the largest that is only a bound.
+  Batch gather(size_t b, Batch& top, Batch& total) {
     Batch doubtful(0.0);
-    total = Batch(0.0);
+    top = total = Batch(0.0);
     if (wide_) {
       top = exponents_[b];
       for (size_t k = 1; k < 2 * pairs; ++k) top = xsimd::max(top, exponents_[k * count + b]);
@@ -116,9 +144,7 @@ class StateProducts {
       }
     }
     for (size_t j = 0; j < pairs; ++j) total += values[2 * j * count + b] + values[(2 * j + 1) * count + b];
-    const Mask trusted = (total > Batch(kTrustedProduct)) & (doubtful > Batch(-1e-20) * total);
-    const Batch mean = xsimd::select(trusted, total, Batch(1.0)) * Batch(1.0 / static_cast<double>(m_));
-    return xsimd::select(trusted, xsimd::fma(top, Batch(0.6931471805599453), logarithm(mean)), Batch(kNotDone));
+    return -doubtful;
   }
 
   const size_t pairs;
@@ -170,27 +196,36 @@ inline void multiply_densities(const FrechetColumn& column, const ScaledBasis& b
   }
 }
 
+/// Multiplies in a group of columns, whose weights column_at(c) gives.
+template <size_t count, class ColumnAt>
+inline void multiply_group(const Coordinates<count>& coordinates, const ColumnAt& column_at, const ScaledBasis& basis,
+                           StateProducts<count>& products, Batch (&smallest)[count]) {
+  for (size_t c = 0; c < coordinates.width; ++c) {
+    const FrechetColumn& column = column_at(c);
+    Batch u[count];
+    Batch v[count];
+    coordinates.get(c, column.flipped, u, v);
+    if (column.ratio == 0) {
+      multiply_densities<count, false>(column, basis, u, v, products.values, smallest);
+    } else {
+      multiply_densities<count, true>(column, basis, u, v, products.values, smallest);
+    }
+  }
+  products.rescale();
+}
+
+constexpr size_t kDensityBatches = 3;
+
 inline void frechet_logpdf(const FrechetRows& task) {
-  constexpr size_t count = 3;
+  constexpr size_t count = kDensityBatches;
   const FlushToZero flush;
   for (size_t first = 0; first < task.rows; first += Rows<count>::size) {
     StateProducts<count> products(aligned_batches(task.scratch), task.basis.m, task.dim);
     Batch smallest[count];
     for (Batch& value : smallest) value = Batch(1.0);
     for (size_t group = 0; group < task.dim; group += kGroupColumns) {
-      const Coordinates<count> coordinates(task, first, group);
-      for (size_t c = 0; c < coordinates.width; ++c) {
-        const FrechetColumn& column = task.columns[group + c];
-        Batch u[count];
-        Batch v[count];
-        coordinates.get(c, column.flipped, u, v);
-        if (column.ratio == 0) {
-          multiply_densities<count, false>(column, task.basis, u, v, products.values, smallest);
-        } else {
-          multiply_densities<count, true>(column, task.basis, u, v, products.values, smallest);
-        }
-      }
-      products.rescale();
+      const auto column_at = [&](size_t c) -> const FrechetColumn& { return task.columns[group + c]; };
+      multiply_group(Coordinates<count>(task, first, group), column_at, task.basis, products, smallest);
     }
     for (size_t b = 0, row = first; b < count && row < task.rows; ++b, row += kLanes) {
       Batch total;

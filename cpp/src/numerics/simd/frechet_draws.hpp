@@ -58,7 +58,7 @@ inline size_t frechet_draws(const FrechetDraws& task) {
         const Picks& own = picks[side];
         for (size_t r = 0, place = first * dim + pair + side; r < here; ++r, place += dim) {
           const Strip& strip = strips[own.strip[r]];
-          if (__builtin_expect(own.height[r] >= strip.core, false)) *undone++ = static_cast<std::uint32_t>(place);
+          if (BFCOPULA_UNLIKELY(own.height[r] >= strip.core)) *undone++ = static_cast<std::uint32_t>(place);
           out[place] = own.origin[r] + own.sign[r] * (strip.start + own.height[r] * strip.stretch);
         }
       }

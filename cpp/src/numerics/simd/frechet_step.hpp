@@ -76,8 +76,9 @@ struct LaneWeights {
 };
 
 /// Adds a column's expected counts of (positive, negative, independent), given the states' posterior weights.
+/// `scores` is null, or receives each row's two derivatives as [2][row].
 inline void count_links(const OrientedColumn& column, const LaneWeights& weights, const ScaledBasis& basis,
-                        const Batch* posterior, Batch* waiting, Batch* counts) {
+                        const Batch* posterior, Batch* waiting, Batch* counts, double* scores) {
   Batch same[kStepBatches];
   Batch mirror[kStepBatches];
   Batch independent[kStepBatches];
@@ -94,6 +95,13 @@ inline void count_links(const OrientedColumn& column, const LaneWeights& weights
   });
   for (size_t b = 0; b < kStepBatches; ++b) {
     const Mask low = column.u[b] <= Batch(0.5);
+    if (scores != nullptr) {
+      const Mask missing = xsimd::isnan(column.u[b]);
+      store(scores + b * kLanes,
+            xsimd::select(missing, Batch(0.0), xsimd::select(low, same[b], mirror[b]) - independent[b]));
+      store(scores + (kStepBatches + b) * kLanes,
+            xsimd::select(missing, Batch(0.0), xsimd::select(low, mirror[b], same[b]) - independent[b]));
+    }
     same[b] *= weights.same[b];
     mirror[b] *= weights.mirror[b];
     counts[0] += xsimd::select(low, same[b], mirror[b]);
@@ -189,9 +197,16 @@ inline void frechet_step(const FrechetStep& task) {
     if (task.counts == nullptr) continue;
     if (task.sides != nullptr) share_among_sides(*task.sides, first, filled, products);
     for (size_t i = 0; i < task.dim; ++i) {
-      if (columns[i].is_empty()) continue;
-      count_links(columns[i], LaneWeights(columns[i], task.weights + 3 * i), task.basis, values, waiting,
-                  counts + 3 * i);
+      double scores[2 * height];
+      const bool empty = columns[i].is_empty();
+      if (!empty) {
+        count_links(columns[i], LaneWeights(columns[i], task.weights + 3 * i), task.basis, values, waiting,
+                    counts + 3 * i, task.scores != nullptr ? scores : nullptr);
+      }
+      for (size_t r = 0; task.scores != nullptr && r < filled; ++r) {
+        for (size_t k = 0; k < 2; ++k)
+          task.scores[2 * ((first + r) * task.dim + i) + k] = empty ? 0 : scores[k * height + r];
+      }
     }
   }
   if (task.counts == nullptr) return;

@@ -10,6 +10,7 @@
 #include "numerics/simd/losses.hpp"
 #include "numerics/simd/outcomes.hpp"
 #include "numerics/simd/products.hpp"
+#include "numerics/simd/sector_density.hpp"
 #include "numerics/simd/sector_step.hpp"
 #include "numerics/simd/uniforms.hpp"
 
@@ -51,6 +52,7 @@ extern const Kernels BFCOPULA_TABLE(BFCOPULA_LEVEL) = {
     add_convolution,
     add_outcomes,
     remove_outcomes,
+    sector_logpdf,
     sector_step,
     multiply_add_peak,
 };

@@ -95,11 +95,17 @@ inline void add_name(const NameRange& names, size_t name, LaneLaws& laws) {
   laws.high = least(laws.high + reach, top);
 }
 
-inline void trim(double cutoff, LaneLaws& laws) {
-  const Points pmf(laws.pmf);
-  const auto negligible = [&](size_t point) { return xsimd::all(pmf[point] < Batch(cutoff)); };
-  while (laws.low < laws.high && negligible(laws.low)) pmf.set(laws.low++, Batch(0.0));
-  while (laws.low < laws.high && negligible(laws.high)) pmf.set(laws.high--, Batch(0.0));
+/// Zeroes each lane's own negligible end points, so that no law depends on its neighbours, and narrows the window.
+inline void trim(double cutoff, const Points& pmf, size_t& low, size_t& high) {
+  Mask at_end(true);
+  const auto clear = [&](size_t point) {
+    at_end = at_end & (pmf[point] < Batch(cutoff));
+    pmf.set(point, xsimd::select(at_end, Batch(0.0), pmf[point]));
+    return xsimd::any(at_end);
+  };
+  for (size_t point = low; point < high && clear(point); ++point) low += xsimd::all(at_end) ? 1 : 0;
+  at_end = Mask(true);
+  for (size_t point = high; point > low && clear(point); --point) high -= xsimd::all(at_end) ? 1 : 0;
 }
 
 inline void add_names(const NameRange& names, double cutoff, LaneLaws& laws) {
@@ -117,7 +123,7 @@ inline void add_names(const NameRange& names, double cutoff, LaneLaws& laws) {
       add_name(names, name++, local);
     }
     if (name >= trimmed + 16) {
-      trim(cutoff, local);
+      trim(cutoff, Points(local.pmf), local.low, local.high);
       trimmed = name;
     }
   }

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "numerics/kernel_tasks.hpp"
-#include "numerics/simd/batch.hpp"
+#include "numerics/simd/losses.hpp"
 
 namespace bfcopula::detail::BFCOPULA_LEVEL {
 
@@ -35,11 +35,10 @@ inline void add_outcomes(const Outcomes& given, const LaneWindow& law, size_t to
   }
   for (; from.low + size > top + 1; --size)
     store(values + (size - 2) * kLanes, load(values + (size - 2) * kLanes) + load(values + (size - 1) * kLanes));
-  const auto negligible = [&](size_t point) { return xsimd::all(load(values + point * kLanes) < Batch(cutoff)); };
-  while (size > 1 && negligible(size - 1)) --size;
-  size_t dropped = 0;
-  while (dropped + 1 < size && negligible(dropped)) ++dropped;
-  out = {values + dropped * kLanes, from.low + dropped, size - dropped};
+  size_t low = 0;
+  size_t high = size - 1;
+  trim(cutoff, Points(values), low, high);
+  out = {values + low * kLanes, from.low + low, high + 1 - low};
 }
 
 inline void remove_outcomes(const Outcomes& given, const LaneWindow& law, const LaneWindow& later, double* values,

@@ -42,6 +42,10 @@ inline void multiply_rows(const MatrixProduct& task, size_t row) {
 
 inline void multiply(const MatrixProduct& task) {
   size_t row = 0;
+  // Thirty-two registers hold a taller tile.
+  if constexpr (kLanes == 8) {
+    for (; row + 10 <= task.rows; row += 10) multiply_rows<10>(task, row);
+  }
   for (; row + 5 <= task.rows; row += 5) multiply_rows<5>(task, row);
   for (; row + 2 <= task.rows; row += 2) multiply_rows<2>(task, row);
   if (row < task.rows) multiply_rows<1>(task, row);
@@ -109,7 +113,7 @@ inline void log_product_sum(const ProductSum& task) {
     for_each_term(task, first, [](const Batch& a, const Batch& b) { return a + b; }, add);
     for (size_t b = 0, row = first; b < kBatchesInSum && row < task.rows; ++b, row += kLanes) {
       store_some(task.out + row, task.rows - row,
-                 xsimd::select(sums[b] > Batch(0.0), tops[b] + logarithm(sums[b]), Batch(-__builtin_inf())));
+                 xsimd::select(sums[b] > Batch(0.0), tops[b] + logarithm(sums[b]), Batch(kMinusInfinity)));
     }
   }
 }

@@ -10,7 +10,7 @@ inline Batch to_uniform(const Words& bits) {
   return same_bits<Batch>((bits >> 12) | Words(kBitsOfOne)) - Batch(1 - 0x1p-53);
 }
 
-[[gnu::always_inline]] inline Words rotated(const Words& words, int bits) {
+BFCOPULA_ALWAYS_INLINE Words rotated(const Words& words, int bits) {
 #if defined(__AVX2__) && !defined(__AVX512F__)
   // A rotation by whole bytes is one shuffle, in place of three instructions.
   if (bits % 8 == 0) {
@@ -50,7 +50,7 @@ struct WordGroup {
   Words part[4];
 };
 
-[[gnu::always_inline]] inline WordGroup rotated(const WordGroup& words, int bits) {
+BFCOPULA_ALWAYS_INLINE WordGroup rotated(const WordGroup& words, int bits) {
   return {rotated(words.part[0], bits), rotated(words.part[1], bits), rotated(words.part[2], bits),
           rotated(words.part[3], bits)};
 }

@@ -6,6 +6,7 @@
 #include <numeric>
 
 #include "bfcopula/families.hpp"
+#include "numerics/float_scope.hpp"
 #include "numerics/linalg.hpp"
 #include "numerics/parallel.hpp"
 #include "pricing/calibration/least_entropy.hpp"
@@ -321,6 +322,7 @@ namespace bfcopula::credit {
 using namespace detail;
 
 double relative_error(const Legs& model, double spread, double upfront) {
+  const FloatScope arithmetic;
   // A negative upfront can outweigh a far-off model's annuity. The floor then keeps the sign of the miss.
   const double paid = std::max(spread * model.annuity + upfront, 1e-3 * std::abs(upfront));
   return (model.upfront(spread) - upfront) / paid;

@@ -1,7 +1,5 @@
-// Tranches as in Li (2000) and Hull and White (2004): the legs depend only on the expected loss at each time.
+// Prices a book by the method that suits it: once, or prepared for many markets.
 #include "pricing/credit/contracts.hpp"
-
-#include <numeric>
 
 #include "numerics/parallel.hpp"
 #include "pricing/credit/basket_payouts.hpp"
@@ -10,41 +8,6 @@
 namespace bfcopula::detail {
 
 namespace {
-
-Flags defaulted_names(const Copula& copula, const credit::Market& market) {
-  Flags gone(copula.dim());
-  for (const credit::Defaulted& past : market.defaulted) {
-    require(past.name < copula.dim(), "defaulted holds name ", past.name, ", but there are ", copula.dim(), " names");
-    const std::string label = column_label(copula.names(), past.name, "name");
-    require(!gone[past.name], "defaulted holds ", label, " twice");
-    require(past.recovery >= 0 && past.recovery <= 1, "the recovery of the defaulted ", label,
-            " must lie in [0, 1], but is ", past.recovery,
-            past.recovery > 1 ? ". Is it a percentage? Divide it by 100" : "");
-    gone[past.name] = true;
-  }
-  return gone;
-}
-
-/// The names' recoveries. Those of names that are gone matter no more, and follow a name that is left.
-Vector live_recoveries(const Copula& copula, const Vector& recovery, const Flags& gone, const Vector& scales) {
-  Vector shares = broadcast(recovery, copula.dim(), "recovery");
-  const auto live = std::size_t(std::find(gone.begin(), gone.end(), false) - gone.begin());
-  require(live < gone.size(), "every name has defaulted");
-  for (std::size_t i = 0; i < shares.size(); ++i) shares[i] = shares[gone[i] ? live : i];
-  shares = checked_shares(copula, shares, "recovery");
-  const double highest = *std::max_element(shares.begin(), shares.end());
-  require(highest * scales.back() <= 1 + kRoundingSlack, "this copula multiplies recoveries by up to ", scales.back(),
-          ", so none may exceed ", 1 / scales.back(), ", but one is ", highest);
-  return shares;
-}
-
-/// The pool with the recoveries of the names that are left.
-Amounts live_amounts(const Copula& copula, const credit::Market& market, credit::Pool pool, const Vector& scales) {
-  require<Unsupported>(pool.recovery_laws.empty() || scales.size() == 1,
-                       "this copula has its own recovery by state, so it takes no random one");
-  pool.recovery = live_recoveries(copula, pool.recovery, defaulted_names(copula, market), scales);
-  return {copula, pool};
-}
 
 /// Half as many ranges of depth leave four times the error, so the distance is about three times these prices'.
 void add_depth_errors(const Deal& deal, const credit::PricingOptions& options, Span<credit::Price> out) {
@@ -57,11 +20,11 @@ void add_depth_errors(const Deal& deal, const credit::PricingOptions& options, S
 }
 
 void price_book(const Deal& deal, credit::Method method, const credit::PricingOptions& options, Span<credit::Price> out,
-                MatrixView<credit::Legs> sensitivities) {
+                MatrixView<credit::Legs> sensitivities, const ExactPlan* plan) {
   require_size(out, deal.book.remaining.size(), "out");
   if (sensitivities.rows() > 0) require_shape(sensitivities, out.size(), deal.copula.dim(), "sensitivities");
   if (method != credit::Method::exact) return price_by_simulation(deal, options, out, sensitivities);
-  const ExactPricer pricer(deal, options);
+  const ExactPricer pricer(deal, options, plan);
   std::copy(pricer.prices().begin(), pricer.prices().end(), out.begin());
   if (!has_equal_payouts(deal.book)) add_own_payouts(deal, options.tol, out);
   if (deal.book.recoveries && deal.book.recoveries->needs_ranges()) add_depth_errors(deal, options, out);
@@ -73,116 +36,6 @@ void price_book(const Deal& deal, credit::Method method, const credit::PricingOp
 
 }  // namespace
 
-Vector Ledger::amounts_at(double scale) const {
-  Vector out(amounts.size());
-  for (std::size_t i = 0; i < out.size(); ++i) out[i] = amount(i, scale);
-  return out;
-}
-
-Vector recovery_scales_of(const Copula& copula) {
-  if (!copula.has_latent_state()) return {1};
-  Vector scales;
-  const Latent latent = probe_states(copula);
-  for (const auto& part : latent.parts) {
-    if (part->recovery_scales.empty()) scales.push_back(1);
-    scales.insert(scales.end(), part->recovery_scales.begin(), part->recovery_scales.end());
-  }
-  std::sort(scales.begin(), scales.end());
-  scales.erase(std::unique(scales.begin(), scales.end()), scales.end());
-  return scales;
-}
-
-std::vector<credit::Curve> hazards_of(const Copula& copula, const credit::Market& market) {
-  std::vector<credit::Curve> hazard = broadcast(market.hazard, copula.dim(), "hazard");
-  const Flags gone = defaulted_names(copula, market);
-  for (std::size_t i = 0; i < copula.dim(); ++i) {
-    if (gone[i]) hazard[i] = 0;
-    const Vector& rates = hazard[i].rates();
-    if (*std::min_element(rates.begin(), rates.end()) < 0)
-      require_hazard(hazard[i], "hazard of " + column_label(copula.names(), i, "name"));
-  }
-  return hazard;
-}
-
-Book tranche_book(const Copula& copula, const credit::Market& market, const credit::Pool& pool,
-                  Span<const credit::Tranche> tranches, Vector scales) {
-  require(!tranches.empty(), "there is no contract to price");
-  Book book;
-  book.scales = std::move(scales);
-  book.payouts.assign(copula.dim(), 1);
-  Amounts amounts = live_amounts(copula, market, pool, book.scales);
-  book.recoveries = amounts.recoveries;
-  // Past defaults have eaten the pool from the bottom by their losses, and from the top by their recoveries.
-  double bottom = 0;
-  double top = amounts.notional;
-  for (const credit::Defaulted& past : market.defaulted) {
-    const double exposure = std::exchange(amounts.lost[past.name], 0) + std::exchange(amounts.recovered[past.name], 0);
-    amounts.exposure[past.name] = 0;
-    bottom += exposure * (1 - past.recovery);
-    top -= exposure * past.recovery;
-  }
-  Ledger lost{amounts.lost, amounts.recovered, {}, true};
-  for (double& slope : lost.by_scale) slope = -slope;
-  Ledger recovered{amounts.recovered, amounts.recovered, {}, false};
-  double most_recovered = std::accumulate(amounts.recovered.begin(), amounts.recovered.end(), 0.0) * book.scales.back();
-  if (book.recoveries) {
-    lost.severities = amounts.severities(true);
-    recovered.severities = amounts.severities(false);
-    most_recovered = 0;
-    for (std::size_t i = 0; i < copula.dim(); ++i) most_recovered += recovered.severities.largest(i);
-  }
-  for (std::size_t c = 0; c < tranches.size(); ++c) {
-    const auto [attach, detach, amortise] = tranches[c];
-    require_tranche(attach, detach);
-    const double low = std::max(attach * amounts.notional, bottom);
-    const double high = amortise ? std::min(detach * amounts.notional, top) : detach * amounts.notional;
-    book.remaining.push_back(market.defaulted.empty() ? 1 : (high - low) / ((detach - attach) * amounts.notional));
-    require(book.remaining.back() > kRoundingSlack, "the defaulted names have left nothing of the tranche from ",
-            attach, " to ", detach);
-    lost.layers.push_back({c, low - bottom, high - bottom});
-    if (amortise && top - high < most_recovered * (1 - 1e-12)) recovered.layers.push_back({c, top - high, top - low});
-  }
-  book.ledgers.push_back(std::move(lost));
-  if (!recovered.layers.empty()) book.ledgers.push_back(std::move(recovered));
-  return book;
-}
-
-Book basket_book(const Copula& copula, const credit::Market& market, const credit::Pool& pool,
-                 Span<const std::size_t> n) {
-  require(!n.empty(), "there is no contract to price");
-  Book book;
-  book.scales = recovery_scales_of(copula);
-  book.remaining.assign(n.size(), 1);
-  book.own_unit = 1;
-  const Flags gone = defaulted_names(copula, market);
-  const std::size_t past = market.defaulted.size();
-  Ledger count{{}, {}, {}, true};
-  for (const bool is_gone : gone) count.amounts.push_back(is_gone ? 0 : 1);
-  for (std::size_t c = 0; c < n.size(); ++c) {
-    require(n[c] >= 1 && n[c] <= copula.dim(), "n must be from 1 to the number of names, ", copula.dim(), ", but is ",
-            n[c]);
-    require(n[c] > past, "n is ", n[c], ", but ", past, " names have defaulted, so that contract has ended");
-    count.layers.push_back({c, double(n[c] - past - 1), double(n[c] - past)});
-  }
-  // Of an independent recovery only the mean matters, since one name is paid for.
-  const Amounts amounts =
-      live_amounts(copula, market, {{1}, pool.recovery, pool.recovery_laws, pool.law_of_name}, book.scales);
-  if (amounts.recoveries && amounts.recoveries->any_is_linked()) book.linked_payouts = amounts.recoveries;
-  for (const double share : amounts.recovered) {
-    book.payouts.push_back(1 - share);
-    book.payouts_by_scale.push_back(-share);
-  }
-  book.ledgers.push_back(count);
-  if (book.scales.size() > 1) {
-    // The payment now depends on the state, and the end of the premium does not.
-    book.ledgers[0].stops_premium = false;
-    book.ledgers[0].payout_by_scale = book.payouts_by_scale[0] / book.payouts[0];
-    count.pays = false;
-    book.ledgers.push_back(std::move(count));
-  }
-  return book;
-}
-
 credit::Method basket_method(const Copula& copula, const Book& book, bool by_name,
                              const credit::PricingOptions& options) {
   const credit::Method method = chosen_method(copula, options);
@@ -192,19 +45,81 @@ credit::Method basket_method(const Copula& copula, const Book& book, bool by_nam
   return credit::Method::monte_carlo;
 }
 
+/// A contract's terms, with what follows from them and from the names that have defaulted.
+struct Contract {
+  using Booker = std::function<Book(const Copula&, const credit::Market&)>;
+
+  Contract(const Copula& model, Booker booker, credit::Schedule dates, const credit::PricingOptions& settings,
+           const std::vector<credit::Defaulted>& past)
+      : copula(model),
+        book_for(std::move(booker)),
+        schedule(std::move(dates)),
+        options(settings),
+        defaulted(past),
+        book(book_for(copula, {{}, {}, past})) {
+    require_options(options);
+  }
+
+  void price(const credit::Market& market, Span<credit::Price> out, MatrixView<credit::Legs> sensitivities) const {
+    const auto is_same = [](credit::Defaulted a, credit::Defaulted b) {
+      return a.name == b.name && a.recovery == b.recovery;
+    };
+    if (!std::equal(defaulted.begin(), defaulted.end(), market.defaulted.begin(), market.defaulted.end(), is_same))
+      return Contract(copula, book_for, schedule, options, market.defaulted).price(market, out, sensitivities);
+    std::vector<credit::Curve> copies;
+    const Deal deal{copula, hazards_of(copula, market, copies), {schedule, market.discount}, book};
+    const credit::Method method = basket_method(copula, book, sensitivities.rows() > 0, options);
+    const auto make_plan = [this] { return std::make_unique<const ExactPlan>(copula, book, options.unit); };
+    price_book(deal, method, options, out, sensitivities,
+               method == credit::Method::exact ? plan.get(make_plan).get() : nullptr);
+  }
+
+  Copula copula;
+  Booker book_for;
+  credit::Schedule schedule;
+  credit::PricingOptions options;
+  std::vector<credit::Defaulted> defaulted;
+  Book book;
+  Lazy<std::unique_ptr<const ExactPlan>> plan;
+};
+
 }  // namespace bfcopula::detail
 
 namespace bfcopula::credit {
 
 using namespace detail;
 
+Pricer Pricer::tranche(const Copula& copula, const Pool& pool, const Schedule& schedule, Span<const Tranche> tranches,
+                       const PricingOptions& options, const std::vector<Defaulted>& defaulted) {
+  const FloatScope arithmetic;
+  auto book_for = [pool, own = std::vector<Tranche>(tranches.begin(), tranches.end())](const Copula& model,
+                                                                                       const Market& market) {
+    return tranche_book(model, market, pool, own, recovery_scales_of(model));
+  };
+  return Pricer(std::make_shared<const Contract>(copula, std::move(book_for), schedule, options, defaulted));
+}
+
+Pricer Pricer::basket(const Copula& copula, const Pool& pool, const Schedule& schedule, Span<const std::size_t> n,
+                      const PricingOptions& options, const std::vector<Defaulted>& defaulted) {
+  const FloatScope arithmetic;
+  auto book_for = [pool, own = Indices(n.begin(), n.end())](const Copula& model, const Market& market) {
+    return basket_book(model, market, pool, own);
+  };
+  return Pricer(std::make_shared<const Contract>(copula, std::move(book_for), schedule, options, defaulted));
+}
+
+void Pricer::price(const Market& market, Span<Price> out, MatrixView<Legs> sensitivities,
+                   const Execution& execution) const {
+  const ExecutionScope scope(execution);
+  contract_->price(market, out, sensitivities);
+}
+
 void price_tranche(const Copula& copula, const Market& market, const Pool& pool, const Schedule& schedule,
                    Span<const Tranche> tranches, Span<Price> out, MatrixView<Legs> sensitivities,
                    const PricingOptions& options, const Execution& execution) {
   const ExecutionScope scope(execution);
-  const Book book = tranche_book(copula, market, pool, tranches, recovery_scales_of(copula));
-  price_book({copula, hazards_of(copula, market), {schedule, market.discount}, book}, chosen_method(copula, options),
-             options, out, sensitivities);
+  Pricer::tranche(copula, pool, schedule, tranches, options, market.defaulted)
+      .price(market, out, sensitivities, execution);
 }
 
 void price_nth_to_default(const Copula& copula, const Market& market, const std::vector<double>& recovery,
@@ -217,9 +132,7 @@ void price_basket(const Copula& copula, const Market& market, const Pool& pool, 
                   Span<const std::size_t> n, Span<Price> out, MatrixView<Legs> sensitivities,
                   const PricingOptions& options, const Execution& execution) {
   const ExecutionScope scope(execution);
-  const Book book = basket_book(copula, market, pool, n);
-  price_book({copula, hazards_of(copula, market), {schedule, market.discount}, book},
-             basket_method(copula, book, sensitivities.rows() > 0, options), options, out, sensitivities);
+  Pricer::basket(copula, pool, schedule, n, options, market.defaulted).price(market, out, sensitivities, execution);
 }
 
 }  // namespace bfcopula::credit

@@ -61,7 +61,7 @@ struct Book {
 
 struct Deal {
   const Copula& copula;
-  std::vector<credit::Curve> hazard;
+  const std::vector<credit::Curve>& hazard;
   PremiumLeg leg;
   const Book& book;
 };
@@ -71,6 +71,9 @@ Vector recovery_scales_of(const Copula& copula);
 
 /// One checked curve for each name. A name that has defaulted cannot default again.
 std::vector<credit::Curve> hazards_of(const Copula& copula, const credit::Market& market);
+/// The market's own curves if they will do, and otherwise `copies`.
+const std::vector<credit::Curve>& hazards_of(const Copula& copula, const credit::Market& market,
+                                             std::vector<credit::Curve>& copies);
 
 Book tranche_book(const Copula& copula, const credit::Market& market, const credit::Pool& pool,
                   Span<const credit::Tranche> tranches, Vector scales);

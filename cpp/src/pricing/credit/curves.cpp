@@ -1,6 +1,7 @@
 #include "pricing/credit/curves.hpp"
 
 #include "numerics/checks.hpp"
+#include "numerics/float_scope.hpp"
 
 namespace bfcopula::detail {
 
@@ -14,6 +15,17 @@ void require_rising_times(const Vector& times, const char* argument) {
 
 void require_hazard(const credit::Curve& hazard, const std::string& label) {
   for (const double rate : hazard.rates()) require(rate >= 0, label, " must not be negative, but is ", rate);
+}
+
+double cumulative_rate(const credit::Curve& curve, double time) {
+  const Vector& times = curve.times();
+  const Vector& rates = curve.rates();
+  double sum = 0;
+  double start = 0;
+  std::size_t piece = 0;
+  for (; piece + 1 < rates.size() && times[piece] < time; start = times[piece++])
+    sum += rates[piece] * (times[piece] - start);
+  return sum + rates[piece] * (time - start);
 }
 
 double default_time(const credit::Curve& hazard, double shift, double u) {
@@ -47,16 +59,21 @@ namespace bfcopula::credit {
 
 using namespace detail;
 
-Curve::Curve(double rate) : rates_{rate} { require(std::isfinite(rate), "a rate must be finite, but is ", rate); }
+Curve::Curve(double rate) : rates_{rate} {
+  const FloatScope arithmetic;
+  require(std::isfinite(rate), "a rate must be finite, but is ", rate);
+}
 
 Curve::Curve(std::vector<double> times, std::vector<double> rates)
     : times_(std::move(times)), rates_(std::move(rates)) {
+  const FloatScope arithmetic;
   require_rising_times(times_, "times");
   require(rates_.size() == times_.size(), "times has length ", times_.size(), ", but rates has length ", rates_.size());
   for (const double rate : rates_) require(std::isfinite(rate), "a rate must be finite, but is ", rate);
 }
 
 Curve Curve::from_factors(std::vector<double> times, const std::vector<double>& factors) {
+  const FloatScope arithmetic;
   require_rising_times(times, "times");
   require(factors.size() == times.size(), "times has length ", times.size(), ", but factors has length ",
           factors.size());
@@ -71,20 +88,21 @@ Curve Curve::from_factors(std::vector<double> times, const std::vector<double>& 
 }
 
 double Curve::rate(double time) const {
+  const FloatScope arithmetic;
   const auto piece = std::size_t(std::lower_bound(times_.begin(), times_.end(), time) - times_.begin());
   return rates_[std::min(piece, rates_.size() - 1)];
 }
 
 double Curve::integral(double time) const {
+  const FloatScope arithmetic;
   require(time >= 0, "time must not be negative, but is ", time);
-  double sum = 0;
-  double start = 0;
-  std::size_t piece = 0;
-  for (; piece + 1 < rates_.size() && times_[piece] < time; start = times_[piece++])
-    sum += rates_[piece] * (times_[piece] - start);
-  return sum + rates_[piece] * (time - start);
+  return cumulative_rate(*this, time);
 }
 
-double Curve::factor(double time) const { return std::exp(-integral(time)); }
+double Curve::factor(double time) const {
+  const FloatScope arithmetic;
+  require(time >= 0, "time must not be negative, but is ", time);
+  return std::exp(-cumulative_rate(*this, time));
+}
 
 }  // namespace bfcopula::credit

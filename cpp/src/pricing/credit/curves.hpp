@@ -12,6 +12,9 @@ void require_rising_times(const Vector& times, const char* argument);
 /// Requires rates that are not negative. `label` names the curve.
 void require_hazard(const credit::Curve& hazard, const std::string& label);
 
+/// Curve::integral without its checks, for inner loops.
+double cumulative_rate(const credit::Curve& curve, double time);
+
 /// When the hazard, shifted by `shift`, has built up to -log(1 - u).
 double default_time(const credit::Curve& hazard, double shift, double u);
 

@@ -2,6 +2,7 @@
 // estimated, and are refined until it meets the tolerance.
 #include "pricing/credit/exact_prices.hpp"
 
+#include <list>
 #include <map>
 #include <mutex>
 
@@ -11,10 +12,6 @@ namespace bfcopula::detail {
 
 using credit::Legs;
 using AllLegs = TimeIntegral::AllLegs;
-
-Latent probe_states(const Copula& copula) {
-  return model_of(copula).latent({copula.dim(), std::vector<Probability>(copula.dim(), kZero)}, {2, 0.01});
-}
 
 Vector hazard_kinks(const std::vector<credit::Curve>& hazard) {
   Vector kinks;
@@ -45,34 +42,47 @@ Vector turning_times(const Latent& states, const std::vector<credit::Curve>& haz
   return times;
 }
 
-ExactPricer::ExactPricer(const Deal& deal, const credit::PricingOptions& options)
+ExactPlan::ExactPlan(const Copula& copula, const Book& book, double unit)
+    : given_unit(unit),
+      book_(book),
+      is_costly_(book.scales.size() > 1 || book.recoveries),
+      probe_(probe_states(copula)) {}
+
+const PlacedBook& ExactPlan::placed(std::size_t level) const {
+  return placed_[level].get([&] { return PlacedBook(book_, given_unit, split_points(level)); });
+}
+
+ExactPricer::ExactPricer(const Deal& deal, const credit::PricingOptions& options, const ExactPlan* plan)
     : deal_(deal),
       tol_(options.tol),
-      given_unit_(options.unit),
-      split_points_(1 << 11),
+      plan_(plan != nullptr ? plan : &own_plan_.emplace(deal.copula, deal.book, options.unit)),
       resolution_(Resolution::aiming_at(options.tol, 1e-3 * options.tol)),
       prices_(deal.book.remaining.size()) {
   // A layer averages over the lattice, so it needs fewer states than the law itself. This factor and the lattice's
   // sizes are empirical. They set only the cost, since each error is estimated and refined below.
   resolution_.step *= 1.3;
-  const Latent probe = probe_states(deal.copula);
+  const Latent& probe = plan_->probe();
   // A continuous factor smooths the losses in time. Finite states leave sharp turns, or kinks where thresholds cross.
   smooth_ = probe.all_are(StateKind::quadrature);
   kinks_ = turning_times(probe, deal.hazard, deal.leg.maturity());
-  // With a lattice for each scale or outcome of recovery, the finest would take minutes.
-  const bool costly = deal.book.scales.size() > 1 || deal.book.recoveries;
-  if (costly) split_points_ = 1 << 9;
-  const double most_split_points = costly ? 1 << 11 : 1 << 15;
   constexpr int kMostAttempts = 8;
   for (int attempt = 0; attempt < kMostAttempts; ++attempt) {
-    placed_ = std::make_unique<const PlacedBook>(deal.book, given_unit_, split_points_);
+    placed_ = &plan_->placed(level_);
     std::vector<LayerErrors> errors(placed_->layers.size());
     std::mutex mutex;
+    std::list<LayerShares> idle;
     TimeIntegral integral(deal.leg, kinks_, smooth_, errors.size(), [&](double time) {
-      const Latent latent = states_at(time);
-      const std::vector<LayerShare> shares = layer_shares(*placed_, latent);
+      std::list<LayerShares> taken;
+      std::unique_lock<std::mutex> lock(mutex);
+      if (idle.empty()) idle.emplace_back(*placed_);
+      taken.splice(taken.end(), idle, idle.begin());
+      lock.unlock();
+      const std::vector<LayerShare>& shares = taken.front().at(deal, resolution_, time);
+      const Latent& latent = taken.front().states();
       Vector out;
-      const std::lock_guard<std::mutex> lock(mutex);
+      out.reserve(shares.size());
+      lock.lock();
+      idle.splice(idle.end(), taken);
       for (const LayerShare& own : shares) {
         LayerErrors& worst = errors[out.size()];
         const StateError error = latent.error(own.share, own.share.value, placed_->largest[out.size()], resolution_);
@@ -84,8 +94,8 @@ ExactPricer::ExactPricer(const Deal& deal, const credit::PricingOptions& options
     });
     // Each kind of error is held to `share` of the tolerance. True if that made anything finer.
     const auto adjust = [&](const LayerErrors& worst, double share) {
-      const bool finer_lattice = worst.lattice > share * tol_ && given_unit_ == 0 && split_points_ < most_split_points;
-      if (finer_lattice) split_points_ *= 4;
+      const bool finer_lattice = worst.lattice > share * tol_ && plan_->has_finer(level_);
+      if (finer_lattice) ++level_;
       return resolution_.refine({worst.states.rule / share, worst.states.range / share}) || finer_lattice;
     };
     const auto is_met = [this](const credit::Price& price) { return !(price.error > tol_ * std::abs(price.spread())); };

@@ -2,13 +2,12 @@
 
 #include <memory>
 
+#include "numerics/lazy.hpp"
 #include "pricing/credit/layer_shares.hpp"
 #include "pricing/credit/time_integral.hpp"
+#include "pricing/method.hpp"
 
 namespace bfcopula::detail {
-
-/// A few states, to learn their kind and their recovery scales.
-Latent probe_states(const Copula& copula);
 
 /// The times at which some name's hazard changes.
 Vector hazard_kinks(const std::vector<credit::Curve>& hazard);
@@ -23,10 +22,35 @@ struct ByName {
   Vector errors;
 };
 
+/// The part of an exact price that no market changes. Threads may share it.
+class ExactPlan {
+ public:
+  /// The copula and the book must outlive it.
+  ExactPlan(const Copula& copula, const Book& book, double unit);
+
+  const Latent& probe() const { return probe_; }
+  /// Whether a lattice at this level, from 0, has a finer one after it.
+  bool has_finer(std::size_t level) const { return given_unit == 0 && level + 1 < (is_costly_ ? 2 : kLevels); }
+  double split_points(std::size_t level) const { return (is_costly_ ? 1 << 9 : 1 << 11) << (2 * level); }
+  const PlacedBook& placed(std::size_t level) const;
+
+  const double given_unit;
+
+ private:
+  static constexpr std::size_t kLevels = 3;
+
+  const Book& book_;
+  /// With a lattice for each scale or outcome of recovery, the finest would take minutes.
+  bool is_costly_;
+  Latent probe_;
+  Lazy<PlacedBook> placed_[kLevels];
+};
+
 /// Prices a deal from its conditional loss laws, and then serves its derivatives from the same states.
 class ExactPricer {
  public:
-  ExactPricer(const Deal& deal, const credit::PricingOptions& options);
+  /// Without a plan, it makes its own.
+  ExactPricer(const Deal& deal, const credit::PricingOptions& options, const ExactPlan* plan = nullptr);
 
   const std::vector<credit::Price>& prices() const { return prices_; }
   /// The derivatives as one name's hazard moves in one direction. Each name has equally many directions.
@@ -54,12 +78,13 @@ class ExactPricer {
 
   const Deal& deal_;
   double tol_;
-  double given_unit_;
-  double split_points_;
+  std::optional<ExactPlan> own_plan_;
+  const ExactPlan* plan_;
+  std::size_t level_ = 0;
   bool smooth_;
   Vector kinks_;
   Resolution resolution_;
-  std::unique_ptr<const PlacedBook> placed_;
+  const PlacedBook* placed_ = nullptr;
   std::size_t evaluations_ = 0;
   std::vector<credit::Price> prices_;
 };

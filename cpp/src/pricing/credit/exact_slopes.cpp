@@ -120,12 +120,12 @@ TimeIntegral::Curves ExactPricer::default_curves() const {
   // A default in the pool recovers by the state, and this one does not. So the name is taken out of a lowered layer.
   const std::vector<Indices> kinds = kinds_of_name(deal_.book);
   const auto book = std::make_shared<const Book>(lowered_by_kind(deal_.book, kinds));
-  const auto lowered = std::make_shared<const PlacedBook>(*book, given_unit_, split_points_);
+  const auto lowered = std::make_shared<const PlacedBook>(*book, plan_->given_unit, plan_->split_points(level_));
   return [this, kinds, book, lowered](double time) {
     const std::size_t n = deal_.copula.dim();
-    const Latent latent = states_at(time);
-    const std::vector<LayerShare> shares = layer_shares(*lowered, latent);
-    const Vector effects = layer_effects(*lowered, latent, Weighting::defaults);
+    LayerShares evaluator(*lowered);
+    const std::vector<LayerShare>& shares = evaluator.at(deal_, resolution_, time);
+    const Vector effects = layer_effects(*lowered, evaluator.states(), Weighting::defaults);
     Vector out;
     std::size_t first = 0;
     for (const Ledger& ledger : deal_.book.ledgers) {

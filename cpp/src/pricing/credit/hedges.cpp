@@ -70,9 +70,10 @@ std::vector<Legs> whole_slopes(const Deal& deal, const PricingOptions& options, 
                                const std::vector<Vector>& moves, double rate_move, double step) {
   const auto priced_at = [&](double size) {
     const Curve discount = shifted(deal.leg.discount, {1}, {rate_move}, size);
-    Deal moved{deal.copula, {}, {deal.leg.schedule, discount}, deal.book};
-    for (std::size_t i = 0; i < moves.size(); ++i)
-      moved.hazard.push_back(shifted(deal.hazard[i], ends, moves[i], size));
+    std::vector<Curve> hazard;
+    hazard.reserve(moves.size());
+    for (std::size_t i = 0; i < moves.size(); ++i) hazard.push_back(shifted(deal.hazard[i], ends, moves[i], size));
+    const Deal moved{deal.copula, hazard, {deal.leg.schedule, discount}, deal.book};
     return ExactPricer(moved, options).prices();
   };
   // A name with next to no hazard cannot move down, so a one-sided rule of the same order takes over.

@@ -2,6 +2,7 @@
 
 #include <numeric>
 
+#include <tuple>
 #include "numerics/checks.hpp"
 #include "numerics/parallel.hpp"
 #include "numerics/special.hpp"

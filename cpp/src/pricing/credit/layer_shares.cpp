@@ -136,8 +136,7 @@ Vector sum_over_state_means(const Placement& placement, const Latent& latent, st
   });
 }
 
-void add_fixed_shares(const Placement& placement, const Latent& latent, std::vector<StateSum>& rows) {
-  const LatticeLaw law = mix_convolutions(latent, placement.lattice);
+void add_fixed_shares(const Placement& placement, const LatticeLaw& law, std::vector<StateSum>& rows) {
   for (std::size_t row = 0; row < rows.size(); ++row) {
     const double* payoff = placement.payoff(position_of(placement.scales, 1), row);
     for (std::size_t point = placement.points(); point-- > 0;) {
@@ -165,30 +164,47 @@ void add_scaled_shares(const Placement& placement, const Latent& latent, std::ve
 
 }  // namespace
 
-Thresholds default_thresholds(const std::vector<credit::Curve>& hazard, const Book& book, double time, double least) {
+Thresholds default_thresholds(const std::vector<credit::Curve>& hazard, const Book& book, double time, double least,
+                              Thresholds old) {
   const std::size_t n = hazard.size();
-  Thresholds thresholds{n, std::vector<Probability>(n)};
+  Thresholds thresholds{n, std::move(old.values)};
+  thresholds.values.resize(n);
   for (std::size_t i = 0; i < n; ++i) {
-    const double cumulative = std::max(hazard[i].integral(time), least);
+    const double cumulative = std::max(cumulative_rate(hazard[i], time), least);
     thresholds.values[i] =
         cumulative < 0.5 ? Probability::of(-std::expm1(-cumulative)) : Probability::of(std::exp(-cumulative)).flipped();
   }
-  return book.is_linked() ? thresholds_at(book.ledgers[0].severities.depths(), thresholds.values) : thresholds;
+  if (book.is_linked()) return thresholds_at(book.ledgers[0].severities.depths(), thresholds.values);
+  return thresholds;
 }
 
-std::vector<LayerShare> layer_shares(const PlacedBook& placed, const Latent& latent) {
-  std::vector<LayerShare> out(placed.layers.size());
-  for (const Placement& placement : placed.placements) {
-    std::vector<StateSum> rows(placement.rows());
-    if (const Latent own = parts_for(placement, latent, false); own.size() > 0) add_fixed_shares(placement, own, rows);
-    if (const Latent own = parts_for(placement, latent, true); own.size() > 0) add_scaled_shares(placement, own, rows);
+LayerShares::LayerShares(const PlacedBook& placed) : placed_(placed) {
+  mixers_.reserve(placed.placements.size());
+  for (const Placement& placement : placed.placements) mixers_.emplace_back(placement.lattice);
+}
+
+const std::vector<LayerShare>& LayerShares::at(const Deal& deal, const Resolution& resolution, double time) {
+  thresholds_ = default_thresholds(deal.hazard, deal.book, time, 0, std::move(thresholds_));
+  if (latent_.parts.empty() || !model_of(deal.copula).move_latent(latent_, thresholds_)) {
+    views_.clear();
+    latent_ = model_of(deal.copula).latent(thresholds_, resolution);
+    for (const Placement& placement : placed_.placements)
+      views_.emplace_back(parts_for(placement, latent_, false), parts_for(placement, latent_, true));
+  }
+  shares_.assign(placed_.layers.size(), {});
+  for (std::size_t k = 0; k < views_.size(); ++k) {
+    const Placement& placement = placed_.placements[k];
+    const auto& [fixed, scaled] = views_[k];
+    rows_.assign(placement.rows(), {});
+    if (fixed.size() > 0) add_fixed_shares(placement, mixers_[k].mix(fixed), rows_);
+    if (scaled.size() > 0) add_scaled_shares(placement, scaled, rows_);
     for (std::size_t row = 0; row < placement.layers.size(); ++row) {
-      LayerShare& layer = out[placement.layers[row]];
-      layer.share = {layer.share.value + rows[row].value, layer.share.check + rows[row].check};
-      if (placement.lattice.splits) layer.splitting_error += rows[placement.layers.size() + row].value;
+      LayerShare& layer = shares_[placement.layers[row]];
+      layer.share = {layer.share.value + rows_[row].value, layer.share.check + rows_[row].check};
+      if (placement.lattice.splits) layer.splitting_error += rows_[placement.layers.size() + row].value;
     }
   }
-  return out;
+  return shares_;
 }
 
 Vector shares_by_state(const PlacedBook& placed, const Book& book, const Latent& latent) {

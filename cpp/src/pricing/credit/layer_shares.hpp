@@ -2,20 +2,39 @@
 #pragma once
 
 #include "pricing/credit/placement.hpp"
+#include "pricing/laws/convolution.hpp"
 
 namespace bfcopula::detail {
 
 /// Each name's default probability, with a cumulative hazard of at least `least`. Linked recovery adds lower levels.
-Thresholds default_thresholds(const std::vector<credit::Curve>& hazard, const Book& book, double time,
-                              double least = 0);
+/// `old` only lends its space.
+Thresholds default_thresholds(const std::vector<credit::Curve>& hazard, const Book& book, double time, double least = 0,
+                              Thresholds old = {});
 
 struct LayerShare {
   StateSum share;
   double splitting_error = 0;
 };
 
-/// One for each layer.
-std::vector<LayerShare> layer_shares(const PlacedBook& placed, const Latent& latent);
+/// Evaluates a book at one time after another, in the same space. It serves one thread at a time.
+class LayerShares {
+ public:
+  explicit LayerShares(const PlacedBook& placed);
+
+  /// One for each layer. They hold until the next call, and so do the states.
+  const std::vector<LayerShare>& at(const Deal& deal, const Resolution& resolution, double time);
+  const Latent& states() const { return latent_; }
+
+ private:
+  const PlacedBook& placed_;
+  Thresholds thresholds_;
+  Latent latent_;
+  /// For each placement: its view of the parts with fixed recovery, and of the others.
+  std::vector<std::pair<Latent, Latent>> views_;
+  std::vector<LawMixer> mixers_;
+  std::vector<StateSum> rows_;
+  std::vector<LayerShare> shares_;
+};
 
 /// The shares given each state and scale, as [state][scale][layer], for states that all have the book's scales.
 Vector shares_by_state(const PlacedBook& placed, const Book& book, const Latent& latent);

@@ -1,18 +1,14 @@
 // The public loss law: it checks arguments, and reads the solution's tail.
 #include "pricing/credit/loss_law.hpp"
 
+#include "numerics/float_scope.hpp"
 #include "numerics/parallel.hpp"
 #include "pricing/credit/contributions.hpp"
+#include "pricing/method.hpp"
 
 namespace bfcopula::detail {
 
 namespace {
-
-Probability checked_level(double level) {
-  require(level > 0 && level < 1, "level must lie strictly between 0 and 1, but is ", level,
-          level > 1 ? ". Is it a percentage? Divide it by 100" : "");
-  return Probability::of(level);
-}
 
 double checked_loss(double loss) {
   require(!std::isnan(loss), "the loss must be a number, but is NaN");
@@ -62,11 +58,12 @@ namespace bfcopula::credit {
 
 using namespace detail;
 
-LossLaw::LossLaw(std::shared_ptr<const LawData> data) : data_(std::move(data)) {}
-
 Method LossLaw::method() const { return data_->problem.options.method; }
 bool LossLaw::is_importance_sampled() const { return !data_->solution.shifts.empty(); }
-double LossLaw::error() const { return data_->solution.tail.largest_error(true); }
+double LossLaw::error() const {
+  const FloatScope arithmetic;
+  return data_->solution.tail.largest_error(true);
+}
 double LossLaw::unit() const { return data_->solution.unit; }
 double LossLaw::rounding() const { return data_->solution.rounding; }
 double LossLaw::notional() const { return data_->problem.notional; }
@@ -78,7 +75,10 @@ void LossLaw::pmf(Span<double> out) const {
 }
 
 double LossLaw::mean() const { return mean_with_error().value; }
-double LossLaw::cdf(double loss) const { return data_->solution.tail.cdf(checked_loss(loss)); }
+double LossLaw::cdf(double loss) const {
+  const FloatScope arithmetic;
+  return data_->solution.tail.cdf(checked_loss(loss));
+}
 double LossLaw::sf(double loss) const { return sf_with_error(loss).value; }
 double LossLaw::value_at_risk(double level) const { return value_at_risk_with_error(level).value; }
 double LossLaw::expected_shortfall(double level) const { return expected_shortfall_with_error(level).value; }
@@ -89,32 +89,46 @@ double LossLaw::rating_default_rate(double target) const { return rating_default
 double LossLaw::standard_deviation() const { return standard_deviation_with_error().value; }
 double LossLaw::economic_capital(double level) const { return economic_capital_with_error(level).value; }
 
-Measure LossLaw::standard_deviation_with_error() const { return spread_of(data_->solution); }
+Measure LossLaw::standard_deviation_with_error() const {
+  const FloatScope arithmetic;
+  return spread_of(data_->solution);
+}
 
 Measure LossLaw::economic_capital_with_error(double level) const {
+  const FloatScope arithmetic;
   const Measure edge = value_at_risk_with_error(level);
   const Measure expected = mean_with_error();
   const double error = method() == Method::exact ? edge.error + expected.error : std::hypot(edge.error, expected.error);
   return {edge.value - expected.value, error, edge.resolved};
 }
 
-Measure LossLaw::mean_with_error() const { return data_->solution.tail.layer(0, kInfinity); }
-Measure LossLaw::sf_with_error(double loss) const { return data_->solution.tail.sf(checked_loss(loss)); }
+Measure LossLaw::mean_with_error() const {
+  const FloatScope arithmetic;
+  return data_->solution.tail.layer(0, kInfinity);
+}
+Measure LossLaw::sf_with_error(double loss) const {
+  const FloatScope arithmetic;
+  return data_->solution.tail.sf(checked_loss(loss));
+}
 
 Measure LossLaw::value_at_risk_with_error(double level) const {
+  const FloatScope arithmetic;
   return data_->solution.tail.quantile(checked_level(level), kLevelSlack);
 }
 
 Measure LossLaw::expected_shortfall_with_error(double level) const {
+  const FloatScope arithmetic;
   return data_->solution.tail.expected_shortfall(checked_level(level).u);
 }
 
 Measure LossLaw::tranche_loss_with_error(double attach, double detach) const {
+  const FloatScope arithmetic;
   require_tranche(attach, detach);
   return as_share(data_->solution.tail.layer(attach * notional(), detach * notional()), (detach - attach) * notional());
 }
 
 Measure LossLaw::rating_default_rate_with_error(double target) const {
+  const FloatScope arithmetic;
   require(target >= 0 && target <= 1, "target must lie in [0, 1], but is ", target,
           target > 1 ? ". Is it a percentage? Divide it by 100" : "");
   return as_share(data_->solution.tail.quantile(Probability::of(target).flipped(), 0), notional());

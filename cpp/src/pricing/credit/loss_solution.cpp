@@ -2,6 +2,7 @@
 #include "pricing/credit/loss_law.hpp"
 #include "pricing/laws/group_laws.hpp"
 #include "pricing/laws/splitting.hpp"
+#include "pricing/method.hpp"
 
 namespace bfcopula::detail {
 
@@ -81,8 +82,7 @@ void add_range_errors(const LossProblem& problem, const Lattice& lattice, const 
 
 void require_own_recovery(const Copula& copula, const Amounts& amounts) {
   if (*std::max_element(amounts.recovered.begin(), amounts.recovered.end()) == 0) return;
-  const std::uint64_t row = 0;
-  require<Unsupported>(model_of(copula).sample_recovery_scales({}, {&row, 1}).empty(),
+  require<Unsupported>(!moves_recovery(copula),
                        "this copula's states move the recovery, which a loss law does not follow; use "
                        "copula.with_fixed_recovery(), or price_tranche");
 }

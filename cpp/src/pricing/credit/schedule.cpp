@@ -1,5 +1,7 @@
 // Premium periods, and what they earn. The dated conventions are those of the ISDA standard model (White, 2013).
+#include <iterator>
 #include "numerics/checks.hpp"
+#include "numerics/float_scope.hpp"
 #include "pricing/credit/premium_leg.hpp"
 
 namespace bfcopula::detail {
@@ -60,6 +62,7 @@ void require_start(double start, double end, const char* what) {
 }  // namespace
 
 Schedule Schedule::regular(double maturity, double frequency, Premium premium, double start) {
+  const FloatScope arithmetic;
   require(maturity > 0 && std::isfinite(maturity), "maturity must be positive and finite, in years, but is ", maturity);
   require(frequency > 0 && std::isfinite(frequency), "frequency must be positive and finite, but is ", frequency);
   require_start(start, maturity, "maturity");
@@ -71,6 +74,7 @@ Schedule Schedule::regular(double maturity, double frequency, Premium premium, d
 }
 
 Schedule Schedule::dated(const SwapDays& days, double start) {
+  const FloatScope arithmetic;
   constexpr double kRate = 365.0 / 360;
   // A default counts as at noon, so it earns half of its own day.
   constexpr double kHalfDay = 0.5 / 365;
@@ -110,6 +114,7 @@ Schedule Schedule::dated(const SwapDays& days, double start) {
 
 Schedule::Schedule(std::vector<double> times, std::vector<double> accruals, Premium premium, double start)
     : times_(std::move(times)), accruals_(std::move(accruals)), premium_(premium), start_(start) {
+  const FloatScope arithmetic;
   require_rising_times(times_, "the payment times");
   require_start(start, times_[0], "the first payment time");
   const bool given = !accruals_.empty();

@@ -1,5 +1,6 @@
 // Prices by streaming Monte Carlo on the default times of Li (2000). Each path's legs are exact, given those times.
 // The spread is a ratio of means, so its standard error comes from the delta method (Glasserman, 2004).
+#include <iterator>
 #include "numerics/parallel.hpp"
 #include "pricing/credit/contracts.hpp"
 #include "pricing/laws/tail_law.hpp"

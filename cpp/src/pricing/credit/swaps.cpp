@@ -1,6 +1,7 @@
 // The single-name swap that ties hazard rates to quotes. Its legs in closed form, and the bootstrap, follow
 // O'Kane (2008).
 #include "numerics/checks.hpp"
+#include "numerics/float_scope.hpp"
 #include "numerics/quadrature.hpp"
 #include "pricing/credit/premium_leg.hpp"
 
@@ -78,12 +79,14 @@ double level_for(const SwapQuote& quote, const std::function<Legs(double)>& legs
 }  // namespace
 
 Legs price_cds(const Curve& hazard, double recovery, const Schedule& schedule, const Curve& discount) {
+  const FloatScope arithmetic;
   require_hazard(hazard, "hazard");
   require_recovery(recovery);
   return swap_legs(hazard, recovery, schedule, discount);
 }
 
 Curve bootstrap_hazard(const std::vector<SwapQuote>& quotes, double recovery, const Curve& discount) {
+  const FloatScope arithmetic;
   require_recovery(recovery);
   require(recovery != 1, "recovery is 1, so spreads say nothing about the hazard");
   const Vector ends = maturities_of(quotes);
@@ -103,6 +106,7 @@ Curve bootstrap_hazard(const std::vector<SwapQuote>& quotes, double recovery, co
 
 Curve bootstrap_hazard(const std::vector<double>& tenors, const std::vector<double>& spreads, double recovery,
                        const Curve& discount, double frequency, Premium premium) {
+  const FloatScope arithmetic;
   require_rising_times(tenors, "tenors");
   require(spreads.size() == tenors.size(), "tenors has length ", tenors.size(), ", but spreads has length ",
           spreads.size());
@@ -115,6 +119,7 @@ Curve bootstrap_hazard(const std::vector<double>& tenors, const std::vector<doub
 std::vector<Curve> scale_to_index(const std::vector<Curve>& hazard, const std::vector<double>& exposure,
                                   const std::vector<double>& recovery, const std::vector<SwapQuote>& quotes,
                                   const Curve& discount) {
+  const FloatScope arithmetic;
   const std::size_t n = hazard.size();
   for (const auto& [values, argument] : {std::pair{&exposure, "exposure"}, std::pair{&recovery, "recovery"}}) {
     require(values->size() == 1 || values->size() == n, argument, " has length ", values->size(), ", but there are ", n,

@@ -6,6 +6,7 @@
 #include "numerics/parallel.hpp"
 #include "pricing/insurance/lattice_sum.hpp"
 #include "pricing/insurance/total_law.hpp"
+#include "pricing/method.hpp"
 
 namespace bfcopula::detail {
 
@@ -139,9 +140,7 @@ class ExactTotal final : public TotalLaw {
     set_own_tails();
     Vector values;
     for (const Estimate& own : capped) values.push_back(own.value);
-    const bool has_rule = model_of(copula)
-                              .latent({copula.dim(), std::vector<Probability>(copula.dim(), kZero)}, {2, 0.01})
-                              .any_is(StateKind::quadrature);
+    const bool has_rule = probe_states(copula).any_is(StateKind::quadrature);
     std::vector<Measure> out;
     for (std::size_t i = 0; i < capped.size(); ++i) {
       const double others =

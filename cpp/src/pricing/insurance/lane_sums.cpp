@@ -64,7 +64,7 @@ void LaneSum::reset() {
 }
 
 // P(A + B > k) = P(B > k) + the sum over j of P(B = j) P(A > k - j).
-double LaneSum::add(const LaneLine& line) {
+void LaneSum::add(const LaneLine& line) {
   const std::size_t lanes = kernels().lanes;
   const std::size_t size = tail.size();
   const std::size_t points = size / lanes;
@@ -91,9 +91,20 @@ double LaneSum::add(const LaneLine& line) {
   }
   for (std::size_t s = 0; s < lanes; ++s) mass[s] *= line.mass[s];
   tail.swap(next_);
+  empty_ = false;
+}
+
+double LaneSum::work_to_add(const LaneLine& line, std::size_t states) const {
+  const std::size_t lanes = kernels().lanes;
+  const std::size_t points = tail.size() / lanes;
   // Finding the line's law and passing over the tails cost about as much as 400 terms.
-  const double terms = std::exchange(empty_, false) ? 0 : sparse ? 6 * double(line.support.size()) : double(points) / 2;
-  return double(points) * (terms + 400);
+  double terms = 400 * double(states);
+  for (std::size_t s = 0; s < states && !empty_; ++s) {
+    const auto has_mass = [&](std::size_t point) { return line.pmf[point * lanes + s] > 0; };
+    terms +=
+        std::min(6 * double(std::count_if(line.support.begin(), line.support.end(), has_mass)), double(points) / 2);
+  }
+  return double(points) * terms;
 }
 
 void LaneAtomSums::run(const AtomSums& plan, const CellMasses& masses, const std::vector<std::vector<LineCell>>& cells,

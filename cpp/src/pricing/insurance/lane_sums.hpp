@@ -42,8 +42,9 @@ class LaneSum {
  public:
   explicit LaneSum(std::size_t points) : tail(points * kernels().lanes), next_(tail.size()) {}
   void reset();
-  /// Returns the multiplications in each lane.
-  double add(const LaneLine& line);
+  void add(const LaneLine& line);
+  /// The multiplications for the first lanes, each counted by itself so that the total is the same on any CPU.
+  double work_to_add(const LaneLine& line, std::size_t states) const;
 
   AlignedVector tail;
   double mass[kMostLanes] = {};

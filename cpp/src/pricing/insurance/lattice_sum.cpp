@@ -2,14 +2,13 @@
 
 #include <numeric>
 
+#include <tuple>
 #include "pricing/insurance/lane_sums.hpp"
 
 namespace bfcopula::detail {
 
 namespace {
 
-/// More values a state than any chunk may hold keeps each chunk to one group of lanes.
-constexpr std::size_t kOneGroupOfLanes = std::numeric_limits<std::size_t>::max();
 /// The states are not refined for probabilities under this.
 constexpr double kLeastResolvedTail = 1e-30;
 
@@ -157,7 +156,8 @@ LatticeSum LatticeSummer::sum(const Grid& grid, bool without_clamped) {
         running.reset();
         for (std::size_t i = 0; i < lines_.size(); ++i) {
           line.set(masses, i, grid.cells[i], grid.unit, which);
-          sums[0] += running.add(line) * double(kernels().lanes);
+          sums[0] += running.work_to_add(line, chunk.count);
+          running.add(line);
         }
         out = add_lanes(running.excess, 1, weights.own, add_lanes(running.tail.data(), points, weights.own, out));
       };

@@ -1,5 +1,7 @@
 // Insurances and annuities on several lives (Dickson, Hardy and Waters, 2020, chapter 10), under any copula.
+#include <iterator>
 #include "bfcopula/insurance.hpp"
+#include "numerics/float_scope.hpp"
 #include "numerics/parallel.hpp"
 #include "pricing/method.hpp"
 #include "pricing/paths.hpp"
@@ -23,6 +25,8 @@ class Lives {
   Lives(const Copula& copula, const std::vector<Vector>& mortality, const LifeContract& contract) {
     require(mortality.size() == 1 || mortality.size() == copula.dim(), "mortality has ", mortality.size(),
             " tables, but the copula has ", copula.dim(), " dimensions");
+    require(contract.term <= std::numeric_limits<std::size_t>::max() - contract.deferment,
+            "term and deferment are too large to add; a term of 0 is for life");
     std::size_t longest = 0;
     std::size_t shortest_open =
         contract.term > 0 ? contract.deferment + contract.term : std::numeric_limits<std::size_t>::max();
@@ -230,6 +234,7 @@ namespace bfcopula::insurance {
 using namespace detail;
 
 std::vector<double> rates_from_survivors(const std::vector<double>& survivors) {
+  const FloatScope arithmetic;
   require(survivors.size() >= 2 && survivors[0] > 0 && std::isfinite(survivors[0]),
           "survivors needs at least 2 ages, and someone alive at the first");
   Vector rates;

@@ -3,6 +3,7 @@
 #include <numeric>
 
 #include "numerics/checks.hpp"
+#include "numerics/float_scope.hpp"
 
 namespace bfcopula::detail {
 
@@ -218,9 +219,8 @@ namespace bfcopula::insurance {
 
 using namespace detail;
 
-Margin::Margin(std::shared_ptr<const MarginTable> table) : table_(std::move(table)) {}
-
 Margin Margin::from_atoms(const std::vector<double>& values, const std::vector<double>& probabilities) {
+  const FloatScope arithmetic;
   require(!values.empty() && values.size() == probabilities.size(), "there are ", probabilities.size(),
           " probabilities for ", values.size(), " values");
   std::vector<std::pair<double, double>> atoms;
@@ -247,6 +247,11 @@ Margin Margin::from_atoms(const std::vector<double>& values, const std::vector<d
 
 Margin Margin::from_table(const std::vector<double>& values, const std::vector<double>& cdf,
                           const std::vector<double>& sf) {
+  const FloatScope arithmetic;
+  for (std::size_t k = 0; k < std::min(sf.size(), cdf.size()); ++k) {
+    require(std::isnan(cdf[k]) || (sf[k] >= 0 && std::abs(cdf[k] + sf[k] - 1) <= 1e-6),
+            "sf must be 1 - cdf, but entry ", k, " is ", sf[k], " where cdf is ", cdf[k]);
+  }
   return InsuranceHandles::wrap(linear_table(values, cdf, sf));
 }
 

@@ -1,6 +1,7 @@
 // Turns a cdf that is known only as a function into a MarginTable. Each piece is judged by values that include its
 // ends, so no atom or narrow mode can lie unseen between them.
 #include "numerics/checks.hpp"
+#include "numerics/float_scope.hpp"
 #include "pricing/insurance/margin_table.hpp"
 
 namespace bfcopula::detail {
@@ -216,8 +217,8 @@ class Tabulator {
 
   static double plainest_between(double low, double high) {
     if (low <= 0 && high >= 0) return 0;
-    for (int digits = 0; digits <= 12; ++digits) {
-      const double power = std::pow(10.0, digits);
+    double power = 1;
+    for (int digits = 0; digits <= 12; ++digits, power *= 10) {
       const double rounded = std::floor(high * power) / power;
       if (rounded > low && rounded <= high) return rounded;
     }
@@ -246,6 +247,7 @@ class Tabulator {
 bfcopula::insurance::Margin bfcopula::insurance::Margin::from_function(const Function& function, double low,
                                                                        double high,
                                                                        const std::function<double()>& mean) {
+  const detail::FloatScope arithmetic;
   detail::require(low <= high, "a margin's support must run from low to high, but runs from ", low, " to ", high);
   if (low == high) return from_atoms({low}, {1});
   return detail::InsuranceHandles::wrap(detail::Tabulator(function, low, high).table(mean));

@@ -1,4 +1,6 @@
 // The public total: it checks arguments, settles what needs no dependence, and refuses what is infinite.
+#include <tuple>
+#include "numerics/float_scope.hpp"
 #include "numerics/parallel.hpp"
 #include "pricing/insurance/total_law.hpp"
 #include "pricing/method.hpp"
@@ -8,12 +10,6 @@ namespace bfcopula::detail {
 namespace {
 
 using credit::Measure;
-
-Probability total_level(double level) {
-  require(level > 0 && level < 1, "level must lie strictly between 0 and 1, but is ", level,
-          level > 1 ? ". Is it a percentage? Divide it by 100" : "");
-  return Probability::of(level);
-}
 
 void require_finite_tails(const TotalLaw& law, const char* wanted, bool below_too = false) {
   for (std::size_t i = 0; i < law.copula.dim(); ++i) {
@@ -33,10 +29,6 @@ Measure shortfall_at(const TotalLaw& law, Probability level, Measure edge) {
           law.options.method == credit::Method::exact ? excess.resolved : edge.resolved};
 }
 
-bool has_grouped_states(const Copula& copula) {
-  return model_of(copula).latent({copula.dim(), std::vector<Probability>(copula.dim(), kZero)}, {2, 0.01}).has_groups();
-}
-
 }  // namespace
 
 }  // namespace bfcopula::detail
@@ -45,11 +37,10 @@ namespace bfcopula::insurance {
 
 using namespace detail;
 
-Total::Total(std::shared_ptr<const TotalLaw> law) : law_(std::move(law)) {}
-
 Method Total::method() const { return law_->options.method; }
 
 Measure Total::mean() const {
+  const FloatScope arithmetic;
   require_finite_tails(*law_, "the total's mean", true);
   return {law_->sum_of([](const MarginTable& own) { return own.mean().value; }),
           law_->sum_of([](const MarginTable& own) { return own.mean().error; })};
@@ -63,6 +54,7 @@ Measure Total::sf(double loss, const Execution& execution) const {
 }
 
 Measure Total::cdf(double loss, const Execution& execution) const {
+  const FloatScope arithmetic;
   const Measure tail = sf(loss, execution);
   return {1 - tail.value, tail.error + (tail.value > 0 && tail.value < 1 ? kEpsilon : 0),
           tail.resolved || method() == Method::monte_carlo};
@@ -70,19 +62,20 @@ Measure Total::cdf(double loss, const Execution& execution) const {
 
 Measure Total::value_at_risk(double level, const Execution& execution) const {
   const ExecutionScope scope(execution);
-  return law_->quantile(total_level(level));
+  return law_->quantile(checked_level(level));
 }
 
 Measure Total::expected_shortfall(double level, const Execution& execution) const {
   const ExecutionScope scope(execution);
   require_finite_tails(*law_, "the expected shortfall");
-  return shortfall_at(*law_, total_level(level), law_->quantile(total_level(level)));
+  return shortfall_at(*law_, checked_level(level), law_->quantile(checked_level(level)));
 }
 
 std::vector<Measure> Total::shortfall_contributions(double level, const Execution& execution) const {
+  const FloatScope arithmetic;
   const Measure whole = expected_shortfall(level, execution);
   const ExecutionScope scope(execution);
-  std::vector<Measure> parts = law_->tail_means(total_level(level), law_->quantile(total_level(level)).value);
+  std::vector<Measure> parts = law_->tail_means(checked_level(level), law_->quantile(checked_level(level)).value);
   // They sum to the shortfall within their errors. The rest is shared out by those, which makes the sum exact.
   double rest = whole.value;
   double doubt = 0;
@@ -95,8 +88,9 @@ std::vector<Measure> Total::shortfall_contributions(double level, const Executio
 }
 
 std::vector<Measure> Total::standalone_value_at_risk(double level) const {
+  const FloatScope arithmetic;
   std::vector<Measure> out;
-  const Probability at = total_level(level);
+  const Probability at = checked_level(level);
   for (std::size_t i = 0; i < law_->copula.dim(); ++i) {
     const MarginTable& own = law_->margin(i);
     // A level that ties with an atom's is reached by it, whatever the rounding.
@@ -109,6 +103,7 @@ std::vector<Measure> Total::standalone_value_at_risk(double level) const {
 }
 
 std::vector<Measure> Total::standalone_expected_shortfall(double level) const {
+  const FloatScope arithmetic;
   require_finite_tails(*law_, "its expected shortfall");
   std::vector<Measure> out = standalone_value_at_risk(level);
   for (std::size_t i = 0; i < out.size(); ++i) {
@@ -149,9 +144,10 @@ Measure Total::layer(double attach, double limit, const Execution& execution) co
 }
 
 Total aggregate(const Copula& copula, const std::vector<Margin>& margins, const PricingOptions& options) {
+  const FloatScope arithmetic;
   PricingOptions settled = options;
   settled.method = chosen_method(copula, options);
-  if (settled.method == Method::exact && has_grouped_states(copula)) {
+  if (settled.method == Method::exact && probe_states(copula).has_groups()) {
     require<Unsupported>(options.method == Method::automatic,
                          "a total has no exact method under sectors; use the method monte_carlo");
     settled.method = Method::monte_carlo;

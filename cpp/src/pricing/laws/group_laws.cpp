@@ -9,9 +9,6 @@ namespace bfcopula::detail {
 
 namespace {
 
-/// Asking for this many values a state keeps each chunk to one group of lanes.
-constexpr std::size_t kOneBatch = std::numeric_limits<std::size_t>::max();
-
 /// Lends states to a Latent, so that they can be shared out in chunks.
 class LentStates final : public States {
  public:
@@ -39,7 +36,7 @@ struct InnerLaws {
       : names(table, lattice.top, group.columns),
         latent(std::make_unique<LentStates>(*group.states)),
         laws(latent.size()) {
-    sum_over_chunks(latent, kOneBatch, names.work, 1, [&](std::size_t /*width*/) {
+    sum_over_chunks(latent, kOneGroupOfLanes, names.work, 1, [&](std::size_t /*width*/) {
       return [&, walk = OutcomeWalk(names)](const Chunk& chunk, Vector& /*sums*/) mutable {
         walk.run(chunk, tree.cutoff());
         for (std::size_t s = 0; s < chunk.count; ++s) tree.trim(laws[chunk.first + s] = walk.law(s));
@@ -142,13 +139,10 @@ class Fold {
                            const std::function<void(const States&, std::size_t, Vector&)>& visit) const {
     const double work = double(outer_states_.size()) * square(double(lattice_.top + 1));
     const auto slabs = static_cast<std::size_t>(std::clamp(std::min(work / 1e7, 2e7 / double(size + 1)), 1.0, 16.0));
-    std::vector<Vector> sums(slabs, Vector(size));
-    parallel_for(slabs, [&](std::size_t slab) {
+    return parallel_sum(slabs, size, [&](std::size_t slab, Vector& sums) {
       for (std::size_t k = slab; k < outer_states_.size(); k += slabs)
-        visit(*outer_states_[k].first, outer_states_[k].second, sums[slab]);
+        visit(*outer_states_[k].first, outer_states_[k].second, sums);
     });
-    for (std::size_t slab = 1; slab < slabs; ++slab) add_to(sums[0], sums[slab]);
-    return std::move(sums[0]);
   }
 
   static void add_to(Vector& sums, const Vector& more) {
@@ -158,11 +152,10 @@ class Fold {
   void add_flat(Vector& sums, double laws, bool keep,
                 const std::function<void(const Chunk&, OutcomeWalk&, Vector&)>& visit) const {
     if (flat_.size() == 0) return;
-    add_to(sums, sum_over_chunks(flat_, kOneBatch, laws * all_.work / 8, sums.size(), [&](std::size_t /*width*/) {
+    add_to(sums,
+           sum_over_chunks(flat_, kOneGroupOfLanes, laws * all_.work / 8, sums.size(), [&](std::size_t /*width*/) {
              return [&, walk = OutcomeWalk(all_)](const Chunk& chunk, Vector& own) mutable {
-               double heaviest = 0;
-               for (std::size_t s = 0; s < chunk.count; ++s) heaviest = std::max(heaviest, chunk.weight(s));
-               const double cutoff = cutoff_for(latent_, lattice_, double(flat_.size()) * heaviest);
+               const double cutoff = cutoff_for(latent_, lattice_, double(flat_.size()) * chunk.heaviest_near(0));
                walk.run(chunk, tree_.cutoff() > 0 ? cutoff : 0, keep);
                visit(chunk, walk, own);
              };
@@ -231,7 +224,8 @@ class Fold {
     const std::size_t n = table_->names.size();
     const std::size_t points = group.names.reach + 1;
     const std::size_t states = group.laws.size();
-    add_to(sums, sum_over_chunks(group.latent, kOneBatch, group.names.work, sums.size(), [&](std::size_t /*width*/) {
+    add_to(sums,
+           sum_over_chunks(group.latent, kOneGroupOfLanes, group.names.work, sums.size(), [&](std::size_t /*width*/) {
              return
                  [&, walk = OutcomeWalk(group.names), row = Vector(points)](const Chunk& chunk, Vector& own) mutable {
                    walk.run(chunk, tree_.cutoff(), true);

@@ -2,6 +2,7 @@
 
 #include <numeric>
 
+#include <iterator>
 #include "numerics/checks.hpp"
 #include "pricing/laws/outcome_table.hpp"
 

@@ -1,5 +1,6 @@
 #include "pricing/laws/outcome_table.hpp"
 
+#include <tuple>
 #include "numerics/checks.hpp"
 #include "numerics/parallel.hpp"
 

@@ -3,6 +3,7 @@
 #include <numeric>
 
 #include "numerics/checks.hpp"
+#include "numerics/float_scope.hpp"
 
 namespace bfcopula::detail {
 
@@ -111,6 +112,7 @@ namespace bfcopula::credit {
 
 RecoveryLaw RecoveryLaw::listed(const std::vector<double>& recoveries, const std::vector<double>& probabilities,
                                 bool linked) {
+  const detail::FloatScope arithmetic;
   using detail::require;
   require(!recoveries.empty() && recoveries.size() == probabilities.size(), "there are ", probabilities.size(),
           " probabilities for ", recoveries.size(), " recoveries");
@@ -135,6 +137,9 @@ RecoveryLaw RecoveryLaw::listed(const std::vector<double>& recoveries, const std
   return law;
 }
 
-double RecoveryLaw::mean() const { return detail::RecoveryTable(*this, "").mean(); }
+double RecoveryLaw::mean() const {
+  const detail::FloatScope arithmetic;
+  return detail::RecoveryTable(*this, "").mean();
+}
 
 }  // namespace bfcopula::credit

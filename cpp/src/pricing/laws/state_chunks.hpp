@@ -9,6 +9,8 @@
 namespace bfcopula::detail {
 
 constexpr double kMostOperations = 2e13;
+/// Asking for this many values a state keeps each chunk to one group of lanes.
+constexpr std::size_t kOneGroupOfLanes = std::numeric_limits<std::size_t>::max();
 
 inline void require_affordable(double work, std::size_t states) {
   require<TooLarge>(work <= kMostOperations, "the exact method may need ", work, " operations for ", states,
@@ -24,6 +26,14 @@ struct Chunk {
   std::size_t stride() const { return (count + kernels().lanes - 1) / kernels().lanes * kernels().lanes; }
   double weight(std::size_t s) const { return states->weight(first + s); }
   double check_weight(std::size_t s) const { return states->check_weight(first + s); }
+  /// The largest weight among the states that would share the widest batch with this one, whatever this CPU has.
+  double heaviest_near(std::size_t s) const {
+    const std::size_t begin = (first + s) / kMostLanes * kMostLanes;
+    double heaviest = 0;
+    for (std::size_t k = begin; k < std::min(begin + kMostLanes, states->size()); ++k)
+      heaviest = std::max(heaviest, states->weight(k));
+    return heaviest;
+  }
 
   /// Spare lanes repeat the last state, so that they widen no window.
   void conditional(std::size_t level, std::size_t dim, double* below, double* above) const {
@@ -36,36 +46,48 @@ struct Chunk {
   }
 };
 
-/// Sums what each chunk adds to a vector. Chunks are dealt to slabs by the size of the work alone,
-/// so the sum does not depend on the threads. make_visitor() gives each slab its own scratch space.
+/// Deals a latent state's chunks to slabs by the size of the work alone, so that no sum depends on the threads.
+class ChunkPlan {
+ public:
+  /// `size` is that of each slab's sum.
+  ChunkPlan(const Latent& latent, std::size_t values_a_state, double work_a_state, std::size_t size)
+      : width(work_a_state > 1e7 || values_a_state > 2000 ? kernels().lanes
+              : values_a_state > 60                       ? 16
+                                                          : 32),
+        latent_(latent),
+        work_(work_a_state * double(latent.size())) {
+    require_affordable(work_, latent.size());
+    for (const auto& states : latent.parts) slabs += (states->size() + width - 1) / width;
+    slabs = std::min(slabs, static_cast<std::size_t>(std::clamp(std::min(work_ / 2e6, 2e7 / double(size)), 1.0, 32.0)));
+  }
+
+  template <class Visit>
+  void visit_slab(std::size_t slab, Visit&& visit, Vector& sums) const {
+    std::size_t k = 0;
+    for (const auto& states : latent_.parts) {
+      for (std::size_t first = 0; first < states->size(); first += width) {
+        if (k++ % slabs != slab) continue;
+        if (work_ > 1e6) checkpoint();
+        visit(Chunk{states.get(), first, std::min(width, states->size() - first)}, sums);
+      }
+    }
+  }
+
+  const std::size_t width;
+  std::size_t slabs = 0;
+
+ private:
+  const Latent& latent_;
+  double work_;
+};
+
+/// Sums what each chunk adds to a vector. make_visitor() gives each slab its own scratch space.
 template <class MakeVisitor>
 Vector sum_over_chunks(const Latent& latent, std::size_t values_a_state, double work_a_state, std::size_t size,
                        const MakeVisitor& make_visitor) {
-  const double work = work_a_state * double(latent.size());
-  require_affordable(work, latent.size());
-  const std::size_t width = work_a_state > 1e7 || values_a_state > 2000 ? kernels().lanes
-                            : values_a_state > 60                       ? 16
-                                                                        : 32;
-  std::vector<Chunk> chunks;
-  for (const auto& states : latent.parts) {
-    for (std::size_t first = 0; first < states->size(); first += width)
-      chunks.push_back({states.get(), first, std::min(width, states->size() - first)});
-  }
-  const auto slabs = std::min(
-      chunks.size(), static_cast<std::size_t>(std::clamp(std::min(work / 2e6, 2e7 / double(size)), 1.0, 32.0)));
-  std::vector<Vector> sums(slabs);
-  parallel_for(slabs, [&](std::size_t slab) {
-    sums[slab].resize(size);
-    auto visit = make_visitor(width);
-    for (std::size_t k = slab; k < chunks.size(); k += slabs) {
-      if (work > 1e6) checkpoint();
-      visit(chunks[k], sums[slab]);
-    }
-  });
-  for (std::size_t slab = 1; slab < slabs; ++slab) {
-    for (std::size_t k = 0; k < size; ++k) sums[0][k] += sums[slab][k];
-  }
-  return std::move(sums[0]);
+  const ChunkPlan plan(latent, values_a_state, work_a_state, size);
+  return parallel_sum(plan.slabs, size,
+                      [&](std::size_t slab, Vector& sums) { plan.visit_slab(slab, make_visitor(plan.width), sums); });
 }
 
 }  // namespace bfcopula::detail

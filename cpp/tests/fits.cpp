@@ -1,0 +1,60 @@
+#include "common.hpp"
+
+TEST_CASE("sample rank correlations match a count by hand") {
+  const Vector x{1, 10, 2, 30, 3, 20, 4, 40};
+  Vector out(4);
+  bf::kendall_tau({x.data(), 4, 2}, {out.data(), 2, 2});
+  CHECK(out[1] == Approx(4.0 / 6));
+  bf::spearman_rho({x.data(), 4, 2}, {out.data(), 2, 2});
+  CHECK(out[2] == Approx(0.8));
+  CHECK_THROWS_AS(bf::kendall_tau({x.data(), 4, 2}, {out.data(), 1, 1}), bf::InvalidArgument);
+  CHECK_THROWS_AS(bf::spearman_rho({x.data(), 4, 2}, {out.data(), 1, 1}), bf::InvalidArgument);
+}
+
+TEST_CASE("each parametric fit is at least as likely as the model that made its data, and near it") {
+  constexpr std::size_t kRows = 500;
+  const auto check = [](const bf::Copula& truth, const auto& fit_to, const char* field, std::size_t place) {
+    CAPTURE(truth.family());
+    const Vector u = sample_of(truth, kRows);
+    const bf::MatrixView<const double> rows(u.data(), kRows, truth.dim());
+    const bf::Fit fit = fit_to(rows);
+    Vector values(kRows);
+    truth.logpdf(rows, values);
+    double loglik = 0;
+    for (const double value : values) loglik += value;
+    CHECK(fit.copula.family() == truth.family());
+    CHECK(fit.loglik >= loglik);
+    CHECK(fit.copula.parameter(field)[place] == Approx(truth.parameter(field)[place]).epsilon(0.2).scale(0));
+  };
+  const Vector corr{1, 0.7, -0.2, 0.7, 1, 0.1, -0.2, 0.1, 1};
+  check(bf::gaussian({corr.data(), 3, 3}), [](auto u) { return bf::fit_gaussian(u); }, "corr", 1);
+  check(bf::student_t({corr.data(), 3, 3}, 4), [](auto u) { return bf::fit_student_t(u); }, "corr", 1);
+  check(bf::clayton(2), [](auto u) { return bf::fit_clayton(u); }, "theta", 0);
+  check(bf::gumbel(1.8), [](auto u) { return bf::fit_gumbel(u); }, "theta", 0);
+  check(bf::frank(-5), [](auto u) { return bf::fit_frank(u); }, "theta", 0);
+  check(
+      bf::mixture({bf::clayton(6), bf::frank(-9)}, {0.7, 0.3}),
+      [](auto u) { return bf::fit_mixture(u, {"clayton", "frank"}); }, "weights", 0);
+}
+
+TEST_CASE("a fit honours its options, takes intervals, and refuses what it cannot do") {
+  Vector u = sample_of(bf::gaussian_one_factor({0.8, 0.7, 0.6, 0.5}), 200);
+  bf::EllipticalOptions options;
+  options.df = 7;
+  options.factors = 1;
+  const bf::Fit fit = bf::fit_student_t({u.data(), 200, 4}, options);
+  CHECK(fit.copula.parameter("df")[0] == 7);
+  CHECK(fit.copula.parameter("factor_loadings").size() == 4);
+  CHECK_THROWS_AS(bf::fit_gaussian({u.data(), 200, 4}, options), bf::InvalidArgument);
+  CHECK_THROWS_AS(bf::fit_mixture({u.data(), 200, 4}, {"gaussian", "unknown"}), bf::Unsupported);
+  CHECK_THROWS_AS(bf::fit_mixture({u.data(), 200, 4}, {}), bf::InvalidArgument);
+
+  u = sample_of(bf::clayton(2), 400);
+  Vector lower = u;
+  Vector upper = u;
+  for (std::size_t k = 0; k < u.size(); ++k) upper[k] = (lower[k] = std::floor(4 * u[k]) / 4) + 0.25;
+  const bf::Intervals boxes{{lower.data(), 400, 2}, {upper.data(), 400, 2}};
+  CHECK(bf::fit_clayton(boxes).copula.parameter("theta")[0] == Approx(2).epsilon(0.2).scale(0));
+  u[0] = 1.5;
+  CHECK_THROWS_AS(bf::fit_clayton({u.data(), 400, 2}), bf::InvalidArgument);
+}

@@ -1,0 +1,205 @@
+#include "tour.hpp"
+
+#include "common.hpp"
+
+namespace {
+
+constexpr double kPriceTolerance = 1e-12;
+constexpr double kSampleTolerance = 1e-13;
+/// A search stops near its peak or its root, and a difference magnifies rounding.
+constexpr double kSearchTolerance = 1e-5;
+
+Vector tranche_legs(const bf::Copula& copula, const credit::Market& market, const credit::Pool& pool,
+                    const std::vector<credit::Tranche>& tranches) {
+  std::vector<credit::Price> prices(tranches.size());
+  credit::price_tranche(copula, market, pool, credit::Schedule::regular(3, 2), tranches, prices, {},
+                        {credit::Method::automatic, 1e-4, 200}, {2});
+  Vector legs;
+  for (const credit::Price& price : prices) legs.insert(legs.end(), {price.protection, price.annuity});
+  return legs;
+}
+
+void visit_copula(const bf::Copula& copula, Vector& out) {
+  const Vector u{0.3, 0.6};
+  const Vector high{0.5, 0.9};
+  const bf::MatrixView<const double> point(u.data(), 1, 2);
+  Vector own(4);
+  const bf::Span<double> one(own.data(), 1);
+  const bf::MatrixView<double> row(own.data(), 1, 2);
+  const auto keep = [&] { out.insert(out.end(), own.begin(), own.end()); };
+  copula.cdf(point, one);
+  copula.survival().sf(point, {&own[1], 1});
+  copula.reflect({0}).box_probability(point, {high.data(), 1, 2}, {&own[2], 1});
+  copula.marginal({1, 0}).pdf(point, {&own[3], 1});
+  keep();
+  copula.rosenblatt(point, row);
+  copula.inverse_rosenblatt(point, {&own[2], 1, 2});
+  keep();
+  copula.from_uniforms(point, row);
+  copula.conditional_rvs({1}, {0.4}, {&own[2], 1, 2}, 1);
+  keep();
+  copula.spearman_rho({own.data(), 2, 2});
+  keep();
+  copula.kendall_tau({own.data(), 2, 2});
+  keep();
+  copula.tail_dependence(bf::Corner::lower, {own.data(), 2, 2});
+  bf::log_likelihood(copula, {point, {high.data(), 1, 2}}, one);
+  keep();
+}
+
+Vector visit_families() {
+  const Vector corr{1, 0.6, 0.6, 1};
+  const Vector loadings{0.5, 0.2, 0.1, 0.6};
+  const Vector rows{1, 2, 2, 3, 3, 1};
+  const Vector chances{0.75, 0.25, 0.25, 0.75};
+  const std::vector<std::size_t> cells{0, 1, 1, 0};
+  const bf::Copula normal = bf::gaussian({corr.data(), 2, 2});
+  const bf::Copula lines = bf::factor_frechet({1, 0.4}, {0, 0.5});
+  const bf::Copula smooth = bf::bernstein_frechet({0.8, 0.5}, {0.1, 0.2}, 7);
+  const bf::Distortion table = bf::tabulated_distortion({0, 0.3, 1}, {0, 0.2, 1});
+  Vector out;
+  for (const bf::Copula& copula : {smooth, bf::student_t({corr.data(), 2, 2}, 3)}) visit_copula(copula, out);
+  for (const bf::Copula& copula :
+       {bf::independence(2), bf::comonotonic(2), bf::countermonotonic(), bf::smooth_factor_frechet({0.9, 0.4}, {}, 0.9),
+        bf::gaussian_one_factor({0.8, 0.3}), bf::student_t_one_factor({0.8, 0.3}, 4.5), bf::clayton(1.3),
+        bf::gumbel(1.3), bf::frank(-2.2), bf::gaussian_from_factors({loadings.data(), 2, 2}),
+        bf::student_t_from_factors({loadings.data(), 2, 2}, 5), bf::empirical({rows.data(), 3, 2}),
+        bf::checkerboard({2, 2}, {cells.data(), 2, 2}, {0.5, 0.5}), bf::composite_bernstein(normal, smooth, {3}),
+        bf::mixture({normal, smooth}, {0.3, 0.7}, {table}),
+        bf::distorted_mixture({normal, smooth}, {0.3, 0.7},
+                              {{bf::tabulated_distortion([](double u) { return u * u; })}, {}}),
+        bf::distorted_gab(normal, lines, 0.3), bf::sectors(smooth, {0, 1}, smooth),
+        bf::implied(2, {0.5}, {chances.data(), 2, 2}, {0.5, 0.5})}) {
+    const Vector u{0.3, 0.8};
+    bf::from_json(bf::to_json(copula)).cdf({u.data(), 1, 2}, {&out.emplace_back(), 1});
+    out.push_back(copula.has_density() && copula.has_latent_state() ? 1 : 0);
+  }
+  return out;
+}
+
+Vector visit_fits() {
+  constexpr std::size_t kRows = 60;
+  const Vector x = sample_of(bf::gaussian_one_factor({0.8, 0.7, 0.6, 0.7}), kRows);
+  const bf::MatrixView<const double> data(x.data(), kRows, 4);
+  Vector ranks(x.size());
+  Vector upper(x.size());
+  const bf::MatrixView<double> u(ranks.data(), kRows, 4);
+  Vector out(32);
+  bf::kendall_tau(data, {out.data(), 4, 4});
+  bf::spearman_rho(data, {&out[16], 4, 4});
+  bf::rank_intervals(data, {}, u, {upper.data(), kRows, 4});
+  out.push_back(upper[5]);
+  bf::pseudo_obs(data, u);
+  bf::EllipticalOptions options;
+  options.m = {5};
+  for (const bf::Fit& fit :
+       {bf::fit_bernstein_frechet(u, options), bf::fit_gaussian(u), bf::fit_student_t(u), bf::fit_clayton(u),
+        bf::fit_gumbel(u), bf::fit_frank(u), bf::fit_mixture(u, {"clayton", "independence"}),
+        bf::fit_sectors({u, u}, {0, 0, 1, 1}, options)})
+    out.insert(out.end(), {fit.aic(), fit.bic()});
+  const Vector pair = sample_of(bf::clayton(2), kRows);
+  const bf::Copula composite = bf::composite_bernstein(bf::clayton(2), bf::independence(2), {8});
+  out.push_back(bf::estimation_error(composite, {pair.data(), 1, 2}, 100)[0].bias);
+  out.push_back(bf::optimal_degree(composite, {pair.data(), 1, 2}, 100));
+  out.push_back(double(bf::plug_in_degree({pair.data(), kRows, 2}, bf::independence(2))));
+  return out;
+}
+
+Vector visit_laws() {
+  const bf::Copula copula = bf::student_t_one_factor({0.3, 0.5, 0.7}, 4);
+  const credit::RecoveryLaw recovery = credit::RecoveryLaw::listed({0.2, 0.6}, {0.3, 0.7});
+  const credit::LossLaw law = credit::loss_distribution(copula, {0.03}, {{1, 2, 4}, {0}, {recovery}});
+  const Vector counts{100, 120, 3, 1};
+  Vector out(3);
+  law.shortfall_contributions(0.97, out);
+  out.insert(out.end(), {recovery.mean(), law.mean(), law.cdf(1.1), law.sf(1.1), law.value_at_risk(0.97),
+                         law.expected_shortfall(0.97), law.tranche_loss(0.1, 0.3), law.rating_default_rate(0.01),
+                         law.standard_deviation(), law.economic_capital(0.97), law.error() < 1 ? 1.0 : 0.0,
+                         credit::default_counts_log_likelihood(bf::gaussian_one_factor({0.3}), {0.02},
+                                                               {counts.data(), 2, 1}, {&counts[2], 2, 1})});
+  return out;
+}
+
+Vector visit_contracts() {
+  const credit::Schedule dates = credit::Schedule::standard("2025-11-19", "1Y");
+  const credit::Curve discount = credit::Curve::from_factors({1, 4}, {0.98, 0.9});
+  const credit::Curve hazard = credit::bootstrap_hazard({{dates, 0.02}}, 0.4, discount);
+  const credit::Market market{credit::scale_to_index({hazard, 0.05, 0.01}, {1}, {0.4}, {{dates, 0.021}}, discount),
+                              discount};
+  const credit::Pool pool{{1}, {0.4}};
+  const bf::Copula copula = bf::bernstein_frechet({0.8, 0.5, 0.3}, {}, 5);
+  const std::vector<credit::Tranche> equity{{0, 0.2}};
+  const std::vector<std::size_t> first{1};
+  std::vector<credit::Price> prices(2);
+  std::vector<credit::Legs> slopes(3);
+  credit::Pricer::tranche(copula, pool, dates, equity).price(market, {prices.data(), 1}, {slopes.data(), 1, 3});
+  credit::price_nth_to_default(copula, market, {0.4}, dates, first, {&prices[1], 1});
+  const credit::GaussianPool names{3, market, pool, {credit::Method::exact, 1e-6}};
+  const credit::TrancheQuote quote{equity[0], dates, 0.1};
+  const credit::BaseCorrelation curve = credit::BaseCorrelation::from_quotes(names, {quote});
+  const credit::ImpliedFit implied = credit::imply(3, market, pool, {quote}, {true});
+  return {discount.rate(2),
+          discount.integral(2.1),
+          discount.factor(2.1),
+          credit::bootstrap_hazard({3}, {0.01}, 0.4, discount).rate(1),
+          credit::price_cds(hazard, 0.4, credit::Schedule({0.3, 0.7}), discount).annuity,
+          prices[0].protection,
+          prices[1].protection,
+          slopes[2].annuity,
+          credit::hedge_tranche(copula, market, pool, dates, equity, {dates})[0].by_index.protection,
+          credit::hedge_nth_to_default(copula, market, {0.4}, dates, first, {dates})[0].on_default[1].protection,
+          credit::relative_error(prices[0], 0.01, 0.3),
+          credit::implied_correlation(names, quote),
+          curve.price({0.1, 0.3}).protection,
+          double(curve.arbitrages_around({0.1, 0.3}).size()),
+          implied.prices[0].protection};
+}
+
+Vector visit_insurance() {
+  const auto uniform = [](bf::Span<const double> x, bf::Span<double> cdf, bf::Span<double> sf) {
+    for (std::size_t k = 0; k < x.size(); ++k) sf[k] = 1 - (cdf[k] = std::clamp(x[k] / 3, 0.0, 1.0));
+  };
+  const std::vector<insurance::Margin> margins{insurance::Margin::from_function(uniform, 0, 3),
+                                               insurance::Margin::from_table({0, 1, 5}, {0, 0.7, 1}),
+                                               insurance::Margin::from_atoms({0, 2.5}, {0.9, 0.1})};
+  const bf::Copula copula = bf::bernstein_frechet({0.8, 0.5, 0.3}, {}, 3);
+  const insurance::Total total = insurance::aggregate(copula, margins, {insurance::Method::exact, 1e-2});
+  return {total.mean().value,
+          total.cdf(4).value,
+          total.value_at_risk(0.9).value,
+          total.shortfall_contributions(0.9)[1].value,
+          total.standalone_expected_shortfall(0.9)[1].value,
+          total.layer(3, 2).value,
+          insurance::joint_life_value(copula, {insurance::rates_from_survivors({100, 70, 0})}, 0.03).value};
+}
+
+}  // namespace
+
+std::vector<Figures> tour_of_models() {
+  std::vector<Figures> all;
+  for (const std::filesystem::path& file : saved_files()) {
+    const bf::Copula copula = bf::load(file);
+    const std::string name = file.stem().string();
+    all.push_back({name + ".sample", kSampleTolerance, sample_of(copula, 3)});
+    all.push_back(
+        {name + ".tranche", kPriceTolerance, tranche_legs(copula, {{0.07}, 0.03}, {{1}, {0.4}}, {{0.1, 0.45}})});
+  }
+  credit::Market market{{}, 0.03};
+  for (int i = 0; i < 125; ++i) market.hazard.emplace_back((8 + i) * 0x1p-12);
+  const std::vector<credit::Tranche> tranches{{0, 0.03}, {0.07, 0.1}, {0.3, 0.5}};
+  const credit::Pool random{{1}, {0}, {credit::RecoveryLaw::listed({0.2, 0.6}, {0.5, 0.5})}};
+  const bf::Copula normal = bf::gaussian_one_factor(Vector(125, 0.55));
+  all.push_back({"index.gaussian", kPriceTolerance, tranche_legs(normal, market, {{1}, {0.4}}, tranches)});
+  all.push_back({"index.random_recovery", kPriceTolerance, tranche_legs(normal, market, random, {tranches[1]})});
+  all.push_back({"index.bernstein_frechet", kPriceTolerance,
+                 tranche_legs(bf::bernstein_frechet(Vector(125, 0.55), {}, 20), market, {{1}, {0.4}}, tranches)});
+  return all;
+}
+
+std::vector<Figures> tour_of_interface() {
+  return {{"families", 1e-11, visit_families()},
+          {"fits", kSearchTolerance, visit_fits()},
+          {"laws", kPriceTolerance, visit_laws()},
+          {"contracts", kSearchTolerance, visit_contracts()},
+          {"insurance", 1e-9, visit_insurance()}};
+}
