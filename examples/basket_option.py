@@ -20,7 +20,7 @@ copula = bf.BernsteinFrechet([0.8, 0.7, 0.6, 0.1], [0, 0, 0.1, 0.6], m=12)
 print("simulated directly:", bf.expectation(copula, call, margins, rng=0))
 print("with Sobol points: ", bf.expectation(copula, call, margins, rng=0, qmc=True))
 
-parts = bf.decompose(copula, call, margins, paths=50_000, rng=0)
+parts = bf.decompose(copula, call, margins, paths=400_000, rng=0)
 print(parts)
 for positive in (0, 0.25, 0.5, 0.75, 1):
-    print(f"every positive weight at {positive:.2f}:", parts.reprice([positive] * 4))
+    print(f"every positive weight at {positive:.2f}, and no negative one:", parts.reprice([positive] * 4, 0))

@@ -12,10 +12,11 @@ u = bf.pseudo_obs(returns)
 
 fit = bf.BernsteinFrechet.fit(u)
 print(fit.summary(), end="\n\n")
-print(bf.select(u), end="\n\n")
+choice = bf.select(u)
+print(choice, end="\n\n")
 
-scenarios = bf.JointDistribution.from_data(fit.copula, returns).rvs(100_000, rng=0, frame="pandas")
-print("Spearman correlations of 100,000 simulated days, and of the data")
+scenarios = bf.JointDistribution.from_data(choice.best.copula, returns).rvs(100_000, rng=0, frame="pandas")
+print("Spearman correlations of 100,000 days from the best model, and of the data")
 print(
     pd.concat(
         {"simulated": bf.spearman_rho(scenarios, frame="pandas"), "data": bf.spearman_rho(returns, frame="pandas")},
@@ -24,7 +25,7 @@ print(
     end="\n\n",
 )
 
-# A pool of 300 names, a hundred to each fitted column, with unequal chances of default.
+# A pool of 300 names, a hundred to each column of the Bernstein Fréchet fit, with unequal chances of default.
 pool = bf.BernsteinFrechet(np.repeat(fit.copula.positive, 100), np.repeat(fit.copula.negative, 100), m=fit.copula.m)
 law = bf.credit.loss_distribution(pool, default_prob=np.tile(np.linspace(0.002, 0.03, 100), 3), recovery=0.4)
 print(law)

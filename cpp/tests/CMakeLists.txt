@@ -1,5 +1,5 @@
 # These tests see only the public headers. They need doctest.
-find_path(DOCTEST_DIR doctest/doctest.h REQUIRED NO_CMAKE_FIND_ROOT_PATH)
+find_path(DOCTEST_DIR doctest/doctest.h PATHS /usr/include REQUIRED NO_CMAKE_FIND_ROOT_PATH)
 # A copy, because a cross compiler must not see the system headers that lie beside it.
 configure_file(${DOCTEST_DIR}/doctest/doctest.h include/doctest/doctest.h COPYONLY)
 find_package(Threads REQUIRED)

@@ -181,3 +181,19 @@ def test_a_pool_scaled_to_its_index():
 def test_errors_name_the_cause(call, cause):
     with pytest.raises((ValueError, TypeError), match=cause):
         call()
+
+
+def test_the_calendar_is_numpys_over_four_centuries():
+    rng = np.random.default_rng(0)
+    for trade in np.datetime64("1800-01-01") + rng.integers(0, 146_097, 300):
+        closed = trade + rng.integers(-100, 500, 60)
+        dates = credit.Schedule.standard(trade, "1Y", holidays=closed)
+        months = trade.astype("datetime64[M]") + np.arange(-8, 24)
+        rolls = months[months.astype(int) % 3 == 2].astype("datetime64[D]") + 19
+        counted_from = rolls[(rolls <= trade) & (rolls.astype("datetime64[M]").astype(int) % 6 == 2)][-1]
+        assert dates.maturity == (counted_from.astype("datetime64[M]") + 15).astype("datetime64[D]") + 19
+        starts = np.busday_offset(rolls, 0, "following", holidays=closed)
+        starts = starts[(starts >= starts[starts <= trade + 1][-1]) & (starts < dates.maturity)]
+        assert dates.accrual_dates.tolist() == [*starts.tolist(), dates.maturity.tolist()]
+        assert dates.payment_dates[-1] == np.busday_offset(dates.maturity, 0, "following", holidays=closed)
+        assert dates.settlement == np.busday_offset(trade, 3, "preceding", holidays=closed)

@@ -219,3 +219,25 @@ def test_fixed_recovery():
 def test_errors_name_the_cause(call, cause):
     with pytest.raises((ValueError, TypeError), match=cause):
         call()
+
+
+def test_a_mixture_keeps_the_recovery_by_state_of_its_parts():
+    own = bf.Implied(
+        4,
+        [0.1],
+        [[0.02, 0.98], [0.18, 0.82]],
+        [0.5, 0.5],
+        recovery_scales=[0.2, 1.8],
+        recovery_chances=[[0.5, 0.5]] * 2,
+    )
+    mixed, terms = bf.Mixture([bf.Independence(4), own], [0.3, 0.7]), {"maturity": 3, "recovery": 0.5, "rate": 0.02}
+    parts = [credit.price_tranche(c, 0.05, 0.15, 0.4, **terms).protection for c in mixed.components]
+    exact = credit.price_tranche(mixed, 0.05, 0.15, 0.4, **terms)
+    simulated = credit.price_tranche(mixed, 0.05, 0.15, 0.4, method="monte_carlo", rng=0, **terms)
+    assert exact.protection == pytest.approx(np.dot(parts, [0.3, 0.7]), rel=1e-5)
+    assert abs(simulated.spread - exact.spread) < 4 * simulated.error
+    with pytest.raises(ValueError, match="move the recovery"):
+        credit.loss_distribution(mixed, 0.05, recovery=0.5)
+    dense = bf.Gaussian([[1, 0.5, 0, 0], [0.5, 1, 0, 0], [0, 0, 1, 0.5], [0, 0, 0.5, 1]])
+    with pytest.raises(ValueError, match="recovery by state"):
+        credit.price_tranche(bf.Mixture([dense, own], [0.3, 0.7]), 0.05, 0.15, 0.4, **terms)

@@ -217,3 +217,25 @@ def test_correlations_of_one():
     for rho, bound in ((1, bf.Comonotonic(2)), (-1, bf.Countermonotonic())):
         u = np.array(list(itertools.product([0.2, 0.5, 0.9], repeat=2)))
         assert_allclose(bf.StudentT(rho, 3).cdf(u), bound.cdf(u), atol=1e-16)
+
+
+@pytest.mark.parametrize("dim", [8, 9, 33, 107, 430])
+def test_a_blocked_factor_gives_numpys_density_and_conditional_laws(dim):
+    rng = np.random.default_rng(dim)
+    corr = np.corrcoef(rng.normal(size=(dim, 2 * dim)) + rng.normal(size=(dim, 1)) * rng.normal(size=2 * dim))
+    c, scores = bf.Gaussian(corr), rng.normal(size=(3, dim))
+    lower = np.linalg.cholesky(corr)
+    white = np.linalg.solve(lower, scores.T).T
+    expected = (scores**2 - white**2).sum(axis=1) / 2 - np.log(lower.diagonal()).sum()
+    np.testing.assert_allclose(c.logpdf(stats.norm.cdf(scores)), expected, rtol=1e-10)
+    np.testing.assert_allclose(
+        c.inverse_rosenblatt(stats.norm.cdf(scores)), stats.norm.cdf(scores @ lower.T), atol=1e-11
+    )
+    corr[-1, :] = corr[:, -1] = corr[2]
+    corr[-1, -1] = corr[-1, 2] = corr[2, -1] = 1
+    assert not bf.Gaussian(corr).has_density
+
+
+def test_an_interval_likelihood_too_near_to_comonotonic_is_refused_before_it_allocates():
+    with pytest.raises(ValueError, match="needs theta <= 20000"):
+        bf.Intervals([[0.2] * 6], [[0.4, 0.5, 0.6, 0.7, 0.8, 0.9]]).loglik(bf.Clayton(1e6, 6))

@@ -291,3 +291,8 @@ def test_bands_cover_the_true_cdf_at_their_level():
     fits = (bf.CompositeBernstein.fit(bf.pseudo_obs(true.rvs(200, rng=seed)), 100) for seed in range(80))
     lower, upper = np.swapaxes([fit.cdf_band(points, 0.8, rng=0, repetitions=30) for fit in fits], 0, 1)
     assert np.mean((lower <= true.cdf(points)) & (true.cdf(points) <= upper)) == pytest.approx(0.8, abs=0.1)
+
+
+def test_a_histogram_of_many_rows_in_few_cells_sums_to_one():
+    u = bf.Independence(2).rvs(100_000, rng=0)
+    assert bf.CompositeBernstein.fit(u, m=1, ranks=False).copula.cdf([0.3, 0.5]) == pytest.approx(0.15, abs=1e-14)

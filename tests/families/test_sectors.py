@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import special, stats
 
 import bfcopula as bf
 from bfcopula import credit
@@ -131,3 +131,23 @@ def test_sectors_by_name_and_unknown_ones():
         bf.Sectors(within, [0, 1], across)
     with pytest.raises(ValueError, match="within must be"):
         bf.Sectors(bf.Clayton(2, 5), SECTOR, across)
+
+
+@pytest.mark.parametrize(("m", "sizes"), [(2, [1, 3]), (7, [20, 1, 4]), (20, [5, 40]), (400, [3, 2])])
+def test_the_density_is_its_sum_over_both_levels_of_states(m, sizes):
+    """Sectors are shuffled, some are wider than a tile, and some rows lie at the edges."""
+    rng = np.random.default_rng(m)
+    sector, outer = rng.permutation(np.repeat(np.arange(len(sizes)), sizes)), 5
+    weights, links = rng.dirichlet([3, 1, 1], len(sector)), rng.dirichlet([3, 1, 1], len(sizes))
+    c = bf.Sectors(bf.BernsteinFrechet(*weights.T[:2], m=m), sector, bf.BernsteinFrechet(*links.T[:2], m=outer))
+    u = np.vstack([c.rvs(30, rng=0), rng.choice([1e-300, 1e-12, 0.3, 1 - 1e-12], (7, len(sector)))])
+
+    k, j = np.arange(1, m + 1), np.arange(1, outer + 1)[:, None]
+    basis = m * stats.binom.pmf(k - 1, m - 1, np.maximum(u, 1e-200)[..., None])
+    factors = np.log(weights[:, :1] * basis + weights[:, 1:2] * basis[..., ::-1] + weights[:, 2:])
+    cells = np.diff(stats.beta.cdf(np.arange(m + 1) / m, j, outer + 1 - j))
+    by_outer = 0
+    for s, (positive, negative, alone) in enumerate(links):
+        chances = positive * cells + negative * cells[::-1] + alone / m
+        by_outer += special.logsumexp(factors[:, sector == s].sum(axis=1)[:, None] + np.log(chances), axis=2)
+    np.testing.assert_allclose(c.logpdf(u), special.logsumexp(by_outer, axis=1) - np.log(outer), atol=1e-10, rtol=0)

@@ -139,3 +139,27 @@ def test_factor_frechet_fit(method):
     fit = bf.FactorFrechet.fit(ranks(true, 40_000), method)
     assert summed_error(fit.copula, true) < 0.1
     assert np.isnan(fit.loglik)
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+def test_a_peak_on_the_boundary_meets_the_conditions_of_a_maximum_in_few_steps(weighted):
+    """At a maximum no link has a slope above the rows' total weight, and those in use have just that."""
+    u = bf.pseudo_obs(bf.StudentT.one_factor([0.97, 0.95, -0.2, 0.5], 4).rvs(1500, rng=3))
+    u[::9, 2] = np.nan
+    rows = np.linspace(0, 2, len(u)) if weighted else np.ones(len(u))
+    fit = bf.BernsteinFrechet.fit(u, m=25, weights=rows if weighted else None)
+    weights = np.column_stack([fit.copula.positive, fit.copula.negative, fit.copula.independent])
+    basis = np.nan_to_num(25 * stats.binom.pmf(np.arange(25), 24, u[..., None]), nan=1)
+    links = np.stack([basis, basis[..., ::-1], np.ones_like(basis)], axis=2)
+    factors = np.einsum("rilk,il->rik", links, weights)
+    posterior = factors.prod(axis=1) / factors.prod(axis=1).sum(axis=1, keepdims=True)
+    slopes = np.einsum("r,rk,rilk->il", rows, posterior, links / factors[:, :, None]) / rows.sum()
+    assert weights.min() < 1e-8 and slopes.max() < 1 + 1e-4
+    np.testing.assert_allclose(slopes[weights > 1e-3], 1, atol=1e-4)
+    assert fit.iterations < 60
+
+
+def test_a_degree_that_is_listed_twice_counts_once():
+    u = bf.pseudo_obs(bf.BernsteinFrechet([0.9, 0.8, 0.7], m=16).rvs(800, rng=0))
+    once, twice = (bf.BernsteinFrechet.fit(u, m=m, method="convex") for m in ([4, 16, 60], [4, 4, 16, 60]))
+    assert twice.profile == once.profile and twice.copula.m == 16

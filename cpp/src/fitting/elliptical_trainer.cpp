@@ -3,6 +3,7 @@
 #include "fitting/correlation_step.hpp"
 #include "fitting/elliptical_rest.hpp"
 #include "fitting/trainers.hpp"
+#include "numerics/aligned.hpp"
 #include "numerics/kernels.hpp"
 #include "numerics/parallel.hpp"
 #include "numerics/special.hpp"
@@ -29,8 +30,7 @@ class EllipticalTrainer final : public Trainer {
   }
 
   Vector start(const double* weights) override {
-    score_at(kInfinity);
-    Square corr = scatter(weights);
+    Square corr = normal_scatter(weights);
     if (rest_ && u_.rows == 0 && shrinkage_ == 0) rest_->require_every_pair(weights, names_);
     if (rest_) rest_->add_mean_scores(of_rest(weights), corr);
     const Square raw = corr;
@@ -77,7 +77,7 @@ class EllipticalTrainer final : public Trainer {
     double loglik = 0;
     Square pooled;
     if (normal_) {
-      pooled = scatter(weights);
+      pooled = normal_scatter(weights);
       for (double& entry : pooled.values) entry /= total;
       // `fit_to` counts the determinant for all the rows.
       loglik = current.fit_to(pooled);
@@ -91,7 +91,7 @@ class EllipticalTrainer final : public Trainer {
       const double scale = (df_.value + double(u_.dim)) / total;
       for (std::size_t r = 0; r < u_.rows; ++r)
         precisions[r] = (weights != nullptr ? weights[r] : 1) * scale / (df_.value + forms_[r]);
-      pooled = scatter(precisions.data());
+      pooled = scatter(precisions.data(), false);
     }
     if (rest_) {
       Square unseen(u_.dim);
@@ -183,21 +183,22 @@ class EllipticalTrainer final : public Trainer {
       pooled.values[k] += shrinkage_ / (total + shrinkage_) * (target_.values[k] - pooled.values[k]);
   }
 
+  void score_block(const ScoreLaw& law, std::size_t first, std::size_t count, double* out) const {
+    const Points points = u_.slice(first, count);
+    law.quantiles(points.u, points.complement, count * u_.dim, out);
+    // Only a composite's negligible cells come near this size.
+    kernels().clamp(out, count * u_.dim, -1e90, 1e90);
+  }
+
   void score_at(double freedom) {
     if (freedom == scored_df_) return;
     const ScoreLaw law(freedom);
     scores_.resize(u_.rows * u_.dim);
-    for_each_block([&](std::size_t first, std::size_t count) {
-      const Points points = u_.slice(first, count);
-      double* own = &scores_[first * u_.dim];
-      law.quantiles(points.u, points.complement, count * u_.dim, own);
-      // Only a composite's negligible cells come near this size.
-      kernels().clamp(own, count * u_.dim, -1e90, 1e90);
-    });
+    for_each_block(
+        [&](std::size_t first, std::size_t count) { score_block(law, first, count, &scores_[first * u_.dim]); });
     scored_df_ = freedom;
     margins_.clear();
     evaluated_.clear();
-    plain_scatter_.reset();
   }
 
   void evaluate(const Vector& theta) {
@@ -227,19 +228,33 @@ class EllipticalTrainer final : public Trainer {
     evaluated_ = theta;
   }
 
-  Square scatter(const double* weights) {
-    if (weights == nullptr && plain_scatter_) return *plain_scatter_;
-    std::vector<Square> partial(std::max<std::size_t>(1, (u_.rows + slab() - 1) / slab()), Square(u_.dim));
-    parallel_blocks(u_.rows, slab(), [&](std::size_t first, std::size_t count) {
-      add_scatter(&scores_[first * u_.dim], weights != nullptr ? weights + first : nullptr, count,
-                  partial[first / slab()]);
-    });
-    for (std::size_t part = 1; part < partial.size(); ++part) {
-      for (std::size_t k = 0; k < u_.dim * u_.dim; ++k) partial[0].values[k] += partial[part].values[k];
-    }
-    mirror_lower(partial[0]);
-    if (weights == nullptr) plain_scatter_ = partial[0];
-    return partial[0];
+  /// Equal weights need the normal scores only once, so they are not kept.
+  Square normal_scatter(const double* weights) {
+    if (weights == nullptr && !plain_scatter_) plain_scatter_ = scatter(nullptr, true);
+    if (weights == nullptr) return *plain_scatter_;
+    score_at(kInfinity);
+    return scatter(weights, false);
+  }
+
+  Square scatter(const double* weights, bool afresh) const {
+    constexpr std::size_t kFreshRows = 256;
+    const std::size_t n = u_.dim;
+    const ScoreLaw normal(kInfinity);
+    const std::size_t size = std::max(slab(), 8 * kFreshRows);
+    Square sum(n, parallel_sum((u_.rows + size - 1) / size, n * n, [&](std::size_t part, Vector& sums) {
+                 const std::size_t begin = part * size;
+                 const std::size_t end = std::min(begin + size, u_.rows);
+                 Square own(n, std::move(sums));
+                 if (!afresh) add_scatter(&scores_[begin * n], weights + begin, end - begin, own);
+                 AlignedVector fresh(afresh ? kFreshRows * n : 0);
+                 for (std::size_t first = begin; afresh && first < end; first += kFreshRows) {
+                   score_block(normal, first, std::min(kFreshRows, end - first), fresh.data());
+                   add_scatter(fresh.data(), nullptr, std::min(kFreshRows, end - first), own);
+                 }
+                 sums = std::move(own.values);
+               }));
+    mirror_lower(sum);
+    return sum;
   }
 
   /// The complete rows, which come first.

@@ -24,16 +24,24 @@ Columns crowded_columns(MatrixView<const double> u) {
   auto stride = static_cast<std::size_t>(0.6180339887 * double(u.rows()));
   while (std::gcd(stride, u.rows()) != 1) ++stride;
   const std::size_t buckets = 4 * size;
+  Indices rows;
+  for (std::size_t k = 0, r = 0; k < size; ++k, r += r + stride < u.rows() ? stride : stride - u.rows())
+    rows.push_back(r);
   constexpr std::size_t kGroup = 8;
+  constexpr std::size_t kRowsAhead = 12;
   Columns crowded;
+  std::vector<std::uint8_t> counts;
   for (std::size_t first = 0; first < u.cols(); first += kGroup) {
     const std::size_t width = std::min(kGroup, u.cols() - first);
-    std::vector<std::uint8_t> counts(width * (buckets + 1));
+    counts.assign(width * (buckets + 1), 0);
+    std::uint8_t* const tally = counts.data();
     bool found[kGroup] = {};
-    for (std::size_t k = 0, r = 0; k < size; ++k, r += r + stride < u.rows() ? stride : stride - u.rows()) {
+    for (std::size_t k = 0; k < size; ++k) {
+      prefetch(reinterpret_cast<std::uintptr_t>(&u(rows[std::min(k + kRowsAhead, size - 1)], first + width - 1)));
+      const double* const row = &u(rows[k], first);
       for (std::size_t i = 0; i < width; ++i) {
-        const double value = u(r, first + i);
-        if (std::isnan(value) || ++counts[i * (buckets + 1) + std::size_t(int(value * double(buckets)))] == crowd)
+        const double value = row[i];
+        if (std::isnan(value) || ++tally[i * (buckets + 1) + std::size_t(int(value * double(buckets)))] == crowd)
           found[i] = true;
       }
     }

@@ -189,8 +189,10 @@ Vector solve_from_factor(const Square& lower, Vector right) {
 void add_scatter(const double* x, const double* weights, std::size_t rows, Square& scatter) {
   constexpr std::size_t kBlock = 128;
   const std::size_t n = scatter.size;
-  const std::size_t padded = (n + kernels().lanes - 1) / kernels().lanes * kernels().lanes;
-  const bool as_given = weights == nullptr && padded == n;
+  const std::size_t lanes = kernels().lanes;
+  // Only the triangle's last few rows meet a ragged batch, which in a wide matrix costs less than a padded copy.
+  const bool as_given = weights == nullptr && (n % lanes == 0 || n > 48);
+  const std::size_t padded = as_given ? n : (n + lanes - 1) / lanes * lanes;
   AlignedVector weighted(as_given ? 0 : std::min(kBlock, rows) * padded);
   AlignedVector part(n * padded);
   for (std::size_t first = 0; first < rows; first += kBlock) {

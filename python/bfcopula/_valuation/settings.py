@@ -27,7 +27,13 @@ _Result = TypeVar("_Result")
 
 
 class Value(NamedTuple):
-    """A number with its `error`: an estimate for the exact `method`, and a standard error for Monte Carlo."""
+    """A number with its error.
+
+    Attributes:
+        value: The number, or an array of them.
+        error: In the same units: an estimate for the exact method, and a standard error for Monte Carlo.
+        method: How it was found, such as "exact" or "monte_carlo".
+    """
 
     value: float | Array
     error: float | Array

@@ -31,7 +31,12 @@ Numbers: TypeAlias = float | Array
 
 @dataclass(frozen=True)
 class Legs:
-    """The value of the `protection`, and the `annuity` of a premium of 1 a year, for a notional of 1."""
+    """A contract's two legs, for a notional of 1.
+
+    Attributes:
+        protection: The value of what it pays on losses.
+        annuity: The value of a premium of 1 a year.
+    """
 
     protection: Numbers
     annuity: Numbers
@@ -44,7 +49,14 @@ class Legs:
         return spread if spread.ndim else float(spread)
 
     def upfront(self, coupon: Numbers) -> Numbers:
-        """What the buyer of protection pays today, given this running coupon. On a `Schedule` it is clean."""
+        """What the buyer of protection pays today. On a `Schedule` it is clean.
+
+        Args:
+            coupon: The running spread a year.
+
+        Returns:
+            protection - coupon * annuity.
+        """
         return self.protection - coupon * self.annuity
 
 
@@ -53,6 +65,7 @@ class Sensitivities:
     """Derivatives as each name's whole hazard curve shifts up, along the last axis. Scale by 1e-4 for a basis point.
 
     Attributes:
+        protection, annuity, spread: The derivatives of the legs, and of the par spread.
         names: The labels of the last axis, if there are any.
         error: The estimated error of `protection`, as a share of its largest entry. None under Monte Carlo.
     """
@@ -64,7 +77,14 @@ class Sensitivities:
     error: float | None = None
 
     def upfront(self, coupon: Any) -> Array:
-        """The derivatives of the upfront at this running coupon."""
+        """The derivatives of the upfront.
+
+        Args:
+            coupon: The running spread a year: one for all the contracts, or one for each.
+
+        Returns:
+            An array like `protection`.
+        """
         return np.asarray(self.protection - np.asarray(coupon)[..., None] * self.annuity)
 
 
@@ -73,6 +93,7 @@ class Price(Legs):
     """A contract's legs. Each number is an array if several contracts were priced.
 
     Attributes:
+        protection, annuity: As in `Legs`.
         error: The estimated error of `spread`; a standard error under Monte Carlo.
         expected_loss: The expected share of the notional that is paid out by maturity.
         method: "exact" or "monte_carlo".
@@ -165,7 +186,21 @@ def price_cds(
     schedule: Schedule | None = None,
     start: float | Date | None = None,
 ) -> Legs:
-    """A credit default swap on one name, in closed form. The terms are those of `price_tranche`."""
+    """A credit default swap on one name, in closed form.
+
+    protection = (1 - recovery) times the integral of the discount factor against the default probability F(t).
+
+    Args:
+        hazard: A flat hazard rate, or a `HazardCurve`.
+        recovery: A number, or a law, of which only the mean matters.
+        maturity, rate, frequency, premium, payment_times, accruals, schedule, start: As for `price_tranche`.
+
+    Returns:
+        The legs, with their par `spread`.
+
+    >>> round(1e4 * price_cds(0.02, maturity=5, recovery=0.4, rate=0).spread, 6)
+    120.0
+    """
     dates = contract_dates(maturity, frequency, premium, payment_times, accruals, schedule, start)
     mean = mean_recovery(recovery)
     legs = _core.price_cds(hazard_curve(hazard), mean, dates, discounting(rate))
@@ -199,10 +234,16 @@ def price_tranche(
 ) -> Price:
     """Prices a tranche; or, for lists of `attach` and `detach`, a whole capital structure from one computation.
 
+    With the pool's loss L(t), the tranche has lost the share E min((L(t) - attach)+, detach - attach) / (detach -
+    attach). Protection pays that as it grows, and the premium runs on what is left.
+
     Args:
+        c: The copula of the names' default times.
         hazard: Flat hazard rates or `HazardCurve`s.
+        exposure: The names' notionals.
         attach, detach: Shares of the pool.
-        maturity, frequency: Regular coupons, counted back from maturity. `payment_times` and `accruals` replace them.
+        maturity, frequency: Regular coupons, counted back from maturity.
+        payment_times, accruals: Any other coupons, in years, and the year fraction that each covers.
         schedule: Real dates, in place of those four and of `premium`. The legs are then clean.
         start: When protection and premium begin: in years, or a date with a `schedule`. Earlier losses wear down the
             tranche and those below it, but are not paid for.
@@ -216,6 +257,14 @@ def price_tranche(
         amortise: Recovered amounts write the pool down from the top, which stops their premium.
         sensitivities: Also give the derivatives in every name's hazard.
         method, tol, paths, rng, unit: As for `loss_distribution`.
+
+    Returns:
+        The legs and the par `spread`, with its `error`.
+
+    >>> pool = Gaussian.exchangeable(125, corr=0.3)
+    >>> price = price_tranche(pool, np.linspace(0.002, 0.03, 125), 0, 0.03, maturity=5, recovery=0.4, rate=0.03)
+    >>> round(1e4 * price.spread, 1)
+    2340.1
     """
     settings = Settings(c, method, tol, paths, rng)
     tranches, labels = tranche_list(attach, detach, amortise)
@@ -259,8 +308,19 @@ def price_nth_to_default(
 
     Unequal recoveries are exact if the copula has a density as well as a latent state, unless sensitivities are wanted.
     Names that default at the same instant are taken in random order, so the contract pays their mean loss. A
-    `LinkedRecovery` takes F at maturity, so an early default recovers less. `n` counts the `defaulted` names too. The
-    other terms are those of `price_tranche`.
+    `LinkedRecovery` takes F at maturity, so an early default recovers less.
+
+    Args:
+        c, hazard, recovery, rate, defaulted, sensitivities: As for `price_tranche`.
+        n: Which default it pays for, from 1. It counts the `defaulted` names too.
+        maturity, frequency, premium, payment_times, accruals, schedule, start: As for `price_tranche`.
+        method, tol, paths, rng: As for `loss_distribution`.
+
+    Returns:
+        The legs and the par `spread`, with its `error`.
+
+    >>> round(1e4 * price_nth_to_default(Independence(2), [0.01, 0.02], 1, maturity=5, recovery=0.4, rate=0).spread, 2)
+    180.0
     """
     settings = Settings(c, method, tol, paths, rng)
     orders = whole_numbers(n, "n", least=1)

@@ -68,6 +68,19 @@ inline double sum_lanes(const Batch& value) {
   return sum;
 }
 
+/// a / b, for b and 1 / b that are normal numbers. A division takes AVX-512 as long as 32 multiplications, so there it
+/// refines an estimate of 14 bits.
+inline Batch quotient(const Batch& a, const Batch& b) {
+#ifdef __AVX512F__
+  const Batch rough = _mm512_rcp14_pd(b);
+  const Batch inverse = xsimd::fma(rough, xsimd::fnma(rough, b, Batch(1.0)), rough);
+  const Batch first = a * inverse;
+  return xsimd::fma(inverse, xsimd::fnma(first, b, a), first);
+#else
+  return a / b;
+#endif
+}
+
 /// 2^k, for whole k from -1022 to 1023. For -1023 it is 0.
 inline Batch power_of_two(const Batch& k) { return same_bits<Batch>(same_bits<Words>(k + Batch(0x1p52 + 1023)) << 52); }
 

@@ -24,39 +24,22 @@ inline Batch* aligned_batches(double* scratch) {
   return reinterpret_cast<Batch*>(scratch + (offset == 0 ? 0 : (sizeof(Batch) - offset) / sizeof(double)));
 }
 
+/// Consecutive columns, which are read as a list of columns is.
+struct ColumnsFrom {
+  size_t operator[](size_t place) const { return first + place; }
+  size_t first;
+};
+
 /// Copies a group of columns, of the rows from `first`, so that each column is contiguous. The last row fills the gaps.
-template <size_t height>
-inline void transpose(const double* u, size_t dim, size_t first, size_t rows, size_t column, size_t width,
+template <size_t height, class Picked>
+inline void transpose(const double* u, size_t dim, size_t first, size_t rows, Picked columns, size_t width,
                       double (&tile)[kGroupColumns][height]) {
-  for (size_t r = 0; r < height; r += 2) {
-    const double* upper = u + least(first + r, rows - 1) * dim + column;
-    const double* lower = u + least(first + r + 1, rows - 1) * dim + column;
+  const double* from[4];
+  for (size_t r = 0; r < height; r += 4) {
+    for (size_t k = 0; k < 4; ++k) from[k] = u + least(first + r + k, rows - 1) * dim;
     for (size_t c = 0; c < width; ++c) {
-      tile[c][r] = upper[c];
-      tile[c][r + 1] = lower[c];
+      for (size_t k = 0; k < 4; ++k) tile[c][r + k] = from[k][columns[c]];
     }
-  }
-}
-
-/// The same for the listed columns.
-template <size_t height>
-inline void transpose(const double* u, size_t dim, size_t first, size_t rows, const size_t* columns, size_t width,
-                      double (&tile)[kGroupColumns][height]) {
-  for (size_t r = 0; r < height; r += 2) {
-    const double* upper = u + least(first + r, rows - 1) * dim;
-    const double* lower = u + least(first + r + 1, rows - 1) * dim;
-    for (size_t c = 0; c < width; ++c) {
-      tile[c][r] = upper[columns[c]];
-      tile[c][r + 1] = lower[columns[c]];
-    }
-  }
-}
-
-/// Callers go through their rows in blocks, and check each one first. That pass would otherwise wait for memory.
-inline void prefetch_next_block(const FrechetRows& task, size_t first, size_t height, size_t column, size_t width) {
-  const size_t start = (task.rows + first) * task.dim + column * height;
-  for (size_t k = 0; k < width * height; k += 8) {
-    prefetch(reinterpret_cast<std::uintptr_t>(task.u) + (start + k) * sizeof(double));
   }
 }
 
@@ -64,19 +47,15 @@ inline void prefetch_next_block(const FrechetRows& task, size_t first, size_t he
 template <size_t count>
 class Coordinates {
  public:
-  Coordinates(const FrechetRows& task, size_t first, size_t column)
-      : width(least(kGroupColumns, task.dim - column)), given_(task.complement != nullptr) {
-    transpose(task.u, task.dim, first, task.rows, column, width, u_);
-    if (given_) transpose(task.complement, task.dim, first, task.rows, column, width, v_);
-    prefetch_next_block(task, first, Rows<count>::size, column, width);
-  }
-
-  /// The columns at the places from `place` to before `end` in a list.
-  Coordinates(const FrechetRows& task, size_t first, const size_t* order, size_t place, size_t end)
-      : width(least(kGroupColumns, end - place)), given_(task.complement != nullptr) {
-    transpose(task.u, task.dim, first, task.rows, order + place, width, u_);
-    if (given_) transpose(task.complement, task.dim, first, task.rows, order + place, width, v_);
-    prefetch_next_block(task, first, Rows<count>::size, place, width);
+  /// `columns` holds those at the places from `place` on, of which the ones before `end` are wanted.
+  template <class Picked>
+  Coordinates(const FrechetRows& task, size_t first, Picked columns, size_t place, size_t end)
+      : width(least(kGroupColumns, end - place)),
+        given_(task.complement != nullptr),
+        ahead_(reinterpret_cast<std::uintptr_t>(task.u) +
+               ((task.rows + first) * task.dim + place * kHeight) * sizeof(double)) {
+    transpose(task.u, task.dim, first, task.rows, columns, width, u_);
+    if (given_) transpose(task.complement, task.dim, first, task.rows, columns, width, v_);
   }
 
   void get(size_t column, bool swapped, Batch (&u)[count], Batch (&v)[count]) const {
@@ -88,12 +67,21 @@ class Coordinates {
     }
   }
 
+  /// Callers go through their rows in blocks, and check each one first. That pass would wait for memory, unless each
+  /// column here fetches its share of the next block.
+  void fetch_ahead(size_t column) const {
+    for (size_t k = 0; k < kHeight; k += 8) prefetch(ahead_ + (column * kHeight + k) * sizeof(double));
+  }
+
   const size_t width;
 
  private:
+  static constexpr size_t kHeight = Rows<count>::size;
+
   bool given_;
-  double u_[kGroupColumns][Rows<count>::size];
-  double v_[kGroupColumns][Rows<count>::size];
+  std::uintptr_t ahead_;
+  alignas(sizeof(Batch)) double u_[kGroupColumns][kHeight];
+  alignas(sizeof(Batch)) double v_[kGroupColumns][kHeight];
 };
 
 /// Running products of density factors, one for each state. State 2j + 1 mirrors state 2j, and j counts outwards
@@ -102,7 +90,11 @@ template <size_t count>
 class StateProducts {
  public:
   StateProducts(Batch* space, size_t m, size_t dim)
-      : pairs((m + 1) / 2), values(space), exponents_(space + 2 * pairs * count), m_(m), wide_(dim > kGroupColumns) {
+      : pairs((m + 1) / 2),
+        values(space),
+        exponents_(space + 2 * pairs * count),
+        state_weight_(1 / static_cast<double>(m)),
+        wide_(dim > kGroupColumns) {
     for (size_t k = 0; k < 2 * pairs * count; ++k) values[k] = Batch(1.0);
     if (m % 2 == 1) {
       for (size_t k = 0; k < 2 * count; ++k) values[k] = Batch(0.5);
@@ -122,29 +114,37 @@ class StateProducts {
     }
   }
 
-  /// Puts batch b's products on one scale, and returns the log-density, or NaN if underflow may have spoilt it.
-  Batch finish(size_t b, Batch& total) {
-    Batch top(0.0);
-    const Batch doubt = gather(b, top, total);
-    const Mask trusted = (total > Batch(kTrustedProduct)) & (doubt < Batch(1e-20) * total);
-    const Batch mean = xsimd::select(trusted, total, Batch(1.0)) * Batch(1.0 / static_cast<double>(m_));
-    return xsimd::select(trusted, xsimd::fma(top, Batch(0.6931471805599453), logarithm(mean)), Batch(kNotDone));
-  }
+  /// The products' sum is total 2^top. `doubt` is the largest term that is only a bound.
+  struct Sums {
+    Batch total[count];
+    Batch top[count];
+    Batch doubt[count];
+  };
 
-  /// Puts batch b's products on the scale 2^top, and sums them. Returns the largest that is only a bound.
-  Batch gather(size_t b, Batch& top, Batch& total) {
-    Batch doubtful(0.0);
-    top = total = Batch(0.0);
-    if (wide_) {
-      top = exponents_[b];
+  /// Puts each row's products on one scale, and sums them.
+  Sums gather() {
+    Sums sums;
+    for (size_t b = 0; b < count; ++b) sums.total[b] = sums.top[b] = sums.doubt[b] = Batch(0.0);
+    for (size_t b = 0; wide_ && b < count; ++b) {
+      Batch top = exponents_[b];
       for (size_t k = 1; k < 2 * pairs; ++k) top = xsimd::max(top, exponents_[k * count + b]);
       for (size_t k = 0; k < 2 * pairs; ++k) {
         values[k * count + b] *= power_of_two(xsimd::max(exponents_[k * count + b] - top, Batch(-1023.0)));
-        doubtful = xsimd::min(doubtful, values[k * count + b]);
+        sums.doubt[b] = xsimd::max(sums.doubt[b], -values[k * count + b]);
       }
+      sums.top[b] = top;
     }
-    for (size_t j = 0; j < pairs; ++j) total += values[2 * j * count + b] + values[(2 * j + 1) * count + b];
-    return -doubtful;
+    for (size_t j = 0; j < pairs; ++j) {
+      for (size_t b = 0; b < count; ++b) sums.total[b] += values[2 * j * count + b] + values[(2 * j + 1) * count + b];
+    }
+    return sums;
+  }
+
+  /// Batch b's log-density, or NaN if underflow may have spoilt it.
+  Batch log_density(const Sums& sums, size_t b) const {
+    const Mask trusted = (sums.total[b] > Batch(kTrustedProduct)) & (sums.doubt[b] < Batch(1e-20) * sums.total[b]);
+    const Batch mean = xsimd::select(trusted, sums.total[b], Batch(1.0)) * Batch(state_weight_);
+    return xsimd::select(trusted, xsimd::fma(sums.top[b], Batch(0.6931471805599453), logarithm(mean)), Batch(kNotDone));
   }
 
   const size_t pairs;
@@ -152,7 +152,7 @@ class StateProducts {
 
  private:
   Batch* const exponents_;
-  const size_t m_;
+  const double state_weight_;
   const bool wide_;
 };
 
@@ -166,7 +166,7 @@ inline void multiply_densities(const FrechetColumn& column, const ScaledBasis& b
   Batch up[count];
   for (size_t b = 0; b < count; ++b) {
     const Batch both = u[b] * v[b];
-    const Batch inverse = Batch(1.0) / both;
+    const Batch inverse = quotient(Batch(1.0), both);
     down[b] = v[b] * v[b] * inverse;
     up[b] = u[b] * u[b] * inverse;
     falling[b] = both * Batch(basis.boost_factor);
@@ -201,9 +201,10 @@ template <size_t count, class ColumnAt>
 inline void multiply_group(const Coordinates<count>& coordinates, const ColumnAt& column_at, const ScaledBasis& basis,
                            StateProducts<count>& products, Batch (&smallest)[count]) {
   for (size_t c = 0; c < coordinates.width; ++c) {
-    const FrechetColumn& column = column_at(c);
     Batch u[count];
     Batch v[count];
+    coordinates.fetch_ahead(c);
+    const FrechetColumn& column = column_at(c);
     coordinates.get(c, column.flipped, u, v);
     if (column.ratio == 0) {
       multiply_densities<count, false>(column, basis, u, v, products.values, smallest);
@@ -225,14 +226,16 @@ inline void frechet_logpdf(const FrechetRows& task) {
     for (Batch& value : smallest) value = Batch(1.0);
     for (size_t group = 0; group < task.dim; group += kGroupColumns) {
       const auto column_at = [&](size_t c) -> const FrechetColumn& { return task.columns[group + c]; };
-      multiply_group(Coordinates<count>(task, first, group), column_at, task.basis, products, smallest);
+      multiply_group(Coordinates<count>(task, first, ColumnsFrom{group}, group, task.dim), column_at, task.basis,
+                     products, smallest);
     }
-    for (size_t b = 0, row = first; b < count && row < task.rows; ++b, row += kLanes) {
-      Batch total;
-      const Batch value = products.finish(b, total);
-      store_some(task.out + row, task.rows - row,
-                 xsimd::select(smallest[b] > Batch(kTrustedPower), value, Batch(kNotDone)));
-    }
+    const auto sums = products.gather();
+    Batch values[count];
+    BFCOPULA_UNROLL
+    for (size_t b = 0; b < count; ++b)
+      values[b] = xsimd::select(smallest[b] > Batch(kTrustedPower), products.log_density(sums, b), Batch(kNotDone));
+    for (size_t b = 0, row = first; b < count && row < task.rows; ++b, row += kLanes)
+      store_some(task.out + row, task.rows - row, values[b]);
   }
 }
 

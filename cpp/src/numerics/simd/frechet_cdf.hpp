@@ -86,7 +86,7 @@ inline void multiply_cdfs(const FrechetColumn& column, const ScaledBasis& basis,
   CdfBatches down;
   CdfBatches tail;
   for (size_t b = 0; b < count; ++b) {
-    down[b] = v[b] / u[b];
+    down[b] = quotient(v[b], u[b]);
     tail[b] = u[b] * Batch(column.offset);
   }
   Powers powers(basis, column.major, u, down, smallest);
@@ -131,18 +131,22 @@ inline void frechet_cdf_by(const FrechetRows& task) {
     CdfBatches smallest;
     for (Batch& value : smallest) value = Batch(1.0);
     for (size_t group = 0; group < task.dim; group += kGroupColumns) {
-      const Coordinates<count> coordinates(task, first, group);
+      const Coordinates<count> coordinates(task, first, ColumnsFrom{group}, group, task.dim);
       for (size_t c = 0; c < coordinates.width; ++c) {
         CdfBatches u;
         CdfBatches v;
+        coordinates.fetch_ahead(c);
         coordinates.get(c, task.reflected, u, v);
         multiply_cdfs<Powers>(task.columns[group + c], task.basis, u, v, products, products + m * count, smallest);
       }
     }
+    CdfBatches totals;
+    for (Batch& total : totals) total = Batch(0.0);
+    for (size_t k = 0; k < m; ++k) {
+      for (size_t b = 0; b < count; ++b) totals[b] += products[k * count + b];
+    }
     for (size_t b = 0, row = first; b < count && row < task.rows; ++b, row += kLanes) {
-      Batch total(0.0);
-      for (size_t k = 0; k < m; ++k) total += products[k * count + b];
-      const Batch mean = total / Batch(static_cast<double>(m));
+      const Batch mean = totals[b] / Batch(static_cast<double>(m));
       store_some(task.out + row, task.rows - row,
                  xsimd::select(Powers::trusted(smallest[b], mean), mean, Batch(kNotDone)));
     }

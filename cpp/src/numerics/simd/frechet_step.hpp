@@ -169,7 +169,7 @@ inline void frechet_step(const FrechetStep& task) {
     for (size_t group = 0; group < task.dim; group += kGroupColumns) {
       const size_t width = least(kGroupColumns, task.dim - group);
       double tile[kGroupColumns][height];
-      transpose(task.u, task.dim, first, task.rows, group, width, tile);
+      transpose(task.u, task.dim, first, task.rows, ColumnsFrom{group}, width, tile);
       for (size_t c = 0; c < width; ++c) columns[group + c].set(tile[c], task.basis);
       for (size_t i = group; i < group + width; ++i) {
         if (columns[i].is_empty()) continue;
@@ -183,15 +183,15 @@ inline void frechet_step(const FrechetStep& task) {
     }
     const size_t filled = least(height, task.rows - first);
     if (task.sides != nullptr) multiply_sides(*task.sides, first, filled, products);
+    const auto sums = products.gather();
     for (size_t b = 0, row = first; b < kStepBatches; ++b, row += kLanes) {
       const size_t here = row < task.rows ? least(kLanes, task.rows - row) : 0;
-      Batch total;
-      const Batch logpdf = products.finish(b, total);
+      const Batch logpdf = products.log_density(sums, b);
       double row_weights[kLanes] = {};
       for (size_t lane = 0; lane < here; ++lane)
         row_weights[lane] = task.row_weights ? task.row_weights[row + lane] : 1;
       if (here > 0) store_some(task.logpdf + row, here, logpdf);
-      const Batch scale = load(row_weights) / total;
+      const Batch scale = load(row_weights) / sums.total[b];
       for (size_t k = 0; k < 2 * products.pairs; ++k) values[k * kStepBatches + b] *= scale;
     }
     if (task.counts == nullptr) continue;

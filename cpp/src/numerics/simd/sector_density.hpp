@@ -58,18 +58,17 @@ inline void sector_logpdf(const SectorRows& task) {
       StateProducts<count> products(joint + task.outer * count, names.basis.m, task.ends[s] - place);
       for (; place < task.ends[s]; place += kGroupColumns) {
         const auto column_at = [&](size_t c) -> const FrechetColumn& { return names.columns[task.order[place + c]]; };
-        multiply_group(Coordinates<count>(names, first, task.order, place, task.ends[s]), column_at, names.basis,
-                       products, smallest);
+        multiply_group(Coordinates<count>(names, first, task.order + place, place, task.ends[s]), column_at,
+                       names.basis, products, smallest);
       }
+      auto sums = products.gather();
       DensityBatches scales;
       DensityBatches trusted;
       for (size_t b = 0; b < count; ++b) {
-        Batch top;
-        Batch sum;
-        const Batch doubt = products.gather(b, top, sum);
-        trusted[b] = xsimd::max(xsimd::max(Batch(1e20) * doubt, Batch(1e-80) * sum), Batch(kTrustedProduct));
-        const Batch exponent = xsimd::max(take_exponent(sum) + take_exponent(totals[b]), Batch(-1000.0));
-        doublings[b] += top + exponent;
+        trusted[b] =
+            xsimd::max(xsimd::max(Batch(1e20) * sums.doubt[b], Batch(1e-80) * sums.total[b]), Batch(kTrustedProduct));
+        const Batch exponent = xsimd::max(take_exponent(sums.total[b]) + take_exponent(totals[b]), Batch(-1000.0));
+        doublings[b] += sums.top[b] + exponent;
         scales[b] = power_of_two(-exponent) * Batch(1 / m);
       }
       DensityBatches lowest;

@@ -20,11 +20,20 @@ constexpr std::pair<double, double> kAimedTails[] = {{3e-2, 0.12}, {1.5e-3, 0.4}
 constexpr double kPlainShare = 0.2;
 constexpr double kWideShare = 0.05;
 constexpr std::size_t kMostDirections = 6;
+/// Along its own direction a tail is narrow. A shift takes the tail's variance there, and this much more for the
+/// levels between the aims. The last aim is not narrowed, so that it reaches all beyond it.
+constexpr double kSpareVariance = 0.15;
 
 double squared_distance(const double* point, const Vector& mean) {
   double sum = 0;
   for (std::size_t k = 0; k < mean.size(); ++k) sum += square(point[k] - mean[k]);
   return sum;
+}
+
+/// How far a point lies beyond a mean that is not 0, in the mean's direction.
+double overshoot(const double* point, const Vector& mean) {
+  const double length = std::sqrt(std::inner_product(mean.begin(), mean.end(), mean.begin(), 0.0));
+  return std::inner_product(mean.begin(), mean.end(), point, 0.0) / length - length;
 }
 
 /// As wide as can be while its weights stay useful in this many dimensions.
@@ -82,6 +91,26 @@ struct Elite {
     return first;
   }
 
+  /// Fits each shift's spread to the rows nearest to it, if they are enough and it is far from 0.
+  void narrow(std::vector<Shift>& shifts) const {
+    constexpr double kFewestRows = 20;
+    const Vector origin(drivers);
+    Vector masses(shifts.size());
+    Vector squares(shifts.size());
+    for (std::size_t r = 0; r < rows.size(); ++r) {
+      const auto nearest = std::min_element(shifts.begin(), shifts.end(), [&](const Shift& a, const Shift& b) {
+        return squared_distance(rows[r], a.mean) < squared_distance(rows[r], b.mean);
+      });
+      if (squared_distance(origin.data(), nearest->mean) < 1) continue;
+      masses[std::size_t(nearest - shifts.begin())] += weights[r];
+      squares[std::size_t(nearest - shifts.begin())] += weights[r] * square(overshoot(rows[r], nearest->mean));
+    }
+    for (std::size_t c = 0; c < shifts.size(); ++c) {
+      if (masses[c] * effective_size() >= kFewestRows)
+        shifts[c].spread = std::sqrt(std::min(1.0, squares[c] / masses[c] + kSpareVariance));
+    }
+  }
+
   /// Adds directions while each gains twice what chance would, and shrinks each by its noise (James and Stein, 1961).
   std::vector<Shift> directions(double share) const {
     const double size = effective_size();
@@ -131,7 +160,7 @@ class Pilot {
     for (std::size_t r = 0; r < losses_.size(); ++r) weights_[r] = all.weight(&rows_[r * drivers_]);
   }
 
-  std::vector<Shift> shifts_for(double tail, double share) const {
+  std::vector<Shift> shifts_for(double tail, double share, bool narrowed = false) const {
     checkpoint();
     std::vector<std::size_t> order(losses_.size());
     std::iota(order.begin(), order.end(), 0);
@@ -149,7 +178,9 @@ class Pilot {
     }
     if (!(mass > 0)) return {{share, 1, Vector(drivers_)}};
     for (double& weight : elite.weights) weight = std::max(weight / mass, kLeastInside);
-    return elite.directions(share);
+    std::vector<Shift> shifts = elite.directions(share);
+    if (narrowed) elite.narrow(shifts);
+    return shifts;
   }
 
  private:
@@ -201,8 +232,13 @@ Vector Proposal::draw(RandomKey key, RowIndices rows) const {
   Vector out(normals.size());
   for (std::size_t r = 0; r < rows.size(); ++r) {
     const Shift& shift = shifts_[choose(levels[normals.size() + r])];
+    double* const own = &out[r * drivers];
     for (std::size_t k = 0; k < drivers; ++k)
-      out[r * drivers + k] = shift.mean[k] + shift.spread * normals[k * rows.size() + r];
+      own[k] = shift.mean[k] + std::max(shift.spread, 1.0) * normals[k * rows.size() + r];
+    if (shift.spread >= 1) continue;
+    const double length = std::sqrt(std::inner_product(shift.mean.begin(), shift.mean.end(), shift.mean.begin(), 0.0));
+    const double pull = (1 - shift.spread) * overshoot(own, shift.mean) / length;
+    for (std::size_t k = 0; k < drivers; ++k) own[k] -= pull * shift.mean[k];
   }
   return out;
 }
@@ -212,9 +248,12 @@ double Proposal::weight(const double* drivers) const {
   const double own = std::inner_product(drivers, drivers + size, drivers, 0.0);
   double ratio = 0;
   for (const Shift& shift : shifts_) {
-    const double widening = shift.spread == 1 ? 0 : double(size) * std::log(shift.spread);
-    ratio +=
-        shift.share * std::exp((own - squared_distance(drivers, shift.mean) / square(shift.spread)) / 2 - widening);
+    const bool is_narrow = shift.spread < 1;
+    const double distance = squared_distance(drivers, shift.mean);
+    const double form = is_narrow ? distance + square(overshoot(drivers, shift.mean)) * (1 / square(shift.spread) - 1)
+                                  : distance / square(shift.spread);
+    const double widening = shift.spread == 1 ? 0 : (is_narrow ? 1 : double(size)) * std::log(shift.spread);
+    ratio += shift.share * std::exp((own - form) / 2 - widening);
   }
   return 1 / ratio;
 }
@@ -229,7 +268,7 @@ Proposal fitted_proposal(std::size_t drivers, RandomKey key, const LossesOf& los
   }
   std::vector<Shift> shifts{{kPlainShare, 1, Vector(drivers)}, wide_law(drivers, kWideShare)};
   for (const auto& [tail, share] : kAimedTails) {
-    const std::vector<Shift> own = pilot.shifts_for(tail, share);
+    const std::vector<Shift> own = pilot.shifts_for(tail, share, tail > std::rbegin(kAimedTails)->first);
     shifts.insert(shifts.end(), own.begin(), own.end());
   }
   return Proposal(std::move(shifts));

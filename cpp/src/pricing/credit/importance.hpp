@@ -8,11 +8,12 @@
 
 namespace bfcopula::detail {
 
-/// A mixture of normal laws with independent coordinates.
+/// A mixture of normal laws.
 class Proposal {
  public:
   struct Shift {
     double share;
+    /// Above 1 it holds in every direction, and under 1 only in that of the mean.
     double spread;
     Vector mean;
   };

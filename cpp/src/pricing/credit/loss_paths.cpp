@@ -18,108 +18,125 @@ enum LossStream : std::uint64_t { kPilotStream = 1 << 20, kDriverStream, kDefaul
 /// exponential gaps, and then kept at their own chance (Lewis and Shedler, 1979).
 class DefaultDrawer {
  public:
-  DefaultDrawer(const LossProblem& problem, const SampledStates& states)
-      : problem_(problem),
-        states_(states),
+  DefaultDrawer(const LossProblem& problem, const SampledStates& states, const std::vector<NameLoss>& losses)
+      : states_(states),
+        losses_(losses),
         linked_(problem.severities.recoveries && problem.severities.recoveries->any_is_linked()),
         bounds_(states.buckets.size()),
-        rates_(bounds_.size()) {}
+        rates_(bounds_.size()),
+        sure_(losses.size()),
+        unsure_(losses.size()),
+        amounts_(new double[losses.size()]) {}
 
-  const LossPath& draw(RandomKey key, std::uint64_t index, const double* state, double weight) {
+  LossPath draw(RandomKey key, std::uint64_t index, const double* state, double weight) {
     key_ = substream(key, kDefaultStream);
     next_row_ = index << 24;
-    used_ = kDraws;
     offer_names(state);
-    chances_.resize(unsure_.size());
-    states_.chances(state, unsure_, chances_.data());
-    for (std::size_t k = 0; k < unsure_.size(); ++k) {
-      // Given that it is under the chance, a level is uniform again.
-      if (heights_[k] >= chances_[k]) continue;
-      sure_.push_back(unsure_[k]);
-      levels_.push_back(heights_[k] / chances_[k]);
-    }
+    keep_unsure(state);
     if (linked_) find_depths(state);
-    path_.weight = weight;
-    path_.names.resize(sure_.size());
-    path_.amounts.resize(sure_.size());
+    std::uint32_t* const places = sure_.places.get();
+    const double* const levels = sure_.levels.get();
+    double* const amounts = amounts_.get();
+    const NameLoss* const losses = losses_.data();
     double loss = 0;
-    for (std::size_t k = 0; k < sure_.size(); ++k) {
-      const std::size_t i = states_.order[sure_[k]];
-      path_.names[k] = std::uint32_t(i);
-      loss += path_.amounts[k] = problem_.loss_at(i, linked_ ? depths_[k] : 0, levels_[k]);
+    for (std::size_t k = 0, count = sure_.size; k < count; ++k) {
+      const NameLoss own = losses[places[k]];
+      const double level = linked_ && own.law->is_linked() ? depths_[k] : levels[k];
+      loss += amounts[k] = own.law == nullptr ? own.fixed : own.fixed + own.slope * own.law->quantile(level);
+      places[k] = own.name;
     }
-    path_.loss = loss;
-    return path_;
+    return {weight, loss, {places, sure_.size}, {amounts, sure_.size}};
   }
 
  private:
-  static constexpr std::size_t kDraws = 64;
+  static constexpr std::size_t kDraws = 128;
 
-  /// Moves on to the next exponential gap and uniform level.
-  void advance() {
-    if (++used_ < kDraws) return;
+  /// Places in the order of the states, each with a level.
+  struct Offers {
+    explicit Offers(std::size_t names) : places(new std::uint32_t[names]), levels(new double[names]) {}
+
+    std::unique_ptr<std::uint32_t[]> places;
+    std::unique_ptr<double[]> levels;
+    std::size_t size = 0;
+  };
+
+  /// Draws the next exponential gaps and uniform levels.
+  void refill() {
     std::uint64_t rows[kDraws];
     for (std::uint64_t& row : rows) row = next_row_++;
     kernels().uniforms(key_, rows, kDraws, 2, draws_);
     for (std::size_t k = 0; k < kDraws; ++k) draws_[k] = -draws_[k];
     kernels().log1p(draws_, kDraws, draws_);
-    used_ = 0;
   }
 
   void offer_names(const double* state) {
     states_.bounds(state, bounds_.data());
     for (std::size_t b = 0; b < bounds_.size(); ++b) rates_[b] = -std::min(bounds_[b], kMostInside);
     kernels().log1p(rates_.data(), rates_.size(), rates_.data());
-    sure_.clear();
-    levels_.clear();
-    unsure_.clear();
-    heights_.clear();
-    advance();
-    double gap = -draws_[used_];
+    sure_.size = unsure_.size = 0;
+    refill();
+    std::size_t used = 0;
+    double gap = -draws_[0];
     std::uint32_t end = 0;
     for (std::size_t b = 0; b < bounds_.size(); ++b) {
       const Bucket bucket = states_.buckets[b];
       const double rate = -rates_[b];
       const double names_in_gap = 1 / rate;
+      const double height = bucket.alike ? 1 : bounds_[b];
+      Offers& offers = bucket.alike ? sure_ : unsure_;
+      std::uint32_t* const places = offers.places.get();
+      double* const levels = offers.levels.get();
+      std::size_t size = offers.size;
       std::uint32_t place = end;
       end += std::uint32_t(bucket.size);
       for (; gap < rate * double(end - place); ++place) {
         place = std::min(end - 1, place + static_cast<std::uint32_t>(gap * names_in_gap));
-        const double level = draws_[kDraws + used_];
-        (bucket.alike ? sure_ : unsure_).push_back(place);
-        (bucket.alike ? levels_ : heights_).push_back(bucket.alike ? level : level * bounds_[b]);
-        advance();
-        gap = -draws_[used_];
+        places[size] = place;
+        levels[size++] = draws_[kDraws + used] * height;
+        if (++used == kDraws) {
+          refill();
+          used = 0;
+        }
+        gap = -draws_[used];
       }
+      offers.size = size;
       gap -= rate * double(end - place);
     }
   }
 
-  void find_depths(const double* state) {
-    depths_.resize(sure_.size());
-    states_.chances(state, sure_, depths_.data());
-    for (std::size_t k = 0; k < sure_.size(); ++k) depths_[k] *= levels_[k];
-    states_.to_depths(state, sure_, depths_.data());
+  void keep_unsure(const double* state) {
+    double* const chances = amounts_.get();
+    states_.chances(state, {unsure_.places.get(), unsure_.size}, chances);
+    for (std::size_t k = 0; k < unsure_.size; ++k) {
+      // Given that it is under the chance, a level is uniform again.
+      sure_.places[sure_.size] = unsure_.places[k];
+      sure_.levels[sure_.size] = unsure_.levels[k] / chances[k];
+      sure_.size += unsure_.levels[k] < chances[k] ? 1 : 0;
+    }
   }
 
-  const LossProblem& problem_;
+  void find_depths(const double* state) {
+    const Span<const std::uint32_t> places(sure_.places.get(), sure_.size);
+    depths_.resize(places.size());
+    states_.chances(state, places, depths_.data());
+    for (std::size_t k = 0; k < places.size(); ++k) depths_[k] *= sure_.levels[k];
+    states_.to_depths(state, places, depths_.data());
+  }
+
   const SampledStates& states_;
-  bool linked_;
+  const std::vector<NameLoss>& losses_;
+  const bool linked_;
   RandomKey key_{};
   std::uint64_t next_row_ = 0;
   /// Minus the gaps, and then the levels.
   double draws_[2 * kDraws] = {};
-  std::size_t used_ = 0;
   Vector bounds_;
   Vector rates_;
-  /// The places of the defaults with a uniform level each, and of the names on offer with a height under their bound.
-  std::vector<std::uint32_t> sure_;
-  Vector levels_;
-  std::vector<std::uint32_t> unsure_;
-  Vector heights_;
-  Vector chances_;
+  /// The defaults with a uniform level each, and the names on offer with a height under their bound.
+  Offers sure_;
+  Offers unsure_;
+  std::unique_ptr<double[]> amounts_;
   Vector depths_;
-  LossPath path_;
 };
 
 }  // namespace
@@ -130,6 +147,12 @@ LossPaths::LossPaths(const LossProblem& problem) : problem_(problem) {
   if (model.dim() <= kMostNamesSampledWhole && !recoveries && model.has_latent_state()) return;
   states_ = model.sampled_states(problem.thresholds);
   if (states_ && !states_->has_depths && recoveries && recoveries->any_is_linked()) states_ = nullptr;
+  if (!states_) return;
+  for (const std::size_t i : states_->order) {
+    losses_.push_back(recoveries ? NameLoss{problem.severities.fixed[i], problem.severities.slope[i],
+                                            &recoveries->of(i), std::uint32_t(i)}
+                                 : NameLoss{problem.losses[i], 0, nullptr, std::uint32_t(i)});
+  }
 }
 
 std::size_t LossPaths::block() const {
@@ -144,7 +167,7 @@ Vector LossPaths::find_shifts() const {
     parallel_blocks(losses.size(), block(), [&](std::size_t first, std::size_t count) {
       Vector states(count * states_->width);
       states_->from_drivers(&drivers[first * states_->drivers], count, states.data());
-      DefaultDrawer drawer(problem_, *states_);
+      DefaultDrawer drawer(problem_, *states_, losses_);
       for (std::size_t r = 0; r < count; ++r)
         losses[first + r] = drawer.draw(key, first + r, &states[r * states_->width], 1).loss;
     });
@@ -162,7 +185,7 @@ void LossPaths::visit(const Vector& shifts, std::uint64_t first, std::size_t cou
   const Vector drivers = proposal.draw(substream(key, kDriverStream), consecutive_rows(first, count));
   Vector states(count * states_->width);
   states_->from_drivers(drivers.data(), count, states.data());
-  DefaultDrawer drawer(problem_, *states_);
+  DefaultDrawer drawer(problem_, *states_, losses_);
   for (std::size_t r = 0; r < count; ++r)
     take(drawer.draw(key, first + r, &states[r * states_->width], proposal.weight(&drivers[r * states_->drivers])));
 }
@@ -174,19 +197,20 @@ void LossPaths::visit_samples(std::uint64_t first, std::size_t count,
   sample_rows(model_of(problem_.copula), problem_.options.seed, first, count, sample.data());
   const RandomKey key = substream({problem_.options.seed, 0}, kRecoverySubstream);
   const bool random = problem_.severities.recoveries != nullptr;
-  LossPath path;
+  std::vector<std::uint32_t> names;
+  Vector amounts;
   for (std::size_t r = 0; r < count; ++r) {
-    path.names.clear();
-    path.amounts.clear();
-    path.loss = 0;
+    names.clear();
+    amounts.clear();
+    double loss = 0;
     for (std::size_t i = 0; i < n; ++i) {
       const double threshold = problem_.thresholds.values[i].u;
       if (sample[r * n + i] > threshold) continue;
       const double level = random ? uniform_from(random_word(key, first + r, i)) : 0;
-      path.names.push_back(std::uint32_t(i));
-      path.loss += path.amounts.emplace_back(problem_.loss_at(i, sample[r * n + i] / threshold, level));
+      names.push_back(std::uint32_t(i));
+      loss += amounts.emplace_back(problem_.loss_at(i, sample[r * n + i] / threshold, level));
     }
-    take(path);
+    take({1, loss, names, amounts});
   }
 }
 

@@ -10,8 +10,16 @@ struct LossPath {
   double weight = 1;
   double loss = 0;
   /// The names that have defaulted, and what each has lost.
-  std::vector<std::uint32_t> names;
-  Vector amounts;
+  Span<const std::uint32_t> names;
+  Span<const double> amounts;
+};
+
+/// A name loses `fixed`, plus `slope` times its recovery if that has a law.
+struct NameLoss {
+  double fixed;
+  double slope;
+  const RecoveryTable* law;
+  std::uint32_t name;
 };
 
 class LossPaths {
@@ -30,6 +38,8 @@ class LossPaths {
 
   const LossProblem& problem_;
   std::shared_ptr<const SampledStates> states_;
+  /// In the order of the states, so that a path reads them from front to back.
+  std::vector<NameLoss> losses_;
 };
 
 }  // namespace bfcopula::detail

@@ -44,6 +44,7 @@ RecoveryTable::RecoveryTable(credit::RecoveryLaw law, const std::string& owner) 
   // A power of two makes the guide's levels exact.
   std::size_t cells = 4;
   while (cells < 4 * pieces) cells *= 2;
+  guide_cells_ = double(cells);
   for (std::uint32_t cell = 0, piece = 0; cell <= cells; ++cell) {
     while (law_.levels[piece + 1] < double(cell) / double(cells)) ++piece;
     guide_.push_back(piece);

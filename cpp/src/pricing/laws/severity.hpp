@@ -33,7 +33,9 @@ class RecoveryTable {
 
  private:
   std::size_t piece_of(double level) const {
-    std::size_t piece = guide_[static_cast<std::size_t>(level * double(guide_.size() - 1))];
+    std::size_t piece = guide_[std::size_t(static_cast<int>(level * guide_cells_))];
+    // Most cells of the guide hold at most one knot, and a branch on it would often be guessed wrongly.
+    piece += level > law_.levels[piece + 1] ? 1 : 0;
     while (level > law_.levels[piece + 1]) ++piece;
     return piece;
   }
@@ -46,6 +48,7 @@ class RecoveryTable {
   Vector integrals_;
   /// The first piece that reaches each of some evenly spaced levels (Chen and Asau, 1974).
   std::vector<std::uint32_t> guide_;
+  double guide_cells_ = 0;
   double variance_ = 0;
   bool listed_ = true;
 };
