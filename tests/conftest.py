@@ -1,5 +1,7 @@
+import contextlib
 import importlib
 import os
+import signal
 
 import numpy as np
 import pandas as pd
@@ -26,3 +28,21 @@ def threads():
     before = bf.build_info()["threads"]
     yield bf.set_threads
     bf.set_threads(before)
+
+
+@pytest.fixture
+def small_disk():
+    """Gives a context in which no file can pass 100 bytes."""
+    resource = pytest.importorskip("resource")
+
+    @contextlib.contextmanager
+    def limited():
+        handler, limits = signal.signal(signal.SIGXFSZ, signal.SIG_IGN), resource.getrlimit(resource.RLIMIT_FSIZE)
+        resource.setrlimit(resource.RLIMIT_FSIZE, (100, limits[1]))
+        try:
+            yield
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+            signal.signal(signal.SIGXFSZ, handler)
+
+    return limited

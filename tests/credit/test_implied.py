@@ -223,10 +223,10 @@ def test_errors_name_the_cause(call, cause):
 
 def test_a_mixture_keeps_the_recovery_by_state_of_its_parts():
     own = bf.Implied(
-        4,
         [0.1],
         [[0.02, 0.98], [0.18, 0.82]],
         [0.5, 0.5],
+        4,
         recovery_scales=[0.2, 1.8],
         recovery_chances=[[0.5, 0.5]] * 2,
     )

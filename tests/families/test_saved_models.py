@@ -6,8 +6,6 @@ import json
 import os
 import pickle
 import random
-import resource
-import signal
 from pathlib import Path
 
 import numpy as np
@@ -167,17 +165,11 @@ def test_mutated_files_load_or_are_refused():
     assert outcomes == {True, False}
 
 
-def test_a_failed_save_leaves_the_old_file(tmp_path):
+def test_a_failed_save_leaves_the_old_file(tmp_path, small_disk):
     path = tmp_path / "model.json"
     NAMED.save(path)
-    handler, limits = signal.signal(signal.SIGXFSZ, signal.SIG_IGN), resource.getrlimit(resource.RLIMIT_FSIZE)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (100, limits[1]))
-    try:
-        with pytest.raises(OSError, match="cannot write"):
-            MODELS["empirical"].save(path)
-    finally:
-        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
-        signal.signal(signal.SIGXFSZ, handler)
+    with small_disk(), pytest.raises(OSError, match="cannot write"):
+        MODELS["empirical"].save(path)
     assert bf.load(path) == NAMED
     assert os.listdir(tmp_path) == ["model.json"]
     with pytest.raises(FileNotFoundError):

@@ -1,6 +1,5 @@
 """A joint distribution is saved with its margins, to the bit."""
 
-import errno
 import json
 import os
 from pathlib import Path
@@ -115,13 +114,9 @@ def test_the_copula_within_is_a_whole_model_but_no_joint_distribution():
         bf.JointDistribution.from_json(inner)
 
 
-def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
-    def full(_):
-        raise OSError(errno.ENOSPC, "No space left on device")
-
+def test_a_failed_write_leaves_the_old_file(tmp_path, small_disk):
     (path := tmp_path / "joint.json").write_text("old")
-    monkeypatch.setattr(os, "fsync", full)
-    with pytest.raises(OSError, match=r"cannot write .*joint.json.*No space"):
+    with small_disk(), pytest.raises(OSError, match=r"cannot write .*joint.json"):
         bf.load(SAVED).save(path)
     assert path.read_text() == "old" and os.listdir(tmp_path) == ["joint.json"]
 

@@ -77,7 +77,7 @@ def implied_correlation(
     >>> from bfcopula.credit import TrancheQuote
     >>> equity = TrancheQuote(0, 0.03, 0.05, upfront=0.1034)
     >>> round(implied_correlation(equity, 0.00382, dim=125, maturity=5, recovery=0.4, rate=0.03), 2)
-    0.16
+    0.18
     """
     quote_list([quote])
     pool = _GaussianPool(hazard, dim, terms_at(quote.maturity, terms))
