@@ -49,6 +49,7 @@ elseif(CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
   set(binding_optimisation -Og)
   if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
     list(APPEND ieee_flags -fno-single-precision-constant)
+    list(APPEND common_flags -Wno-psabi)
     # GCC 12 warns about its own AVX-512 intrinsics.
     list(APPEND avx512_flags -Wno-uninitialized -Wno-maybe-uninitialized)
   endif()

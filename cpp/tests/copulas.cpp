@@ -27,22 +27,22 @@ TEST_CASE("every factory gives its reference value") {
   const bf::Copula frechet = bf::factor_frechet({1, 0.4}, {0, 0.5});
   const Vector rows{1, 2, 2, 3, 3, 1};
   const std::vector<std::size_t> cells{0, 1, 1, 0};
-  const auto near = [](double value) { return Approx(value).epsilon(1e-12).scale(0); };
+  const auto close_to = [](double value) { return Approx(value).epsilon(1e-12).scale(0); };
   CHECK(cdf_at(bf::bernstein_frechet({0.8, 0, 0.25, 0.6, 0}, {0.1, 0.9, 0.5, 0, 0}, 15), {0.3, 0.6, 0.45, 0.2, 0.9}) ==
-        near(0.005143728469261146));
+        close_to(0.005143728469261146));
   CHECK(cdf_at(bf::distorted_gab(gaussian, frechet, 0.3, {{bf::Distortion::Kind::power, 3}}), {0.55, 0.8}) ==
-        near(0.5126478105291173));
-  CHECK(cdf_at(bf::mixture({gaussian, frechet}, {0.8, 0.2}), {0.55, 0.8}) == near(0.49580816635823144));
+        close_to(0.5126478105291173));
+  CHECK(cdf_at(bf::mixture({gaussian, frechet}, {0.8, 0.2}), {0.55, 0.8}) == close_to(0.49580816635823144));
   CHECK(cdf_at(bf::composite_bernstein(bf::clayton(3), bf::countermonotonic(), {7, 12}), {0.3, 0.6}) ==
-        near(0.250190945986843));
+        close_to(0.250190945986843));
   CHECK(cdf_at(bf::composite_bernstein(bf::empirical({rows.data(), 3, 2}), bf::independence(2), {3}), {0.3, 0.6}) ==
-        near(0.165888));
-  CHECK(cdf_at(bf::checkerboard({2, 2}, {cells.data(), 2, 2}, {0.5, 0.5}), {0.25, 0.75}) == near(0.125));
-  CHECK(cdf_at(bf::gumbel(2), {0.5, 0.5}) == near(std::pow(0.5, std::sqrt(2))));
-  CHECK(cdf_at(bf::comonotonic(2), {0.3, 0.2}) == near(0.2));
+        close_to(0.165888));
+  CHECK(cdf_at(bf::checkerboard({2, 2}, {cells.data(), 2, 2}, {0.5, 0.5}), {0.25, 0.75}) == close_to(0.125));
+  CHECK(cdf_at(bf::gumbel(2), {0.5, 0.5}) == close_to(std::pow(0.5, std::sqrt(2))));
+  CHECK(cdf_at(bf::comonotonic(2), {0.3, 0.2}) == close_to(0.2));
   for (const bf::Copula& copula : {bf::student_t({corr.data(), 2, 2}, 3), bf::student_t_one_factor({0.8, 0.75}, 3),
                                    bf::gaussian_one_factor({0.8, 0.75}), bf::smooth_factor_frechet({1, 1}, {}, 0.6)}) {
-    CHECK(cdf_at(copula, {0.5, 0.5}) == near(0.25 + std::asin(0.6) / (2 * std::acos(-1))));
+    CHECK(cdf_at(copula, {0.5, 0.5}) == close_to(0.25 + std::asin(0.6) / (2 * std::acos(-1))));
   }
 }
 

@@ -12,7 +12,6 @@
 #include <windows.h>
 // This needs the one above.
 #include <tlhelp32.h>
-#undef near
 
 inline std::ptrdiff_t running_threads() {
   const HANDLE all = CreateToolhelp32Snapshot(TH32CS_SNAPTHREAD, 0);

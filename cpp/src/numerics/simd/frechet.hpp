@@ -34,11 +34,13 @@ struct ColumnsFrom {
 template <size_t height, class Picked>
 inline void transpose(const double* u, size_t dim, size_t first, size_t rows, Picked columns, size_t width,
                       double (&tile)[kGroupColumns][height]) {
-  const double* from[4];
-  for (size_t r = 0; r < height; r += 4) {
-    for (size_t k = 0; k < 4; ++k) from[k] = u + least(first + r + k, rows - 1) * dim;
+  constexpr size_t kStep = height % 4 == 0 ? 4 : 2;
+  static_assert(height % kStep == 0);
+  const double* from[kStep];
+  for (size_t r = 0; r < height; r += kStep) {
+    for (size_t k = 0; k < kStep; ++k) from[k] = u + least(first + r + k, rows - 1) * dim;
     for (size_t c = 0; c < width; ++c) {
-      for (size_t k = 0; k < 4; ++k) tile[c][r + k] = from[k][columns[c]];
+      for (size_t k = 0; k < kStep; ++k) tile[c][r + k] = from[k][columns[c]];
     }
   }
 }
