@@ -93,14 +93,12 @@ def bases() -> str:
     return markdown(["Model", "Overall", "Lowest 5%", "Lowest 1%"], rows)
 
 
-def stock_splits(windows: int) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
-    returns = stock_returns()
-    for back in range(windows):
-        window = returns.iloc[len(returns) - 2500 * (back + 1) :][:2500]
-        for dim in (4, 20):
-            x = window.to_numpy()[:, :dim]
-            for split, halves in (("halves", (x[:1250], x[1250:])), ("even and odd", (x[::2], x[1::2]))):
-                yield f"To {window.index[-1].year}, {dim} stocks, {split}", *map(bf.pseudo_obs, halves)
+def stock_splits() -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
+    window = stock_returns().iloc[-2500:]
+    for dim in (4, 20):
+        x = window.to_numpy()[:, :dim]
+        for split, halves in (("halves", (x[:1250], x[1250:])), ("even and odd", (x[::2], x[1::2]))):
+            yield f"To {window.index[-1].year}, {dim} stocks, {split}", *map(bf.pseudo_obs, halves)
 
 
 T, BF = bf.StudentT, bf.BernsteinFrechet
@@ -110,7 +108,7 @@ def stocks() -> str:
     import pyvinecopulib as pv
 
     rows = []
-    for label, train, test in stock_splits(1):
+    for label, train, test in stock_splits():
         scores = [
             fit.copula.logpdf(test).mean() for fit in (BF.fit(train), T.fit(train), bf.Mixture.fit(train, [T, BF]))
         ]
@@ -119,21 +117,7 @@ def stocks() -> str:
     return markdown(["Data", "Bernstein Fréchet", "t", "t + Bernstein Fréchet", "pyvinecopulib's default vine"], rows)
 
 
-def variants() -> str:
-    changes = {
-        "Two Bernstein Fréchet": ([T, BF, BF], 0),
-    }
-    rows = []
-    for label, train, test in stock_splits(3):
-        plain, *others = (
-            bf.Mixture.fit(train, families, shrinkage=shrinkage).copula.logpdf(test).mean()
-            for families, shrinkage in (([T, BF], 0), *changes.values())
-        )
-        rows.append([label, f"{plain:.3f}", *(f"{score - plain:+.3f}" for score in others)])
-    return markdown(["Data", "t + Bernstein Fréchet", *changes], rows)
-
-
-STUDIES = {study.__name__: study for study in (recovery, intervals, bands, rejections, bases, stocks, variants)}
+STUDIES = {study.__name__: study for study in (recovery, intervals, bands, rejections, bases, stocks)}
 warnings.simplefilter("ignore", bf.BoundaryWarning)
 for name in sys.argv[1:] or STUDIES:
     publish("studies.md", name, STUDIES[name]())

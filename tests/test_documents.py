@@ -12,7 +12,7 @@ import pytest
 import bfcopula as bf
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def snippets(page, language):
@@ -30,25 +30,22 @@ def test_python_snippets(page, tmp_path, monkeypatch):
     assert "bf" in namespace
 
 
-def test_cpp_snippets_compile_and_run(tmp_path):
+def output_of(program):
     package = Path(bf.cmake_dir()).parents[2]
-    programs = [program for page in PAGES for program in snippets(page, "cpp")]
-    assert programs
-    for program in programs:
-        (tmp_path / "main.cpp").write_text(program)
-        subprocess.run(
-            [
-                "c++",
-                "-std=c++17",
-                f"-I{package / 'include'}",
-                "main.cpp",
-                package / "lib" / "libbfcopula.a",
-                "-pthread",
-            ],
-            cwd=tmp_path,
-            check=True,
-        )
-        subprocess.run(["./a.out"], cwd=tmp_path, check=True)
+    Path("main.cpp").write_text(program)
+    library = package / "lib" / "libbfcopula.a"
+    subprocess.run(["c++", "-std=c++17", f"-I{package / 'include'}", "main.cpp", library, "-pthread"], check=True)
+    return subprocess.run(["./a.out"], check=True, capture_output=True, text=True).stdout
+
+
+@pytest.mark.unix
+@pytest.mark.parametrize("page", [page for page in PAGES if snippets(page, "cpp")], ids=lambda page: page.name)
+def test_cpp_snippets_run_and_start_with_what_python_prints(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    exec("".join(snippets(page, "python")), {})
+    (program,) = snippets(page, "cpp")
+    printed, expected = output_of(program), capsys.readouterr().out
+    assert float(re.split(r"[,\n]", printed)[0]) == float(expected) if expected else printed
 
 
 def test_the_formats_example_is_what_the_library_writes():
@@ -56,13 +53,19 @@ def test_the_formats_example_is_what_the_library_writes():
     assert bf.from_json(example).to_json() == example
 
 
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
 def test_links_between_pages_resolve():
     links = [
-        (page, target)
+        (page.parent / target if target else page, anchor)
         for page in PAGES
-        for target in re.findall(r"\]\(([^):#]+)[#)]", page.read_text(encoding="utf-8"))
+        for target, anchor in re.findall(r"\]\(([^):#]*)#?([^):]*)\)", page.read_text(encoding="utf-8"))
     ]
-    assert links and [(page.name, target) for page, target in links if not (page.parent / target).exists()] == []
+    broken = [(path, anchor) for path, anchor in links if not path.exists() or (anchor and anchor not in anchors(path))]
+    assert links and broken == []
 
 
 def test_the_api_page_lists_every_public_name():

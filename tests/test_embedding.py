@@ -14,6 +14,7 @@ import bfcopula as bf
 ROOT = Path(__file__).parents[1]
 
 
+@pytest.mark.unix
 @pytest.mark.parametrize("project", ["examples/embed", pytest.param("tests/host", marks=pytest.mark.slow)])
 def test_the_engine_matches_python(project, tmp_path):
     environment = {**os.environ, "PATH": sysconfig.get_path("scripts") + os.pathsep + os.environ["PATH"]}

@@ -71,6 +71,7 @@ def test_a_dask_task_uses_one_thread(threads):
     assert bf.build_info()["threads"] == 4
 
 
+@pytest.mark.unix
 def test_saving_respects_links(tmp_path):
     (tmp_path / "current.json").symlink_to("latest.json")
     (tmp_path / "latest.json").symlink_to("v2.json")
@@ -82,6 +83,7 @@ def test_saving_respects_links(tmp_path):
     assert len(list(tmp_path.iterdir())) == 4
 
 
+@pytest.mark.unix
 def test_saving_respects_owners_and_read_only_files(tmp_path):
     path = tmp_path / "model.json"
     bf.Clayton(2).save(path)
@@ -95,6 +97,7 @@ def test_saving_respects_owners_and_read_only_files(tmp_path):
     assert bf.load(path) == bf.Clayton(3)
 
 
+@pytest.mark.unix
 def test_a_missing_path_that_is_not_utf8():
     with pytest.raises(FileNotFoundError):
         bf.load(os.fsdecode(b"caf\xe9.json"))

@@ -2,7 +2,6 @@
 
 import multiprocessing
 import os
-import pty
 import subprocess
 import sys
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
@@ -50,6 +49,7 @@ def python(script, **options):
     return subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=120, **options)
 
 
+@pytest.mark.unix
 def test_ctrl_c_stops_long_work_within_a_second():
     """Counted in CPU seconds, which a busy machine does not stretch."""
     lines = python(INTERRUPTED.format(jobs=list(LONG_JOBS.values())), check=True).stdout.splitlines()
@@ -67,6 +67,7 @@ def workload(copula):
 
 
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+@pytest.mark.unix
 def test_threads_and_forked_and_spawned_workers_agree(threads):
     threads(1)
     expected = [workload(copula) for copula in MODELS.values()]
@@ -111,13 +112,14 @@ def test_the_stream_is_threefry():
     assert bf.Independence(1).rvs(1, rng=0)[0, 0] == ((0x6F81ED42F350084D >> 12) + 0.5) / 2**52
 
 
+@pytest.mark.unix
 def test_progress_shows_on_a_terminal_and_not_in_a_pipe():
     script = (
         "import bfcopula as bf; bf._support.progress._QUIET_SECONDS = 0; bf.set_threads(1)\n"
         "bf.credit.loss_distribution(bf.Clayton(2, 50), 0.1, method='monte_carlo', paths=100_000)"
     )
     assert python(script, check=True).stderr == ""
-    reader, terminal = pty.openpty()
+    reader, terminal = os.openpty()
     subprocess.run([sys.executable, "-c", script], stderr=terminal, check=True, timeout=120)
     shown = os.read(reader, 10_000).decode()
     os.close(reader)

@@ -56,6 +56,7 @@ def test_results_equal_those_of_one_process(client):
     ],
     ids=["loss law", "sample"],
 )
+@pytest.mark.unix
 def test_a_lost_worker_changes_nothing(client, spread_out, local):
     client.wait_for_workers(2)
     address, process = next(iter(client.run(os.getpid).items()))

@@ -121,6 +121,7 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, small_disk):
     assert path.read_text() == "old" and os.listdir(tmp_path) == ["joint.json"]
 
 
+@pytest.mark.unix
 def test_saving_respects_links_and_modes(tmp_path):
     joint, path = bf.load(SAVED), tmp_path / "joint.json"
     path.write_text("old" * 1000)
