@@ -1,9 +1,6 @@
-"""A bank's loan book, on one thread and in CPU time. Writes the table in docs/credit.md."""
+"""A bank's loan book, on one thread. Writes the table in docs/credit.md."""
 
-import subprocess
-import sys
-import time
-from collections.abc import Callable
+import itertools
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +9,7 @@ from scipy import special, stats
 
 import bfcopula as bf
 from bfcopula import credit
-from harness import duration, machine, markdown, publish
+from harness import duration, in_new_process, markdown, one_thread, publish, ratio, timed, with_range
 
 LGD_SHAPE, LEVEL, SECTORS = (1.35, 1.65), 0.999, 15
 RECOVERY = stats.beta(*LGD_SHAPE[::-1])
@@ -57,68 +54,53 @@ class Book:
         return np.concatenate(out)
 
 
-def timed(call: Callable[[], Any], runs: int = 3) -> tuple[float, Any]:
-    seconds = []
-    for _ in range(runs):
-        start = time.process_time()
-        result = call()
-        seconds.append(time.process_time() - start)
-    return float(np.median(seconds)), result
-
-
-def row(figure: str, value: float, target: float, shown: str, detail: str, least: bool = False) -> list[str]:
-    missed = bool(value < target if least else value > target)
-    return [figure, format(value, shown), f"{'≥' if least else '≤'} {target:{shown}}" + " (missed)" * missed, detail]
-
-
 def efficiency(book: Book) -> list[list[str]]:
     """The baseline's variance a path is that of the excess under the law, which its own few tail paths show poorly."""
-    seconds, law = timed(lambda: book.law("sectors", seed=0))
-    value, error = law.expected_shortfall(LEVEL, return_error=True)
+    seeds, errors = itertools.count(), []
+
+    def shortfall() -> credit.LossDistribution:
+        law = book.law("sectors", seed=next(seeds))
+        errors.append(law.expected_shortfall(LEVEL, return_error=True)[1])
+        return law
+
+    ours, plain = timed(shortfall, lambda: book.numpy_losses(4000), budget=60)
+    law, a_path = ours.answer, plain.runs / 4000
     excess = np.maximum(law.losses - law.value_at_risk(LEVEL), 0) / (1 - LEVEL)
     variance = law.pmf @ excess**2 - (law.pmf @ excess) ** 2
-    a_path = timed(lambda: book.numpy_losses(4000))[0] / 4000
-    gain = a_path * variance / (seconds * error**2)
-    detail = f"{duration(seconds)} for {law.paths:,} paths; NumPy takes {duration(a_path)} a path"
+    gains = a_path * variance / (ours.runs * np.square(errors))
+    detail = f"{ours} for {law.paths:,} paths; NumPy takes {duration(np.median(a_path))} a path"
     return [
-        row("99.9% shortfall: NumPy's time times variance, over ours", gain, 2000, ",.0f", detail, least=True),
-        row("Its standard error in a default call", error / value, 0.002, ".2%", f"{value:,.0f} ± {error:,.0f}"),
+        ["99.9% shortfall: NumPy's time times variance, over ours", with_range(gains), detail],
+        ["Its standard error in a default call", f"{np.median(errors) / law.expected_shortfall(LEVEL):.2%}", ""],
     ]
 
 
 def contributions(book: Book, model: str, recovery: Any, title: str) -> list[str]:
-    seconds, law = timed(lambda: book.law(model, recovery))
-    parts = timed(lambda: law.shortfall_contributions(LEVEL))[0]
-    return row(
-        f"All contributions, in laws: {title}", parts / seconds, 6, ".1f", f"{law.method}; a law is {duration(seconds)}"
-    )
+    law = book.law(model, recovery)
+    whole, parts = timed(lambda: book.law(model, recovery), lambda: law.shortfall_contributions(LEVEL))
+    return [f"All contributions, in laws: {title}", ratio(parts, whole), f"{law.method}; a law is {whole}"]
 
 
 def t_cost(book: Book, recovery: Any, title: str) -> list[str]:
-    normal, (student, law) = (
-        timed(lambda: book.law("one factor", recovery))[0],
-        timed(lambda: book.law("t", recovery), 1),
-    )
-    return row(
-        f"One-factor t law, in Gaussian ones: {title}", student / normal, 8, ".1f", f"{law.method}; {duration(student)}"
-    )
+    normal, student = timed(lambda: book.law("one factor", recovery), lambda: book.law("t", recovery))
+    return [
+        f"One-factor t law, in Gaussian ones: {title}",
+        ratio(student, normal),
+        f"{student.answer.method}; {student}",
+    ]
 
 
-def growth(book: Book, model: str, recovery: str, title: str) -> list[str]:
-    small = timed(lambda: book.law(model, RECOVERY if recovery == "RECOVERY" else float(recovery)))[0]
-    script = (
-        "import resource; from books import *; bf.set_threads(1); book = Book(100_000); "
-        f"seconds, law = timed(lambda: book.law({model!r}, {recovery}), 1); "
-        "print(seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024, law.method)"
+def growth(model: str, recovery: str, title: str) -> list[str]:
+    setup = f"import sys; sys.path.append({str(Path(__file__).parent)!r}); from books import *; book = Book({{}})"
+    (small, _), (seconds, megabytes) = (
+        in_new_process(setup.format(loans), f"book.law({model!r}, {recovery})") for loans in (10_000, 100_000)
     )
-    done = subprocess.run([sys.executable, "-c", script], check=True, capture_output=True, cwd=Path(__file__).parent)
-    seconds, megabytes, method = done.stdout.decode().split()
-    detail = f"{method}; {duration(float(seconds))}, and {float(megabytes):.0f} MB in the whole process"
-    return row(f"100,000 loans, over 10,000: {title}", float(seconds) / small, 15, ".1f", detail)
+    detail = f"{duration(seconds)}, and {megabytes:.0f} MB of extra peak memory"
+    return [f"100,000 loans, over 10,000: {title}", f"{seconds / small:.1f}", detail]
 
 
 if __name__ == "__main__":
-    bf.set_threads(1)
+    one_thread()
     loans = Book(10_000)
     rows = [
         *efficiency(loans),
@@ -126,7 +108,7 @@ if __name__ == "__main__":
         contributions(loans, "one factor", 0.55, "one factor, fixed recovery"),
         t_cost(loans, RECOVERY, "beta recovery"),
         t_cost(loans, 0.55, "fixed recovery"),
-        growth(loans, "sectors", "RECOVERY", "sectors"),
-        growth(loans, "one factor", "0.55", "one factor, fixed recovery"),
+        growth("sectors", "RECOVERY", "sectors"),
+        growth("one factor", "0.55", "one factor, fixed recovery"),
     ]
-    publish("credit.md", "books", f"{machine()}\n\n{markdown(['Figure', 'Measured', 'Target', 'Detail'], rows)}")
+    publish("credit.md", "books", markdown(["Figure", "Measured (range)", "Detail"], rows))

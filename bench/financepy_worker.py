@@ -7,7 +7,7 @@ import time
 
 import numpy as np
 
-with contextlib.redirect_stdout(sys.stderr):
+with contextlib.redirect_stdout(None):
     from financepy.market.curves.cds_curve import CDSCurve
     from financepy.market.curves.flat_discount_curve import FlatDiscountCurve
     from financepy.models.gauss_copula_onefactor import loss_dbn_recursion_gcd
@@ -51,4 +51,4 @@ for line in sys.stdin:
         start = time.perf_counter()
         answer = JOBS[line.strip()]()
         times.append(time.perf_counter() - start)
-    print(json.dumps([min(times), np.asarray(answer).tolist()]), flush=True)
+    print(json.dumps([times, np.asarray(answer).tolist()]), flush=True)

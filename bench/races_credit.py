@@ -1,20 +1,18 @@
-"""Credit pricing, against FinancePy and against the papers' simulation."""
+"""Credit pricing, against FinancePy, QuantLib and SciPy."""
 
+import contextlib
 import functools
-import json
 import os
 import subprocess
 import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from scipy import special, stats
 
 import bfcopula as bf
-import numpy_baseline
-import tranches
-from harness import Race, close, fastest, race
+from harness import ROOT, Race, Timed, close, cpp_worker, markdown, race, ratio, timed, worker
 
 HAZARDS = np.linspace(0.002, 0.03, 125)
 POOL = bf.Gaussian.one_factor(np.full(125, np.sqrt(0.3)))
@@ -24,7 +22,7 @@ FINANCEPY = "financepy==1.1.2"
 
 def financepy_python() -> str:
     """FinancePy is under the GPL and pins NumPy, so it gets an environment of its own."""
-    home = Path(os.environ.get("FINANCEPY_ENV", Path(__file__).resolve().parents[1] / "build" / "financepy"))
+    home = Path(os.environ.get("FINANCEPY_ENV", ROOT / "build" / "financepy"))
     if not home.exists():
         subprocess.run([sys.executable, "-m", "venv", home], check=True)
     subprocess.run(
@@ -33,78 +31,55 @@ def financepy_python() -> str:
     return str(home / "bin" / "python")
 
 
-def against_financepy() -> Iterator[Race]:
+def financepy() -> contextlib.AbstractContextManager[Callable[[str], Timed]]:
+    return worker(financepy_python(), Path(__file__).with_name("financepy_worker.py"))
+
+
+def loss_law() -> Iterator[Race]:
     probabilities = -np.expm1(-5 * HAZARDS)
-    jobs: dict[str, tuple[str, float, Callable[..., Any]]] = {
-        "law": (
-            "125-name Gaussian loss law",
-            20,
-            lambda **options: bf.credit.loss_distribution(POOL, probabilities, **options).pmf,
-        ),
-        "tranche": (
-            "125-name Gaussian 3-7% tranche",
-            100,
-            lambda **options: bf.credit.price_tranche(POOL, HAZARDS, 0.03, 0.07, **TERMS, **options).spread,
-        ),
-    }
-    command = [financepy_python(), str(Path(__file__).with_name("financepy_worker.py"))]
-    with subprocess.Popen(
-        command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True
-    ) as worker:
+    exact = bf.credit.loss_distribution(POOL, probabilities, tol=1e-12).pmf
+    with financepy() as ask:
+        ours, theirs = timed(lambda: bf.credit.loss_distribution(POOL, probabilities).pmf, lambda: ask("law"))
+    own, other = (np.abs(np.ravel(side.answer)[: len(exact)] - exact).max() for side in (ours, theirs))
+    assert own < other < 1e-3
+    yield Race(f"125-name Gaussian loss law: error {own:.0e} against {other:.0e}", ours, {"FinancePy": theirs})
 
-        def theirs(job: str) -> tuple[float, Any]:
-            print(job, file=worker.stdin, flush=True)
-            return json.loads(worker.stdout.readline())
 
-        for job, (workload, target, ours) in jobs.items():
-            exact = ours(tol=1e-12)
-            their_error = np.abs(np.ravel(theirs(job)[1])[: np.size(exact)] - exact).max()
-            errors = {tol: np.abs(ours(tol=tol) - exact).max() for tol in (1e-6, 1e-5, 1e-4, 1e-3)}
-            matched = max(tol for tol, error in errors.items() if error <= their_error)
-            assert their_error < 1e-3
-            for tol in sorted({1e-6, matched}):
-                ours_at_tol = {"ours": functools.partial(ours, tol=tol)}
-                seconds = np.min(
-                    [[theirs(job)[0], fastest(ours_at_tol, rounds=1)[0]["ours"]] for _ in range(12)], axis=0
-                )
-                setting = "the default tol" if tol == 1e-6 else f"tol = {tol:g}"
-                label = f"{workload}, {setting}: error {errors[tol]:.0e} against {their_error:.0e}"
-                yield Race(label, seconds[1], {"FinancePy": seconds[0]}, target)
+def tranche_engines() -> str:
+    def spread(tol: float) -> float:
+        return bf.credit.price_tranche(POOL, HAZARDS, 0.03, 0.07, **TERMS, tol=tol).spread
+
+    with financepy() as ask, cpp_worker("quantlib_worker.cpp", "-lQuantLib") as quantlib:
+        engines = {
+            "bfcopula, at the default `tol`": lambda: spread(1e-6),
+            "bfcopula, at `tol=1e-3`": lambda: spread(1e-3),
+            FINANCEPY.replace("financepy==", "FinancePy "): lambda: ask("tranche"),
+        }
+        for model in ("binomial", "recursive", "bucketed", "large pool"):
+            engines[f"QuantLib {quantlib('version').answer} in C++, {model}"] = functools.partial(quantlib, model)
+        results = timed(*engines.values(), budget=20)
+    rows = [
+        [name, f"{abs(own.answer / spread(1e-10) - 1):.0e}", str(own), ratio(own, results[0]) if k else ""]
+        for k, (name, own) in enumerate(zip(engines, results, strict=True))
+    ]
+    return markdown(["Engine", "Relative gap in the spread", "Time", "Over the first row's (range)"], rows)
 
 
 def rating_rates() -> Iterator[Race]:
     copula, probability = bf.BernsteinFrechet.exchangeable(300, 0.065, m=20), 0.10026
     targets = np.array([0.082, 0.169, 0.586, 1.913, 10.026, 21.572]) / 100
+    weight, states, counts = copula.positive[0], np.arange(1, 21), np.arange(301)[:, None]
 
-    def simulate() -> np.ndarray:
-        generator, model = np.random.default_rng(0), (copula.positive, copula.negative, 20)
-        defaults = np.concatenate(
-            [(numpy_baseline.rvs(*model, 2000, generator) <= probability).sum(axis=1) for _ in range(500)]
-        )
-        return np.quantile(defaults, 1 - targets, method="inverted_cdf") / 300
+    def with_scipy() -> np.ndarray:
+        chances = weight * special.betainc(states, 21 - states, probability) + (1 - weight) * probability
+        return np.searchsorted(stats.binom.pmf(counts, 300, chances).mean(axis=1).cumsum(), 1 - targets) / 300
 
     yield race(
-        "Rating default rates of 300 names",
+        "Rating default rates of 300 equal names",
         lambda: bf.credit.loss_distribution(copula, probability).rating_default_rate(targets),
-        {"NumPy, 1,000,000 paths": simulate},
-        10_000,
-        close(atol=1.01 / 300),
+        {"SciPy, by the same exact sum": with_scipy},
+        close(atol=1e-12),
     )
 
 
-def implied_copula() -> Iterator[Race]:
-    hazard = tranches.crossing_curves()
-
-    def closer(ours: Any, theirs: Any) -> None:
-        assert ours.rmse < 1e-4 < theirs.rmse
-
-    yield race(
-        "Five tranches on 125 unequal names, by `imply`",
-        lambda: bf.credit.imply(tranches.QUOTES, hazard, **tranches.TERMS),
-        {"`calibrate` on two Gaussians": lambda: tranches.calibrated(hazard)},
-        3,
-        closer,
-    )
-
-
-GROUPS = [against_financepy, rating_rates, implied_copula]
+GROUPS = [loss_law, rating_rates]

@@ -9,7 +9,7 @@ import pyvinecopulib as pv
 from scipy import linalg, optimize, special
 
 import bfcopula as bf
-from harness import Race, close, race, same_law
+from harness import Race, close, race, same_law, timed
 
 Array = np.ndarray
 DF = 5.5
@@ -108,13 +108,12 @@ def against_all(dim: int, df: float | None) -> Iterator[Race]:
         peers["logpdf"]["pyvinecopulib"] = lambda: np.log(pair.pdf(vine_u))
         peers["fit"]["pyvinecopulib"] = lambda: pv.Bicop.from_data(np.asfortranarray(ranks), controls=controls).loglik()
     name = "Gaussian" if df is None else "t"
-    yield race(f"{name} rvs, n = {dim}, {rows:,} rows", lambda: ours.rvs(rows, rng=2), peers["rvs"], 2, same_law)
-    yield race(f"{name} logpdf, n = {dim}, {rows:,} rows", lambda: ours.logpdf(u), peers["logpdf"], 2, close(atol=1e-6))
+    yield race(f"{name} rvs, n = {dim}, {rows:,} rows", lambda: ours.rvs(rows, rng=2), peers["rvs"], same_law)
+    yield race(f"{name} logpdf, n = {dim}, {rows:,} rows", lambda: ours.logpdf(u), peers["logpdf"], close(atol=1e-6))
     yield race(
         f"{name} fit, n = {dim}, {FIT_ROWS:,} rows",
         lambda: type(ours).fit(ranks).loglik,
         peers["fit"],
-        2,
         close(atol=0.02),
     )
 
@@ -125,4 +124,14 @@ def elliptical() -> Iterator[Race]:
             yield from against_all(dim, df)
 
 
-GROUPS = [elliptical]
+def dense() -> Iterator[Race]:
+    """Ours also checks the matrix, and draws a row."""
+    for dim in (1000, 2000):
+        corr = bf.Gaussian.from_factors(np.random.default_rng(0).uniform(-0.3, 0.3, (dim, 8))).corr
+        ours, peer = timed(
+            lambda corr=corr: bf.Gaussian(corr).rvs(1, rng=0), lambda corr=corr: np.linalg.cholesky(corr)
+        )
+        yield Race(f"A dense Gaussian built and ready to sample, n = {dim:,}", ours, {"NumPy's Cholesky alone": peer})
+
+
+GROUPS = [elliptical, dense]

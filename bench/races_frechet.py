@@ -1,7 +1,8 @@
 """The Bernstein families and the rank statistics, against their peers."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 import openturns as ot
@@ -10,7 +11,7 @@ from scipy import stats
 
 import bfcopula as bf
 import numpy_baseline
-from harness import Race, close, fastest, race, same_law, stock_returns
+from harness import Race, close, markdown, race, ratio, same_law, stock_returns, timed
 
 
 def frechet(dim: int, m: int) -> bf.BernsteinFrechet:
@@ -18,7 +19,7 @@ def frechet(dim: int, m: int) -> bf.BernsteinFrechet:
     return bf.BernsteinFrechet(np.linspace(0.3, 0.7, dim), np.linspace(0.2, 0.05, dim), m=m)
 
 
-def against_numpy(dim: int, m: int, target: float) -> Iterator[Race]:
+def against_numpy(dim: int, m: int) -> Iterator[Race]:
     copula = frechet(dim, m)
     model, u = (copula.positive, copula.negative, m), copula.rvs(100_000, rng=0)
     size = f"n = {dim}, m = {m}, 100,000 rows"
@@ -26,14 +27,12 @@ def against_numpy(dim: int, m: int, target: float) -> Iterator[Race]:
         f"Bernstein Fréchet logpdf, {size}",
         lambda: copula.logpdf(u),
         {"NumPy": lambda: numpy_baseline.logpdf(*model, u)},
-        target,
         close(1e-11, 1e-11),
     )
     yield race(
         f"Bernstein Fréchet cdf, {size}",
         lambda: copula.cdf(u),
         {"NumPy": lambda: numpy_baseline.cdf(*model, u)},
-        target,
         close(1e-11, 1e-295),
     )
     if dim == 10:
@@ -42,15 +41,13 @@ def against_numpy(dim: int, m: int, target: float) -> Iterator[Race]:
             f"Bernstein Fréchet rvs, {size}",
             lambda: copula.rvs(len(u), rng=1),
             {"NumPy": lambda: numpy_baseline.rvs(*model, len(u), generator)},
-            8,
             same_law,
         )
 
 
 def evaluation() -> Iterator[Race]:
-    yield from against_numpy(10, 20, 20 if bf.build_info()["simd"] == "avx512" else 12)
-    for dim, m in ((2, 50), (100, 10), (300, 20)):
-        yield from against_numpy(dim, m, 8)
+    for dim, m in ((10, 20), (2, 50), (100, 10), (300, 20)):
+        yield from against_numpy(dim, m)
 
 
 def inverse_rosenblatt() -> Iterator[Race]:
@@ -69,25 +66,37 @@ def inverse_rosenblatt() -> Iterator[Race]:
         "Inverse Rosenblatt, n = 10, m = 20, 10,000 rows",
         lambda: copula.inverse_rosenblatt(z),
         peers,
-        10_000,
         close(atol=1e-6),
         4 / len(z),
     )
 
 
-def fits() -> Iterator[Race]:
-    u = np.asarray(bf.pseudo_obs(stock_returns().iloc[-2500:-1250]))
-    ours = {
-        ("Bernstein Fréchet fit with the search over m", 500): lambda: bf.BernsteinFrechet.fit(u),
-        ("t + Bernstein Fréchet fit with both searches", 50): lambda: bf.Mixture.fit(
-            u, [bf.StudentT, bf.BernsteinFrechet]
-        ),
+def fits() -> str:
+    returns = stock_returns().to_numpy()[-2500:]
+    train, test = (np.asfortranarray(bf.pseudo_obs(half)) for half in (returns[:1250], returns[1250:]))
+
+    def vine(**controls: Any) -> Callable[[], pv.Vinecop]:
+        return lambda: pv.Vinecop.from_data(train, controls=pv.FitControlsVinecop(**controls))
+
+    def ours(*kinds: Any) -> Callable[[], bf.Copula]:
+        return lambda: (kinds[0].fit(train) if len(kinds) == 1 else bf.Mixture.fit(train, kinds)).copula
+
+    models = {
+        "pyvinecopulib's default vine": vine(),
+        "Its vine by Kendall's tau": vine(family_set=pv.families.itau, parametric_method="itau"),
+        "t + sectors": ours(bf.StudentT, bf.Sectors),
+        "t + Bernstein Fréchet": ours(bf.StudentT, bf.BernsteinFrechet),
+        "t": ours(bf.StudentT),
+        "Sectors": ours(bf.Sectors),
+        "Bernstein Fréchet": ours(bf.BernsteinFrechet),
     }
-    seconds, answers = fastest({"vine": lambda: pv.Vinecop.from_data(np.asfortranarray(u)), **ours})
-    for workload, target in ours:
-        # The models differ, so their likelihoods are compared out of sample, in studies.py.
-        assert answers[workload, target].converged
-        yield Race(f"{workload}, 1,250 by 20", seconds[workload, target], {"pyvinecopulib": seconds["vine"]}, target)
+    results, rows = timed(*models.values()), []
+    for name, own in zip(models, results, strict=True):
+        model = own.answer
+        score = model.logpdf(test).mean() if isinstance(model, bf.Copula) else model.loglik(test) / len(test)
+        gains = [ratio(peer, own) if isinstance(model, bf.Copula) else "" for peer in results[:2]]
+        rows.append([name, f"{score:.3f}", str(own), *gains])
+    return markdown(["Model", "Held-out score", "Time", "Ratio to the default vine", "To the vine by tau"], rows)
 
 
 def against_empirical_bernstein(dim: int, m: int) -> Iterator[Race]:
@@ -100,7 +109,6 @@ def against_empirical_bernstein(dim: int, m: int) -> Iterator[Race]:
         f"Empirical Bernstein pdf, {size}",
         lambda: ours.pdf(u),
         {"OpenTURNS": lambda: theirs.computePDF(ot.Sample(u[:400]))},
-        10,
         close(1e-9),
         0.2,
     )
@@ -108,7 +116,6 @@ def against_empirical_bernstein(dim: int, m: int) -> Iterator[Race]:
         f"Empirical Bernstein cdf, {size}",
         lambda: ours.cdf(u),
         {"OpenTURNS": lambda: theirs.computeCDF(ot.Sample(u[:40]))},
-        200,
         close(1e-9),
         0.02,
     )
@@ -127,7 +134,7 @@ def kendall() -> Iterator[Race]:
         "OpenTURNS": lambda: np.array(sample.computeKendallTau())[pairs],
         "pyvinecopulib": lambda: [pv.utils.wdm(columns[i], columns[j], "kendall") for i, j in zip(*pairs, strict=True)],
     }
-    yield race("Kendall matrix, 10,000 by 50", lambda: bf.kendall_tau(x)[pairs], peers, 8, close(atol=1e-12))
+    yield race("Kendall matrix, 10,000 by 50", lambda: bf.kendall_tau(x)[pairs], peers, close(atol=1e-12))
 
 
-GROUPS = [evaluation, inverse_rosenblatt, fits, empirical_bernstein, kendall]
+GROUPS = [evaluation, inverse_rosenblatt, empirical_bernstein, kendall]

@@ -1,45 +1,34 @@
-"""Runs every speed benchmark, and writes the tables in docs/benchmarks.md.
+"""Runs the speed benchmarks, and writes the tables in docs/benchmarks.md. Name some tables to write just those."""
 
-Name some groups, such as `evaluation kendall`, to run and print just those.
-"""
+import sys
+from collections.abc import Callable, Iterator
 
-import os
+import openturns as ot
 
-for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS", "OPENTURNS_NUM_THREADS"):
-    os.environ[variable] = "1"
-
-import sys  # noqa: E402
-from collections.abc import Callable, Iterator  # noqa: E402
-
-import bfcopula as bf  # noqa: E402
-import races_credit  # noqa: E402
-import races_elliptical  # noqa: E402
-import races_frechet  # noqa: E402
-import scaling  # noqa: E402
-from harness import Race, machine, markdown, publish  # noqa: E402
+import families
+import races_credit
+import races_elliptical
+import races_frechet
+import scaling
+from harness import RACE_HEADER, Race, machine, markdown, one_thread, publish
 
 
-def run(group: Callable[[], Iterator[Race]]) -> Iterator[list[str]]:
-    for result in group():
-        print(*result.row(), sep=" | ", flush=True)
-        yield result.row()
+def races(*groups: Callable[[], Iterator[Race]]) -> Callable[[], str]:
+    return lambda: markdown(RACE_HEADER, [result.row() for group in groups for result in group()])
 
 
-bf.set_threads(1)
-groups = {
-    group.__name__: group for module in (races_frechet, races_elliptical, races_credit) for group in module.GROUPS
+TABLES = {
+    "machine": lambda: machine("openturns", "pyvinecopulib", "gemact"),
+    "frechet": races(*races_frechet.GROUPS),
+    "elliptical": races(*races_elliptical.GROUPS),
+    "fits": races_frechet.fits,
+    "credit": races(*races_credit.GROUPS),
+    "tranche": races_credit.tranche_engines,
+    "families": families.table,
+    "costs": scaling.costs,
+    "growth": scaling.growth,
 }
-records = {"costs": scaling.costs, "growth": scaling.growth}
-if sys.argv[1:]:
-    for name in sys.argv[1:]:
-        print(records[name]()) if name in records else list(run(groups[name]))
-else:
-    rows = [row for group in groups.values() for row in run(group)]
-    table = markdown(["Workload", "bfcopula", "Fastest peer", "Its time", "Ratio", "Target"], rows)
-    publish(
-        "benchmarks.md",
-        "peers",
-        f"{machine('openturns', 'pyvinecopulib')[:-1]}, {races_credit.FINANCEPY.replace('==', ' ')}.\n\n{table}",
-    )
-    for name, record in records.items():
-        publish("benchmarks.md", name, record())
+one_thread()
+ot.TBB.SetThreadsNumber(1)
+for name in sys.argv[1:] or TABLES:
+    publish("benchmarks.md", name, TABLES[name]())

@@ -1,19 +1,16 @@
-"""The costs of `imply` and of name deltas on 125 unequal names, as ratios of CPU time on one thread.
+"""The costs of `imply` and of name deltas on 125 unequal names, on one thread.
 
 It writes the table in docs/tranches.md.
 """
 
 import functools
-import statistics
-import time
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 import bfcopula as bf
 from bfcopula import credit
-from harness import duration, machine, markdown, publish
+from harness import markdown, one_thread, publish, ratio, timed
 
 NAMES, TENORS = 125, np.array([0.5, 1, 2, 3, 4, 5, 7, 10])
 SCHEDULES = [credit.Schedule.standard("2025-11-19", f"{12 * years:g}M") for years in TENORS]
@@ -36,17 +33,6 @@ def crossing_curves() -> list[credit.HazardCurve]:
     return credit.scale_to_index(curves, [SCHEDULES[5]], [58.47e-4], recovery=RECOVERY, rate=0.035)
 
 
-def medians(*calls: Callable[[], Any], rounds: int = 3) -> list[float]:
-    def seconds(call: Callable[[], Any]) -> float:
-        start = time.process_time()
-        call()
-        return time.process_time() - start
-
-    return [
-        statistics.median(own) for own in zip(*([seconds(call) for call in calls] for _ in range(rounds)), strict=True)
-    ]
-
-
 def gaussian(correlation: float) -> bf.Copula:
     return bf.Gaussian.one_factor(np.full(NAMES, np.sqrt(correlation)))
 
@@ -60,10 +46,10 @@ def calibrated(hazard: Any) -> credit.Calibration:
 
 
 def main(hazard: Any) -> str:
-    bf.set_threads(1)
+    one_thread()
     fit = credit.imply(QUOTES, hazard, **TERMS)
     assert abs(fit.relative_errors).max() < 1e-4
-    implying, calibrating = medians(
+    implying, calibrating = timed(
         lambda: credit.imply(QUOTES, hazard, **TERMS),
         lambda: calibrated(hazard),
     )
@@ -83,13 +69,12 @@ def main(hazard: Any) -> str:
         rows.append([name])
         for attach, detach in ((0.03, 0.07), (POINTS[:-1], POINTS[1:])):
             price = functools.partial(credit.price_tranche, copula, hazard, attach, detach, rng=0, **TERMS)
-            alone, with_deltas = medians(price, functools.partial(price, sensitivities=True))
-            rows[-1] += [duration(alone), f"{with_deltas / alone:.1f}"]
+            alone, with_deltas = timed(price, functools.partial(price, sensitivities=True))
+            rows[-1] += [str(alone), ratio(with_deltas, alone)]
     header = ["Family", "3-7% price", "With all deltas, in prices", "Five tranches", "With all deltas, in prices"]
     return (
-        f"`imply` takes {duration(implying)}, which is {implying / calibrating:.2f} of the {duration(calibrating)} "
-        "that `calibrate` takes on two Gaussians from one start.\n\n"
-        f"{markdown(header, rows)}\n\n{machine()}"
+        f"`imply` takes {implying}. `calibrate` on two Gaussians, from one start, takes {ratio(calibrating, implying)} "
+        f"times as long.\n\n{markdown(header, rows)}"
     )
 
 
