@@ -20,7 +20,7 @@ claims = pd.DataFrame(
 choice = bf.select(bf.pseudo_obs(claims), [bf.Independence, bf.Clayton, bf.Frank, bf.Gumbel], criterion="bic")
 print(choice, end="\n\n")
 
-margins = {line: bf.EmpiricalMargin(claims[line]) for line in LINES}
+margins = {line: bf.EmpiricalMargin(claims[line], interpolate=False) for line in LINES}
 total = bf.insurance.aggregate(choice.best.copula, margins, tol=1e-3)
 print(total, end="\n\n")
 print(f"capital at 99.5%: {total.value_at_risk(0.995) - total.mean():,.1f} above the mean")

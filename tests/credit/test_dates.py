@@ -189,11 +189,13 @@ def test_the_calendar_is_numpys_over_four_centuries():
         closed = trade + rng.integers(-100, 500, 60)
         dates = credit.Schedule.standard(trade, "1Y", holidays=closed)
         months = trade.astype("datetime64[M]") + np.arange(-8, 24)
-        rolls = months[months.astype(int) % 3 == 2].astype("datetime64[D]") + 19
+        rolls = months[months.astype(int) % 3 == 2].astype("datetime64[D]") + np.timedelta64(19, "D")
         counted_from = rolls[(rolls <= trade) & (rolls.astype("datetime64[M]").astype(int) % 6 == 2)][-1]
-        assert dates.maturity == (counted_from.astype("datetime64[M]") + 15).astype("datetime64[D]") + 19
+        assert dates.maturity == (counted_from.astype("datetime64[M]") + np.timedelta64(15, "M")).astype(
+            "datetime64[D]"
+        ) + np.timedelta64(19, "D")
         starts = np.busday_offset(rolls, 0, "following", holidays=closed)
-        starts = starts[(starts >= starts[starts <= trade + 1][-1]) & (starts < dates.maturity)]
+        starts = starts[(starts >= starts[starts <= trade + np.timedelta64(1, "D")][-1]) & (starts < dates.maturity)]
         assert dates.accrual_dates.tolist() == [*starts.tolist(), dates.maturity.tolist()]
         assert dates.payment_dates[-1] == np.busday_offset(dates.maturity, 0, "following", holidays=closed)
         assert dates.settlement == np.busday_offset(trade, 3, "preceding", holidays=closed)

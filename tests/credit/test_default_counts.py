@@ -72,3 +72,13 @@ def test_labels_absent_years_and_a_grade_without_defaults():
     defaults.loc[4, "C"] = 500
     with pytest.raises(ValueError, match="row 4, grade C has 500 defaults"):
         credit.fit_default_counts(obligors, defaults)
+
+
+@pytest.mark.parametrize("pattern", ["{grade}{kind}", "{kind} of {grade}"])
+def test_columns_are_matched_by_the_grade_within_their_labels(pattern):
+    obligors, defaults = (
+        pd.DataFrame(table, columns=[pattern.format(grade=grade, kind=kind) for grade in ("BBB", "BB", "B")])
+        for table, kind in zip(counts(12), ("obligors", "defaults"), strict=True)
+    )
+    shuffled = credit.fit_default_counts(obligors, defaults.iloc[:, [1, 2, 0]])
+    assert_allclose(shuffled.default_prob, credit.fit_default_counts(*counts(12)).default_prob)

@@ -123,3 +123,17 @@ def test_defaulted_names_against_the_pool_that_is_left(method):
 def test_errors_name_the_cause(terms, cause):
     with pytest.raises((ValueError, TypeError), match=cause):
         credit.hedge_tranche(gab(3), 0.02, 0, 0.1, maturity=5, recovery=0.4, rate=0.03, **terms)
+
+
+def test_a_mixture_of_smooth_and_finite_states_is_the_sum_of_its_parts():
+    """Its two kinds of state are integrated on different times."""
+    loadings, weights = np.linspace(0.3, 0.8, 12), [0.5, 0.3, 0.2]
+    parts = [bf.StudentT.one_factor(loadings, 5), bf.BernsteinFrechet(loadings, 0.1, m=9), bf.Clayton(0.7, 12)]
+    hazard = curves(markets.crossing_spreads(12, [1, 3, 5]), 0.4, 0.03)
+    terms = {"coupon": 0.01, "schedule": SCHEDULES[2], "recovery": 0.4, "rate": 0.03}
+    mixed, *own = (credit.hedge_tranche(c, hazard, 0.02, 0.2, **terms) for c in (bf.Mixture(parts, weights), *parts))
+    protection, annuity = np.dot(weights, [[one.price.protection, one.price.annuity] for one in own])
+    assert abs(mixed.price.spread - protection / annuity) <= mixed.price.error + max(one.price.error for one in own)
+    for field in ("by_spread", "on_default"):
+        expected = np.tensordot(weights, [getattr(one, field) for one in own], 1)
+        assert_allclose(getattr(mixed, field), expected, atol=1e-4 * np.abs(expected).max())

@@ -3,7 +3,7 @@
 import mpmath as mp
 import numpy as np
 import pytest
-from scipy import optimize
+from scipy import optimize, special
 
 import bfcopula as bf
 import oracles
@@ -107,3 +107,15 @@ def test_a_clayton_likelihood_with_a_pole_stops_at_the_edge_of_the_support():
     fit = bf.Clayton.fit(bf.Clayton(-0.8).rvs(2000, rng=0))
     assert fit.copula.theta == pytest.approx(-0.8, abs=1e-3)
     assert "some row would have no density" in fit.boundary and np.isfinite(fit.loglik)
+
+
+@pytest.mark.parametrize(("theta", "dim"), [(1e-9, 4), (0.4, 150), (3, 40), (6, 3), (12, 8)])
+def test_franks_density_against_its_frailty(theta, dim):
+    """Given V = k, of logarithmic law, the columns are independent."""
+    u = np.vstack([bf.Frank(theta, dim).rvs(6, rng=0), np.full(dim, 0.998), np.full(dim, 1e-9)])
+    q, k = -np.expm1(-theta), np.arange(1, 3e5 if theta < 7 else 2e6)
+    log_base = np.log(-np.expm1(-theta * u) / q).sum(axis=1, keepdims=True)
+    over_frailty = special.logsumexp(k * np.log(q) + (dim - 1) * np.log(k) + (k - 1) * log_base, axis=1)
+    expected = over_frailty - np.log(theta) + (np.log(theta / q) - theta * u).sum(axis=1)
+    keep = slice(None) if theta < 7 else log_base[:, 0] < -1e-4
+    assert bf.Frank(theta, dim).logpdf(u)[keep] == pytest.approx(expected[keep], abs=1e-9)

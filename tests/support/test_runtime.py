@@ -92,15 +92,24 @@ def test_import_loads_only_numpy():
     }
 
 
+EVERY_KERNEL = """
+import sys, numpy as np, bfcopula as bf
+print(bf.build_info()["simd"])
+for text in sys.stdin:
+    model = bf.from_json(text)
+    u = model.rvs(29, rng=0)
+    print(*u.ravel(), *model.cdf(u[:7]), *(model.pdf(u) if model.has_density else ()))
+"""
+
+
 def test_simd_levels_agree_to_rounding():
-    script = "import bfcopula as bf; print(bf.build_info()['simd'], *bf.from_json(input()).rvs(400, rng=0).ravel())"
-    model = bf.Mixture([MODELS["student_t"], MODELS["bernstein_frechet"]], [0.5, 0.5])
-    forced = python(
-        script, input=model.to_json().replace("\n", ""), env={**os.environ, "BFCOPULA_SIMD": "baseline"}, check=True
+    models = "\n".join(model.to_json().replace("\n", "") for model in MODELS.values())
+    (level, *plain), (_, *widest) = (
+        python(EVERY_KERNEL, input=models, env={**os.environ, **forced}, check=True).stdout.split()
+        for forced in ({"BFCOPULA_SIMD": "baseline"}, {})
     )
-    level, *sample = forced.stdout.split()
     assert level == "baseline"
-    assert_allclose(np.array(sample, float), model.rvs(400, rng=0).ravel(), rtol=1e-12)
+    assert_allclose(np.array(plain, float), np.array(widest, float), rtol=1e-11)
     assert (
         "must be baseline, avx2 or avx512"
         in python("import bfcopula", env={**os.environ, "BFCOPULA_SIMD": "sse9"}).stderr

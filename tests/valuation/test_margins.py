@@ -137,3 +137,12 @@ def test_samples_given_intervals_follow_the_boxes(name):
         upper[column] = level
         share = copula.box_probability([0, 0, 0.5], upper) / copula.box_probability([0, 0, 0.5], [0.1, 1, 1])
         assert np.mean(sample[:, column] <= level) == pytest.approx(share, abs=0.03)
+
+
+def test_without_interpolation_premiums_are_the_datas_own():
+    first, second = [0] * 99 + [100], np.random.default_rng(0).pareto(1.5, 40).round(2)
+    margins = [pickle.loads(pickle.dumps(bf.EmpiricalMargin(own, interpolate=False))) for own in (first, second)]
+    assert (margins[0].cdf(0), margins[0].cdf(100), margins[0].mean()) == pytest.approx((0.99, 1, 1))
+    excess = np.maximum(np.add.outer(first, second) - 4, 0).mean()
+    assert stop_loss_premium(bf.Independence(2), margins, 4).value == pytest.approx(excess, rel=1e-4)
+    assert set(margins[1].ppf(np.linspace(0, 1, 999))) == set(second)

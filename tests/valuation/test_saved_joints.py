@@ -28,6 +28,7 @@ LAWS = {
     "newer standard": stats.Normal(),
     "newer uniform": stats.Uniform(a=-1, b=np.pi),
     "empirical": bf.EmpiricalMargin([0, 0, 0, np.nan, 1 / 3, 5e-324, 2, 2, 1e300]),
+    "steps": bf.EmpiricalMargin([0, 0, 1 / 3, 2, 70], interpolate=False),
 }
 
 

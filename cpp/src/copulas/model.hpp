@@ -178,6 +178,11 @@ class Model {
 
   virtual bool has_latent_state() const { return false; }
   virtual Latent latent(const Thresholds& thresholds, const Resolution& resolution) const;
+  /// A mixture's latent state is a sum of terms. These give each term's share, and the states of some of the terms.
+  virtual Vector latent_terms() const { return {1.0}; }
+  virtual Latent latent_of(const Indices& /*terms*/, const Thresholds& thresholds, const Resolution& resolution) const {
+    return latent(thresholds, resolution);
+  }
   /// Gives what `latent` returned other thresholds of the same shape, in place, if its states do not depend on them.
   virtual bool move_latent(Latent& /*own*/, const Thresholds& /*thresholds*/) const { return false; }
   /// The third kind of latent state: one with too many factors to list, which is drawn. Null if there is none.

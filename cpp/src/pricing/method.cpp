@@ -20,8 +20,11 @@ credit::Method chosen_method(const Copula& copula, const credit::PricingOptions&
                          " copula has none; use the method monte_carlo"));
 }
 
-Latent probe_states(const Copula& copula) {
-  return model_of(copula).latent({copula.dim(), std::vector<Probability>(copula.dim(), kZero)}, {2, 0.01});
+Latent probe_states(const Copula& copula, const Indices& terms) {
+  const Thresholds thresholds{copula.dim(), std::vector<Probability>(copula.dim(), kZero)};
+  const Resolution coarsest{2, 0.01};
+  const Model& model = model_of(copula);
+  return terms.empty() ? model.latent(thresholds, coarsest) : model.latent_of(terms, thresholds, coarsest);
 }
 
 bool moves_recovery(const Copula& copula) {

@@ -10,8 +10,8 @@ void require_options(const credit::PricingOptions& options);
 /// Checks the options, and settles `automatic`.
 credit::Method chosen_method(const Copula& copula, const credit::PricingOptions& options);
 
-/// A few states, to learn their kind and their recovery scales.
-Latent probe_states(const Copula& copula);
+/// A few states, to learn their kind and their recovery scales: of these terms, or else of all.
+Latent probe_states(const Copula& copula, const Indices& terms = {});
 /// Whether the recovery depends on the copula's state.
 bool moves_recovery(const Copula& copula);
 

@@ -17,50 +17,56 @@ from .tables import Table
 class EmpiricalMargin:
     """The law of some data. NaN is left out.
 
-    A repeated value is an atom, with its share of the rows. At any other value the cdf is that value's
-    pseudo-observation, and it is linear from there to the neighbouring values. The little probability that is left sits
-    at the least and the greatest value, so samples stay within the data's range.
+    By default the law is smoothed. A repeated value is an atom, with its share of the rows to within half a row. At
+    any other value the cdf is that value's pseudo-observation, and it is linear from there to the neighbouring values.
+    The little probability that is left sits at the least and the greatest value, so samples stay within the data's
+    range. Smoothing gives each of those two about half a row more than its share, which raises the mean and the
+    highest layers of heavy-tailed claims.
 
     Args:
         data: One column of observations.
+        interpolate: If false, every value is an atom with exactly its share of the rows, so that means and premiums
+            are the data's own.
 
     >>> bf.EmpiricalMargin([0] * 95 + [1000] * 5).cdf(0)
     0.95
+    >>> bf.EmpiricalMargin([1, 2, 3, 100], interpolate=False).mean()
+    26.5
     """
 
-    def __init__(self, data: Any) -> None:
+    def __init__(self, data: Any, *, interpolate: bool = True) -> None:
         values = vector(data, "data")
         _core.check_sample(values[:, None], "data", (), True)
-        self.__setstate__(
-            dict(zip(("values", "counts"), np.unique(values[~np.isnan(values)], return_counts=True), strict=True))
-        )
+        values, counts = np.unique(values[~np.isnan(values)], return_counts=True)
+        self.__setstate__({"values": values, "counts": counts, "interpolate": bool(interpolate)})
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"values": self._values, "counts": self._counts}
+        return {"values": self._values, "counts": self._counts, "interpolate": self._interpolate}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         values, counts = (
             (state["values"], state["counts"]) if "counts" in state else (state["_knots"], _counts(state["_levels"]))
         )
-        self._values, self._counts = values, counts
-        # In ranks, from 0 to N + 1. Where every value is repeated, nothing is left over for the ends.
-        ranks, repeated = np.cumsum(counts), counts > 1
-        spare = 0.0 if repeated.all() else 0.5
-        starts, ends = np.where(repeated, ranks - counts + spare, ranks), np.where(repeated, ranks + spare, ranks)
+        self._values, self._counts, self._interpolate = values, counts, state.get("interpolate", True)
+        self._atoms = (counts > 1) | (not self._interpolate)
+        # In ranks, from 0 to N + 1. Where every value is an atom, nothing is left over for the ends.
+        ranks, atoms = np.cumsum(counts), self._atoms
+        spare = 0.0 if atoms.all() else 0.5
+        starts, ends = np.where(atoms, ranks - counts + spare, ranks), np.where(atoms, ranks + spare, ranks)
         total = ranks[-1] + 2 * spare
-        self._top_level = float(ends[-1] / total) if not repeated[-1] else 1.0
+        self._top_level = float(ends[-1] / total) if not atoms[-1] else 1.0
         levels = np.column_stack([starts, ends]).ravel()
         levels[0], levels[-1] = 0, total
         self._table = Table(np.repeat(values, 2), levels / total, (total - levels) / total)
 
     def _tails(self, x: Array) -> tuple[Array, Array]:
-        """The greatest value keeps its pseudo-observation unless it is repeated, so that its rank is inside (0, 1)."""
+        """The greatest value keeps its pseudo-observation unless it is an atom, so that its rank is inside (0, 1)."""
         below, above = self._table.tails(x)
         top = x == self._values[-1]
         return np.where(top, self._top_level, below), np.where(top, 1 - self._top_level, above)
 
     def _is_atom(self, x: Array) -> Any:
-        return np.isin(x, self._values[self._counts > 1])
+        return np.isin(x, self._values[self._atoms])
 
     @overload
     def cdf(self, x: float) -> float: ...
@@ -147,7 +153,7 @@ class EmpiricalMargin:
         """The mean of this law.
 
         Returns:
-            A number near the data's own mean.
+            The data's own mean, or with `interpolate` a number near it.
         """
         values, levels = self._table.values, self._table.below
         return float(np.diff(levels) @ (values[1:] + values[:-1]) / 2)

@@ -38,7 +38,8 @@ def write_joint(copula: Copula, margins: Sequence[Margin]) -> str:
 def _entry_of(margin: Margin) -> _Entry:
     law = margin.law
     if type(law) is EmpiricalMargin:
-        return {"kind": "empirical", "values": law._values.tolist(), "counts": law._counts.tolist()}
+        kind = "empirical" if law._interpolate else "empirical_steps"
+        return {"kind": kind, "values": law._values.tolist(), "counts": law._counts.tolist()}
     if (entry := _scipy_entry(law)) is None:
         raise ValueError(
             f"the margin of {margin.label} is a {type(getattr(law, 'dist', law)).__name__}, which has no JSON form. "
@@ -161,7 +162,7 @@ def _read_empirical(entry: _Entry) -> EmpiricalMargin:
     if len(counts) != len(values) or not np.all((counts >= 1) & (counts % 1 == 0)) or counts.sum() >= 2**53:
         raise ValueError("counts must hold a positive whole number for each of values")
     law = EmpiricalMargin.__new__(EmpiricalMargin)
-    law.__setstate__({"values": values, "counts": counts.astype(np.int64)})
+    law.__setstate__({"values": values, "counts": counts.astype(np.int64), "interpolate": entry["kind"] == "empirical"})
     return law
 
 
@@ -200,4 +201,5 @@ _READERS: dict[str, Callable[[_Entry], Any]] = {
     "scipy": _read_scipy,
     "discrete": _read_discrete,
     "empirical": _read_empirical,
+    "empirical_steps": _read_empirical,
 }

@@ -32,7 +32,8 @@ class _GaussianPool:
         self._hazard, self._terms, self._size = hazard, terms, pool_size(hazard, dim)
         pool = Pool(self._size, None, hazard, **{key: terms[key] for key in _POOL_TERMS if key in terms})
         self._names = pool.names
-        settings = Settings(self._copula(0), terms.get("method", "auto"), *map(terms.get, ("tol", "paths", "rng")))
+        tol, paths, rng = map(terms.get, ("tol", "paths", "rng"))
+        settings = Settings(self._copula(0), terms.get("method", "auto"), tol, paths, rng)
         if not (exact := settings.is_exact()):
             self._terms = terms | {"paths": settings.paths, "rng": settings.seed}
         options = settings.for_core(exact, settings.paths, terms.get("unit"))

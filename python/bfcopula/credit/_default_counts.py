@@ -116,6 +116,15 @@ def _read_counts(counts: Any, argument: str) -> Table:
     return read_table(values[:, None] if values.ndim == 1 else values, argument)
 
 
+def _stems(names: Names) -> list[str]:
+    """What is left of labels such as "A obligors" and "B obligors" without the start and the end that they share."""
+    labels = [str(name) for name in names or ()]
+    for end, rest in ((slice(1), slice(1, None)), (slice(-1, None), slice(-1))):
+        while all(labels) and len({label[end] for label in labels}) == 1:
+            labels = [label[rest] for label in labels]
+    return labels
+
+
 def _checked_counts(obligors: Any, defaults: Any) -> tuple[Array, Array, Names]:
     if hasattr(obligors, "iloc") and hasattr(defaults, "iloc") and not obligors.index.equals(defaults.index):
         if not (obligors.index.is_unique and obligors.index.sort_values().equals(defaults.index.sort_values())):
@@ -124,9 +133,11 @@ def _checked_counts(obligors: Any, defaults: Any) -> tuple[Array, Array, Names]:
     alive, lost = _read_counts(obligors, "obligors"), _read_counts(defaults, "defaults")
     if alive.values.shape != lost.values.shape:
         raise ValueError(f"obligors has shape {alive.values.shape}, but defaults has {lost.values.shape}")
-    # Columns such as "B obligors" and "B defaults" share no name, and go by position.
-    shares_names = bool(set(alive.names or ()) & set(lost.names or ()))
-    n, d = alive.values, in_model_order(lost, alive.names, "defaults") if shares_names else lost.values
+    n, d = alive.values, lost.values
+    if set(alive.names or ()) & set(lost.names or ()):
+        d = in_model_order(lost, alive.names, "defaults")
+    elif sorted(own := _stems(alive.names)) == sorted(other := _stems(lost.names)) and own:
+        d = d[:, [other.index(stem) for stem in own]]
     grades = alive.names or lost.names
     absent = np.isnan(n) & np.isnan(d)
     n, d = np.where(absent, 0, n), np.where(absent, 0, d)
@@ -219,6 +230,8 @@ def fit_default_counts(
 
     Args:
         obligors, defaults: Years by grades, or one grade's years. NaN in both marks a grade that is absent that year.
+            Labelled columns are matched by name, also as "B obligors" and "B defaults". If the two tables' labels
+            have nothing in common, they go by position.
         family: `Gaussian`, `StudentT` or `BernsteinFrechet`.
         df: The t's degrees of freedom. By default they are fitted, from 2 to 1000.
         m: The Bernstein Fréchet degree. By default it is searched for, from 2 to 1000.

@@ -1,11 +1,23 @@
 #include "copulas/archimedean/archimedean.hpp"
 
+#include <numeric>
+
 #include "numerics/compiler.hpp"
+#include "numerics/kernels.hpp"
 #include "numerics/parallel.hpp"
 
 namespace bfcopula::detail {
 
 namespace {
+
+/// log(sum of e^x), which overwrites the x.
+double log_of_sum(Vector& logs) {
+  const double top = *std::max_element(logs.begin(), logs.end());
+  if (std::isinf(top)) return top;
+  for (double& own : logs) own -= top;
+  kernels().exp(logs.data(), logs.size(), logs.data());
+  return top + std::log(std::accumulate(logs.begin(), logs.end(), 0.0));
+}
 
 class ArchimedeanConditional final : public Conditional {
  public:
@@ -110,17 +122,17 @@ Estimate Archimedean::box(const Probability* lower, const Probability* upper) co
 }
 
 void Archimedean::logpdf(Points u, double* out) const {
+  Vector logs(dim());
   for (std::size_t r = 0; r < u.rows; ++r) {
-    double log_sum = -kInfinity;
     double margins = 0;
     bool on_boundary = false;
     for (std::size_t i = 0; i < dim(); ++i) {
       const Probability x = u.at(r, i);
-      const double own = log_t(x);
+      logs[i] = log_t(x);
       on_boundary = on_boundary || x.u == 0 || x.v == 0;
-      log_sum = log_add(log_sum, own);
-      margins += log_derivative(1, own);
+      margins += log_derivative(1, logs[i]);
     }
+    const double log_sum = log_of_sum(logs);
     const std::optional<double> limit = dim() == 1 ? 0 : on_boundary ? boundary_logpdf(u.row(r)) : std::nullopt;
     out[r] = limit ? *limit : log_derivative(dim(), log_sum) - margins;
   }
@@ -136,11 +148,14 @@ void Archimedean::sample(RandomKey key, RowIndices rows, double* out) const {
   const RandomKey frailties = substream(key, 0);
   for (std::size_t r = 0; r < rows.size(); ++r) {
     RowStream stream(frailties, rows[r]);
-    const double log_frailty = draw_log_frailty(stream);
-    for (std::size_t i = 0; i < dim(); ++i) {
-      out[r * dim() + i] = std::exp(log_psi(std::log(-std::log(draws[i * rows.size() + r])) - log_frailty));
-    }
+    double* const row = out + r * dim();
+    for (std::size_t i = 0; i < dim(); ++i) row[i] = -std::log(draws[i * rows.size() + r]);
+    given_frailty(draw_log_frailty(stream), {row, dim()});
   }
+}
+
+void Archimedean::given_frailty(double log_frailty, Span<double> waits) const {
+  for (double& wait : waits) wait = std::exp(log_psi(std::log(wait) - log_frailty));
 }
 
 Vector Archimedean::polynomial_rows(double log_first, const Recurrence& factors) const {

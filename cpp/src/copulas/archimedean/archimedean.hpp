@@ -64,6 +64,8 @@ class Archimedean : public Model {
   /// The log-density where some coordinates are 0 or 1, if it is not simply the formula's value.
   virtual std::optional<double> boundary_logpdf(const std::vector<Probability>& u) const = 0;
   virtual double draw_log_frailty(RowStream& stream) const = 0;
+  /// Turns exponential draws E into psi(E / V).
+  virtual void given_frailty(double log_frailty, Span<double> waits) const;
   /// The mean of a function of log V, which changes most near `turns`.
   virtual Estimate frailty_mean(const Function& function, const Vector& turns) const = 0;
 

@@ -15,6 +15,9 @@ namespace {
 /// Under e^this, a number vanishes beside 1.
 constexpr double kLogNegligible = -37;
 
+/// Up to this h, 1 - h keeps all but two digits.
+constexpr double kLargestPlain = 0.99;
+
 /// log(1 - e^-x), from log x.
 double log_one_minus_exp(double log_x) {
   if (log_x < kLogNegligible) return log_x;
@@ -45,6 +48,28 @@ class Frank final : public Archimedean {
     return debye_mean([](double share) { return 24 * share - 12; });
   }
   double tail_function(std::size_t, std::size_t, bool, bool, double, double) const override { return 0; }
+
+  /// In plain numbers, through h = e^-s. Rows for which 1 - h would lose digits take the way in logarithms.
+  void logpdf(Points u, double* out) const override {
+    constexpr std::size_t kMostColumns = 150;
+    if (dim() == 1 || dim() > kMostColumns) return Archimedean::logpdf(u, out);
+    const double q = -std::expm1(-theta_);
+    Vector coefficients(log_coefficients().end() - std::ptrdiff_t(dim()), log_coefficients().end());
+    for (double& coefficient : coefficients) coefficient = std::exp(coefficient);
+    for (std::size_t r = 0; r < u.rows; ++r) {
+      double h = q;
+      double sum = 0;
+      for (std::size_t i = 0; i < dim(); ++i) {
+        h *= -std::expm1(-theta_ * u.at(r, i).u) / q;
+        sum += u.at(r, i).u;
+      }
+      const double odds = h / (1 - h);
+      double polynomial = 0;
+      for (std::size_t j = dim(); j-- > 0;) polynomial = polynomial * odds + coefficients[j];
+      out[r] = std::log(polynomial / (1 - h)) + double(dim() - 1) * (log_theta_ - log_q_) - theta_ * sum;
+      if (!(h < kLargestPlain && std::isfinite(out[r]))) Archimedean::logpdf(u.slice(r, 1), out + r);
+    }
+  }
 
   double log_t(Probability u) const override {
     const double log_rest = -theta_ * u.u + log_one_minus_exp(log_theta_ + std::log(u.v)) - log_q_;
@@ -145,6 +170,18 @@ class Frank final : public Archimedean {
     const double log_rate = log_of_minus_log(theta_ * stream.uniform());
     const double log_wait = std::log(-std::log(stream.uniform())) - log_rate;
     return log_wait > -kLogNegligible ? log_wait : std::log(std::floor(1 + std::exp(log_wait)));
+  }
+
+  void given_frailty(double log_frailty, Span<double> waits) const override {
+    const double rate = std::exp(-log_frailty);
+    for (double& wait : waits) {
+      const double h = std::exp(log_q_ - wait * rate);
+      if (h < kLargestPlain && h > 1e-200) {
+        wait = std::min(1.0, -std::log1p(-h) / theta_);
+      } else {
+        Archimedean::given_frailty(log_frailty, {&wait, 1});
+      }
+    }
   }
 
   /// The log of V P(V), which is smooth in log V.

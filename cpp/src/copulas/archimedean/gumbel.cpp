@@ -13,7 +13,7 @@ namespace {
 class Gumbel final : public Archimedean {
  public:
   Gumbel(double theta, std::size_t dim)
-      : Archimedean("gumbel", theta, dim), a_(1 / theta), rest_((theta - 1) / theta) {}
+      : Archimedean("gumbel", theta, dim), a_(1 / theta), rest_((theta - 1) / theta), log_theta_(std::log(theta)) {}
 
   Copula marginal(const Columns& columns) const override { return make<Gumbel>(theta_, columns.size()); }
   Estimate kendall(std::size_t, std::size_t) const override { return {rest_, 0}; }
@@ -26,7 +26,7 @@ class Gumbel final : public Archimedean {
   double log_t(Probability u) const override { return theta_ * std::log(-u.log()); }
   double log_psi(double log_t) const override { return -std::exp(a_ * log_t); }
   double log_derivative(std::size_t order, double log_t) const override {
-    if (order == 1) return log_psi(log_t) - std::log(theta_) - rest_ * log_t;
+    if (order == 1) return log_psi(log_t) - log_theta_ - rest_ * log_t;
     const double* coefficients = &log_coefficients()[order * (order - 1) / 2];
     double top = -kInfinity;
     for (std::size_t j = 0; j < order; ++j) top = std::max(top, coefficients[j] + double(j + 1) * a_ * log_t);
@@ -180,6 +180,7 @@ class Gumbel final : public Archimedean {
   double a_;
   /// 1 - a.
   double rest_;
+  double log_theta_;
   Lazy<Vector> log_coefficients_;
 };
 

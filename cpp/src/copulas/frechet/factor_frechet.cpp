@@ -49,14 +49,17 @@ class IntervalStates final : public States {
                    double* above) const override {
     for (std::size_t i = 0; i < links_.dim(); ++i) {
       const Probability x = thresholds_.at(level, i);
-      const std::size_t same_ends = states_before(x);
-      const std::size_t mirror_starts = states_before(x.flipped());
-      for (std::size_t s = 0; s < count; ++s) {
-        const double same = first + s < same_ends ? 1 : 0;
-        const double mirrored = first + s >= mirror_starts ? 1 : 0;
-        below[i * stride + s] = links_.blend(i, same, mirrored, x.u);
-        above[i * stride + s] = links_.blend(i, 1 - same, 1 - mirrored, x.v);
-      }
+      const std::size_t same_ends = states_before(x, first, count);
+      const std::size_t mirror_starts = states_before(x.flipped(), first, count);
+      const auto fill = [&](std::size_t from, std::size_t to, double same, double mirrored) {
+        std::fill(below + i * stride + from, below + i * stride + to, links_.blend(i, same, mirrored, x.u));
+        std::fill(above + i * stride + from, above + i * stride + to, links_.blend(i, 1 - same, 1 - mirrored, x.v));
+      };
+      const auto [early, late] = std::minmax(same_ends, mirror_starts);
+      const double between = same_ends > mirror_starts ? 1 : 0;
+      fill(0, early, 1, 0);
+      fill(early, late, between, between);
+      fill(late, count, 0, 1);
     }
   }
 
@@ -72,11 +75,14 @@ class IntervalStates final : public States {
   }
 
  private:
-  std::size_t states_before(Probability w) const {
-    return std::size_t(std::lower_bound(starts_.begin(), starts_.end(), w) - starts_.begin());
+  /// Among `count` states from `first`. Most points lie outside so short a range.
+  std::size_t states_before(Probability w, std::size_t first, std::size_t count) const {
+    const Probability* const own = starts_.data() + first;
+    if (count == 0 || !(own[0] < w)) return 0;
+    return own[count - 1] < w ? count : std::size_t(std::lower_bound(own, own + count, w) - own);
   }
   std::size_t state_beside(Probability w, bool below) const {
-    const std::size_t next = states_before(w);
+    const std::size_t next = states_before(w, 0, size());
     return below ? std::max<std::size_t>(next, 1) - 1 : std::min(next, size() - 1);
   }
 

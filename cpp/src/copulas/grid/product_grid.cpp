@@ -2,6 +2,7 @@
 
 #include "numerics/aligned.hpp"
 #include "numerics/binomial.hpp"
+#include "numerics/compiler.hpp"
 #include "numerics/kernels.hpp"
 #include "numerics/log_weights.hpp"
 #include "numerics/parallel.hpp"
@@ -37,6 +38,22 @@ void cell_masses(CellShape shape, std::size_t m, Probability lower, Probability 
   cell_cdfs(shape, m, upper, &tails[2 * room], &tails[3 * room]);
   for (std::size_t k = 0; k < m; ++k)
     out[k] = gap({tails[k], tails[room + k]}, {tails[2 * room + k], tails[3 * room + k]});
+}
+
+/// A profile's mean of `cells`, which is [cell][kTileRows], for each of `count` rows and up to 7 more.
+void profile_means(const Profile& profile, const double* cells, std::size_t count, double* out) {
+  constexpr std::size_t kTogether = 8;
+  static_assert(kTileRows % kTogether == 0);
+  for (std::size_t first = 0; first < count; first += kTogether) {
+    double sums[kTogether] = {};
+    const double* own = cells + profile.first * kTileRows + first;
+    for (const double share : profile.shares) {
+      BFCOPULA_UNROLL
+      for (std::size_t r = 0; r < kTogether; ++r) sums[r] += share * own[r];
+      own += kTileRows;
+    }
+    std::copy_n(sums, kTogether, out + first);
+  }
 }
 
 class GridConditional final : public Conditional {
@@ -166,16 +183,17 @@ template <class FillCells>
 void ProductGrid::sum_products(std::size_t rows, const FillCells& fill_cells, double* out) const {
   AlignedVector table(law_.profiles.size() * kTileRows);
   Vector by_cell(largest_degree(law_) + 1);
+  AlignedVector cells(by_cell.size() * kTileRows);
   for (std::size_t first = 0; first < rows; first += kTileRows) {
     checkpoint();
     const std::size_t count = std::min(kTileRows, rows - first);
     for (std::size_t i = 0; i < law_.dim(); ++i) {
       for (std::size_t r = 0; r < count; ++r) {
         fill_cells(first + r, i, by_cell.data());
-        for (std::size_t p = law_.column_starts[i], end = law_.column_end(i); p < end; ++p) {
-          table[p * kTileRows + r] = law_.profiles[p].mean_of(by_cell.data());
-        }
+        for (std::size_t k = 0; k < law_.degrees[i]; ++k) cells[k * kTileRows + r] = by_cell[k];
       }
+      for (std::size_t p = law_.column_starts[i], end = law_.column_end(i); p < end; ++p)
+        profile_means(law_.profiles[p], cells.data(), count, &table[p * kTileRows]);
     }
     kernels().product_sum(
         {table.data(), law_.index.data(), law_.weights.data(), law_.blocks(), law_.dim(), count, out + first});

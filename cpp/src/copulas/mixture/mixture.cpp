@@ -258,8 +258,15 @@ class Mixture final : public Model {
   }
 
   Latent latent(const Thresholds& thresholds, const Resolution& resolution) const override {
+    Indices terms(parts_.size());
+    std::iota(terms.begin(), terms.end(), 0);
+    return latent_of(terms, thresholds, resolution);
+  }
+  Vector latent_terms() const override { return each_of(parts_, &Part::weight); }
+  Latent latent_of(const Indices& terms, const Thresholds& thresholds, const Resolution& resolution) const override {
     Latent all;
-    for (const Part& part : parts_) {
+    for (const std::size_t term : terms) {
+      const Part& part = parts_[term];
       Thresholds own = thresholds;
       Vector slopes(own.values.size());
       for (std::size_t k = 0; k < own.values.size(); ++k) {

@@ -42,15 +42,75 @@ Vector turning_times(const Latent& states, const std::vector<credit::Curve>& haz
   return times;
 }
 
+namespace {
+
+std::vector<Strand> strands_of(const Copula& copula) {
+  std::vector<Strand> strands;
+  const Vector shares = model_of(copula).latent_terms();
+  for (std::size_t term = 0; term < shares.size(); ++term) {
+    Latent probe = probe_states(copula, {term});
+    const bool smooth = probe.all_are(StateKind::quadrature);
+    auto own = std::find_if(strands.begin(), strands.end(), [&](const Strand& one) { return one.smooth == smooth; });
+    if (own == strands.end()) own = strands.insert(own, Strand{{}, {}, smooth});
+    own->terms.push_back(term);
+    own->share += shares[term];
+    own->probe.absorb(std::move(probe), 1);
+  }
+  return strands;
+}
+
+}  // namespace
+
 ExactPlan::ExactPlan(const Copula& copula, const Book& book, double unit)
     : given_unit(unit),
       book_(book),
       is_costly_(book.scales.size() > 1 || book.recoveries),
-      probe_(probe_states(copula)) {}
+      strands_(strands_of(copula)) {}
 
 const PlacedBook& ExactPlan::placed(std::size_t level) const {
   return placed_[level].get([&] { return PlacedBook(book_, given_unit, split_points(level)); });
 }
+
+/// The layers' lost shares, for any thread. It notes their largest errors as it goes.
+class ExactPricer::ShareCurves {
+ public:
+  explicit ShareCurves(const ExactPricer& pricer)
+      : errors(pricer.plan_->strands().size(), std::vector<LayerErrors>(pricer.placed_->layers.size())),
+        pricer_(pricer),
+        idle_(errors.size()) {}
+
+  Vector operator()(const Strand& strand, double time) {
+    const auto index = std::size_t(&strand - pricer_.plan_->strands().data());
+    std::list<LayerShares>& idle = idle_[index];
+    std::list<LayerShares> taken;
+    std::unique_lock<std::mutex> lock(mutex_);
+    if (idle.empty()) idle.emplace_back(*pricer_.placed_, strand.terms);
+    taken.splice(taken.end(), idle, idle.begin());
+    lock.unlock();
+    const std::vector<LayerShare>& shares = taken.front().at(pricer_.deal_, pricer_.resolution_, time);
+    const Latent& latent = taken.front().states();
+    Vector out;
+    out.reserve(shares.size());
+    lock.lock();
+    idle.splice(idle.end(), taken);
+    for (const LayerShare& own : shares) {
+      LayerErrors& worst = errors[index][out.size()];
+      const StateError error =
+          latent.error(own.share, own.share.value, pricer_.placed_->largest[out.size()], pricer_.resolution_);
+      worst = {{std::max(worst.states.rule, error.rule), std::max(worst.states.range, error.range)},
+               std::max(worst.lattice, own.splitting_error)};
+      out.push_back(own.share.value);
+    }
+    return out;
+  }
+
+  AllErrors errors;
+
+ private:
+  const ExactPricer& pricer_;
+  std::mutex mutex_;
+  std::vector<std::list<LayerShares>> idle_;
+};
 
 ExactPricer::ExactPricer(const Deal& deal, const credit::PricingOptions& options, const ExactPlan* plan)
     : deal_(deal),
@@ -61,37 +121,12 @@ ExactPricer::ExactPricer(const Deal& deal, const credit::PricingOptions& options
   // A layer averages over the lattice, so it needs fewer states than the law itself. This factor and the lattice's
   // sizes are empirical. They set only the cost, since each error is estimated and refined below.
   resolution_.step *= 1.3;
-  const Latent& probe = plan_->probe();
-  // A continuous factor smooths the losses in time. Finite states leave sharp turns, or kinks where thresholds cross.
-  smooth_ = probe.all_are(StateKind::quadrature);
-  kinks_ = turning_times(probe, deal.hazard, deal.leg.maturity());
   constexpr int kMostAttempts = 8;
   for (int attempt = 0; attempt < kMostAttempts; ++attempt) {
     placed_ = &plan_->placed(level_);
-    std::vector<LayerErrors> errors(placed_->layers.size());
-    std::mutex mutex;
-    std::list<LayerShares> idle;
-    TimeIntegral integral(deal.leg, kinks_, smooth_, errors.size(), [&](double time) {
-      std::list<LayerShares> taken;
-      std::unique_lock<std::mutex> lock(mutex);
-      if (idle.empty()) idle.emplace_back(*placed_);
-      taken.splice(taken.end(), idle, idle.begin());
-      lock.unlock();
-      const std::vector<LayerShare>& shares = taken.front().at(deal, resolution_, time);
-      const Latent& latent = taken.front().states();
-      Vector out;
-      out.reserve(shares.size());
-      lock.lock();
-      idle.splice(idle.end(), taken);
-      for (const LayerShare& own : shares) {
-        LayerErrors& worst = errors[out.size()];
-        const StateError error = latent.error(own.share, own.share.value, placed_->largest[out.size()], resolution_);
-        worst = {{std::max(worst.states.rule, error.rule), std::max(worst.states.range, error.range)},
-                 std::max(worst.lattice, own.splitting_error)};
-        out.push_back(own.share.value);
-      }
-      return out;
-    });
+    ShareCurves curves(*this);
+    const AllErrors& errors = curves.errors;
+    TimeIntegrals integral = integrals_of(placed_->layers.size(), {}, std::ref(curves));
     // Each kind of error is held to `share` of the tolerance. True if that made anything finer.
     const auto adjust = [&](const LayerErrors& worst, double share) {
       const bool finer_lattice = worst.lattice > share * tol_ && plan_->has_finer(level_);
@@ -108,7 +143,8 @@ ExactPricer::ExactPricer(const Deal& deal, const credit::PricingOptions& options
     // The kinds of error seldom all reach their limits, so the limits are only made to add up if the total misses.
     for (const double share : {0.5, 0.2}) {
       integral.refine([&](const AllLegs& legs) { return allowed_errors(legs, share * slack); });
-      evaluations_ = integral.evaluations();
+      evaluations_.clear();
+      for (const TimeIntegral& own : integral.terms) evaluations_.push_back(own.evaluations());
       const LayerErrors worst = collect(integral, errors);
       if (std::all_of(prices_.begin(), prices_.end(), is_met)) return;
       if (may_retry && adjust(worst, worst.lattice > tol_ ? 1 : 0.33)) break;
@@ -118,14 +154,25 @@ ExactPricer::ExactPricer(const Deal& deal, const credit::PricingOptions& options
   }
 }
 
-Latent ExactPricer::states_at(double time, double least, bool downward) const {
+TimeIntegrals ExactPricer::integrals_of(std::size_t size, const Vector& more_kinks, const StrandCurves& curves) const {
+  TimeIntegrals all;
+  for (const Strand& strand : plan_->strands()) {
+    Vector kinks = turning_times(strand.probe, deal_.hazard, deal_.leg.maturity());
+    kinks.insert(kinks.end(), more_kinks.begin(), more_kinks.end());
+    all.terms.emplace_back(deal_.leg, std::move(kinks), strand.smooth, size,
+                           [&strand, curves](double time) { return curves(strand, time); });
+  }
+  return all;
+}
+
+Latent ExactPricer::states_at(const Strand& strand, double time, double least, bool downward) const {
   Thresholds thresholds = default_thresholds(deal_.hazard, deal_.book, time, least);
   if (downward) thresholds.downward.assign(thresholds.dim, true);
   Resolution resolution = resolution_;
   // A derivative looks at the states given one name's default, however rare that is.
   for (std::size_t i = 0; least > 0 && i < thresholds.dim; ++i)
     resolution.neglect = std::min(resolution.neglect, tol_ * thresholds.values[i].u);
-  return model_of(deal_.copula).latent(thresholds, resolution);
+  return model_of(deal_.copula).latent_of(strand.terms, thresholds, resolution);
 }
 
 AllLegs ExactPricer::by_contract(const AllLegs& legs) const {
@@ -152,7 +199,7 @@ AllLegs ExactPricer::allowed_errors(const AllLegs& legs, double share) const {
   return limits;
 }
 
-ExactPricer::LayerErrors ExactPricer::collect(const TimeIntegral& integral, const std::vector<LayerErrors>& errors) {
+ExactPricer::LayerErrors ExactPricer::collect(const TimeIntegrals& integral, const AllErrors& errors) {
   const AllLegs totals = by_contract(integral.legs());
   const AllLegs time_errors = by_contract(integral.errors());
   const double payout = deal_.book.payouts[0];
@@ -167,11 +214,15 @@ ExactPricer::LayerErrors ExactPricer::collect(const TimeIntegral& integral, cons
     price.error = payout * time_errors[c].protection + std::abs(price.spread()) * time_errors[c].annuity;
   }
   LayerErrors worst;
-  for (std::size_t k = 0; k < errors.size(); ++k) {
+  for (std::size_t k = 0; k < placed_->layers.size(); ++k) {
     const bool pays = placed_->layers[k].second->pays;
     const std::size_t c = placed_->layers[k].first->contract;
-    if (pays) prices_[c].expected_loss = payout * (integral.at_maturity()[k] - integral.at_start()[k]);
-    const LayerErrors& own = errors[k];
+    if (pays) prices_[c].expected_loss = payout * integral.rise(k);
+    LayerErrors own;
+    for (const std::vector<LayerErrors>& strand : errors) {
+      own = {{own.states.rule + strand[k].states.rule, own.states.range + strand[k].states.range},
+             own.lattice + strand[k].lattice};
+    }
     prices_[c].error += (own.states.rule + own.states.range + own.lattice) *
                         ((pays ? ends * payout : 0) + std::abs(prices_[c].spread()) * riskless);
     const double relative = (pays ? ends / std::max(totals[c].protection, 1e-30) : 0) +

@@ -22,13 +22,23 @@ struct ByName {
   Vector errors;
 };
 
+/// Terms of the latent state that are integrated over time together. A continuous factor smooths the losses in time.
+/// Finite states leave sharp turns, or kinks where thresholds cross, and so need many more times.
+struct Strand {
+  Indices terms;
+  Latent probe;
+  bool smooth = false;
+  /// Its share of the probability.
+  double share = 0;
+};
+
 /// The part of an exact price that no market changes. Threads may share it.
 class ExactPlan {
  public:
   /// The copula and the book must outlive it.
   ExactPlan(const Copula& copula, const Book& book, double unit);
 
-  const Latent& probe() const { return probe_; }
+  const std::vector<Strand>& strands() const { return strands_; }
   /// Whether a lattice at this level, from 0, has a finer one after it.
   bool has_finer(std::size_t level) const { return given_unit == 0 && level + 1 < (is_costly_ ? 2 : kLevels); }
   double split_points(std::size_t level) const { return (is_costly_ ? 1 << 9 : 1 << 11) << (2 * level); }
@@ -42,7 +52,7 @@ class ExactPlan {
   const Book& book_;
   /// With a lattice for each scale or outcome of recovery, the finest would take minutes.
   bool is_costly_;
-  Latent probe_;
+  std::vector<Strand> strands_;
   Lazy<PlacedBook> placed_[kLevels];
 };
 
@@ -65,27 +75,32 @@ class ExactPricer {
     double lattice = 0;
   };
 
-  Latent states_at(double time, double least = 0, bool downward = false) const;
+  /// As [strand][layer].
+  using AllErrors = std::vector<std::vector<LayerErrors>>;
+  using StrandCurves = std::function<Vector(const Strand& strand, double time)>;
+  class ShareCurves;
+
+  Latent states_at(const Strand& strand, double time, double least = 0, bool downward = false) const;
+  TimeIntegrals integrals_of(std::size_t size, const Vector& more_kinks, const StrandCurves& curves) const;
   /// Writes the prices, and returns the largest relative error of each kind.
-  LayerErrors collect(const TimeIntegral& integral, const std::vector<LayerErrors>& errors);
+  LayerErrors collect(const TimeIntegrals& integral, const AllErrors& errors);
   /// Sums [layer][width] into [contract][width]. The annuity is what the losses take from it.
   TimeIntegral::AllLegs by_contract(const TimeIntegral::AllLegs& legs) const;
   TimeIntegral::AllLegs allowed_errors(const TimeIntegral::AllLegs& legs, double share) const;
   /// `curves` are [layer][width].
-  ByName integrate_by_name(std::size_t width, Vector kinks, const TimeIntegral::Curves& curves) const;
+  ByName integrate_by_name(std::size_t width, const Vector& more_kinks, const StrandCurves& curves) const;
   /// Each layer's change in its lost share, as [layer][name], if that name had defaulted at its mean recovery.
-  TimeIntegral::Curves default_curves() const;
+  StrandCurves default_curves() const;
 
   const Deal& deal_;
   double tol_;
   std::optional<ExactPlan> own_plan_;
   const ExactPlan* plan_;
   std::size_t level_ = 0;
-  bool smooth_;
-  Vector kinks_;
   Resolution resolution_;
   const PlacedBook* placed_ = nullptr;
-  std::size_t evaluations_ = 0;
+  /// The times that the price took, for each strand.
+  Indices evaluations_;
   std::vector<credit::Price> prices_;
 };
 

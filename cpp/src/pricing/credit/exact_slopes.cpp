@@ -44,7 +44,7 @@ Book lowered_by_kind(Book book, const std::vector<Indices>& kinds) {
 
 }  // namespace
 
-ByName ExactPricer::integrate_by_name(std::size_t width, Vector kinks, const TimeIntegral::Curves& curves) const {
+ByName ExactPricer::integrate_by_name(std::size_t width, const Vector& more_kinks, const StrandCurves& curves) const {
   require<Unsupported>(!deal_.book.is_linked(),
                        "there are no sensitivities by name under linked recovery; bump the hazard and reprice");
   const double riskless = deal_.leg.riskless();
@@ -53,8 +53,8 @@ ByName ExactPricer::integrate_by_name(std::size_t width, Vector kinks, const Tim
     for (std::size_t k = 0; k < width; ++k) largest = std::max(largest, std::abs(legs[group * width + k].protection));
     return largest;
   };
-  TimeIntegral integral(deal_.leg, std::move(kinks), smooth_, placed_->layers.size() * width, curves);
-  const auto refine = [&](double share, double most_times) {
+  TimeIntegrals integral = integrals_of(placed_->layers.size() * width, more_kinks, curves);
+  const auto refine = [&](double share, const Indices& most_times) {
     const auto allowed = [&](const AllLegs& legs) {
       const AllLegs totals = by_contract(legs);
       AllLegs limits;
@@ -67,13 +67,20 @@ ByName ExactPricer::integrate_by_name(std::size_t width, Vector kinks, const Tim
       }
       return limits;
     };
-    integral.refine(allowed, static_cast<std::size_t>(most_times));
+    integral.refine(allowed, most_times);
   };
   // A time costs more with each contract. A tolerance tighter than the default buys more of them.
-  const double times = double(evaluations_) * std::sqrt(std::max(1.0, credit::PricingOptions().tol / tol_));
-  const bool chases = smooth_ || deal_.copula.dim() <= kMostNamesToChase;
-  refine(kSensitivitySlack * tol_, chases ? 1e9 : times / double(3 + prices_.size()));
-  refine(kRoughestSlope, 2 * times);
+  Indices first_limits;
+  Indices last_limits;
+  for (const Strand& strand : plan_->strands()) {
+    const double times =
+        double(evaluations_[last_limits.size()]) * std::sqrt(std::max(1.0, credit::PricingOptions().tol / tol_));
+    const bool chases = strand.smooth || deal_.copula.dim() <= kMostNamesToChase;
+    first_limits.push_back(std::size_t(chases ? 1e9 : times / double(3 + prices_.size())));
+    last_limits.push_back(std::size_t(2 * times));
+  }
+  refine(kSensitivitySlack * tol_, first_limits);
+  refine(kRoughestSlope, last_limits);
   ByName out{by_contract(integral.legs()), {}};
   const AllLegs errors = by_contract(integral.errors());
   for (std::size_t c = 0; c < prices_.size(); ++c) {
@@ -87,23 +94,23 @@ ByName ExactPricer::integrate_by_name(std::size_t width, Vector kinks, const Tim
 ByName ExactPricer::along(const std::vector<std::vector<credit::Curve>>& directions) const {
   const std::size_t n = directions.size();
   const std::size_t count = directions[0].size();
-  Vector kinks = kinks_;
+  Vector kinks;
   for (const std::vector<credit::Curve>& own : directions) {
     const Vector more = hazard_kinks(own);
     kinks.insert(kinks.end(), more.begin(), more.end());
   }
-  return integrate_by_name(n * count, std::move(kinks), [&](double time) {
+  return integrate_by_name(n * count, kinks, [&](const Strand& strand, double time) {
     const Thresholds thresholds = default_thresholds(deal_.hazard, deal_.book, time);
     Vector moves;
     for (std::size_t i = 0; i < n; ++i) {
       for (const credit::Curve& direction : directions[i])
         moves.push_back(direction.integral(time) * thresholds.values[i].v);
     }
-    const Vector up = layer_effects(*placed_, states_at(time, kLeastProbability), Weighting::rates);
+    const Vector up = layer_effects(*placed_, states_at(strand, time, kLeastProbability), Weighting::rates);
     // Equal thresholds can sit on a kink, where a move down has a slope of its own.
-    const bool two_sided = !smooth_ && *std::min_element(moves.begin(), moves.end()) < 0 && has_ties(thresholds);
+    const bool two_sided = !strand.smooth && *std::min_element(moves.begin(), moves.end()) < 0 && has_ties(thresholds);
     const Vector down =
-        two_sided ? layer_effects(*placed_, states_at(time, kLeastProbability, true), Weighting::rates) : up;
+        two_sided ? layer_effects(*placed_, states_at(strand, time, kLeastProbability, true), Weighting::rates) : up;
     Vector out;
     out.reserve(up.size() * count);
     for (std::size_t k = 0; k < up.size(); ++k) {
@@ -114,16 +121,19 @@ ByName ExactPricer::along(const std::vector<std::vector<credit::Curve>>& directi
   });
 }
 
-TimeIntegral::Curves ExactPricer::default_curves() const {
-  if (deal_.book.scales.size() == 1)
-    return [this](double time) { return layer_effects(*placed_, states_at(time), Weighting::survival); };
+ExactPricer::StrandCurves ExactPricer::default_curves() const {
+  if (deal_.book.scales.size() == 1) {
+    return [this](const Strand& strand, double time) {
+      return layer_effects(*placed_, states_at(strand, time), Weighting::survival);
+    };
+  }
   // A default in the pool recovers by the state, and this one does not. So the name is taken out of a lowered layer.
   const std::vector<Indices> kinds = kinds_of_name(deal_.book);
   const auto book = std::make_shared<const Book>(lowered_by_kind(deal_.book, kinds));
   const auto lowered = std::make_shared<const PlacedBook>(*book, plan_->given_unit, plan_->split_points(level_));
-  return [this, kinds, book, lowered](double time) {
+  return [this, kinds, book, lowered](const Strand& strand, double time) {
     const std::size_t n = deal_.copula.dim();
-    LayerShares evaluator(*lowered);
+    LayerShares evaluator(*lowered, strand.terms);
     const std::vector<LayerShare>& shares = evaluator.at(deal_, resolution_, time);
     const Vector effects = layer_effects(*lowered, evaluator.states(), Weighting::defaults);
     Vector out;
@@ -151,10 +161,10 @@ ByName ExactPricer::on_default() const {
     for (const double amount : ledger->amounts)
       now.push_back((std::clamp(amount, layer->low, layer->high) - layer->low) / (layer->high - layer->low));
   }
-  const TimeIntegral::Curves curves = default_curves();
-  ByName out = integrate_by_name(n, kinks_, [&](double time) {
-    Vector later = curves(time);
-    for (std::size_t k = 0; k < later.size(); ++k) later[k] -= now[k];
+  const StrandCurves curves = default_curves();
+  ByName out = integrate_by_name(n, {}, [&](const Strand& strand, double time) {
+    Vector later = curves(strand, time);
+    for (std::size_t k = 0; k < later.size(); ++k) later[k] -= strand.share * now[k];
     return later;
   });
   // What is lost at once is paid for in cash, unless the contract starts later, and takes a whole annuity with it.

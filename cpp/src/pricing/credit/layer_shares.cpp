@@ -178,7 +178,7 @@ Thresholds default_thresholds(const std::vector<credit::Curve>& hazard, const Bo
   return thresholds;
 }
 
-LayerShares::LayerShares(const PlacedBook& placed) : placed_(placed) {
+LayerShares::LayerShares(const PlacedBook& placed, const Indices& terms) : placed_(placed), terms_(terms) {
   mixers_.reserve(placed.placements.size());
   for (const Placement& placement : placed.placements) mixers_.emplace_back(placement.lattice);
 }
@@ -187,7 +187,7 @@ const std::vector<LayerShare>& LayerShares::at(const Deal& deal, const Resolutio
   thresholds_ = default_thresholds(deal.hazard, deal.book, time, 0, std::move(thresholds_));
   if (latent_.parts.empty() || !model_of(deal.copula).move_latent(latent_, thresholds_)) {
     views_.clear();
-    latent_ = model_of(deal.copula).latent(thresholds_, resolution);
+    latent_ = model_of(deal.copula).latent_of(terms_, thresholds_, resolution);
     for (const Placement& placement : placed_.placements)
       views_.emplace_back(parts_for(placement, latent_, false), parts_for(placement, latent_, true));
   }

@@ -248,4 +248,34 @@ void TimeIntegral::refine(const std::function<AllLegs(const AllLegs&)>& allowed,
   }
 }
 
+void TimeIntegrals::refine(const std::function<AllLegs(const AllLegs&)>& allowed, const Indices& most_evaluations) {
+  for (std::size_t k = 0; k < terms.size(); ++k) {
+    const auto own_part = [&](const AllLegs& own) {
+      AllLegs limits = allowed(terms.size() == 1 ? own : legs());
+      for (credit::Legs& limit : limits)
+        limit = {limit.protection / double(terms.size()), limit.annuity / double(terms.size())};
+      return limits;
+    };
+    terms[k].refine(own_part, most_evaluations.empty() ? std::size_t(-1) : most_evaluations[k]);
+  }
+}
+
+TimeIntegral::AllLegs TimeIntegrals::legs() const {
+  AllLegs sums = terms[0].legs();
+  for (std::size_t k = 1; k < terms.size(); ++k) add(sums, terms[k].legs());
+  return sums;
+}
+
+TimeIntegral::AllLegs TimeIntegrals::errors() const {
+  AllLegs sums = terms[0].errors();
+  for (std::size_t k = 1; k < terms.size(); ++k) add(sums, terms[k].errors());
+  return sums;
+}
+
+double TimeIntegrals::rise(std::size_t curve) const {
+  double sum = 0;
+  for (const TimeIntegral& term : terms) sum += term.at_maturity()[curve] - term.at_start()[curve];
+  return sum;
+}
+
 }  // namespace bfcopula::detail

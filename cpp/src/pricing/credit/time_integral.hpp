@@ -61,4 +61,19 @@ class TimeIntegral {
   std::size_t evaluations_ = 0;
 };
 
+/// The sum of several integrals of the same shape, each on times of its own.
+class TimeIntegrals {
+ public:
+  using AllLegs = TimeIntegral::AllLegs;
+
+  /// They share what is `allowed` for their sum equally. `most_evaluations` has a limit for each, or is empty.
+  void refine(const std::function<AllLegs(const AllLegs&)>& allowed, const Indices& most_evaluations = {});
+  AllLegs legs() const;
+  AllLegs errors() const;
+  /// How far a curve rises from the start to maturity.
+  double rise(std::size_t curve) const;
+
+  std::vector<TimeIntegral> terms;
+};
+
 }  // namespace bfcopula::detail
