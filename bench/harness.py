@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import bfcopula as bf
 
@@ -187,9 +187,11 @@ def machine(*packages: str) -> str:
     info = Path("/proc/cpuinfo")
     cpu = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
     versions = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", *packages))
+    kernels = ", ".join(sorted({own["architecture"] for own in threadpool_info() if own.get("architecture")}))
     return (
         f"{cpu[1] if cpu else platform.machine()}, {os.cpu_count()} cores, "
-        f"SIMD level {bf.build_info()['simd']}; bfcopula {bf.__version__}, Python {platform.python_version()}, "
+        f"SIMD level {bf.build_info()['simd']}, BLAS kernels for {kernels or 'this CPU'}; "
+        f"bfcopula {bf.__version__}, Python {platform.python_version()}, "
         f"{versions}."
     )
 

@@ -46,8 +46,12 @@ def loss_law() -> Iterator[Race]:
 
 
 def tranche_engines() -> str:
-    def spread(tol: float) -> float:
-        return bf.credit.price_tranche(POOL, HAZARDS, 0.03, 0.07, **TERMS, tol=tol).spread
+    def spread(tol: float, premium: str = "accrued") -> float:
+        return bf.credit.price_tranche(POOL, HAZARDS, 0.03, 0.07, **TERMS, premium=premium, tol=tol).spread
+
+    def gap(name: str, value: float) -> str:
+        """QuantLib's engine pays no premium on notional that is lost within a period."""
+        return f"{abs(value / spread(1e-10, 'arrears' if 'QuantLib' in name else 'accrued') - 1):.0e}"
 
     with financepy() as ask, cpp_worker("quantlib_worker.cpp", "-lQuantLib") as quantlib:
         engines = {
@@ -59,7 +63,7 @@ def tranche_engines() -> str:
             engines[f"QuantLib {quantlib('version').answer} in C++, {model}"] = functools.partial(quantlib, model)
         results = timed(*engines.values(), budget=20)
     rows = [
-        [name, f"{abs(own.answer / spread(1e-10) - 1):.0e}", str(own), ratio(own, results[0]) if k else ""]
+        [name, gap(name, own.answer), str(own), ratio(own, results[0]) if k else ""]
         for k, (name, own) in enumerate(zip(engines, results, strict=True))
     ]
     return markdown(["Engine", "Relative gap in the spread", "Time", "Over the first row's (range)"], rows)

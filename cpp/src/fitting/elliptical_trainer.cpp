@@ -230,8 +230,10 @@ class EllipticalTrainer final : public Trainer {
 
   /// Equal weights need the normal scores only once, so they are not kept.
   Square normal_scatter(const double* weights) {
-    if (weights == nullptr && !plain_scatter_) plain_scatter_ = scatter(nullptr, true);
-    if (weights == nullptr) return *plain_scatter_;
+    if (weights == nullptr) {
+      if (plain_scatter_.size == 0) plain_scatter_ = scatter(nullptr, true);
+      return plain_scatter_;
+    }
     score_at(kInfinity);
     return scatter(weights, false);
   }
@@ -274,7 +276,7 @@ class EllipticalTrainer final : public Trainer {
   Vector evaluated_;
   Vector forms_;
   Vector logpdf_;
-  std::optional<Square> plain_scatter_;
+  Square plain_scatter_;
   std::optional<Factored> last_;
 };
 
