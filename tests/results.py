@@ -82,6 +82,7 @@ RESULTS = {
     "joint": (lambda: bf.JointDistribution(LINKED, [stats.norm(), stats.expon(), stats.poisson(2)]), joint),
     "joint_from_data": (lambda: bf.JointDistribution.from_data(LINKED, 3 * U), joint),
     "tied_margin": (lambda: bf.EmpiricalMargin([0, 0, 0, 1, 2, 2, 5]), lambda law: [law.cdf(1), *law.support()]),
+    "step_margin": (lambda: bf.EmpiricalMargin([0, 0, 1, 5], interpolate=False), lambda law: [law.cdf(3), law.mean()]),
     "distortion": (lambda: bf.ExponentialDistortion(1.5), lambda own: [own(0.3, 0.4), own.beta]),
     "tabulated_distortion": (lambda: bf.TabulatedDistortion([0, 0.4, 1], [0, 0.1, 1]), lambda own: [own(0.7, 0.4)]),
     "estimation_error": (lambda: bf.CompositeBernstein.fit(U, 30).estimation_error(POINT), list),

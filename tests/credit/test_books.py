@@ -47,6 +47,21 @@ def test_shifted_paths_agree_with_the_exact_law(market):
         assert parts[0].sum() == pytest.approx(getattr(law, measure)(*level), rel=1e-12)
 
 
+@pytest.mark.parametrize("recovery", [0.5, credit.LinkedRecovery({0: 0.4, 0.5: 0.6})], ids=["fixed", "linked"])
+@pytest.mark.parametrize("giants", [1, 6])
+def test_a_tail_that_giants_make_is_sampled_well(giants, recovery):
+    """Shifted factors alone reach it too rarely, so the giants' own chances must be tilted."""
+    listed, drawn, sector, (chances, exposures) = book([0.8, 0.6], loans=40)
+    chances[:giants], exposures[:giants], chances[-2:] = 0.002, 300 // giants, [0, 1]
+    exact = credit.loss_distribution(listed, chances, exposures, recovery, method="exact")
+    truth, parts = exact.expected_shortfall(0.999), exact.shortfall_contributions(0.999, by=sector)
+    for seed in range(5):
+        law = credit.loss_distribution(drawn, chances, exposures, recovery, paths=10_000, rng=seed)
+        assert_covered(estimate := law.expected_shortfall(0.999, return_error=True), truth)
+        assert estimate[1] < 0.015 * truth
+        assert_covered(pickle.loads(pickle.dumps(law)).shortfall_contributions(0.999, sector, return_error=True), parts)
+
+
 @pytest.mark.slow
 def test_standard_errors_match_the_spread_over_seeds():
     listed, drawn, sector, pool = book([0.9, -0.6, 0.5])

@@ -1,8 +1,8 @@
 #include "pricing/credit/importance.hpp"
 
 #include <numeric>
-
 #include <tuple>
+
 #include "numerics/checks.hpp"
 #include "numerics/parallel.hpp"
 #include "numerics/special.hpp"
@@ -151,7 +151,7 @@ class Pilot {
     const std::size_t size = std::min<std::size_t>(1000 + 40 * drivers_, 4000);
     const RandomKey key = substream(key_, losses_.size());
     const Vector drivers = stage.draw(key, consecutive_rows(0, size));
-    const Vector losses = losses_of_(key, drivers);
+    const std::vector<PilotLoss> losses = losses_of_(key, drivers);
     rows_.insert(rows_.end(), drivers.begin(), drivers.end());
     losses_.insert(losses_.end(), losses.begin(), losses.end());
     stages_.insert(stages_.end(), stage.shifts().begin(), stage.shifts().end());
@@ -160,26 +160,35 @@ class Pilot {
     for (std::size_t r = 0; r < losses_.size(); ++r) weights_[r] = all.weight(&rows_[r * drivers_]);
   }
 
-  std::vector<Shift> shifts_for(double tail, double share, bool narrowed = false) const {
+  std::vector<Shift> shifts_for(double tail, double share, bool narrowed = false,
+                                const TiltFor& tilt_for = nullptr) const {
     checkpoint();
     std::vector<std::size_t> order(losses_.size());
     std::iota(order.begin(), order.end(), 0);
-    std::stable_sort(order.begin(), order.end(), [&](std::size_t a, std::size_t b) { return losses_[a] > losses_[b]; });
+    std::stable_sort(order.begin(), order.end(),
+                     [&](std::size_t a, std::size_t b) { return losses_[a].whole > losses_[b].whole; });
     Elite elite{drivers_};
     double mass = 0;
     double edge = kInfinity;
+    double large = 0;
     for (const std::size_t r : order) {
-      if (losses_[r] <= 0 || (mass >= tail * double(order.size()) && losses_[r] < edge)) break;
-      edge = losses_[r];
+      if (losses_[r].whole <= 0 || (mass >= tail * double(order.size()) && losses_[r].whole < edge)) break;
+      edge = losses_[r].whole;
       mass += weights_[r];
       if (weights_[r] < 1e-5 * mass / double(order.size())) continue;
       elite.rows.push_back(&rows_[r * drivers_]);
       elite.weights.push_back(weights_[r]);
+      large += weights_[r] * losses_[r].large;
     }
     if (!(mass > 0)) return {{share, 1, Vector(drivers_)}};
     for (double& weight : elite.weights) weight = std::max(weight / mass, kLeastInside);
     std::vector<Shift> shifts = elite.directions(share);
     if (narrowed) elite.narrow(shifts);
+    if (!tilt_for) return shifts;
+    Vector drivers;
+    for (const double* row : elite.rows) drivers.insert(drivers.end(), row, row + drivers_);
+    const double tilt = tilt_for(drivers, elite.weights, large / mass);
+    for (Shift& shift : shifts) shift.tilt = tilt;
     return shifts;
   }
 
@@ -189,16 +198,18 @@ class Pilot {
   const LossesOf& losses_of_;
   std::vector<Shift> stages_;
   Vector rows_;
-  Vector losses_;
+  std::vector<PilotLoss> losses_;
   Vector weights_;
 };
 
 std::vector<Shift> shifts_from(const Vector& flat, std::size_t drivers) {
-  require(!flat.empty() && flat.size() % (drivers + 2) == 0, "the shifts do not suit a state with ", drivers,
+  const std::size_t tilts = !flat.empty() && flat[0] < 0 ? 1 : 0;
+  const std::size_t width = drivers + 2 + tilts;
+  require(flat.size() > tilts && (flat.size() - tilts) % width == 0, "the shifts do not suit a state with ", drivers,
           " factors");
   std::vector<Shift> shifts;
-  for (const double* row = flat.data(); row != flat.data() + flat.size(); row += drivers + 2)
-    shifts.push_back({row[0], row[1], Vector(row + 2, row + 2 + drivers)});
+  for (const double* row = flat.data() + tilts; row != flat.data() + flat.size(); row += width)
+    shifts.push_back({row[0], row[1], Vector(row + 2, row + 2 + drivers), tilts == 1 ? row[width - 1] : 0});
   return shifts;
 }
 
@@ -213,15 +224,20 @@ Proposal::Proposal(std::vector<Shift> shifts) : shifts_(std::move(shifts)) {
 Proposal::Proposal(const Vector& flat, std::size_t drivers) : Proposal(shifts_from(flat, drivers)) {}
 
 Vector Proposal::flat() const {
-  Vector rows;
+  Vector rows(is_tilted() ? 1 : 0, -1);
   for (const Shift& shift : shifts_) {
     rows.insert(rows.end(), {shift.share, shift.spread});
     rows.insert(rows.end(), shift.mean.begin(), shift.mean.end());
+    if (is_tilted()) rows.push_back(shift.tilt);
   }
   return rows;
 }
 
-Vector Proposal::draw(RandomKey key, RowIndices rows) const {
+bool Proposal::is_tilted() const {
+  return std::any_of(shifts_.begin(), shifts_.end(), [](const Shift& shift) { return shift.tilt > 0; });
+}
+
+Vector Proposal::draw(RandomKey key, RowIndices rows, Indices* picks) const {
   const std::size_t drivers = shifts_[0].mean.size();
   const Vector levels = uniforms(key, rows, drivers + 1);
   Vector normals(drivers * rows.size());
@@ -231,7 +247,9 @@ Vector Proposal::draw(RandomKey key, RowIndices rows) const {
   const Chooser choose(shares);
   Vector out(normals.size());
   for (std::size_t r = 0; r < rows.size(); ++r) {
-    const Shift& shift = shifts_[choose(levels[normals.size() + r])];
+    const std::size_t pick = choose(levels[normals.size() + r]);
+    if (picks != nullptr) picks->push_back(pick);
+    const Shift& shift = shifts_[pick];
     double* const own = &out[r * drivers];
     for (std::size_t k = 0; k < drivers; ++k)
       own[k] = shift.mean[k] + std::max(shift.spread, 1.0) * normals[k * rows.size() + r];
@@ -243,7 +261,7 @@ Vector Proposal::draw(RandomKey key, RowIndices rows) const {
   return out;
 }
 
-double Proposal::weight(const double* drivers) const {
+double Proposal::weight(const double* drivers, const double* log_tilts) const {
   const std::size_t size = shifts_[0].mean.size();
   const double own = std::inner_product(drivers, drivers + size, drivers, 0.0);
   double ratio = 0;
@@ -253,12 +271,12 @@ double Proposal::weight(const double* drivers) const {
     const double form = is_narrow ? distance + square(overshoot(drivers, shift.mean)) * (1 / square(shift.spread) - 1)
                                   : distance / square(shift.spread);
     const double widening = shift.spread == 1 ? 0 : (is_narrow ? 1 : double(size)) * std::log(shift.spread);
-    ratio += shift.share * std::exp((own - form) / 2 - widening);
+    ratio += shift.share * std::exp((own - form) / 2 - widening + (log_tilts != nullptr ? *log_tilts++ : 0));
   }
   return 1 / ratio;
 }
 
-Proposal fitted_proposal(std::size_t drivers, RandomKey key, const LossesOf& losses_of) {
+Proposal fitted_proposal(std::size_t drivers, RandomKey key, const LossesOf& losses_of, const TiltFor& tilt_for) {
   Pilot pilot(drivers, key, losses_of);
   pilot.run(Proposal({{0.6, 1, Vector(drivers)}, wide_law(drivers, 0.4)}));
   for (const auto& [tail, share] : kAimedTails) {
@@ -268,7 +286,7 @@ Proposal fitted_proposal(std::size_t drivers, RandomKey key, const LossesOf& los
   }
   std::vector<Shift> shifts{{kPlainShare, 1, Vector(drivers)}, wide_law(drivers, kWideShare)};
   for (const auto& [tail, share] : kAimedTails) {
-    const std::vector<Shift> own = pilot.shifts_for(tail, share, tail > std::rbegin(kAimedTails)->first);
+    const std::vector<Shift> own = pilot.shifts_for(tail, share, tail > std::rbegin(kAimedTails)->first, tilt_for);
     shifts.insert(shifts.end(), own.begin(), own.end());
   }
   return Proposal(std::move(shifts));

@@ -8,7 +8,7 @@
 
 namespace bfcopula::detail {
 
-/// A mixture of normal laws.
+/// A mixture of normal laws, each with a tilt.
 class Proposal {
  public:
   struct Shift {
@@ -16,30 +16,41 @@ class Proposal {
     /// Above 1 it holds in every direction, and under 1 only in that of the mean.
     double spread;
     Vector mean;
+    /// On the defaults of the large names.
+    double tilt = 0;
   };
 
   /// The shares are scaled to a sum of 1.
   explicit Proposal(std::vector<Shift> shifts);
   /// From what `flat` gave.
   Proposal(const Vector& flat, std::size_t drivers);
-  /// A row of (share, spread, mean) for each shift.
+  /// A row of (share, spread, mean) for each shift. If any has a tilt, they follow a -1, and end in their tilts.
   Vector flat() const;
   const std::vector<Shift>& shifts() const { return shifts_; }
+  bool is_tilted() const;
 
-  /// The drivers of these rows, row-major.
-  Vector draw(RandomKey key, RowIndices rows) const;
-  /// The drivers' own density over the mixture's.
-  double weight(const double* drivers) const;
+  /// The drivers of these rows, row-major. `picks` receives each row's shift.
+  Vector draw(RandomKey key, RowIndices rows, Indices* picks = nullptr) const;
+  /// The path's own density over the mixture's. `log_tilts` has what each shift's tilt adds to its log-density.
+  double weight(const double* drivers, const double* log_tilts = nullptr) const;
 
  private:
   std::vector<Shift> shifts_;
 };
 
+struct PilotLoss {
+  double whole = 0;
+  /// The mean losses of the large names that have defaulted.
+  double large = 0;
+};
+
 /// Each row's loss, for row-major drivers. The key is for the rest of the row's randomness.
-using LossesOf = std::function<Vector(RandomKey key, const Vector& drivers)>;
+using LossesOf = std::function<std::vector<PilotLoss>(RandomKey key, const Vector& drivers)>;
+/// The tilt that gives the large names this mean loss, over weighted rows of drivers.
+using TiltFor = std::function<double(const Vector& drivers, const Vector& weights, double target)>;
 
 /// Finds the shifts from a pilot run, by the cross-entropy method with mixtures (Rubinstein, 1999; Kurtz and Song,
 /// 2013).
-Proposal fitted_proposal(std::size_t drivers, RandomKey key, const LossesOf& losses_of);
+Proposal fitted_proposal(std::size_t drivers, RandomKey key, const LossesOf& losses_of, const TiltFor& tilt_for);
 
 }  // namespace bfcopula::detail

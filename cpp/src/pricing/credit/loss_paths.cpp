@@ -1,5 +1,7 @@
 #include "pricing/credit/loss_paths.hpp"
 
+#include <numeric>
+
 #include "numerics/kernels.hpp"
 #include "numerics/parallel.hpp"
 #include "pricing/credit/importance.hpp"
@@ -12,7 +14,69 @@ namespace {
 /// check.
 constexpr std::size_t kMostNamesSampledWhole = 5000;
 /// The streams of a seed, apart from that of the copula's own sample.
-enum LossStream : std::uint64_t { kPilotStream = 1 << 20, kDriverStream, kDefaultStream };
+enum LossStream : std::uint64_t { kPilotStream = 1 << 20, kDriverStream, kDefaultStream, kLargeStream };
+
+/// The large names' defaults under one shift of a proposal, and their likelihood under every shift.
+class TiltedDefaults {
+ public:
+  TiltedDefaults(const LargeNames& large, const SampledStates& states, const Proposal& proposal)
+      : names(large),
+        log_tilts(proposal.shifts().size()),
+        states_(states),
+        shifts_(proposal.shifts()),
+        chances_(large.places().size()),
+        terms_(chances_.size()),
+        rows_((chances_.size() + 1) / 2),
+        draws_(2 * rows_.size()) {
+    for (const Proposal::Shift& shift : shifts_) gains_.push_back(large.gains(shift.tilt));
+  }
+
+  void draw(RandomKey key, std::uint64_t index, const double* state, std::size_t shift) {
+    states_.chances(state, names.places(), chances_.data());
+    std::iota(rows_.begin(), rows_.end(), index << 24);
+    kernels().uniforms(substream(key, kLargeStream), rows_.data(), rows_.size(), 2, draws_.data());
+    const Vector& gains = gains_[shift];
+    for (std::size_t k = 0; k < terms_.size(); ++k)
+      terms_[k] = chances_[k] * (1 + gains[k]) / (1 + chances_[k] * gains[k]);
+    defaults.clear();
+    double loss = 0;
+    for (std::size_t k = 0; k < terms_.size(); ++k) {
+      if (draws_[k] >= terms_[k]) continue;
+      defaults.emplace_back(names.places()[k], draws_[k] / terms_[k]);
+      loss += names.losses()[k];
+    }
+    for (std::size_t c = 0; c < shifts_.size(); ++c) {
+      const bool repeats = c > 0 && shifts_[c].tilt == shifts_[c - 1].tilt;
+      log_tilts[c] = repeats ? log_tilts[c - 1] : shifts_[c].tilt == 0 ? 0 : shifts_[c].tilt * loss - log_total(c);
+    }
+  }
+
+  const LargeNames& names;
+  /// Each one's place, and a uniform level.
+  std::vector<std::pair<std::uint32_t, double>> defaults;
+  Vector log_tilts;
+
+ private:
+  /// The log of the mean of exp(tilt times loss), given the state.
+  double log_total(std::size_t shift) {
+    for (std::size_t k = 0; k < terms_.size(); ++k) terms_[k] = chances_[k] * gains_[shift][k];
+    kernels().log1p(terms_.data(), terms_.size(), terms_.data());
+    return std::accumulate(terms_.begin(), terms_.end(), 0.0);
+  }
+
+  const SampledStates& states_;
+  const std::vector<Proposal::Shift>& shifts_;
+  std::vector<Vector> gains_;
+  Vector chances_;
+  Vector terms_;
+  std::vector<std::uint64_t> rows_;
+  Vector draws_;
+};
+
+const RecoveryTable* shared_law_of(const Severities& severities) {
+  return severities.recoveries && severities.recoveries->tables.size() == 1 ? severities.recoveries->tables.data()
+                                                                            : nullptr;
+}
 
 /// Given a state, draws just the defaults. Each bucket's names are offered at the rate of its bound, by skipping
 /// exponential gaps, and then kept at their own chance (Lewis and Shedler, 1979).
@@ -22,27 +86,39 @@ class DefaultDrawer {
       : states_(states),
         losses_(losses),
         linked_(problem.severities.recoveries && problem.severities.recoveries->any_is_linked()),
+        shared_law_(shared_law_of(problem.severities)),
         bounds_(states.buckets.size()),
         rates_(bounds_.size()),
         sure_(losses.size()),
         unsure_(losses.size()),
         amounts_(new double[losses.size()]) {}
 
-  LossPath draw(RandomKey key, std::uint64_t index, const double* state, double weight) {
+  /// The defaults of `tilted` take the place of its names' own.
+  LossPath draw(RandomKey key, std::uint64_t index, const double* state, double weight,
+                const TiltedDefaults* tilted = nullptr) {
     key_ = substream(key, kDefaultStream);
     next_row_ = index << 24;
     offer_names(state);
     keep_unsure(state);
+    if (tilted != nullptr) replace_large(*tilted);
     if (linked_) find_depths(state);
     std::uint32_t* const places = sure_.places.get();
     const double* const levels = sure_.levels.get();
     double* const amounts = amounts_.get();
     const NameLoss* const losses = losses_.data();
+    // Short loops overlap their cache misses, and most books have one law for all.
+    if (shared_law_ != nullptr) {
+      shared_law_->quantiles({linked_ ? depths_.data() : levels, sure_.size}, amounts);
+    } else {
+      for (std::size_t k = 0, count = sure_.size; k < count; ++k) {
+        const RecoveryTable* const law = losses[places[k]].law;
+        amounts[k] = law == nullptr ? 0 : law->quantile(linked_ && law->is_linked() ? depths_[k] : levels[k]);
+      }
+    }
     double loss = 0;
     for (std::size_t k = 0, count = sure_.size; k < count; ++k) {
-      const NameLoss own = losses[places[k]];
-      const double level = linked_ && own.law->is_linked() ? depths_[k] : levels[k];
-      loss += amounts[k] = own.law == nullptr ? own.fixed : own.fixed + own.slope * own.law->quantile(level);
+      const NameLoss& own = losses[places[k]];
+      loss += amounts[k] = own.fixed + own.slope * amounts[k];
       places[k] = own.name;
     }
     return {weight, loss, {places, sure_.size}, {amounts, sure_.size}};
@@ -80,7 +156,7 @@ class DefaultDrawer {
     std::uint32_t end = 0;
     for (std::size_t b = 0; b < bounds_.size(); ++b) {
       const Bucket bucket = states_.buckets[b];
-      const double rate = -rates_[b];
+      const double rate = std::abs(rates_[b]);
       const double names_in_gap = 1 / rate;
       const double height = bucket.alike ? 1 : bounds_[b];
       Offers& offers = bucket.alike ? sure_ : unsure_;
@@ -89,8 +165,10 @@ class DefaultDrawer {
       std::size_t size = offers.size;
       std::uint32_t place = end;
       end += std::uint32_t(bucket.size);
-      for (; gap < rate * double(end - place); ++place) {
-        place = std::min(end - 1, place + static_cast<std::uint32_t>(gap * names_in_gap));
+      for (;; ++place) {
+        const auto skipped = static_cast<std::uint32_t>(std::min(1e9, gap * names_in_gap));
+        if (skipped >= end - place) break;
+        place += skipped;
         places[size] = place;
         levels[size++] = draws_[kDraws + used] * height;
         if (++used == kDraws) {
@@ -100,7 +178,7 @@ class DefaultDrawer {
         gap = -draws_[used];
       }
       offers.size = size;
-      gap -= rate * double(end - place);
+      gap = std::max(0.0, gap - rate * double(end - place));
     }
   }
 
@@ -115,6 +193,22 @@ class DefaultDrawer {
     }
   }
 
+  void replace_large(const TiltedDefaults& tilted) {
+    std::uint32_t* const places = sure_.places.get();
+    double* const levels = sure_.levels.get();
+    std::size_t size = 0;
+    for (std::size_t k = 0, count = sure_.size; k < count; ++k) {
+      levels[size] = levels[k];
+      places[size] = places[k];
+      size += tilted.names.holds(places[k]) ? 0 : 1;
+    }
+    for (const auto& [place, level] : tilted.defaults) {
+      places[size] = place;
+      levels[size++] = level;
+    }
+    sure_.size = size;
+  }
+
   void find_depths(const double* state) {
     const Span<const std::uint32_t> places(sure_.places.get(), sure_.size);
     depths_.resize(places.size());
@@ -126,6 +220,7 @@ class DefaultDrawer {
   const SampledStates& states_;
   const std::vector<NameLoss>& losses_;
   const bool linked_;
+  const RecoveryTable* const shared_law_;
   RandomKey key_{};
   std::uint64_t next_row_ = 0;
   /// Minus the gaps, and then the levels.
@@ -148,11 +243,16 @@ LossPaths::LossPaths(const LossProblem& problem) : problem_(problem) {
   states_ = model.sampled_states(problem.thresholds);
   if (states_ && !states_->has_depths && recoveries && recoveries->any_is_linked()) states_ = nullptr;
   if (!states_) return;
+  Vector mean_losses;
+  Vector default_prob;
   for (const std::size_t i : states_->order) {
+    mean_losses.push_back(recoveries ? problem.severities.at(i, recoveries->of(i).mean()) : problem.losses[i]);
+    default_prob.push_back(problem.thresholds.values[i].u);
     losses_.push_back(recoveries ? NameLoss{problem.severities.fixed[i], problem.severities.slope[i],
                                             &recoveries->of(i), std::uint32_t(i)}
                                  : NameLoss{problem.losses[i], 0, nullptr, std::uint32_t(i)});
   }
+  large_ = std::make_unique<LargeNames>(*states_, mean_losses, default_prob);
 }
 
 std::size_t LossPaths::block() const {
@@ -162,18 +262,33 @@ std::size_t LossPaths::block() const {
 
 Vector LossPaths::find_shifts() const {
   if (!states_) return {};
-  const auto losses_of = [this](RandomKey key, const Vector& drivers) {
-    Vector losses(drivers.size() / states_->drivers);
+  const auto states_of = [this](const double* drivers, std::size_t count) {
+    Vector states(count * states_->width);
+    states_->from_drivers(drivers, count, states.data());
+    return states;
+  };
+  Vector large_losses(problem_.copula.dim());
+  for (std::size_t k = 0; k < large_->places().size(); ++k)
+    large_losses[states_->order[large_->places()[k]]] = large_->losses()[k];
+  const auto losses_of = [&](RandomKey key, const Vector& drivers) {
+    std::vector<PilotLoss> losses(drivers.size() / states_->drivers);
     parallel_blocks(losses.size(), block(), [&](std::size_t first, std::size_t count) {
-      Vector states(count * states_->width);
-      states_->from_drivers(&drivers[first * states_->drivers], count, states.data());
+      const Vector states = states_of(&drivers[first * states_->drivers], count);
       DefaultDrawer drawer(problem_, *states_, losses_);
-      for (std::size_t r = 0; r < count; ++r)
-        losses[first + r] = drawer.draw(key, first + r, &states[r * states_->width], 1).loss;
+      for (std::size_t r = 0; r < count; ++r) {
+        const LossPath path = drawer.draw(key, first + r, &states[r * states_->width], 1);
+        double large = 0;
+        for (const std::uint32_t name : path.names) large += large_losses[name];
+        losses[first + r] = {path.loss, large};
+      }
     });
     return losses;
   };
-  return fitted_proposal(states_->drivers, substream({problem_.options.seed, 0}, kPilotStream), losses_of).flat();
+  const auto tilt_for = [&](const Vector& drivers, const Vector& weights, double target) {
+    return large_->tilt_for(states_of(drivers.data(), weights.size()), weights, target);
+  };
+  const RandomKey key = substream({problem_.options.seed, 0}, kPilotStream);
+  return fitted_proposal(states_->drivers, key, losses_of, tilt_for).flat();
 }
 
 void LossPaths::visit(const Vector& shifts, std::uint64_t first, std::size_t count,
@@ -182,12 +297,18 @@ void LossPaths::visit(const Vector& shifts, std::uint64_t first, std::size_t cou
   require(states_ != nullptr, "there are shifts, but the copula has no factors to shift");
   const RandomKey key{problem_.options.seed, 0};
   const Proposal proposal(shifts, states_->drivers);
-  const Vector drivers = proposal.draw(substream(key, kDriverStream), consecutive_rows(first, count));
+  Indices picks;
+  const Vector drivers = proposal.draw(substream(key, kDriverStream), consecutive_rows(first, count), &picks);
   Vector states(count * states_->width);
   states_->from_drivers(drivers.data(), count, states.data());
   DefaultDrawer drawer(problem_, *states_, losses_);
-  for (std::size_t r = 0; r < count; ++r)
-    take(drawer.draw(key, first + r, &states[r * states_->width], proposal.weight(&drivers[r * states_->drivers])));
+  const auto tilted = proposal.is_tilted() ? std::make_unique<TiltedDefaults>(*large_, *states_, proposal) : nullptr;
+  for (std::size_t r = 0; r < count; ++r) {
+    const double* const state = &states[r * states_->width];
+    if (tilted) tilted->draw(key, first + r, state, picks[r]);
+    const double weight = proposal.weight(&drivers[r * states_->drivers], tilted ? tilted->log_tilts.data() : nullptr);
+    take(drawer.draw(key, first + r, state, weight, tilted.get()));
+  }
 }
 
 void LossPaths::visit_samples(std::uint64_t first, std::size_t count,

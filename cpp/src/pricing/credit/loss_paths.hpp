@@ -1,7 +1,7 @@
 // A pool's simulated paths, as lists of defaults. A path depends only on the seed, the shifts and its own index.
 #pragma once
 
-#include "copulas/sampled_states.hpp"
+#include "pricing/credit/large_names.hpp"
 #include "pricing/credit/loss_law.hpp"
 
 namespace bfcopula::detail {
@@ -40,6 +40,7 @@ class LossPaths {
   std::shared_ptr<const SampledStates> states_;
   /// In the order of the states, so that a path reads them from front to back.
   std::vector<NameLoss> losses_;
+  std::unique_ptr<const LargeNames> large_;
 };
 
 }  // namespace bfcopula::detail

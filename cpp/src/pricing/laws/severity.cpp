@@ -51,6 +51,10 @@ RecoveryTable::RecoveryTable(credit::RecoveryLaw law, const std::string& owner) 
   }
 }
 
+void RecoveryTable::quantiles(Span<const double> levels, double* __restrict out) const {
+  for (std::size_t k = 0; k < levels.size(); ++k) out[k] = quantile(levels[k]);
+}
+
 double RecoveryTable::cdf(double recovery) const {
   const Vector& values = law_.quantiles;
   const auto next = std::size_t(std::upper_bound(values.begin(), values.end(), recovery) - values.begin());

@@ -24,6 +24,7 @@ class RecoveryTable {
   double variance() const { return variance_; }
 
   double quantile(double level) const { return on_piece(piece_of(level), level); }
+  void quantiles(Span<const double> levels, double* out) const;
   double cdf(double recovery) const;
   /// The integral of the quantile function up to a level.
   double integral(double level) const;
