@@ -33,7 +33,15 @@ class HostileArithmetic {
     set_modes(false);
     std::fesetround(FE_TONEAREST);
   }
-  bool is_untouched() const { return state() == entered_; }
+  /// Names each register that differs from its value on entry.
+  std::string changes() const {
+    const std::vector<std::uint64_t> now = state();
+    std::string all;
+    for (std::size_t k = 0; k < now.size(); ++k) {
+      if (now[k] != entered_[k]) all += "register " + std::to_string(k) + " is " + std::to_string(now[k]) + "; ";
+    }
+    return all;
+  }
 
  private:
   static void set_modes([[maybe_unused]] bool hostile) {
@@ -99,17 +107,17 @@ TEST_CASE("every call gives the figures of x86-64 Linux in a hostile floating-po
   if (std::getenv("BFCOPULA_RECORD") != nullptr) record(whole_tour());
   bf::shut_down_threads();  // New ones would inherit the state.
   std::vector<Figures> tour;
-  bool untouched = false;
+  std::string changes = "never read";
   {
     const HostileArithmetic host;
     tour = whole_tour();
     try {
       bf::gumbel(0.3);
     } catch (const bf::InvalidArgument&) {
-      untouched = host.is_untouched();
+      changes = host.changes();
     }
   }
-  CHECK(untouched);
+  CHECK(changes == "");
   std::map<std::string, Vector> expected = recorded();
   CHECK(tour.size() == expected.size());
   std::map<double, double> worst;
@@ -166,16 +174,16 @@ TEST_CASE("a host's own threads serve a call, however they take its tasks") {
   CHECK(sample_of(copula, 3000, {3, nullptr, [](const Task& task) { task(); }}) == expected);
   CHECK(running_threads() == alone);
 
-  bool untouched = false;
+  std::string changes = "never read";
   const auto on_hostile_thread = [&](const Task& task) {
     std::thread([&] {
       const HostileArithmetic host;
       task();
-      untouched = host.is_untouched();
+      changes = host.changes();
     }).join();
   };
   CHECK(sample_of(copula, 3000, {2, nullptr, on_hostile_thread}) == expected);
-  CHECK(untouched);
+  CHECK(changes == "");
   const auto refuse = [](const Task& /*task*/) { throw std::length_error("the queue is full"); };
   CHECK_THROWS_AS(sample_of(copula, 3000, {2, nullptr, refuse}), std::length_error);
 }

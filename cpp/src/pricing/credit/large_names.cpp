@@ -2,6 +2,7 @@
 
 #include <numeric>
 
+#include "numerics/kernels.hpp"
 #include "numerics/parallel.hpp"
 
 namespace bfcopula::detail {
@@ -61,6 +62,44 @@ double LargeNames::tilt_for(const Vector& states, const Vector& weights, double 
     (std::inner_product(tilted.begin(), tilted.end(), losses_.begin(), 0.0) < target ? low : high) = tilt;
   }
   return low;
+}
+
+TiltedDefaults::TiltedDefaults(const LargeNames& large, const SampledStates& states, const Proposal& proposal)
+    : names(large),
+      log_tilts(proposal.shifts().size()),
+      states_(states),
+      shifts_(proposal.shifts()),
+      chances_(large.places().size()),
+      terms_(chances_.size()),
+      rows_((chances_.size() + 1) / 2),
+      draws_(2 * rows_.size()) {
+  for (const Proposal::Shift& shift : shifts_) gains_.push_back(large.gains(shift.tilt));
+}
+
+void TiltedDefaults::draw(RandomKey key, std::uint64_t path, const double* state, std::size_t shift) {
+  states_.chances(state, names.places(), chances_.data());
+  std::iota(rows_.begin(), rows_.end(), path << 24);
+  kernels().uniforms(key, rows_.data(), rows_.size(), 2, draws_.data());
+  const Vector& gains = gains_[shift];
+  for (std::size_t k = 0; k < terms_.size(); ++k)
+    terms_[k] = chances_[k] * (1 + gains[k]) / (1 + chances_[k] * gains[k]);
+  defaults.clear();
+  double loss = 0;
+  for (std::size_t k = 0; k < terms_.size(); ++k) {
+    if (draws_[k] >= terms_[k]) continue;
+    defaults.emplace_back(names.places()[k], draws_[k] / terms_[k]);
+    loss += names.losses()[k];
+  }
+  for (std::size_t c = 0; c < shifts_.size(); ++c) {
+    const bool repeats = c > 0 && shifts_[c].tilt == shifts_[c - 1].tilt;
+    log_tilts[c] = repeats ? log_tilts[c - 1] : shifts_[c].tilt == 0 ? 0 : shifts_[c].tilt * loss - log_total(c);
+  }
+}
+
+double TiltedDefaults::log_total(std::size_t shift) {
+  for (std::size_t k = 0; k < terms_.size(); ++k) terms_[k] = chances_[k] * gains_[shift][k];
+  kernels().log1p(terms_.data(), terms_.size(), terms_.data());
+  return std::accumulate(terms_.begin(), terms_.end(), 0.0);
 }
 
 }  // namespace bfcopula::detail

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "copulas/sampled_states.hpp"
+#include "pricing/credit/importance.hpp"
 
 namespace bfcopula::detail {
 
@@ -24,6 +25,31 @@ class LargeNames {
   std::vector<std::uint32_t> places_;
   std::vector<std::uint8_t> is_large_;
   Vector losses_;
+};
+
+/// Their defaults under one shift of a proposal, and the likelihood of those under every shift.
+class TiltedDefaults {
+ public:
+  TiltedDefaults(const LargeNames& large, const SampledStates& states, const Proposal& proposal);
+
+  void draw(RandomKey key, std::uint64_t path, const double* state, std::size_t shift);
+
+  const LargeNames& names;
+  /// Each one's place, and a uniform level.
+  std::vector<std::pair<std::uint32_t, double>> defaults;
+  Vector log_tilts;
+
+ private:
+  /// The log of the mean of exp(tilt times loss), given the state.
+  double log_total(std::size_t shift);
+
+  const SampledStates& states_;
+  const std::vector<Proposal::Shift>& shifts_;
+  std::vector<Vector> gains_;
+  Vector chances_;
+  Vector terms_;
+  std::vector<std::uint64_t> rows_;
+  Vector draws_;
 };
 
 }  // namespace bfcopula::detail

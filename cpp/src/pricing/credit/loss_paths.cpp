@@ -1,7 +1,5 @@
 #include "pricing/credit/loss_paths.hpp"
 
-#include <numeric>
-
 #include "numerics/kernels.hpp"
 #include "numerics/parallel.hpp"
 #include "pricing/credit/importance.hpp"
@@ -15,63 +13,6 @@ namespace {
 constexpr std::size_t kMostNamesSampledWhole = 5000;
 /// The streams of a seed, apart from that of the copula's own sample.
 enum LossStream : std::uint64_t { kPilotStream = 1 << 20, kDriverStream, kDefaultStream, kLargeStream };
-
-/// The large names' defaults under one shift of a proposal, and their likelihood under every shift.
-class TiltedDefaults {
- public:
-  TiltedDefaults(const LargeNames& large, const SampledStates& states, const Proposal& proposal)
-      : names(large),
-        log_tilts(proposal.shifts().size()),
-        states_(states),
-        shifts_(proposal.shifts()),
-        chances_(large.places().size()),
-        terms_(chances_.size()),
-        rows_((chances_.size() + 1) / 2),
-        draws_(2 * rows_.size()) {
-    for (const Proposal::Shift& shift : shifts_) gains_.push_back(large.gains(shift.tilt));
-  }
-
-  void draw(RandomKey key, std::uint64_t index, const double* state, std::size_t shift) {
-    states_.chances(state, names.places(), chances_.data());
-    std::iota(rows_.begin(), rows_.end(), index << 24);
-    kernels().uniforms(substream(key, kLargeStream), rows_.data(), rows_.size(), 2, draws_.data());
-    const Vector& gains = gains_[shift];
-    for (std::size_t k = 0; k < terms_.size(); ++k)
-      terms_[k] = chances_[k] * (1 + gains[k]) / (1 + chances_[k] * gains[k]);
-    defaults.clear();
-    double loss = 0;
-    for (std::size_t k = 0; k < terms_.size(); ++k) {
-      if (draws_[k] >= terms_[k]) continue;
-      defaults.emplace_back(names.places()[k], draws_[k] / terms_[k]);
-      loss += names.losses()[k];
-    }
-    for (std::size_t c = 0; c < shifts_.size(); ++c) {
-      const bool repeats = c > 0 && shifts_[c].tilt == shifts_[c - 1].tilt;
-      log_tilts[c] = repeats ? log_tilts[c - 1] : shifts_[c].tilt == 0 ? 0 : shifts_[c].tilt * loss - log_total(c);
-    }
-  }
-
-  const LargeNames& names;
-  /// Each one's place, and a uniform level.
-  std::vector<std::pair<std::uint32_t, double>> defaults;
-  Vector log_tilts;
-
- private:
-  /// The log of the mean of exp(tilt times loss), given the state.
-  double log_total(std::size_t shift) {
-    for (std::size_t k = 0; k < terms_.size(); ++k) terms_[k] = chances_[k] * gains_[shift][k];
-    kernels().log1p(terms_.data(), terms_.size(), terms_.data());
-    return std::accumulate(terms_.begin(), terms_.end(), 0.0);
-  }
-
-  const SampledStates& states_;
-  const std::vector<Proposal::Shift>& shifts_;
-  std::vector<Vector> gains_;
-  Vector chances_;
-  Vector terms_;
-  std::vector<std::uint64_t> rows_;
-  Vector draws_;
-};
 
 const RecoveryTable* shared_law_of(const Severities& severities) {
   return severities.recoveries && severities.recoveries->tables.size() == 1 ? severities.recoveries->tables.data()
@@ -305,7 +246,7 @@ void LossPaths::visit(const Vector& shifts, std::uint64_t first, std::size_t cou
   const auto tilted = proposal.is_tilted() ? std::make_unique<TiltedDefaults>(*large_, *states_, proposal) : nullptr;
   for (std::size_t r = 0; r < count; ++r) {
     const double* const state = &states[r * states_->width];
-    if (tilted) tilted->draw(key, first + r, state, picks[r]);
+    if (tilted) tilted->draw(substream(key, kLargeStream), first + r, state, picks[r]);
     const double weight = proposal.weight(&drivers[r * states_->drivers], tilted ? tilted->log_tilts.data() : nullptr);
     take(drawer.draw(key, first + r, state, weight, tilted.get()));
   }
