@@ -99,8 +99,11 @@ std::map<std::string, Vector> recorded() {
 
 // The record is made in the default state, by `BFCOPULA_RECORD=1 bfcopula_tests -tc='every call*'`.
 TEST_CASE("every call gives the figures of x86-64 Linux in a hostile floating-point state, and leaves that state") {
-  const auto whole_tour = [] {
-    std::vector<Figures> tour = tour_of_models();
+  // Listed first, because libstdc++ grows a path by floating-point arithmetic, which would trap.
+  NamedFiles files;
+  for (const std::filesystem::path& file : saved_files()) files.emplace_back(file.stem().string(), file);
+  const auto whole_tour = [&] {
+    std::vector<Figures> tour = tour_of_models(files);
     for (Figures& figures : tour_of_interface()) tour.push_back(std::move(figures));
     return tour;
   };

@@ -175,11 +175,10 @@ Vector visit_insurance() {
 
 }  // namespace
 
-std::vector<Figures> tour_of_models() {
+std::vector<Figures> tour_of_models(const NamedFiles& files) {
   std::vector<Figures> all;
-  for (const std::filesystem::path& file : saved_files()) {
+  for (const auto& [name, file] : files) {
     const bf::Copula copula = bf::load(file);
-    const std::string name = file.stem().string();
     all.push_back({name + ".sample", kSampleTolerance, sample_of(copula, 3)});
     all.push_back(
         {name + ".tranche", kPriceTolerance, tranche_legs(copula, {{0.07}, 0.03}, {{1}, {0.4}}, {{0.1, 0.45}})});

@@ -1,8 +1,12 @@
 // Figures from the whole interface. The tour does no arithmetic of its own, so it can run with every trap on.
 #pragma once
 
+#include <filesystem>
 #include <string>
+#include <utility>
 #include <vector>
+
+using NamedFiles = std::vector<std::pair<std::string, std::filesystem::path>>;
 
 struct Figures {
   std::string name;
@@ -12,6 +16,6 @@ struct Figures {
 };
 
 /// Seeded samples and prices of every saved model, and of an index.
-std::vector<Figures> tour_of_models();
+std::vector<Figures> tour_of_models(const NamedFiles& files);
 /// Every other public function.
 std::vector<Figures> tour_of_interface();
