@@ -108,7 +108,9 @@ def test_elliptical_densities(df):
         if df is None
         else (stats.t(df), stats.multivariate_t(shape=CORR, df=df))
     )
-    expected = joint.logpdf(margin.ppf(u)) - margin.logpdf(margin.ppf(u)).sum(axis=1)
+    x = margin.ppf(u)
+    x -= (margin.cdf(x) - u) / margin.pdf(x)  # SciPy 1.15's t quantile has only ten digits
+    expected = joint.logpdf(x) - margin.logpdf(x).sum(axis=1)
     copula = bf.Gaussian(CORR) if df is None else bf.StudentT(CORR, df)
     assert_allclose(
         copula.logpdf(u), expected, rtol=1e-11, atol=1e-7 if df == 1e7 else 1e-11

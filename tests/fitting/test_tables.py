@@ -134,7 +134,7 @@ def test_every_container_gives_the_same_fit(fit):
         FRAME,
         FRAME.astype("Float64"),
         FRAME.astype(object),
-        FRAME.map(decimal.Decimal),
+        FRAME.apply(lambda column: column.map(decimal.Decimal)),
         pl.DataFrame(FRAME.to_dict("list")),
     ):
         result = fit(data)

@@ -5,6 +5,7 @@ import json
 import pickle
 from pathlib import Path
 
+import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
@@ -27,6 +28,8 @@ class Reader(pickle.Unpickler):
 
 @pytest.mark.parametrize("path", RELEASED, ids=lambda path: f"{path.parent.name}/{path.stem}")
 def test_released_pickles_open_whole_and_pickle_again_by_public_paths(path):
+    if b"MT19937" in path.read_bytes() and np.__version__.startswith("1."):
+        pytest.skip("it holds a SciPy law, whose generator from NumPy 2 no NumPy 1 can open")
     read = results.RESULTS[path.stem][1]
     expected = json.loads((path.parent / "expected.json").read_text())[path.stem]
     loaded = Reader(path.read_bytes()).load()

@@ -11,8 +11,9 @@ import bfcopula as bf
 from bfcopula.insurance import aggregate, stop_loss_premium
 from models import MODELS
 
+BINOMIAL = getattr(stats, "Binomial", stats.binom)  # the newer class needs SciPy 1.16
 DISCRETE = {
-    "newer": stats.Binomial(n=10, p=0.3),
+    "newer": BINOMIAL(n=10, p=0.3),
     "hypergeometric": stats.hypergeom(30, 10, 8),
     "heavy": stats.zipf(6),
     "two-sided": stats.dlaplace(0.8, loc=2),
@@ -90,7 +91,7 @@ def test_the_first_releases_empirical_margins_regain_their_atoms(data):
     ("margin", "value", "ranks"),
     [
         (stats.rv_discrete(values=([0, 1, 2], [0.9, 0.05, 0.05])), 0, (0, 0.9)),
-        (stats.Binomial(n=2, p=0.5), 1, (0.25, 0.75)),
+        (BINOMIAL(n=2, p=0.5), 1, (0.25, 0.75)),
         (bf.EmpiricalMargin([0] * 8 + [4] * 2), 4, (0.8, 1)),
         (Claims(), 3, (1 - 0.2 * np.exp(-3), 1)),
         (stats.expon(), (1, np.inf), (1 - np.exp(-1), 1)),
