@@ -110,6 +110,17 @@ def test_simd_levels_agree_to_rounding():
     )
     assert level == "baseline"
     assert_allclose(np.array(plain, float), np.array(widest, float), rtol=1e-11)
+
+
+def test_a_sample_agrees_across_simd_levels_to_twelve_digits():
+    script = "import bfcopula as bf; print(bf.build_info()['simd'], *bf.from_json(input()).rvs(400, rng=0).ravel())"
+    model = bf.Mixture([MODELS["student_t"], MODELS["bernstein_frechet"]], [0.5, 0.5])
+    forced = python(
+        script, input=model.to_json().replace("\n", ""), env={**os.environ, "BFCOPULA_SIMD": "baseline"}, check=True
+    )
+    level, *sample = forced.stdout.split()
+    assert level == "baseline"
+    assert_allclose(np.array(sample, float), model.rvs(400, rng=0).ravel(), rtol=1e-12)
     assert (
         "must be baseline, avx2 or avx512"
         in python("import bfcopula", env={**os.environ, "BFCOPULA_SIMD": "sse9"}).stderr
