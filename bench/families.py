@@ -98,11 +98,7 @@ def cell(job: Job) -> str:
         return "none"
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        try:
-            (result,) = timed(job, budget=0.2)
-        except ValueError as error:
-            print(error, file=sys.stderr)
-            return "refused"
+        (result,) = timed(job, budget=0.2)
     return str(result) + "*" * any(issubclass(own.category, bf.AccuracyWarning) for own in caught)
 
 

@@ -91,7 +91,7 @@ class EllipticalTrainer final : public Trainer {
       const double scale = (df_.value + double(u_.dim)) / total;
       for (std::size_t r = 0; r < u_.rows; ++r)
         precisions[r] = (weights != nullptr ? weights[r] : 1) * scale / (df_.value + forms_[r]);
-      pooled = scatter(precisions.data(), false);
+      pooled = scatter(precisions.data());
     }
     if (rest_) {
       Square unseen(u_.dim);
@@ -231,15 +231,17 @@ class EllipticalTrainer final : public Trainer {
   /// Equal weights need the normal scores only once, so they are not kept.
   Square normal_scatter(const double* weights) {
     if (weights == nullptr) {
-      if (plain_scatter_.size == 0) plain_scatter_ = scatter(nullptr, true);
+      if (plain_scatter_.size == 0) plain_scatter_ = scatter(nullptr);
       return plain_scatter_;
     }
     score_at(kInfinity);
-    return scatter(weights, false);
+    return scatter(weights);
   }
 
-  Square scatter(const double* weights, bool afresh) const {
+  /// Of the kept scores; or, without weights, of normal scores made afresh.
+  Square scatter(const double* weights) const {
     constexpr std::size_t kFreshRows = 256;
+    const bool afresh = weights == nullptr;
     const std::size_t n = u_.dim;
     const ScoreLaw normal(kInfinity);
     const std::size_t size = std::max(slab(), 8 * kFreshRows);

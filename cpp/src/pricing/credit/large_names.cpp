@@ -7,6 +7,13 @@
 
 namespace bfcopula::detail {
 
+namespace {
+
+/// The chance once its odds are multiplied by 1 + gain.
+double tilted_chance(double chance, double gain) { return chance * (1 + gain) / (1 + chance * gain); }
+
+}  // namespace
+
 LargeNames::LargeNames(const SampledStates& states, const Vector& mean_losses, const Vector& default_prob)
     : states_(states), is_large_(mean_losses.size()) {
   // Each is visited on every path, so they must be few, and together hold much of the names' own variance.
@@ -56,8 +63,7 @@ double LargeNames::tilt_for(const Vector& states, const Vector& weights, double 
     Vector tilted(count);
     for (std::size_t r = 0; r < weights.size(); ++r) {
       const double* const plain = &chances[r * count];
-      for (std::size_t k = 0; k < count; ++k)
-        tilted[k] += weights[r] * plain[k] * (1 + own[k]) / (1 + plain[k] * own[k]);
+      for (std::size_t k = 0; k < count; ++k) tilted[k] += weights[r] * tilted_chance(plain[k], own[k]);
     }
     (std::inner_product(tilted.begin(), tilted.end(), losses_.begin(), 0.0) < target ? low : high) = tilt;
   }
@@ -81,8 +87,7 @@ void TiltedDefaults::draw(RandomKey key, std::uint64_t path, const double* state
   std::iota(rows_.begin(), rows_.end(), path << 24);
   kernels().uniforms(key, rows_.data(), rows_.size(), 2, draws_.data());
   const Vector& gains = gains_[shift];
-  for (std::size_t k = 0; k < terms_.size(); ++k)
-    terms_[k] = chances_[k] * (1 + gains[k]) / (1 + chances_[k] * gains[k]);
+  for (std::size_t k = 0; k < terms_.size(); ++k) terms_[k] = tilted_chance(chances_[k], gains[k]);
   defaults.clear();
   double loss = 0;
   for (std::size_t k = 0; k < terms_.size(); ++k) {

@@ -201,13 +201,14 @@ std::size_t LossPaths::block() const {
   return states_ ? 256 : std::clamp<std::size_t>(16384 / dim / kTileRows, 1, 32) * kTileRows;
 }
 
+Vector LossPaths::states_of(const double* drivers, std::size_t count) const {
+  Vector states(count * states_->width);
+  states_->from_drivers(drivers, count, states.data());
+  return states;
+}
+
 Vector LossPaths::find_shifts() const {
   if (!states_) return {};
-  const auto states_of = [this](const double* drivers, std::size_t count) {
-    Vector states(count * states_->width);
-    states_->from_drivers(drivers, count, states.data());
-    return states;
-  };
   Vector large_losses(problem_.copula.dim());
   for (std::size_t k = 0; k < large_->places().size(); ++k)
     large_losses[states_->order[large_->places()[k]]] = large_->losses()[k];
@@ -240,8 +241,7 @@ void LossPaths::visit(const Vector& shifts, std::uint64_t first, std::size_t cou
   const Proposal proposal(shifts, states_->drivers);
   Indices picks;
   const Vector drivers = proposal.draw(substream(key, kDriverStream), consecutive_rows(first, count), &picks);
-  Vector states(count * states_->width);
-  states_->from_drivers(drivers.data(), count, states.data());
+  const Vector states = states_of(drivers.data(), count);
   DefaultDrawer drawer(problem_, *states_, losses_);
   const auto tilted = proposal.is_tilted() ? std::make_unique<TiltedDefaults>(*large_, *states_, proposal) : nullptr;
   for (std::size_t r = 0; r < count; ++r) {

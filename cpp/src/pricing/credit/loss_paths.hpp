@@ -34,6 +34,7 @@ class LossPaths {
              const std::function<void(const LossPath&)>& take) const;
 
  private:
+  Vector states_of(const double* drivers, std::size_t count) const;
   void visit_samples(std::uint64_t first, std::size_t count, const std::function<void(const LossPath&)>& take) const;
 
   const LossProblem& problem_;
