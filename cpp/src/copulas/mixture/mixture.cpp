@@ -1,5 +1,7 @@
 // Distorted mixtures: the sum of weight times component(its distortion of u).
 // Plain mixtures and the distorted GAB copula of Shao and Zhang are both this one mechanism.
+#include <numeric>
+
 #include "bfcopula/families.hpp"
 #include "copulas/likelihood.hpp"
 #include "copulas/mixture/blended_walk.hpp"
