@@ -23,7 +23,6 @@ constexpr std::size_t kDeepestNesting = 64;
 using Columns = std::vector<std::size_t>;
 /// The number of cells along each axis of a grid.
 using Degrees = std::vector<std::size_t>;
-using Indices = std::vector<std::size_t>;
 using Flags = std::vector<bool>;
 
 /// Row-major points. Nested models pass `complement`, since 1 - u may have lost its digits; otherwise it is null.

@@ -10,6 +10,7 @@
 namespace bfcopula::detail {
 
 using Vector = std::vector<double>;
+using Indices = std::vector<std::size_t>;
 
 constexpr double kInfinity = std::numeric_limits<double>::infinity();
 constexpr double kNaN = std::numeric_limits<double>::quiet_NaN();
