@@ -39,6 +39,18 @@ TEST_CASE("a file with any name is replaced whole, byte for byte") {
   CHECK(std::distance(fs::directory_iterator(folder.path), {}) == 1);
 }
 
+TEST_CASE("a file's hard links follow it") {
+  const Folder folder;
+  const fs::path file = folder.path / "model.json";
+  const fs::path link = folder.path / "link.json";
+  bf::save(bf::bernstein_frechet(Vector(40, 0.5), {}, 9), file);
+  fs::create_hard_link(file, link);
+  bf::save(bf::clayton(2), file);
+  std::ifstream stream(link, std::ios::binary);
+  CHECK(std::string(std::istreambuf_iterator<char>(stream), {}) == bf::to_json(bf::clayton(2)));
+  CHECK(std::distance(fs::directory_iterator(folder.path), {}) == 2);
+}
+
 TEST_CASE("a file that cannot be used gives its errno and its name, and the old one stays") {
   const Folder folder;
   const auto [code, message] = file_error_of([&] { bf::load(folder.path / fs::u8path("模型.json")); });

@@ -67,6 +67,19 @@ std::filesystem::path behind_links(const std::filesystem::path& path) {
   return name.empty() ? path : std::filesystem::path(name);
 }
 
+/// Writes from the start of the file, and ends it there.
+bool write_all(const File& file, std::string_view contents) {
+  DWORD written = 0;
+  return WriteFile(file.handle, contents.data(), DWORD(contents.size()), &written, nullptr) &&
+         written == contents.size() && SetEndOfFile(file.handle) && FlushFileBuffers(file.handle);
+}
+
+bool has_hard_links(const std::filesystem::path& path) {
+  const File file(path, 0, OPEN_EXISTING);
+  BY_HANDLE_FILE_INFORMATION facts{};
+  return file.is_open() && GetFileInformationByHandle(file.handle, &facts) && facts.nNumberOfLinks > 1;
+}
+
 /// Writes a new file beside the target, and returns its path.
 std::filesystem::path write_draft(std::filesystem::path draft, std::string_view contents,
                                   const std::filesystem::path& shown) {
@@ -77,10 +90,7 @@ std::filesystem::path write_draft(std::filesystem::path draft, std::string_view 
     file.emplace(draft, GENERIC_WRITE, CREATE_NEW);
   } while (!file->is_open() && GetLastError() == ERROR_FILE_EXISTS);
   if (!file->is_open()) fail_with_last_error("write", shown);
-  DWORD written = 0;
-  if (WriteFile(file->handle, contents.data(), DWORD(contents.size()), &written, nullptr) &&
-      written == contents.size() && FlushFileBuffers(file->handle))
-    return draft;
+  if (write_all(*file, contents)) return draft;
   const int code = errno_of(GetLastError());
   DeleteFileW(draft.c_str());
   fail("write", shown, code);
@@ -95,6 +105,13 @@ void replace_whole_file(const std::filesystem::path& path, std::string_view cont
     if ((old & FILE_ATTRIBUTE_READONLY) != 0) fail("replace", path, EACCES);
   }
   const std::filesystem::path draft = write_draft(target, contents, path);
+  if (has_hard_links(target)) {
+    // A new file would leave the links behind. The draft has shown that the text fits.
+    DeleteFileW(draft.c_str());
+    const File file(target, GENERIC_WRITE, OPEN_EXISTING);
+    if (!file.is_open() || !write_all(file, contents)) fail_with_last_error("write", path);
+    return;
+  }
   if (MoveFileExW(draft.c_str(), target.c_str(), MOVEFILE_REPLACE_EXISTING | MOVEFILE_WRITE_THROUGH)) return;
   const int code = errno_of(GetLastError());
   DeleteFileW(draft.c_str());
