@@ -32,6 +32,20 @@ TEST_CASE("every iTraxx date reprices from its saved model" * doctest::test_suit
   }
 }
 
+TEST_CASE("discount factors may start today, and fall at more than 100% a year") {
+  const credit::Curve steep = credit::Curve::from_factors({0, 1}, {1, std::exp(-1.26)});
+  const credit::Schedule year = credit::Schedule::regular(1);
+  CHECK(credit::price_cds(0.2, 0.25, year, steep).protection == Approx(0.75 * 0.2 * -std::expm1(-1.46) / 1.46));
+  CHECK_THROWS_AS(credit::price_cds(0.2, 0.25, year, 1.26), bf::InvalidArgument);
+  CHECK_THROWS_AS(credit::price_cds(0.2, 0.25, year, credit::Curve::from_factors({1}, {97})), bf::InvalidArgument);
+  CHECK_THROWS_AS(credit::Curve::from_factors({0, 1}, {0.99, 0.97}), bf::InvalidArgument);
+}
+
+TEST_CASE("a name near default may have a par spread above 100%") {
+  CHECK(credit::bootstrap_hazard({5}, {2.1}, 0.4, 0.0).rates()[0] == Approx(2.1 / 0.6));
+  CHECK_THROWS_AS(credit::bootstrap_hazard({5}, {60}, 0.4, 0.0), bf::InvalidArgument);
+}
+
 TEST_CASE("the standard calendar skips weekends and holidays") {
   // 2025-11-19 is day 20411. 20 December 2025 and 20 June 2026 are Saturdays.
   const credit::SwapDays days = credit::SwapDays::standard(20411, 20624);

@@ -7,6 +7,10 @@
 #include "bfcopula/errors.hpp"
 #include "bfcopula/view.hpp"
 
+namespace bfcopula::detail {
+struct CurveOrigin;
+}  // namespace bfcopula::detail
+
 namespace bfcopula::credit {
 
 /// A piecewise-constant rate a year: a hazard rate, or a continuously compounded forward rate.
@@ -16,7 +20,9 @@ class BFCOPULA_API Curve {
   Curve(double rate = 0);
   /// rates[k] holds up to times[k]. The last rate also holds beyond the last time.
   Curve(std::vector<double> times, std::vector<double> rates);
-  /// The curve through discount factors or survival probabilities, log-linear between them.
+  /// The curve through discount factors or survival probabilities, log-linear between them. The first row may be
+  /// today's, with a time of 0 and a factor of 1. Only such a curve may discount at more than 100% a year: any other
+  /// is then refused, as a percentage.
   static Curve from_factors(std::vector<double> times, const std::vector<double>& factors);
 
   const std::vector<double>& times() const { return times_; }
@@ -28,8 +34,11 @@ class BFCOPULA_API Curve {
   double factor(double time) const;
 
  private:
+  friend struct detail::CurveOrigin;
+
   std::vector<double> times_;
   std::vector<double> rates_;
+  bool from_factors_ = false;
 };
 
 /// When the premium is paid. `accrued` is `arrears` plus the premium accrued at each loss.
@@ -58,10 +67,12 @@ class BFCOPULA_API Schedule {
   static Schedule regular(double maturity, double frequency = 4, Premium premium = Premium::accrued, double start = 0);
   /// The conventions of the ISDA standard model. Today is the trade date, and a year has 365 days. Premium accrues
   /// ACT/360. The first coupon is paid in full, and what accrued before the step-in date, a day after the trade, is
-  /// refunded at settlement. Legs are clean, and valued at settlement.
+  /// refunded at settlement. Legs are clean, and valued at settlement. A date stands for the end of its day, so
+  /// protection from a first day d has a `start` of (d - 1 - trade) / 365.
   static Schedule dated(const SwapDays& days, double start = 0);
   /// SwapDays::standard, for dates written as "2025-11-19". `maturity` may be a tenor such as "5Y" or "6M", which
-  /// counts from 20 June for a trade from 20 March, and from 20 December for one from 20 September.
+  /// counts from 20 June for a trade from 20 March, and from 20 December for one from 20 September. Before 21
+  /// December 2015 single names rolled quarterly, so give theirs as dates.
   static Schedule standard(std::string_view trade, std::string_view maturity,
                            const std::vector<std::string>& holidays = {}, double start = 0);
   /// Empty `accruals` are the gaps between the times.

@@ -30,6 +30,12 @@ std::string column_label(const std::vector<std::string>& names, std::size_t colu
   return column < names.size() ? text(noun, " '", names[column], "'") : text(noun, " ", column);
 }
 
+const char* unit_advice(double share) {
+  const double size = std::abs(share);
+  if (size > 100 && size <= 1e4) return ". Is it in basis points? Divide it by 10000";
+  return size > 1 && size <= 100 ? ". Is it a percentage? Divide it by 100" : "";
+}
+
 void require_unit_values(MatrixView<const double> values, const char* argument, const std::vector<std::string>& names,
                          bool allow_missing, const char* advice) {
   const std::size_t size = values.rows() * values.cols();

@@ -45,6 +45,9 @@ void require(bool holds, const Pieces&... pieces) {
 /// "column 'wti'" where there are names, and "column 2" otherwise.
 std::string column_label(const std::vector<std::string>& names, std::size_t column, const char* noun = "column");
 
+/// Ends a message about a share that is too large with the unit that it is probably in. Empty for any other value.
+const char* unit_advice(double share);
+
 /// Requires every value to lie in [0, 1], or to be NaN if that is allowed. `advice` ends the message for a bad range.
 void require_unit_values(MatrixView<const double> values, const char* argument, const std::vector<std::string>& names,
                          bool allow_missing = false, const char* advice = "");

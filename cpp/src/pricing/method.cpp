@@ -33,8 +33,7 @@ bool moves_recovery(const Copula& copula) {
 }
 
 Probability checked_level(double level) {
-  require(level > 0 && level < 1, "level must lie strictly between 0 and 1, but is ", level,
-          level > 1 ? ". Is it a percentage? Divide it by 100" : "");
+  require(level > 0 && level < 1, "level must lie strictly between 0 and 1, but is ", level, unit_advice(level));
   return Probability::of(level);
 }
 

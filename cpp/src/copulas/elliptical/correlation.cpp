@@ -29,7 +29,8 @@ void snap(Square& matrix) {
     require(std::isfinite(matrix.values[k]), "corr must be finite, but holds ", matrix.values[k]);
   for (std::size_t i = 0; i < matrix.size; ++i) {
     require(std::abs(matrix(i, i) - 1) <= kRoundingSlack, "corr must have a unit diagonal, but entry (", i, ", ", i,
-            ") is ", matrix(i, i), "; is it a covariance matrix?");
+            ") is ", matrix(i, i),
+            matrix(i, i) == 100 ? ". Is it in percentages? Divide it by 100" : "; is it a covariance matrix?");
     matrix(i, i) = 1;
   }
   std::string asymmetry;

@@ -76,7 +76,8 @@ class Mixture final : public Model {
       require(weights_[c] >= -kRoundingSlack, "weights[", c, "] is ", weights_[c], ", but must not be negative");
       total += weights_[c] = std::max(weights_[c], 0.0);
     }
-    require(std::abs(total - 1) <= kRoundingSlack, "weights must sum to 1, but sum to ", total);
+    require(std::abs(total - 1) <= kRoundingSlack, "weights must sum to 1, but sum to ", total,
+            std::abs(total - 100) < 1 ? ". Are they percentages? Divide them by 100" : "");
     Vector shares = weights_;
     for (double& share : shares) share /= total;
     std::vector<Warps> warps = component_warps(distortions_, shares, dim());

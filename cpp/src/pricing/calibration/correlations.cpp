@@ -202,9 +202,9 @@ BaseCorrelation::BaseCorrelation(Vector detach, Vector correlations, GaussianPoo
           ", and correlations ", correlations_.size());
   for (std::size_t k = 0; k < detach_.size(); ++k) {
     require(detach_[k] > (k > 0 ? detach_[k - 1] : 0) && detach_[k] <= 1, "detach must rise within (0, 1], but entry ",
-            k, " is ", detach_[k]);
+            k, " is ", detach_[k], unit_advice(detach_[k]));
     require(correlations_[k] >= 0 && correlations_[k] <= 1, "correlations must lie in [0, 1], but entry ", k, " is ",
-            correlations_[k]);
+            correlations_[k], unit_advice(correlations_[k]));
   }
 }
 

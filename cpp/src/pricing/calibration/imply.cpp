@@ -283,11 +283,12 @@ std::vector<credit::Price> quoted_prices(const Copula& copula, const credit::Mar
 
 double quoted_protection(const TrancheQuote& quote, const credit::Curve& discount) {
   const std::string label = text("the quote from ", quote.tranche.attach, " to ", quote.tranche.detach);
-  require(quote.spread >= 0 && quote.spread <= 2, "the spread of ", label, " must lie in [0, 2] a year, but is ",
-          quote.spread);
+  require(quote.spread >= 0 && quote.spread <= kMaxSpread, "the spread of ", label, " must lie in [0, ", kMaxSpread,
+          "] a year, but is ", quote.spread, quote.spread > 0 ? ". Is it in basis points? Divide it by 10000" : "");
   require(quote.width >= 0 && std::isfinite(quote.width), "the width of ", label, " must not be negative, but is ",
           quote.width);
-  require(std::abs(quote.upfront) <= 1, "the upfront of ", label, " must lie in [-1, 1], but is ", quote.upfront);
+  require(std::abs(quote.upfront) <= 1, "the upfront of ", label, " must lie in [-1, 1], but is ", quote.upfront,
+          unit_advice(quote.upfront));
   const Function miss = [&](double rate) {
     return swap_legs(rate, 0, quote.schedule, discount).upfront(quote.spread) - quote.upfront;
   };

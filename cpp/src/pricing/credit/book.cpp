@@ -15,8 +15,7 @@ Flags defaulted_names(const Copula& copula, const credit::Market& market) {
     const std::string label = column_label(copula.names(), past.name, "name");
     require(!gone[past.name], "defaulted holds ", label, " twice");
     require(past.recovery >= 0 && past.recovery <= 1, "the recovery of the defaulted ", label,
-            " must lie in [0, 1], but is ", past.recovery,
-            past.recovery > 1 ? ". Is it a percentage? Divide it by 100" : "");
+            " must lie in [0, 1], but is ", past.recovery, unit_advice(past.recovery));
     gone[past.name] = true;
   }
   return gone;

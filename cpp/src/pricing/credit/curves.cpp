@@ -17,6 +17,16 @@ void require_hazard(const credit::Curve& hazard, const std::string& label) {
   for (const double rate : hazard.rates()) require(rate >= 0, label, " must not be negative, but is ", rate);
 }
 
+void require_discount(const credit::Curve& discount, const char* label) {
+  const bool from_factors = CurveOrigin::is_factors(discount);
+  for (const double rate : discount.rates()) {
+    require(!from_factors || rate >= -1, "the discount factors rise at a rate of ", -rate,
+            " a year. Are they percentages? Divide them by 100");
+    require(from_factors || std::abs(rate) <= 1, label, " is ", rate, " a year", unit_advice(rate),
+            ". For rates that are truly this high, make the curve with from_factors");
+  }
+}
+
 double cumulative_rate(const credit::Curve& curve, double time) {
   const Vector& times = curve.times();
   const Vector& rates = curve.rates();
@@ -50,7 +60,9 @@ credit::Curve adjusted(const credit::Curve& curve, const Vector& ends, const Vec
     const auto piece = std::size_t(std::lower_bound(ends.begin(), ends.end() - 1, time) - ends.begin());
     rates.push_back(curve.rate(time) * factors[piece] + shifts[piece]);
   }
-  return {std::move(times), std::move(rates)};
+  credit::Curve result(std::move(times), std::move(rates));
+  CurveOrigin::inherit(result, curve);
+  return result;
 }
 
 }  // namespace bfcopula::detail
@@ -74,17 +86,28 @@ Curve::Curve(std::vector<double> times, std::vector<double> rates)
 
 Curve Curve::from_factors(std::vector<double> times, const std::vector<double>& factors) {
   const FloatScope arithmetic;
-  require_rising_times(times, "times");
   require(factors.size() == times.size(), "times has length ", times.size(), ", but factors has length ",
           factors.size());
-  Vector rates;
   for (std::size_t k = 0; k < times.size(); ++k) {
     require(factors[k] > 0 && std::isfinite(factors[k]), "factors must be positive and finite, but entry ", k, " is ",
             factors[k]);
-    rates.push_back(k == 0 ? -std::log(factors[0]) / times[0]
-                           : std::log(factors[k - 1] / factors[k]) / (times[k] - times[k - 1]));
   }
-  return {std::move(times), std::move(rates)};
+  const bool starts_today = times.size() > 1 && times[0] == 0;
+  if (starts_today) {
+    require(std::abs(factors[0] - 1) <= kRoundingSlack, "the factor at time 0 must be 1, but is ", factors[0],
+            factors[0] == 100 ? ". Are they percentages? Divide them by 100" : "");
+    times.erase(times.begin());
+  }
+  require_rising_times(times, starts_today ? "the times after 0" : "times");
+  const double* later = factors.data() + (starts_today ? 1 : 0);
+  Vector rates;
+  for (std::size_t k = 0; k < times.size(); ++k) {
+    rates.push_back(k == 0 ? -std::log(later[0]) / times[0]
+                           : std::log(later[k - 1] / later[k]) / (times[k] - times[k - 1]));
+  }
+  Curve curve(std::move(times), std::move(rates));
+  curve.from_factors_ = true;
+  return curve;
 }
 
 double Curve::rate(double time) const {

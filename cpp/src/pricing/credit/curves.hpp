@@ -7,10 +7,22 @@
 
 namespace bfcopula::detail {
 
+/// The largest running spread a year. Names near default are quoted above 1, and beyond this it is in basis points.
+constexpr double kMaxSpread = 10;
+
+/// Whether a curve was made from factors, whose rates cannot be percentages by mistake.
+struct CurveOrigin {
+  static bool is_factors(const credit::Curve& curve) { return curve.from_factors_; }
+  static void inherit(credit::Curve& curve, const credit::Curve& source) { curve.from_factors_ = source.from_factors_; }
+};
+
 void require_rising_times(const Vector& times, const char* argument);
 
 /// Requires rates that are not negative. `label` names the curve.
 void require_hazard(const credit::Curve& hazard, const std::string& label);
+
+/// Requires rates that are not percentages. `label` names the rate.
+void require_discount(const credit::Curve& discount, const char* label);
 
 /// Curve::integral without its checks, for inner loops.
 double cumulative_rate(const credit::Curve& curve, double time);

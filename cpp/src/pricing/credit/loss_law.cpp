@@ -129,8 +129,7 @@ Measure LossLaw::tranche_loss_with_error(double attach, double detach) const {
 
 Measure LossLaw::rating_default_rate_with_error(double target) const {
   const FloatScope arithmetic;
-  require(target >= 0 && target <= 1, "target must lie in [0, 1], but is ", target,
-          target > 1 ? ". Is it a percentage? Divide it by 100" : "");
+  require(target >= 0 && target <= 1, "target must lie in [0, 1], but is ", target, unit_advice(target));
   return as_share(data_->solution.tail.quantile(Probability::of(target).flipped(), 0), notional());
 }
 

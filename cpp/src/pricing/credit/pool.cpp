@@ -7,8 +7,7 @@ Vector checked_shares(const Copula& copula, const Vector& values, const char* ar
   for (std::size_t i = 0; i < shares.size(); ++i) {
     if (shares[i] >= 0 && shares[i] <= 1) continue;
     throw InvalidArgument(text(argument, " must lie in [0, 1], but is ", shares[i], " for ",
-                               column_label(copula.names(), i, "name"),
-                               shares[i] > 1 ? ". Is it a percentage? Divide it by 100" : ""));
+                               column_label(copula.names(), i, "name"), unit_advice(shares[i])));
   }
   return shares;
 }
@@ -57,7 +56,10 @@ Amounts::Amounts(const Copula& copula, const credit::Pool& pool)
 
 void require_tranche(double attach, double detach) {
   require(attach >= 0 && detach <= 1, "attach and detach are shares of the pool and must lie in [0, 1], but are ",
-          attach, " and ", detach, detach > 1 ? ". Are they percentages? Divide them by 100" : "");
+          attach, " and ", detach,
+          detach > 100 ? ". Are they amounts? Divide them by the pool's notional"
+          : detach > 1 ? ". Are they percentages? Divide them by 100"
+                       : "");
   require(attach < detach, "attach must be below detach, but attach is ", attach, " and detach is ", detach);
 }
 

@@ -8,9 +8,7 @@ namespace bfcopula::detail {
 
 PremiumLeg::PremiumLeg(const credit::Schedule& dates, const credit::Curve& curve)
     : schedule(dates), discount(curve), earned_{0}, settlement_discount_(curve.factor(dates.settlement())) {
-  for (const double rate : curve.rates()) {
-    require(std::abs(rate) <= 1, "the discount rate is ", rate, " a year. Is it a percentage? Divide it by 100");
-  }
+  require_discount(curve, "the discount rate");
   for (std::size_t period = 0; period < dates.times().size(); ++period) {
     const double paid_at = dates.periods()[period].payment;
     earned_.push_back(earned_.back() + dates.accruals()[period] * curve.factor(paid_at));

@@ -42,8 +42,7 @@ using namespace detail;
 namespace {
 
 void require_recovery(double recovery) {
-  require(recovery >= 0 && recovery <= 1, "recovery must lie in [0, 1], but is ", recovery,
-          recovery > 1 ? ". Is it a percentage? Divide it by 100" : "");
+  require(recovery >= 0 && recovery <= 1, "recovery must lie in [0, 1], but is ", recovery, unit_advice(recovery));
 }
 
 Vector maturities_of(const std::vector<SwapQuote>& quotes) {
@@ -56,11 +55,13 @@ Vector maturities_of(const std::vector<SwapQuote>& quotes) {
 /// The level of hazard, from 0 to `most`, at which the swap whose legs these are meets its quote.
 double level_for(const SwapQuote& quote, const std::function<Legs(double)>& legs, double guess, double most) {
   const double tenor = quote.schedule.maturity();
+  require(!std::isnan(quote.spread + quote.upfront), "the quote at tenor ", tenor,
+          " is missing (NaN); leave that tenor out");
   require(quote.spread >= 0, "the spread at tenor ", tenor, " is ", quote.spread, ", which implies a negative hazard");
-  require(quote.spread <= 2, "the spread at tenor ", tenor, " is ", quote.spread,
-          " a year. Is it in basis points? Divide it by 10000");
+  require(quote.spread <= kMaxSpread, "the spread at tenor ", tenor, " is ", quote.spread,
+          " a year. Is it in basis points? Divide it by 10000. For a name so near default, give its upfront");
   require(std::abs(quote.upfront) <= 1, "the upfront at tenor ", tenor, " is a share of the notional, but is ",
-          quote.upfront, ". Is it a percentage? Divide it by 100");
+          quote.upfront, unit_advice(quote.upfront));
   const char* kind = quote.upfront != 0 ? "upfront" : "spread";
   const double shown = quote.upfront != 0 ? quote.upfront : quote.spread;
   const Function miss = [&](double level) { return legs(level).upfront(quote.spread) - quote.upfront; };

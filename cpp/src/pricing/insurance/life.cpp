@@ -3,6 +3,7 @@
 #include "bfcopula/insurance.hpp"
 #include "numerics/float_scope.hpp"
 #include "numerics/parallel.hpp"
+#include "pricing/credit/curves.hpp"
 #include "pricing/method.hpp"
 #include "pricing/paths.hpp"
 #include "pricing/simulated_mean.hpp"
@@ -256,8 +257,7 @@ Measure joint_life_value(const Copula& copula, const std::vector<std::vector<dou
           contract.frequency);
   require(contract.status != Status::reversionary || (copula.dim() >= 2 && !is_insurance(contract.benefit)),
           "the reversionary status is for an annuity on at least 2 lives");
-  for (const double rate : discount.rates())
-    require(std::abs(rate) <= 1, "force_of_interest is ", rate, " a year. Is it a percentage? Divide it by 100");
+  require_discount(discount, "force_of_interest");
   const Lives lives(copula, mortality, contract);
   const LifeValuation valuation(copula, lives, discount, contract);
 
