@@ -4,21 +4,26 @@ from __future__ import annotations
 
 import inspect
 import os
-from collections.abc import Callable, Container, Iterable
-from typing import Any, ClassVar, Self
+from collections.abc import Callable, Container, Iterable, Sequence
+from typing import Any, ClassVar, Self, TypeAlias
 
 import numpy as np
 
 from . import _core
+from ._support.alignment import model_order, shared_labels, warn_of_position
+from ._support.columns import Column, is_exchangeable
 from ._support.dependence import Dependence
 from ._support.evaluation import Evaluation
 from ._support.files import parse_object, path_bytes, read_again
 from ._support.foreign import Adapter, draw
-from ._support.frames import Column, Names, checked_names
 from ._support.inputs import whole_number
+from ._support.labels import Labels, Names, names_of, read_names
 from ._support.refit import FitMethod
 from ._support.sampling import Sampling
 from ._support.text import short
+
+#: A model's `names` argument: as the user lists them, or the labels of the table that it is built from.
+Naming: TypeAlias = Labels | Iterable[object] | None
 
 #: The readers of what is saved around a copula, by the value of "format". Each is added by the module that writes it.
 OTHER_FORMATS: dict[str, Callable[[dict[str, Any]], Any]] = {}
@@ -38,6 +43,9 @@ class Copula(Evaluation, Sampling, Dependence):
     _family: ClassVar[str]
     _classes: ClassVar[dict[str, type[Copula]]] = {}
     _Adapter: ClassVar[type[Adapter]] = Adapter
+    _Labels: ClassVar[type[Labels]] = Labels
+
+    _names: Names
 
     def __init_subclass__(cls, family: str | None = None) -> None:
         if family is not None:
@@ -46,18 +54,22 @@ class Copula(Evaluation, Sampling, Dependence):
         if isinstance(fit := vars(cls).get("fit"), classmethod) and cls.__module__.startswith(f"{__package__}."):
             setattr(cls, "fit", FitMethod(fit.__func__))  # noqa: B010
 
-    def _adopt(self, handle: _core.Handle, names: Iterable[object] | None = None) -> None:
-        if names is not None:
-            handle = handle.with_names(checked_names(names) or ())
-        vars(self).update(_handle=handle, _dim=handle.dim, _names=tuple(handle.names) or None)
+    def _adopt(self, handle: _core.Handle, names: Naming = None) -> None:
+        """Without `names`, it keeps those of the handle."""
+        labels = read_names(names)
+        if names is None:
+            labels = Labels(own, True) if (own := tuple(handle.names)) else None
+        else:
+            handle = handle.with_names(names_of(labels) or ())
+        vars(self).update(_handle=handle, _dim=handle.dim, _labels=labels, _names=names_of(labels))
 
-    def _build(self, names: Iterable[object] | None, **fields: Any) -> None:
+    def _build(self, names: Naming, **fields: Any) -> None:
         self._adopt(_core.build(self._family, fields), names)
 
     @classmethod
-    def _from_handle(cls, handle: _core.Handle) -> Self:
+    def _from_handle(cls, handle: _core.Handle, names: Naming = None) -> Self:
         copula = cls.__new__(cls)
-        copula._adopt(handle)
+        copula._adopt(handle, names)
         return copula
 
     def _field(self, name: str) -> Any:
@@ -97,7 +109,14 @@ class Copula(Evaluation, Sampling, Dependence):
         Returns:
             A new copula of the same family.
         """
-        return self._from_handle(self._handle.with_names(checked_names(names) or ()))
+        return self._with_labels(names)
+
+    def _with_labels(self, labels: Naming) -> Self:
+        return self._from_handle(self._handle, () if labels is None else labels)
+
+    def _shared_labels(self, **arguments: Any) -> Labels | None:
+        """The labels of this model's columns, in a call whose `arguments` have an entry for each."""
+        return shared_labels(self._labels, arguments, lambda: is_exchangeable(self._handle))
 
     def marginal(self, columns: Column | Iterable[Column]) -> Copula:
         """The copula of some columns.
@@ -111,7 +130,11 @@ class Copula(Evaluation, Sampling, Dependence):
         >>> bf.Clayton(2, dim=3, names=["a", "b", "c"]).marginal(["c", "a"]).names
         ('c', 'a')
         """
-        return model_of(self._handle.marginal(self._columns(columns)))
+        return self._marginal(self._columns(columns))
+
+    def _marginal(self, positions: list[int]) -> Copula:
+        handle = self._handle.marginal(positions)
+        return model_of(handle, None if self._labels is None else self._labels.take(positions, bool(self._names)))
 
     def reflect(self, columns: Column | Iterable[Column]) -> Copula:
         """The copula with U replaced by 1 - U in these columns.
@@ -125,7 +148,7 @@ class Copula(Evaluation, Sampling, Dependence):
         >>> round(float(bf.Gaussian(0.5).reflect(0).kendall_tau()[0, 1]), 6)
         -0.333333
         """
-        return model_of(self._handle.reflect(self._columns(columns)))
+        return model_of(self._handle.reflect(self._columns(columns)), self._labels)
 
     def survival(self) -> Copula:
         """The copula of 1 - U.
@@ -133,7 +156,7 @@ class Copula(Evaluation, Sampling, Dependence):
         Returns:
             The copula with every column reflected, whose `cdf(u)` is this one's `sf(1 - u)`.
         """
-        return self.reflect(range(self._dim))
+        return model_of(self._handle.reflect(list(range(self._dim))), self._labels)
 
     def to_json(self) -> str:
         """The model in the versioned JSON format, which the C++ library reads too.
@@ -157,9 +180,13 @@ class Copula(Evaluation, Sampling, Dependence):
 
     def __reduce__(self) -> tuple[Any, ...]:
         saved = self._saved()
+        state = None if self._labels is None or self._labels.is_just_names else {"labels": self._labels}
         if saved is not None:
-            return from_json, (saved,)
-        return Copula._from_parts, (self._family, self._parts(), self._names)
+            return from_json, (saved,), state
+        return Copula._from_parts, (self._family, self._parts(), self._names), state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._labels = state["labels"]
 
     @staticmethod
     def _from_parts(family: str, parts: dict[str, Any], names: Names) -> Copula:
@@ -193,7 +220,14 @@ class Copula(Evaluation, Sampling, Dependence):
     def _arguments(self) -> dict[str, Any]:
         """The constructor's arguments that give this copula, less its names."""
         keys = [key for key in inspect.signature(type(self)).parameters if key not in ("names", "nearest")]
-        return {key: value for key in keys if (value := getattr(self, key)) is not None}
+        # The parts are given as they are held, without this model's labels.
+        bare = self._with_labels(None)
+        return {key: value for key in keys if (value := getattr(bare, key)) is not None}
+
+    def _labelled_part(self, handle: _core.Handle) -> Any:
+        """A part that has this model's columns, and so takes its labels."""
+        part = wrap(handle)
+        return part._with_labels(self._labels) if isinstance(part, Copula) and self._labels is not None else part
 
     def _structure(self, given: Container[str]) -> dict[str, Any]:
         """The arguments of `fit` that keep this model's structure, for a call that has `given` some itself."""
@@ -204,16 +238,16 @@ class Copula(Evaluation, Sampling, Dependence):
         return repr(self.with_names(None))
 
     def _row_labels(self) -> tuple[str, ...]:
-        return self._names or tuple(map(str, range(self._dim)))
+        return tuple(map(str, range(self._dim))) if self._labels is None else self._labels.text
 
 
 class HoldsCopula:
     """A result that has `cdf` and `rvs`, but must not be taken for a user's own copula."""
 
 
-def model_of(handle: _core.Handle) -> Copula:
+def model_of(handle: _core.Handle, labels: Labels | None = None) -> Copula:
     """The handle's copula, in its own class."""
-    return Copula._classes[handle.family]._from_handle(handle)
+    return Copula._classes[handle.family]._from_handle(handle, labels)
 
 
 def wrap(handle: _core.Handle) -> Any:
@@ -237,6 +271,25 @@ def as_handle(model: Any, argument: str) -> _core.Handle:
         return handle_of(model, f"{argument}, unless it is an object with cdf and rvs,")
     width = whole_number(model.dim, f"{argument}.dim", 1) if hasattr(model, "dim") else draw(model, 2, [0]).shape[1]
     return _core.foreign(Adapter(model, width, range(width)))
+
+
+def in_one_order(parts: Sequence[Any], argument: str) -> tuple[list[Any], Labels | None]:
+    """The parts of a model with their columns matched, and the labels that they share."""
+    labelled = [part._labels for part in parts if isinstance(part, Copula) and part._labels is not None]
+    if not labelled:
+        return list(parts), None
+    labels = next((own for own in labelled if own.names), labelled[0])
+
+    def matched(part: Any) -> Any:
+        # The core refuses parts whose names or dimensions differ.
+        if not isinstance(part, Copula) or part.names or part.dim != len(labels):
+            return part
+        if part._labels is None and labels.is_shuffled and not is_exchangeable(part._handle):
+            warn_of_position(argument, labels, f"the {type(part).__name__}")
+        order = model_order(part._labels, labels, argument)
+        return part if order is None else part._marginal(order.tolist())
+
+    return [matched(part) for part in parts], labels
 
 
 def from_json(text: str | bytes) -> Copula | Any:

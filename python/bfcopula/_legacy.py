@@ -45,7 +45,9 @@ class _LossProblem(NamedTuple):
             "seed": seed,
             "unit": unit,
         }
-        return Problem(self.copula, self.default_prob, self.exposure, self.recovery, options, self.copula.names).solve()
+        return Problem(
+            self.copula, self.default_prob, self.exposure, self.recovery, options, self.copula._labels
+        ).solve()
 
 
 #: Each former module's private classes. Its public ones are found in the package that holds it.

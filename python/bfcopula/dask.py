@@ -8,6 +8,8 @@ share a SIMD level for equality to the last bit.
 from __future__ import annotations
 
 import functools
+import io
+import pickle
 from typing import Any
 
 import numpy as np
@@ -15,11 +17,13 @@ import numpy as np
 from ._copula import Copula, handle_of
 from ._support.inputs import Array, RandomState, Rng, either_rng, seed_of, whole_number
 from ._support.runtime import needs_extra, one_thread
+from ._support.scipy_laws import is_newer_class, picklable
 from ._valuation.expectation import Moments, Payoff, Simulation
 from ._valuation.settings import DEFAULT_PATHS, Settings, Value
 from .credit._loss_distribution import LossDistribution, Problem
 
 with needs_extra("dask"):
+    import cloudpickle
     import dask
     import dask.array
 
@@ -34,9 +38,26 @@ def _chunks(c: Copula, total: int, chunk_size: int | None, multiple: int = 1) ->
     return [(start, min(size, total - start)) for start in range(0, max(total, 1), size)]
 
 
+class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    """Keeps SciPy's distributions whole wherever they lie, as in a payoff's closure."""
+
+    def reducer_override(self, value: Any) -> Any:
+        if is_newer_class(value) and (stand_in := picklable(value, "the task")) is not value:
+            return stand_in.__reduce__()
+        return super().reducer_override(value)
+
+
+class _Parcel(list[Any]):
+    """A list of one value, which travels to a worker through `_Pickler`."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        _Pickler(buffer := io.BytesIO()).dump(list(self))
+        return pickle.loads, (buffer.getvalue(),)
+
+
 def _whole(value: Any) -> Any:
     """One node of the graph, which Dask sends once and does not take apart."""
-    return dask.delayed([value], traverse=False)[0]
+    return dask.delayed(_Parcel([value]), traverse=False)[0]
 
 
 @one_thread()

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 import warnings
 from dataclasses import dataclass
 from typing import Any
@@ -10,12 +9,17 @@ from typing import Any
 import numpy as np
 
 from . import _core
-from ._support.frames import FrameKind, Names, column_label, labelled, like, read_table, require_complete
+from ._support.alignment import by_name
+from ._support.dates import require_oldest_first
+from ._support.frames import FrameKind, column_label, holds_dates, labelled_rows, like, read_table, require_complete
 from ._support.inputs import Array, choice, whole_numbers
+from ._support.labels import Names
 from ._support.points import read_points
 from ._support.progress import Progress
 from ._support.runtime import needs_extra
 from ._support.text import table
+from ._support.totals import read_data
+from ._support.units import warn_of_prices
 from ._support.warnings import ConvergenceWarning, warn
 from ._valuation.empirical_margin import EmpiricalMargin
 
@@ -59,15 +63,15 @@ class Filtered:
         Returns:
             The next period's returns, in the shape of `u`.
         """
-        points, single = read_points(u, len(self.models), self.names, "u")
+        residuals, labels, _ = read_table(self.residuals, "residuals")
+        points, single = read_points(u, len(self.models), labels, "u")
         if points.shape[1] != len(self.models):
             raise ValueError(f"u has {points.shape[1]} columns, but {len(self.models)} were filtered")
-        residuals = read_table(self.residuals, "residuals").values
         shocks = np.column_stack(
             [EmpiricalMargin(own).ppf(levels) for own, levels in zip(residuals.T, points.T, strict=True)]
         )
         scenarios = self.next_mean + self.next_volatility * shocks
-        return scenarios[0] if single and frame is None else labelled(scenarios, self.names, frame)
+        return scenarios[0] if single and frame is None else labelled_rows(scenarios, labels, frame, u)
 
     def __repr__(self) -> str:
         labels = self.names or tuple(map(str, range(len(self.models))))
@@ -98,29 +102,15 @@ def _fit_column(returns: Array, order: list[int], dist: str, label: str) -> tupl
     return arma, garch
 
 
-def _require_oldest_first(returns: Any) -> None:
-    index = getattr(returns, "index", None)
-    if getattr(index, "inferred_type", None) == "string":
-        # Dates that were read as text, in the one form that is not ambiguous.
-        if not all(re.match(r"\d{4}[-/]\d\d[-/]\d\d", label) for label in returns.index):
-            return
-    elif getattr(index, "inferred_type", None) not in ("datetime64", "datetime", "date", "period"):
-        return
-    for row in np.flatnonzero(returns.index[1:] < returns.index[:-1])[:1]:
-        raise ValueError(
-            f"returns must be in time order, oldest first, but {returns.index[row + 1]} follows {returns.index[row]}; "
-            "sort the prices before taking their differences"
-        )
-
-
 def arma_garch(returns: Any, order: Any = (1, 1), *, dist: str = "t") -> Filtered:
     """Fits an ARMA mean to each column, and then a GARCH(1, 1) variance to its residuals.
 
     With e_t the residual, the variance is s_t^2 = omega + alpha e_(t-1)^2 + beta s_(t-1)^2, and e_t / s_t is ranked.
 
     Args:
-        returns: Of shape (rows, dim), oldest first, with at least 100 rows and no NaN.
-        order: (AR, MA) for all columns, or one pair for each.
+        returns: Of shape (rows, dim), oldest first, with at least 100 rows and no NaN. Dates in the index, or in a
+            polars table's first column, are checked for their order.
+        order: (AR, MA) for all columns, or one pair for each, in a list or by name.
         dist: The innovations' law in the GARCH likelihood: "t", "normal" or "skewt".
 
     Returns:
@@ -131,15 +121,19 @@ def arma_garch(returns: Any, order: Any = (1, 1), *, dist: str = "t") -> Filtere
     (200, 1)
     """
     choice(dist, "dist", ("t", "normal", "skewt"))
-    values, names = read_table(returns, "returns")
+    given = read_data(returns, "returns", is_index=holds_dates)
+    values, names = given.values, given.names
     _core.check_sample(values, "returns", names or (), True)
     require_complete(values, names, "returns", "; the filter needs none")
     if len(values) < _LEAST_ROWS:
         raise ValueError(f"returns has {len(values)} rows, but the filter needs at least {_LEAST_ROWS}")
+    if hasattr(order, "keys") and all(np.ndim(order[key]) for key in order.keys()):  # noqa: SIM118
+        order = by_name(order, given.labels, "order")
     orders = [whole_numbers(own, "order") for own in (order if np.ndim(order) == 2 else [order] * values.shape[1])]
     if len(orders) != values.shape[1] or any(len(own) != 2 for own in orders):
         raise ValueError(f"order must be (AR, MA), or one such pair for each of the {values.shape[1]} columns")
-    _require_oldest_first(returns)
+    require_oldest_first(given.rows, "returns")
+    warn_of_prices(given, "returns")
 
     scales = values.std(axis=0)
     with Progress("filtering") as progress:
@@ -149,9 +143,9 @@ def arma_garch(returns: Any, order: Any = (1, 1), *, dist: str = "t") -> Filtere
         ]
     residuals = np.column_stack([garch.std_resid for _, garch in models])
     return Filtered(
-        like(returns, _core.pseudo_obs(residuals, ())),
-        like(returns, residuals),
-        like(returns, scales * np.column_stack([garch.conditional_volatility for _, garch in models])),
+        like(returns, _core.pseudo_obs(residuals, ()), holds_dates),
+        like(returns, residuals, holds_dates),
+        like(returns, scales * np.column_stack([garch.conditional_volatility for _, garch in models]), holds_dates),
         scales * np.array([arma.forecast(1)[0] for arma, _ in models]),
         scales * np.sqrt([garch.forecast(horizon=1).variance.iloc[-1, 0] for _, garch in models]),
         tuple(models),

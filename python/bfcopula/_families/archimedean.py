@@ -13,7 +13,7 @@ from .._copula import Copula
 from .._fitting.classical import ArchimedeanFit, kendall_matrix
 from .._fitting.data import MAX_ITER, TOL, Sample
 from .._fitting.result import Outcome, maximise
-from .._support.frames import Column, column_positions
+from .._support.columns import Column, column_positions
 from .._support.inputs import choice, number, whole_number
 from .reflected import Reflected
 
@@ -121,7 +121,7 @@ class _Archimedean(Copula):
         """
         choice(method, "method", ("likelihood", "kendall"))
         sample = Sample.for_likelihood(u, weights=weights, tol=tol, max_iter=max_iter)
-        columns = [] if reflect is None else column_positions(reflect, sample.dim, sample.names)
+        columns = [] if reflect is None else column_positions(reflect, sample.dim, sample.labels)
         sample = sample.reflected(columns) if columns else sample
         outcome = cls._invert_kendall(sample) if method == "kendall" else maximise(_core.Recipe(cls._family), sample)
         if columns:

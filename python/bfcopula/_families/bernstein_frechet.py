@@ -197,9 +197,9 @@ class BernsteinFrechet(Linked, family="bernstein_frechet"):
         Returns:
             Of the two equal copulas that swap p and q, the one with the larger positive weights.
         """
-        same, mirrored, labels = read_pairs(alpha, gamma)
+        same, mirrored, labels = read_pairs(alpha, gamma, names)
         weights = exact_weights(same, mirrored, method, approximate, difference_only=whole_number(m, "m", 1) <= 2)
-        return cls(*weights, m=m, names=labels if names is None else names)
+        return cls(*weights, m=m)._with_labels(labels)
 
     def posterior(self, u: Any) -> Array:
         """The chance of each of the m states, given a point.

@@ -10,7 +10,7 @@ from typing import Any, Generic, Literal, NamedTuple, Protocol, Self, TypeVar, o
 import numpy as np
 
 from .. import _core
-from .._copula import Copula, wrap
+from .._copula import Copula, in_one_order
 from .._fitting.composite import (
     DegreeChoice,
     composite_fields,
@@ -21,8 +21,10 @@ from .._fitting.composite import (
 )
 from .._fitting.data import MAX_ITER, Sample
 from .._fitting.result import Fit
+from .._support.alignment import by_name
 from .._support.foreign import Adapter
 from .._support.inputs import Array, Rng, choice, confidence_score, number, seed_of, whole_number
+from .._support.labels import read_names
 from .._support.progress import Progress
 from .._support.text import short
 from .._support.types import Point, Rows
@@ -79,7 +81,10 @@ class CompositeBernstein(Copula, family="composite_bernstein"):
         m: int | Iterable[int],
         names: Iterable[str] | None = None,
     ) -> None:
-        self._build(names, **composite_fields(target, base, m))
+        (target, base), shared = in_one_order([target, base], "one part")
+        given = read_names(names)
+        degrees = by_name(m, shared or given, "m")
+        self._build(shared if names is None else given or (), **composite_fields(target, base, degrees))
 
     @classmethod
     def from_cells(
@@ -99,7 +104,7 @@ class CompositeBernstein(Copula, family="composite_bernstein"):
         return cls(target, base, m=target.m, names=names)
 
     def _part(self, name: str) -> Copula | OwnCopula:
-        part: Any = wrap(self._field(name))
+        part: Any = self._labelled_part(self._field(name))
         own: Copula | OwnCopula = part.model if isinstance(part, Adapter) and part.is_whole else part
         return own
 
@@ -202,6 +207,7 @@ class CompositeBernstein(Copula, family="composite_bernstein"):
         sample = Sample(
             u, tol=tol, max_iter=max_iter, allow_ends=method != "em", ties="ranks", estimator="CompositeBernstein"
         )
+        m = by_name(m, sample.labels, "m")
         if method == "em":
             sample.require_usable("the EM of CompositeBernstein")
             fit = CompositeFit._of(sample, fit_by_em(sample, m, base, equal_degrees))
@@ -211,7 +217,7 @@ class CompositeBernstein(Copula, family="composite_bernstein"):
         return fit
 
     def _structure(self, given: Container[str]) -> dict[str, Any]:
-        base = None if isinstance(self.base, Independence) else self.base
+        base = None if isinstance(self.base, Independence) else self._with_labels(None).base
         return {"m": self.m[0] if len(set(self.m)) == 1 else self.m, "base": base}
 
     def _describe(self) -> str:
@@ -260,7 +266,7 @@ class CompositeFit(Fit[CompositeBernstein]):
             raise ValueError("estimation_error applies only to method='empirical'")
         # Second derivatives need more smoothing than the cdf, so the degree grows more slowly than N^(2/3).
         pilot = CompositeBernstein(Empirical(self._data), m=2 * math.isqrt(len(self._data)))
-        model = CompositeBernstein(pilot, self.copula.base, m=self.copula.m, names=self.copula.names)
+        model = CompositeBernstein(pilot, self.copula.base, m=self.copula.m)._with_labels(self.copula._labels)
         return model.estimation_error(u, len(self._data), ranks=self._ranks)
 
     @overload

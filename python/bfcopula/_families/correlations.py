@@ -9,8 +9,10 @@ import numpy as np
 
 from .. import _core
 from .._support.dependence import LARGEST_MATRIX
-from .._support.frames import Names, Table, read_square
-from .._support.inputs import ROUNDING_SLACK, Array, number
+from .._support.frames import Table
+from .._support.inputs import ROUNDING_SLACK, Array, number, percent_advice
+from .._support.labels import Names
+from .._support.matrices import read_square
 from .._support.text import table
 
 
@@ -38,7 +40,7 @@ def matrix_table(matrix: Array, names: Names) -> str:
 
 def in_unit_range(value: float | None, argument: str) -> float:
     if not abs(checked := number(value, argument)) <= 1:
-        raise ValueError(f"{argument} must lie in [-1, 1], but is {value}")
+        raise ValueError(f"{argument} must lie in [-1, 1], but is {value}{percent_advice(checked)}")
     return checked
 
 
@@ -58,10 +60,12 @@ def corr_from_spearman(spearman: float, df: float | None) -> float:
 
 
 def corr_from_kendall(tau: Any) -> Table:
-    values, names = read_square(tau, "tau")
+    values, labels, _ = read_square(tau, "tau")
     for i, j in np.argwhere(~(np.abs(values) <= 1 + ROUNDING_SLACK))[:1]:
-        raise ValueError(f"tau must lie in [-1, 1], but entry ({i}, {j}) is {values[i, j]}")
-    return Table(np.sin(np.pi / 2 * values), names)
+        raise ValueError(
+            f"tau must lie in [-1, 1], but entry ({i}, {j}) is {values[i, j]}{percent_advice(values[i, j])}"
+        )
+    return Table(np.sin(np.pi / 2 * values), labels)
 
 
 def equal_correlations(dim: int, corr: float, asked: str) -> dict[str, Array]:

@@ -10,6 +10,7 @@ import numpy as np
 
 from .. import _core
 from .._core import DistortionKind
+from .._support.alignment import paired
 from .._support.inputs import Array, floats, number, vector
 from .._support.types import Numbers
 
@@ -167,6 +168,7 @@ class TabulatedDistortion(_BuiltIn):
     _kind = DistortionKind.table
 
     def __init__(self, u: Numbers, values: Numbers) -> None:
+        u, values = paired(u=u, values=values)
         self._knots = _core.distortion_through(vector(u, "u"), vector(values, "values")).knots
 
     @classmethod

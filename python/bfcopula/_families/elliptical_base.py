@@ -8,14 +8,16 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._copula import Copula
+from .._copula import Copula, Naming
 from .._core import Recipe
 from .._fitting.classical import EllipticalFit, invert_kendall
 from .._fitting.data import Sample
 from .._fitting.nearest import nearest_correlation
 from .._fitting.result import maximise
-from .._support.frames import labels_of, read_square
-from .._support.inputs import Array, choice, number, vector, whole_number
+from .._support.alignment import labels_of, named_rows, per_column
+from .._support.inputs import Array, choice, number, whole_number
+from .._support.matrices import asymmetry, read_square
+from .._support.warnings import warn
 from .correlations import (
     corr_from_kendall,
     corr_from_spearman,
@@ -27,18 +29,21 @@ from .correlations import (
 
 
 class Elliptical(Copula):
-    def _build_dense(self, corr: Any, names: Iterable[str] | None, nearest: bool, **fields: float) -> None:
+    def _build_dense(self, corr: Any, names: Naming, nearest: bool, **fields: float) -> None:
         if np.ndim(corr) == 0:
             rho = number(corr, "corr")
             corr = [[1, rho], [rho, 1]]
         matrix = read_square(corr, "corr")
-        values = matrix.values
+        labels, order = named_rows(matrix.labels, names)
+        values = matrix.values if order is None else matrix.values[np.ix_(order, order)]
         if nearest and needs_mending(values):
+            if unequal := asymmetry(values):
+                warn(f"corr is not symmetric: {unequal}. nearest=True starts from the mean of each such pair")
             values = nearest_correlation(values)
         try:
-            self._build(matrix.names if names is None else names, corr=values, **fields)
+            self._build(labels, corr=values, **fields)
         except ValueError as invalid:
-            if not needs_mending(values):
+            if not needs_mending(values) or asymmetry(values):
                 raise
             raise ValueError(f"{invalid}. To take the nearest valid correlation matrix, pass nearest=True") from None
 
@@ -63,9 +68,10 @@ class Elliptical(Copula):
     @classmethod
     def _from_loadings(cls, loadings: Any, names: Iterable[str] | None, **fields: float) -> Self:
         copula = cls.__new__(cls)
-        copula._build(
-            labels_of(loadings, "loadings") if names is None else names, loadings=vector(loadings, "loadings"), **fields
-        )
+        rows = labels_of(loadings, "loadings")
+        labels, order = named_rows(rows, names)
+        values = per_column(loadings, rows, "loadings")
+        copula._build(labels, loadings=values if order is None else values[order], **fields)
         return copula
 
     @classmethod
@@ -94,12 +100,14 @@ class Elliptical(Copula):
         if np.ndim(tau) == 0:
             corr = math.sin(math.pi / 2 * in_unit_range(tau, "tau"))
             return cls._with_equal(2 if dim is None else dim, corr, f"tau = {tau}", names, fields)
-        matrix, labels = corr_from_kendall(tau)
+        matrix, own, _ = corr_from_kendall(tau)
+        labels, order = named_rows(own, names)
+        matrix = matrix if order is None else matrix[np.ix_(order, order)]
         if dim is not None and whole_number(dim, "dim", 1) != len(matrix):
             raise ValueError(f"dim is {dim}, but tau has {len(matrix)} columns")
         copula = cls.__new__(cls)
         try:
-            copula._build_dense(matrix, labels if names is None else names, nearest, **fields)
+            copula._build_dense(matrix, labels, nearest, **fields)
         except ValueError as invalid:
             raise ValueError(f"with corr = sin(pi tau / 2), {invalid}") from None
         return copula

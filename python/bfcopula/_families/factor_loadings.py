@@ -9,7 +9,9 @@ from typing import Any, TypeVar
 import numpy as np
 
 from .._copula import Copula
-from .._support.frames import Table, checked_names, in_model_order, labels_of, read_square, read_table
+from .._support.alignment import named_rows
+from .._support.frames import holds_names, read_table
+from .._support.matrices import read_square
 
 _Family = TypeVar("_Family", bound=Copula)
 
@@ -17,27 +19,24 @@ _Family = TypeVar("_Family", bound=Copula)
 def build_from_factors(
     family: type[_Family], loadings: Any, factor_corr: Any, names: Iterable[str] | None, **fields: float
 ) -> _Family:
-    """A labelled `factor_corr` is matched to the loadings' columns, and a pandas index gives the names."""
-    table = read_table(loadings, "loadings")
+    """A labelled `factor_corr` is matched to the loadings' columns, and the table's rows give the names."""
+    table = read_table(loadings, "loadings", is_index=holds_names)
     count = table.values.shape[1]
     if factor_corr is None:
         if count > 5000:
             raise ValueError(f"loadings has {count} factors, but the limit is 5000; its rows must be the names")
         corr = np.eye(count)
     else:
-        square = read_square(
-            [[1, factor_corr], [factor_corr, 1]] if np.ndim(factor_corr) == 0 else factor_corr, "factor_corr"
-        )
-        columns = in_model_order(square, table.names, "factor_corr")
-        corr = in_model_order(Table(columns.T, square.names), table.names, "factor_corr").T
-    has_index = names is None and hasattr(loadings, "iloc") and count > 0 and loadings.index.is_unique
-    labels = labels_of(loadings.iloc[:, 0], "loadings") if has_index else checked_names(names)
+        matrix = [[1, factor_corr], [factor_corr, 1]] if np.ndim(factor_corr) == 0 else factor_corr
+        corr = read_square(matrix, "factor_corr", table.labels).values
+    labels, order = named_rows(table.rows, names)
+    values = table.values if order is None else table.values[order]
     copula = family.__new__(family)
     try:
-        copula._build(labels, factor_loadings=table.values, factor_corr=np.ascontiguousarray(corr), **fields)
+        copula._build(labels, factor_loadings=values, factor_corr=np.ascontiguousarray(corr), **fields)
     except ValueError as invalid:
-        if labels is None or len(labels) != len(table.values):
+        if labels is None or labels.is_default or len(labels) != len(values):
             raise
-        named = re.sub(r"row (\d+)", lambda found: f"{found[0]} ({labels[int(found[1])]!r})", str(invalid))
+        named = re.sub(r"row (\d+)", lambda found: f"{found[0]} ({labels.text[int(found[1])]!r})", str(invalid))
         raise type(invalid)(named) from None
     return copula

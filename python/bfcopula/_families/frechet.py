@@ -99,8 +99,8 @@ class FactorFrechet(Linked, family="factor_frechet"):
         Returns:
             Of the two equal copulas that swap p and q, the one with the larger positive weights.
         """
-        same, mirrored, labels = read_pairs(alpha, gamma)
-        return cls(*exact_weights(same, mirrored, method, approximate), names=labels if names is None else names)
+        same, mirrored, labels = read_pairs(alpha, gamma, names)
+        return cls(*exact_weights(same, mirrored, method, approximate))._with_labels(labels)
 
     @classmethod
     def fit(cls, u: Any, method: PairMethod = "nonconvex") -> Fit[FactorFrechet]:

@@ -9,14 +9,15 @@ from typing import Any, Literal, Self
 import numpy as np
 
 from .. import _core
-from .._copula import Copula, handle_of, wrap
+from .._copula import Copula, handle_of, in_one_order
 from .._fitting.data import MAX_ITER, Sample
 from .._fitting.distortion_search import FittedDistortions, fit_distorted
 from .._fitting.gab import STAND_IN, checked_stand_in, fit_gab
 from .._fitting.pairs import PairMethod, exact_weights, read_pairs
 from .._fitting.result import Fit
-from .._support.frames import read_square
+from .._support.alignment import model_order
 from .._support.inputs import number
+from .._support.matrices import read_square
 from .distortions import Distortions, HeldDistortions, core_distortions, held_distortions
 from .elliptical import Gaussian
 from .frechet import FactorFrechet, SmoothFactorFrechet
@@ -52,20 +53,21 @@ class DistortedGAB(Copula, family="distorted_gab"):
         *,
         names: Iterable[str] | None = None,
     ) -> None:
+        (gaussian, frechet), labels = in_one_order([gaussian, frechet], "one part")
         parts = handle_of(gaussian, "gaussian"), handle_of(frechet, "frechet")
         alpha = number(alpha, "alpha")
         handle = _core.distorted_gab(*parts, alpha, core_distortions(distortion, alpha))
-        self._adopt(handle, names)
+        self._adopt(handle, labels if names is None else names)
 
     @property
     def gaussian(self) -> Gaussian:
         """The Gaussian part."""
-        return Gaussian._from_handle(self._field("gaussian"))
+        return Gaussian._from_handle(self._field("gaussian"), self._labels)
 
     @property
     def frechet(self) -> Copula:
         """The Fréchet part."""
-        part: Copula = wrap(self._field("frechet"))
+        part: Copula = self._labelled_part(self._field("frechet"))
         return part
 
     @property
@@ -110,12 +112,12 @@ class DistortedGAB(Copula, family="distorted_gab"):
             A distorted GAB copula.
         """
         gaussian = Gaussian(corr)
-        same, mirrored, labels = read_pairs(together, opposite, ("together", "opposite"))
+        same, mirrored, labels = read_pairs(together, opposite, None, ("together", "opposite"))
         if len(same) != gaussian.dim:
             raise ValueError(f"corr has {gaussian.dim} columns, but together and opposite have {len(same)}")
-        frechet: Copula = FactorFrechet(*exact_weights(same, mirrored, method, approximate), names=labels)
-        if labels and gaussian.names:
-            frechet = frechet.marginal(gaussian.names)
+        frechet: Copula = FactorFrechet(*exact_weights(same, mirrored, method, approximate))._with_labels(labels)
+        if gaussian._labels is not None and (order := model_order(labels, gaussian._labels, "together")) is not None:
+            frechet = frechet._marginal(order.tolist())
         return cls(gaussian, frechet, alpha, distortion, names=names)
 
     @classmethod
@@ -141,11 +143,9 @@ class DistortedGAB(Copula, family="distorted_gab"):
             A distorted GAB copula.
         """
         dim = handle_of(frechet, "frechet").dim
-        targets = (
-            np.full((dim, dim), number(spearman, "spearman"))
-            if np.ndim(spearman) == 0
-            else read_square(spearman, "spearman").values
-        )
+        if np.ndim(spearman) == 0:
+            spearman = np.full((dim, dim), number(spearman, "spearman"))
+        targets, labels, _ = read_square(spearman, "spearman", frechet._labels)
         if targets.shape != (dim, dim) or not np.allclose(targets, targets.T, rtol=0, atol=1e-12):
             raise ValueError(f"spearman must be one number, or a symmetric {dim} by {dim} matrix")
         shell = cls(Gaussian.one_factor(np.zeros(dim)), frechet, alpha, distortion).with_names(None)
@@ -161,6 +161,8 @@ class DistortedGAB(Copula, family="distorted_gab"):
             gaussian = Gaussian(corr)
         except ValueError as invalid:
             raise ValueError(f"each pair can reach its Spearman correlation, but not all at once: {invalid}") from None
+        if labels is not None and frechet._labels is None and names is None:
+            return cls(gaussian, frechet, alpha, distortion)._with_labels(labels.unnamed())
         return cls(gaussian, frechet, alpha, distortion, names=names)
 
     @classmethod
@@ -221,7 +223,9 @@ class DistortedGABFit(Fit[Mixture]):
         first, second = self.copula._field("components")
         gaussian, smooth = Gaussian._from_handle(first), SmoothFactorFrechet._from_handle(second)
         frechet = FactorFrechet(smooth.positive, smooth.negative)
-        return DistortedGAB(gaussian, frechet, self.copula.weights[0], self.copula.distortion, names=self.copula.names)
+        return DistortedGAB(gaussian, frechet, self.copula.weights[0], self.copula.distortion)._with_labels(
+            self.copula._labels
+        )
 
 
 def _solve_pair(pair: DistortedGAB, target: float, label: str) -> float:

@@ -11,8 +11,11 @@ from .. import _core
 from .._copula import Copula
 from .._fitting.data import Sample
 from .._fitting.result import Fit, Outcome
-from .._support.frames import read_table
+from .._support.alignment import named_rows
 from .._support.inputs import Array, is_single_precision, summing_to_one
+from .._support.labels import Labels, is_pandas
+from .._support.totals import read_data
+from .._support.warnings import warn
 
 _MOST_DENSE_CELLS = 10**8
 
@@ -32,9 +35,10 @@ class Empirical(Copula, family="empirical"):
     """
 
     def __init__(self, data: Any, *, names: Iterable[str] | None = None) -> None:
-        table = read_table(data, "data")
+        table = read_data(data, "data")
         _core.check_sample(table.values, "data", table.names or (), False)
-        self._build(table.names if names is None else names, ranks=table.values)
+        labels, order = named_rows(table.labels, names)
+        self._build(labels, ranks=table.values if order is None else table.values.take(order, axis=1))
 
     def _arguments(self) -> dict[str, Any]:
         return {"data": self._field("ranks")}
@@ -68,6 +72,8 @@ class Checkerboard(Copula, family="checkerboard"):
         grid = summing_to_one(probabilities, "probabilities")
         if grid.ndim == 0 or grid.size == 0:
             raise ValueError(f"probabilities needs one axis for each column, but has shape {grid.shape}")
+        if is_pandas(probabilities, "DataFrame") and any(Labels(own).is_shuffled for own in probabilities.axes):
+            warn("the cells of probabilities are taken by position, but their labels are out of order; sort them")
         if is_single_precision(probabilities):
             grid = _without_single_rounding(grid)
         self._build(names, m=np.array(grid.shape), cells=np.argwhere(grid != 0), probabilities=grid[grid != 0])

@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from .._copula import Copula
+from .._support.alignment import paired
 from .._support.inputs import Array, floats, vector, whole_number
 
 
@@ -46,6 +47,9 @@ class Implied(Copula, family="implied"):
     ) -> None:
         if (recovery_scales is None) != (recovery_chances is None):
             raise TypeError("give recovery_scales and recovery_chances together")
+        probabilities, weights, recovery_chances = paired(
+            probabilities=probabilities, weights=weights, recovery_chances=recovery_chances
+        )
         by_state = {}
         if recovery_scales is not None:
             by_state["recovery_scales"] = vector(recovery_scales, "recovery_scales")
@@ -90,4 +94,4 @@ class Implied(Copula, family="implied"):
         Returns:
             A copula with no `recovery_scales`.
         """
-        return type(self)(self.knots, self.probabilities, self.weights, self.dim, names=self.names)
+        return type(self)(self.knots, self.probabilities, self.weights, self.dim)._with_labels(self._labels)

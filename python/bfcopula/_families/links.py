@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, Generic, Self, TypeVar, overload
 
 import numpy as np
 
 from .. import _core
-from .._copula import Copula
-from .._support.frames import FrameKind, checked_names, labelled, labels_of, per_column
-from .._support.inputs import ROUNDING_SLACK, Array, is_single_precision, number, whole_number
+from .._copula import Copula, Naming
+from .._support.alignment import labels_of, named_rows, per_column
+from .._support.frames import FrameKind, labelled
+from .._support.inputs import ROUNDING_SLACK, Array, is_single_precision, number, percent_advice, whole_number
+from .._support.labels import is_pandas
 from .._support.text import table
 from .._support.types import Frame, FrameName
 
@@ -20,10 +22,13 @@ _MOST_COMPONENT_BYTES = 10**9
 
 
 class Linked(Copula):
-    def _build_links(self, positive: Any, negative: Any, names: Iterable[str] | None, **fields: float) -> None:
-        labels = labels_of(positive, "positive") if names is None else checked_names(names)
-        same = per_column(positive, labels, "positive")
-        mirrored = per_column(0.0 if negative is None else negative, labels, "negative")
+    def _build_links(self, positive: Any, negative: Any, names: Naming, **fields: float) -> None:
+        rows = labels_of(positive, "positive")
+        labels, picked = named_rows(rows, names)
+        # Names that are another column of the weights' table leave its rows as they stand.
+        order = rows if is_pandas(names, "Series") and rows is not None and picked is None else labels
+        same = per_column(positive, order, "positive")
+        mirrored = per_column(0.0 if negative is None else negative, order, "negative")
         if np.ndim(negative) == 0 and not hasattr(negative, "items"):
             mirrored = np.full(len(same), mirrored[0])
         if len(mirrored) != len(same):
@@ -37,7 +42,7 @@ class Linked(Copula):
     def _with_weights(self, positive: Any, negative: Any) -> Self:
         others = {name: field for name, field in self._handle.fields().items() if name not in ("positive", "negative")}
         copula = type(self).__new__(type(self))
-        copula._build_links(positive, negative, self.names, **others)
+        copula._build_links(positive, negative, self._labels, **others)
         return copula
 
     @property
@@ -74,7 +79,8 @@ class Linked(Copula):
         gamma = np.outer(positive, negative) + np.outer(negative, positive)
         np.fill_diagonal(alpha, 1)
         np.fill_diagonal(gamma, 0)
-        return labelled(alpha, self.names, frame, square=True), labelled(gamma, self.names, frame, square=True)
+        labels = self._labels
+        return labelled(alpha, labels, frame, labels), labelled(gamma, labels, frame, labels)
 
     @property
     def alpha(self) -> Array:
@@ -198,6 +204,7 @@ def _reachable(value: float, argument: str, dim: int, largest: float) -> float:
     if not least - ROUNDING_SLACK <= value <= largest + ROUNDING_SLACK:
         raise ValueError(
             f"{argument} must lie in [{least:.6g}, {largest:.6g}] for this family, dim and m, but is {value}"
+            + percent_advice(value)
         )
     return value
 

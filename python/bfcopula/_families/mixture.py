@@ -9,12 +9,13 @@ from typing import Any, Self
 import numpy as np
 
 from .. import _core
-from .._copula import Copula, handle_of, wrap
+from .._copula import Copula, handle_of, in_one_order
 from .._core import Recipe
 from .._fitting.data import MAX_ITER, MAX_M, Sample
 from .._fitting.distortion_search import FittedDistortions, fit_distorted
 from .._fitting.recipes import part_recipe
 from .._fitting.result import Fit, Outcome, maximise
+from .._support.alignment import paired
 from .._support.inputs import Array, number, summing_to_one, vector, whole_number
 from .._support.refit import warn_of_unheld
 from .bernstein_frechet import BernsteinFrechet
@@ -46,7 +47,9 @@ class Mixture(Copula, family="mixture"):
         names: Iterable[str] | None = None,
         component_distortions: Sequence[Distortions] | None = None,
     ) -> None:
-        handles = [handle_of(component, "each component") for component in components]
+        components, weights = paired(components=components, weights=weights)
+        parts, labels = in_one_order(list(components), "a component")
+        handles = [handle_of(part, "each component") for part in parts]
         shares = vector(summing_to_one(weights, "weights"), "weights")
         if len(shares) != len(handles) > 0:
             raise ValueError(f"there are {len(shares)} weights for {len(handles)} components")
@@ -63,7 +66,7 @@ class Mixture(Copula, family="mixture"):
             core_distortions(own, float(share)) for own, share in zip(component_distortions, shares, strict=False)
         ]
         handle = _core.distorted_mixture(handles, shares, in_core)
-        self._adopt(handle, names)
+        self._adopt(handle, labels if names is None else names)
 
     @classmethod
     def baker(cls, dim: int, q: float, *, m: int, names: Iterable[str] | None = None) -> Self:
@@ -86,8 +89,8 @@ class Mixture(Copula, family="mixture"):
 
     @property
     def components(self) -> tuple[Copula, ...]:
-        """The mixed copulas."""
-        return tuple(wrap(handle) for handle in self._field("components"))
+        """The mixed copulas, with the mixture's names."""
+        return tuple(map(self._labelled_part, self._field("components")))
 
     @property
     def weights(self) -> Array:
@@ -181,7 +184,7 @@ class Mixture(Copula, family="mixture"):
     def _describe(self) -> str:
         blocks = [
             f"{type(component).__name__}, weight {weight:.4f}\n"
-            + textwrap.indent(component.with_names(self.names)._describe(), "  ")
+            + textwrap.indent(component._with_labels(self._labels)._describe(), "  ")
             for component, weight in zip(self.components, self.weights, strict=True)
         ]
         first, *others = self.component_distortions

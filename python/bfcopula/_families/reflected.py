@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 from .._copula import Copula, handle_of, model_of
-from .._support.frames import Column
+from .._support.columns import Column
 
 
 class Reflected(Copula, family="reflected"):
@@ -26,12 +26,12 @@ class Reflected(Copula, family="reflected"):
         handle = handle_of(copula, "copula").reflect(copula._columns(columns))
         if handle.family != self._family:
             raise ValueError(f"this reflection is itself a {handle.family} copula; get it from copula.reflect")
-        self._adopt(handle, names)
+        self._adopt(handle, copula._labels if names is None else names)
 
     @property
     def copula(self) -> Copula:
         """The copula before reflection."""
-        return model_of(self._field("copula"))
+        return model_of(self._field("copula"), self._labels)
 
     @property
     def columns(self) -> tuple[int, ...]:

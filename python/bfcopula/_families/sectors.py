@@ -13,10 +13,13 @@ from .._copula import Copula, handle_of, wrap
 from .._core import Recipe
 from .._fitting.data import MAX_ITER, MAX_M, Sample
 from .._fitting.result import Fit, maximise
-from .._support.frames import Names, by_name, labels_of
+from .._support.alignment import by_name, labels_of, matching, shared_labels
+from .._support.columns import is_exchangeable, only_labels
+from .._support.groups import read_groups
 from .._support.inputs import whole_numbers
+from .._support.labels import Labels, Names, as_list, names_of, read_names
 from .._support.refit import warn_of_unheld
-from .._valuation.risk_measures import read_groups
+from .._support.warnings import warn
 from .bernstein_frechet import BernsteinFrechet
 
 
@@ -24,19 +27,24 @@ def _row(names: Names, row: int) -> str:
     return f"row {row}" + (f" ({names[row]!r})" if names and row < len(names) else "")
 
 
-def _columns_of(sector: Any, across: Copula, names: Names) -> list[int]:
-    """Whole numbers are positions, and anything else is the name of a column."""
-    if isinstance(sector, str) or not isinstance(sector, Iterable):
+def _columns_of(sector: Any, across: Copula, labels: Labels | None) -> list[int]:
+    """Whole numbers are positions, unless only labels can be meant. Anything else is the name of a column."""
+    if isinstance(sector, str) or not np.iterable(sector):
         raise TypeError(f"sector must have an entry for each name, but is {sector!r}")
     places = {name: place for place, name in enumerate(across.names or ())}
-    entries = by_name(sector, names, "sector")
-    columns = []
-    for row, entry in enumerate(entries.tolist() if isinstance(entries, np.ndarray) else entries):
+    entries = as_list(by_name(sector, labels, "sector"))
+    entries = [int(entry) if isinstance(entry, float) and entry.is_integer() else entry for entry in entries]
+    if only_labels(entries, across.dim, across._labels):
+        entries = list(map(str, entries))
+    elif across._labels is not None and across._labels.integers is not None:
+        for entry in [own for own in entries if isinstance(own, int) and places.get(str(own), own) != own][:1]:
+            warn(f"the sector {entry} is taken as a position; for the column of across with that label, pass '{entry}'")
+    names, columns = names_of(labels), []
+    for row, entry in enumerate(entries):
         if isinstance(entry, str):
             column = places.get(entry)
         else:
-            is_whole = isinstance(entry, int | np.integer) or (isinstance(entry, float) and entry.is_integer())
-            column = int(entry) if is_whole and 0 <= entry < across.dim else None
+            column = int(entry) if isinstance(entry, int | np.integer) and 0 <= entry < across.dim else None
         if column is None:
             known = (f"{list(places)[:20]}, or " if places else "") + f"0 to {across.dim - 1}"
             raise ValueError(f"{_row(names, row)} has the unknown sector {entry!r}; across has the columns {known}")
@@ -64,15 +72,18 @@ class Sectors(Copula, family="sectors"):
 
     def __init__(self, within: Copula, sector: Any, across: Copula, *, names: Iterable[str] | None = None) -> None:
         handles = {"within": handle_of(within, "within"), "across": handle_of(across, "across")}
-        labels = tuple(map(str, names)) if names is not None and not isinstance(names, str) else names
-        order = within.names or labels or labels_of(sector, "sector")
-        columns = _columns_of(sector, across, order)  # type: ignore[arg-type]
-        self._build(order if labels is None else labels, sector=np.array(columns, dtype=float), **handles)
+        order, given, own = within._labels, read_names(names), labels_of(sector, "sector")
+        is_of_one_table = order is not None and own is not None and matching(own, order) is not None
+        if within.names is None and given is not None and not is_of_one_table:
+            order = given
+        order = shared_labels(order, {"sector": sector}, lambda: is_exchangeable(within._handle))
+        columns = _columns_of(sector, across, order)
+        self._build(order if names is None else given or (), sector=np.array(columns, dtype=float), **handles)
 
     @property
     def within(self) -> Any:
         """The copula that the names would have if all the sectors shared one factor."""
-        return wrap(self._field("within")).with_names(self.names)
+        return wrap(self._field("within"))._with_labels(self._labels)
 
     @property
     def sector(self) -> NDArray[np.intp]:
@@ -83,6 +94,9 @@ class Sectors(Copula, family="sectors"):
     def across(self) -> Any:
         """The copula of the sectors' factors."""
         return wrap(self._field("across"))
+
+    def _arguments(self) -> dict[str, Any]:
+        return super()._arguments() | {"within": self.within}
 
     def _structure(self, given: Container[str]) -> dict[str, Any]:
         within, across = self.within, self.across
@@ -143,12 +157,14 @@ class Sectors(Copula, family="sectors"):
         sample = Sample.for_likelihood(
             u, weights=weights, m=m, max_m=max_m, tol=tol, max_iter=max_iter, allow_ends=True
         )
-        places, labels = ([], []) if sector is None else read_groups(sector, sample.names, sample.dim, "sector")
+        groups = None if sector is None else read_groups(sector, sample.labels, sample.dim, "sector")
+        places = [] if groups is None else groups.places
         degrees = [] if m_across is None else whole_numbers(m_across, "m_across", least=1)
         outcome = maximise(Recipe(cls._family, sector=places, degrees=degrees), sample)
         fit: Fit[Self] = Fit._of(sample, outcome)
-        if labels != list(range(len(labels))):
+        if groups is not None and not groups.labels.is_default:
             found = fit.copula
-            fit.copula = cls(found.within, places, found.across.with_names(map(str, labels)))
+            across = found.across.with_names(groups.labels.text)
+            fit.copula = cls(found.within.with_names(None), places, across)._with_labels(sample.labels)
         fit._settings = {"sector": places or None}
         return fit

@@ -10,10 +10,11 @@ import numpy as np
 
 from .. import _core
 from .._copula import Copula
-from .._support.frames import column_label, read_table
+from .._support.alignment import read_rows
+from .._support.frames import Table, column_label, read_table
 from .._support.inputs import Array, number, vector, whole_number, whole_numbers
 from .._support.warnings import AccuracyWarning, warn
-from .intervals import Intervals, in_row_order, row_index
+from .intervals import Intervals
 
 TOL = 1e-10
 MAX_ITER = 2000
@@ -50,11 +51,12 @@ class Sample:
         quiet: bool = False,
     ) -> None:
         self.intervals = u if isinstance(u, Intervals) else None
-        self.values, self.names = (u._middles(), u.names) if isinstance(u, Intervals) else read_table(u, "u")
+        table = Table(u._middles(), u._labels, u._rows) if isinstance(u, Intervals) else read_table(u, "u")
+        self.values, self.labels, self.names, self.row_labels = table.values, table.labels, table.names, table.rows
         self.rows, self.dim = self.values.shape
         self.weights = np.empty(0)
         if weights is not None:
-            self.weights = in_row_order(weights, vector(weights, "weights").copy(), row_index(u), "weights", "u")
+            self.weights = read_rows(weights, table.rows, "weights", "u", vector).copy()
             if len(self.weights) != self.rows:
                 raise ValueError(f"weights has length {len(self.weights)}, but u has {self.rows} rows")
         self.options = _core.FitOptions(
@@ -135,7 +137,7 @@ class Sample:
             ends = (np.where(flips, 1 - self.upper, self.lower), np.where(flips, 1 - self.lower, self.upper))
             data = self.intervals._like(*ends)
         other = self.restored({**self.saved(), "u": data})
-        other.names = self.names
+        other.labels, other.names = self.labels, self.names
         return other
 
     def _warn_of_doubtful_data(self) -> None:

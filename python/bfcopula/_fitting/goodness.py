@@ -14,8 +14,9 @@ from .._families.composite import CompositeBernstein
 from .._families.gab import DistortedGAB, DistortedGABFit
 from .._families.mixture import Mixture
 from .._families.reflected import Reflected
+from .._support.alignment import read_rows
 from .._support.frames import like
-from .._support.inputs import Array, Rng, seed_of, whole_number
+from .._support.inputs import Array, Rng, seed_of, vector, whole_number
 from .._support.progress import Progress
 from .._support.warnings import BoundaryWarning
 from .data import Sample
@@ -59,7 +60,13 @@ def _fitter_like(fit: Fit[Any]) -> Fitter:
         return partial(Mixture.fit, families=[type(part) for part in model.components], **distortion)
     if isinstance(model, CompositeBernstein):
         method: Any = "em" if fit.method == "em" else "empirical"
-        return partial(type(model).fit, m=model.m, base=model.base, method=method, ranks=fit.method != "known margins")
+        return partial(
+            type(model).fit,
+            m=model.m,
+            base=model.with_names(None).base,
+            method=method,
+            ranks=fit.method != "known margins",
+        )
     return partial(type(model).fit, **(fit._settings or {}))
 
 
@@ -90,7 +97,8 @@ class _Coarsening:
     def data(self, rows: Any) -> Any:
         if self.intervals is None:
             return np.take_along_axis(self.values, rows, axis=0)
-        return self.intervals._like(*(np.take_along_axis(ends, rows, axis=0) for ends in (self._lower, self._upper)))
+        lower, upper = (np.take_along_axis(ends, rows, axis=0) for ends in (self._lower, self._upper))
+        return self.intervals._like(lower, upper)
 
     def points(self, rows: Any) -> Array:
         return np.take_along_axis((self._lower + self._upper) / 2, rows, axis=0)
@@ -133,6 +141,9 @@ def goodness_of_fit(
     generator = np.random.default_rng(seed_of(rng))
     sample = Sample.for_likelihood(u, allow_ends=True)
     coarse = _Coarsening(sample)
+    simulated = dict(options)
+    if options.get("weights") is not None:  # Simulated rows have no labels.
+        simulated["weights"] = read_rows(options["weights"], sample.row_labels, "weights", "u", vector)
     fit = fitter(u if coarse.intervals is not None else like(u, coarse.values), **options)
     if given is not None and given.copula.with_names(None) == fit.copula.with_names(None):
         fit = given
@@ -160,7 +171,7 @@ def goodness_of_fit(
             progress.update(len(null) / repetitions)
             rows = coarse.rows_for(fit.copula.rvs(sample.rows, rng=generator), generator)
             try:
-                null.append(distance(rows, fitter(coarse.data(rows), **options).copula))
+                null.append(distance(rows, fitter(coarse.data(rows), **simulated).copula))
             except ValueError as failure:
                 redraws += 1
                 if redraws > _MOST_REDRAWS * (repetitions + 10):

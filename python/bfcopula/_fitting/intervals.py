@@ -9,18 +9,12 @@ import numpy as np
 
 from .. import _core
 from .._copula import Copula, handle_of
-from .._support.frames import (
-    Names,
-    Table,
-    checked_names,
-    column_label,
-    column_positions,
-    in_model_order,
-    in_named_order,
-    is_pandas,
-    read_table,
-)
+from .._support.alignment import in_model_order, in_row_order, named_rows, read_rows
+from .._support.columns import column_positions, key_positions
+from .._support.frames import Table, column_label, read_table
 from .._support.inputs import Array, floats
+from .._support.labels import Labels, names_of, read_names
+from .._support.totals import read_data
 
 
 class Intervals:
@@ -39,16 +33,18 @@ class Intervals:
     """
 
     def __init__(self, lower: Any, upper: Any, *, names: Iterable[str] | None = None) -> None:
-        low, labels = read_table(lower, "lower")
-        high = in_named_order(upper, labels, "upper")
+        first, second = read_table(lower, "lower"), read_table(upper, "upper")
+        low, high = first.values, in_model_order(second, first.labels, "upper")
         if low.shape != high.shape:
             raise ValueError(f"lower has shape {low.shape}, but upper has shape {high.shape}")
-        self._names = (labels or read_table(upper, "upper").names) if names is None else checked_names(names)
-        if self._names is not None and len(self._names) != low.shape[1]:
-            raise ValueError(f"names has {len(self._names)} entries for {low.shape[1]} columns")
-        self._index = row_index(lower)
-        high = in_row_order(upper, high, self._index, "upper", "lower")
-        _core.check_intervals(low, high, self._names or ())
+        self._labels, order = named_rows(second.labels if first.names is None and second.names else first.labels, names)
+        if self._labels is not None and len(self._labels) != low.shape[1]:
+            raise ValueError(f"names has {len(self._labels)} entries for {low.shape[1]} columns")
+        self._rows = first.rows
+        high = in_row_order(high, second.rows, first.rows, "upper", "lower")
+        if order is not None:
+            low, high = low.take(order, axis=1), high.take(order, axis=1)
+        _core.check_intervals(low, high, self.names or ())
         self._lower, self._upper = np.nan_to_num(low, nan=0), np.nan_to_num(high, nan=1)
 
     @property
@@ -64,7 +60,7 @@ class Intervals:
     @property
     def names(self) -> tuple[str, ...] | None:
         """The columns' names, if there are any."""
-        return self._names
+        return names_of(self._labels)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -79,7 +75,7 @@ class Intervals:
             raise TypeError("indexing Intervals picks rows; pick columns with marginal")
         picked = np.atleast_1d(np.arange(len(self))[rows])
         return self._like(
-            self._lower[picked], self._upper[picked], None if self._index is None else self._index[picked]
+            self._lower[picked], self._upper[picked], None if self._rows is None else self._rows.take(picked)
         )
 
     def marginal(self, columns: Any) -> Self:
@@ -91,9 +87,9 @@ class Intervals:
         Returns:
             The same rows, with just those columns.
         """
-        kept = column_positions(columns, self.shape[1], self._names)
-        part = self._like(self._lower[:, kept], self._upper[:, kept], self._index)
-        part._names = self._names and tuple(self._names[column] for column in kept)
+        kept = column_positions(columns, self.shape[1], self._labels)
+        part = self._like(self._lower[:, kept], self._upper[:, kept], self._rows)
+        part._labels = None if self._labels is None else self._labels.take(kept, bool(self.names))
         return part
 
     def loglik(self, copula: Copula) -> Array:
@@ -107,9 +103,16 @@ class Intervals:
         """
         handle = handle_of(copula, "copula")
         lower, upper = (
-            in_model_order(Table(ends, self._names), copula.names, "Intervals") for ends in (self._lower, self._upper)
+            in_model_order(Table(ends, self._labels), copula._labels, "Intervals")
+            for ends in (self._lower, self._upper)
         )
         return _core.log_likelihood(handle, lower, upper)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "_names" in state:  # as release 0.2.0 held them
+            self._labels, index = read_names(vars(self).pop("_names")), vars(self).pop("_index")
+            self._rows = None if index is None else Labels(index)
 
     def __array__(self, *arguments: Any, **options: Any) -> Array:
         raise TypeError("Intervals cannot stand for points here; take their .lower and .upper")
@@ -119,9 +122,9 @@ class Intervals:
         points = np.mean(self._lower == self._upper) if len(self) else 0
         return f"Intervals({len(self):,} rows, {self.shape[1]} columns, {points:.0%} points, {missing:.0%} missing)"
 
-    def _like(self, lower: Array, upper: Array, index: Any = None) -> Self:
+    def _like(self, lower: Array, upper: Array, rows: Labels | None = None) -> Self:
         other = type(self)(lower, upper)
-        other._names, other._index = self._names, index
+        other._labels, other._rows = self._labels, rows
         return other
 
     def _middles(self) -> Array:
@@ -152,30 +155,35 @@ def rank_intervals(x: Any, censored: Any = None) -> Intervals:
     >>> claims.lower.T.round(6).tolist()
     [[0.0, 0.0, 0.5, 0.75], [0.0, 0.25, 0.25, 0.625]]
     """
-    values, names = read_table(x, "x", ordinal=True)
-    index = row_index(x)
-    lower, upper = _core.rank_intervals(values, _censoring(censored, values.shape, names, index), names or ())
-    intervals = Intervals(lower, upper, names=names)
-    intervals._index = index
+    table = read_data(x, "x", ordinal=True)
+    intervals = Intervals(*_core.rank_intervals(table.values, _censoring(censored, table), table.names or ()))
+    intervals._labels, intervals._rows = table.labels, table.rows
     return intervals
 
 
-def _censoring(censored: Any, shape: tuple[int, ...], names: Names, index: Any) -> Any:
+def _censoring(censored: Any, x: Table) -> Any:
+    shape, names = x.values.shape, x.names
     marks = np.zeros(shape)
     if hasattr(censored, "items") and not hasattr(censored, "index"):
-        for column, own in censored.items():
-            flags = in_row_order(own, floats(own, "censored"), index, "censored", "x")
+        for position, (column, own) in zip(key_positions(censored, shape[1], x.labels), censored.items(), strict=True):
+            flags = read_rows(own, x.rows, "censored", "x", floats)
             if flags.shape != shape[:1]:
                 raise ValueError(f"censored has shape {flags.shape} for column {column!r}, but x has {shape[0]} rows")
-            marks[:, column_positions([column], shape[1], names)[0]] = flags
+            marks[:, position] = flags
     elif censored is not None:
         if np.ndim(censored) == 1:
             raise ValueError("censored must say which columns it marks: give it the shape of x, or {column: flags}")
-        given, labels = read_table(censored, "censored")
-        columns = column_positions(labels, shape[1], names) if labels and names else list(range(shape[1]))
-        if given.shape != (shape[0], len(columns)):
-            raise ValueError(f"censored has shape {given.shape}, but x has shape {shape}")
-        marks[:, columns] = in_row_order(censored, given, index, "censored", "x")
+        given = read_table(censored, "censored")
+        if given.labels is not None and x.labels is not None and (found := x.labels.find(given.labels)).min() >= 0:
+            columns, flags = found.tolist(), given.values
+        elif given.names and names:
+            columns, flags = column_positions(given.names, shape[1], x.labels), given.values
+        else:
+            columns, flags = list(range(shape[1])), in_model_order(given, x.labels, "censored")
+        flags = in_row_order(flags, given.rows, x.rows, "censored", "x")
+        if flags.shape != (shape[0], len(columns)):
+            raise ValueError(f"censored has shape {given.values.shape}, but x has shape {shape}")
+        marks[:, columns] = flags
     for row, column in np.argwhere((marks != 0) & (marks != 1))[:1]:
         place = f"row {row}, {column_label(names, column)}"
         raise ValueError(f"censored must be True or False, but is {marks[row, column]} in {place}")
@@ -186,26 +194,3 @@ def _read_only(values: Array) -> Array:
     view = values.view()
     view.flags.writeable = False
     return view
-
-
-def row_index(data: Any) -> Any:
-    """The labels of the rows, for pandas data and for Intervals made of it; otherwise None."""
-    if isinstance(data, Intervals):
-        return data._index
-    return data.index if is_pandas(data, "Series") or is_pandas(data, "DataFrame") else None
-
-
-def in_row_order(data: Any, values: Array, index: Any, argument: str, table: str) -> Array:
-    """The values of `data`, in the order of `index` if both have row labels. A default index means position."""
-    own = row_index(data)
-    if own is None or index is None or own.equals(index):
-        return values
-    if len(own) == len(index) and own.dtype.kind == "i" and np.array_equal(own, np.arange(len(own))):
-        return values
-    advice = f"; to match them by position, pass {argument}.to_numpy()"
-    if own.has_duplicates:
-        raise ValueError(f"{argument} cannot follow the index of {table}, since its own index has duplicates{advice}")
-    rows = own.get_indexer(index)
-    if (rows < 0).any():
-        raise ValueError(f"{argument} follows the index of {table}, but lacks the row {index[rows < 0][0]!r}{advice}")
-    return np.ascontiguousarray(values[rows])

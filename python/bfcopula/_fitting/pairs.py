@@ -14,8 +14,12 @@ from typing import Any, Literal
 import numpy as np
 
 from .. import _core
-from .._support.frames import Names, column_label, in_model_order, read_square
+from .._copula import Naming
+from .._support.alignment import named_rows
+from .._support.frames import column_label
 from .._support.inputs import ROUNDING_SLACK, Array, choice
+from .._support.labels import Labels
+from .._support.matrices import read_square
 from .data import Sample
 from .result import Outcome
 
@@ -28,16 +32,17 @@ _EXACT_RESIDUAL = 1e-9
 _MOST_EXHAUSTIVE_SIGNS = 14
 
 
-def read_pairs(alpha: Any, gamma: Any, arguments: tuple[str, str] = ("alpha", "gamma")) -> tuple[Array, Array, Names]:
+def read_pairs(
+    alpha: Any, gamma: Any, names: Naming, arguments: tuple[str, str] = ("alpha", "gamma")
+) -> tuple[Array, Array, Labels | None]:
     one, other = arguments
     first = read_square(alpha, one)
-    second = read_square(gamma, other)
+    second = read_square(gamma, other, first.labels)
     if first.values.shape != second.values.shape:
         raise ValueError(f"{one} has shape {first.values.shape}, but {other} has shape {second.values.shape}")
-    mirrored = in_model_order(
-        second._replace(values=in_model_order(second, first.names, other).T), first.names, other
-    ).T
-    matrices = {one: _hollow(first.values), other: _hollow(mirrored)}
+    labels, order = named_rows(second.labels if first.names is None and second.names else first.labels, names)
+    picked = ... if order is None else np.ix_(order, order)
+    matrices = {one: _hollow(first.values[picked]), other: _hollow(second.values[picked])}
     for argument, matrix in matrices.items():
         for faults, rule in (
             (~((matrix >= -ROUNDING_SLACK) & (matrix <= 1 + ROUNDING_SLACK)), "must lie in [0, 1]"),
@@ -47,7 +52,7 @@ def read_pairs(alpha: Any, gamma: Any, arguments: tuple[str, str] = ("alpha", "g
                 raise ValueError(f"{argument} {rule}, but entry ({i}, {j}) is {matrix[i, j]}")
     for i, j in np.argwhere(matrices[one] + matrices[other] > 1 + ROUNDING_SLACK)[:1]:
         raise ValueError(f"{one} + {other} must be at most 1, but is more at entry ({i}, {j})")
-    return matrices[one], matrices[other], first.names or second.names
+    return matrices[one], matrices[other], labels
 
 
 def exact_weights(

@@ -7,11 +7,22 @@ from typing import Any, TypeVar, overload
 import numpy as np
 
 from .. import _core
-from .._support.frames import FrameKind, is_frame, labelled, like, read_table
+from .._support.dates import is_dated
+from .._support.frames import FrameKind, Table, is_frame, labelled, like
 from .._support.inputs import Array, floats
+from .._support.totals import read_data
 from .._support.types import Frame, FrameName, Matrix, Numbers
+from .._support.units import warn_of_prices
 
 _Labelled = TypeVar("_Labelled")
+
+
+def _read(x: Any) -> Table:
+    table = read_data(x, "x", ordinal=True)
+    # Without dates, sorted claims would look the same.
+    if len(table.values) >= 100 and is_dated(table.rows):
+        warn_of_prices(table, "x")
+    return table
 
 
 @overload
@@ -31,17 +42,19 @@ def pseudo_obs(x: Any) -> Any:
     [[0.25, 0.625], [0.75, 0.25], [0.5, 0.625]]
     """
     if hasattr(x, "to_frame") and not is_frame(x):
-        return like(x, _core.pseudo_obs(read_table(x.to_frame(), "x", ordinal=True).values, ())[:, 0])
+        return like(x, _core.pseudo_obs(_read(x.to_frame()).values, ())[:, 0])
     values = x if is_frame(x) else floats(x, "x")
     if isinstance(values, np.ndarray) and values.ndim == 1:
         return like(x, _core.pseudo_obs(values[:, None], ())[:, 0])
-    table = read_table(values, "x", ordinal=True)
+    table = _read(values)
     return like(x, _core.pseudo_obs(table.values, table.names or ()))
 
 
 def _sample_correlation(x: Any, kendall: bool, frame: FrameKind) -> Any:
-    table = read_table(x, "x", ordinal=True)
-    return labelled(_core.sample_correlation(table.values, kendall, table.names or ()), table.names, frame, square=True)
+    table = _read(x)
+    return labelled(
+        _core.sample_correlation(table.values, kendall, table.names or ()), table.labels, frame, table.labels
+    )
 
 
 @overload

@@ -4,20 +4,16 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
-
 from .._copula import Copula
 from .._core import Recipe
-from .._support.frames import Table, in_model_order
+from .._support.alignment import model_order
 from .data import Sample
 
 
 def in_sample_order(model: Any, sample: Sample, argument: str) -> Any:
     """A given copula, with its columns in the order of the data's."""
-    if not isinstance(model, Copula) or model.names is None or sample.names is None or model.names == sample.names:
-        return model
-    positions = in_model_order(Table(np.arange(model.dim, dtype=float)[None], model.names), sample.names, argument)
-    return model.marginal(positions[0].astype(int))
+    order = model_order(model._labels, sample.labels, argument) if isinstance(model, Copula) else None
+    return model if order is None else model._marginal(order.tolist())
 
 
 def part_recipe(part: Any, sample: Sample, argument: str, **settings: Any) -> Recipe:

@@ -122,7 +122,7 @@ class Fit(HoldsCopula, Generic[_Model_co]):
         if not outcome.converged:
             warn(f"the fit did not converge in max_iter = {sample.options.max_iter} steps", ConvergenceWarning)
         return cls(
-            cast(_Model_co, outcome.copula.with_names(sample.names)),
+            cast(_Model_co, outcome.copula._with_labels(sample.labels)),
             n_obs=sample.n_obs,
             loglik=outcome.loglik,
             n_parameters=outcome.n_parameters,

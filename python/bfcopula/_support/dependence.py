@@ -34,8 +34,8 @@ class Dependence(Handled):
     def _rank_correlation(self, kendall: bool, return_error: bool, frame: FrameKind) -> Any:
         self._require_matrix_fits()
         error = np.empty((self._dim, self._dim))
-        value = labelled(self._handle.rank_correlation(kendall, error), self._names, frame, square=True)
-        return (value, labelled(error, self._names, frame, square=True)) if return_error else value
+        value = labelled(self._handle.rank_correlation(kendall, error), self._labels, frame, self._labels)
+        return (value, labelled(error, self._labels, frame, self._labels)) if return_error else value
 
     def _require_matrix_fits(self) -> None:
         if self._dim > LARGEST_MATRIX:
@@ -97,4 +97,4 @@ class Dependence(Handled):
         """
         self._require_matrix_fits()
         corners = (self._handle.tail_dependence(getattr(_core.Corner, corner)) for corner in TailDependence._fields)
-        return TailDependence(*(labelled(matrix, self._names, frame, square=True) for matrix in corners))
+        return TailDependence(*(labelled(matrix, self._labels, frame, self._labels) for matrix in corners))

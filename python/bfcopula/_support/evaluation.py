@@ -8,8 +8,10 @@ from typing import Any, Literal, TypeAlias, overload
 import numpy as np
 
 from .. import _core
-from .frames import Column, Names, column_positions
+from .alignment import paired
+from .columns import Column, column_positions
 from .inputs import Array, choice
+from .labels import Labels
 from .points import read_grid, read_points, shaped
 from .types import Grid, Numbers, Point, Rows
 
@@ -21,18 +23,18 @@ class Handled:
 
     _handle: _core.Handle
     _dim: int
-    _names: Names
+    _labels: Labels | None
 
     def _points(self, u: Any, argument: str = "u") -> tuple[Array, bool]:
-        return read_points(u, self._dim, self._names, argument)
+        return read_points(u, self._dim, self._labels, argument)
 
     def _columns(self, columns: Column | Iterable[Column]) -> list[int]:
-        return column_positions(columns, self._dim, self._names)
+        return column_positions(columns, self._dim, self._labels)
 
 
 class Evaluation(Handled):
     def _orthant(self, u: Any, others: tuple[Any, ...], above: bool, return_error: bool) -> Any:
-        points, shape = read_grid(u, others, self._dim, self._names, "u")
+        points, shape = read_grid(u, others, self._dim, self._labels, "u")
         error = np.empty(len(points)) if return_error else None
         values = shaped(self._handle.orthant(points, above, error), shape)
         return values if error is None else (values, shaped(error, shape))
@@ -119,6 +121,8 @@ class Evaluation(Handled):
         >>> round(bf.Independence(2).box_probability([0.1, 0.2], [0.6, 0.4]), 6)
         0.1
         """
+        if getattr(lower, "ndim", 0) == getattr(upper, "ndim", 0) == 2:
+            lower, upper = paired(lower=lower, upper=upper)
         (low, one_low), (high, one_high) = self._points(lower, "lower"), self._points(upper, "upper")
         if one_low != one_high:
             low, high = (np.repeat(low, len(high), 0), high) if one_low else (low, np.repeat(high, len(low), 0))
@@ -146,7 +150,7 @@ class Evaluation(Handled):
         Returns:
             A float for one point, or an array with a value for each.
         """
-        points, shape = read_grid(u, others, self._dim, self._names, "u")
+        points, shape = read_grid(u, others, self._dim, self._labels, "u")
         if missing == "raise" or not choice(missing, "missing", ("raise", "marginalise")):
             return shaped(self._handle.logpdf(points), shape)
         observed = ~np.isnan(points)

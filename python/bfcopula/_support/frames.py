@@ -1,65 +1,89 @@
-"""Data frames in and out, with their column names. No frame library loads until one of its frames arrives."""
+"""Data frames in and out, with their labels. No frame library loads until one of its frames arrives."""
 
 from __future__ import annotations
 
 import importlib
+import re
 import sys
-from collections import Counter
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from .inputs import Array, choice, floats, is_single_precision, not_numeric, vector, whole_number
+from .cells import looks_numeric, not_numeric
+from .inputs import Array, choice, floats
+from .labels import Labels, Names, as_list, is_pandas, names_of, require_unique
 from .types import FrameName
-from .warnings import warn
 
-Names: TypeAlias = tuple[str, ...] | None
 FrameKind: TypeAlias = FrameName | None
-#: A position, or a label of any kind.
-Column: TypeAlias = int | str | Hashable
+#: Says whether the first column of a polars or Arrow table, as a narwhals Series, holds the rows' labels.
+IndexRule: TypeAlias = Callable[[Any], bool]
 
 
 class Table(NamedTuple):
     values: Array
-    names: Names
+    labels: Labels | None = None
+    rows: Labels | None = None
 
-
-def is_pandas(data: object, kind: str) -> bool:
-    pandas = sys.modules.get("pandas")
-    return pandas is not None and isinstance(data, getattr(pandas, kind))
+    @property
+    def names(self) -> Names:
+        return names_of(self.labels)
 
 
 def is_frame(data: object) -> bool:
     return not isinstance(data, np.ndarray | list | tuple) and hasattr(type(data), "columns")
 
 
-def checked_names(names: Iterable[object] | None, argument: str = "names") -> Names:
-    if names is None:
-        return None
-    if isinstance(names, str):
-        raise TypeError(f"{argument} must be a list of names, but is the one string {names!r}")
-    labels = tuple(str(name) for name in names)
-    for label, count in Counter(labels).items():
-        if count > 1:
-            raise ValueError(f"{argument} has the duplicate column name {label!r}")
-    return labels
+def holds_names(first: Any) -> bool:
+    """Text that is no misread number."""
+    import narwhals as nw
+
+    return first.dtype in (nw.String, nw.Categorical, nw.Enum) and not any(map(looks_numeric, first.to_list()))
 
 
-def _labels(index: Iterable[object], argument: str) -> Names:
-    """pandas' default labels 0, 1, ... are positions, and not names."""
-    labels = list(index)
-    return None if labels == list(range(len(labels))) else checked_names(labels, argument)
+def holds_dates(first: Any) -> bool:
+    import narwhals as nw
+
+    return first.dtype in (nw.Date, nw.Datetime) or holds_names(first)
+
+
+def _narwhals_frame(data: Any, argument: str) -> Any:
+    import narwhals as nw
+
+    try:
+        return nw.from_native(data, eager_only=True)
+    except TypeError as unknown:
+        raise TypeError(f"{argument} must be an array or a data frame in memory; collect a lazy one first") from unknown
+
+
+def split_index(data: Any, argument: str, is_index: IndexRule | None = None) -> tuple[list[Any], Labels | None]:
+    """A polars or Arrow table's columns of values, and its rows' labels: pandas' stored index, or its first column."""
+    columns = list(_narwhals_frame(data, argument).iter_columns())
+    stored = (getattr(getattr(data, "schema", None), "pandas_metadata", None) or {}).get("index_columns", ())
+    index = [own for own in columns if own.name in stored or own.name.startswith("__index_level_")]
+    if not index and is_index is not None and len(columns) > 1 and is_index(columns[0]):
+        index = columns[:1]
+    if not index:
+        return columns, None
+    levels, titles = [own.to_list() for own in index], [own.name for own in index]
+    labels = Labels(
+        tuple(zip(*levels, strict=True) if len(levels) > 1 else levels[0]),
+        titles=[None if title.startswith("__index_level_") else title for title in titles],
+    )
+    return [own for own in columns if own.name not in titles], labels
 
 
 def _pandas_column(column: Any, place: str, ordinal: bool) -> Array:
+    if hasattr(getattr(column.dtype, "pyarrow_dtype", None), "ordered"):
+        column = column.array.__arrow_array__().to_pandas().set_axis(column.index)
     if ordinal and getattr(column.dtype, "ordered", False):
         return np.where(column.isna(), np.nan, column.cat.codes)
-    if getattr(column.dtype, "subtype", column.dtype).kind in "biuf":
+    kind = getattr(column.dtype, "subtype", column.dtype).kind
+    if kind in "biuf":
         return np.asarray(column.astype(np.float64))
-    if column.dtype == object or column.isna().all():
-        return floats(column.astype(object).where(column.notna(), None).tolist(), place)
-    raise not_numeric(place, column.dropna().iloc[0])
+    if kind in "mM" and column.notna().any():
+        raise not_numeric(place, column.dropna().tolist()[:1])
+    return floats(column.astype(object).where(column.notna(), None), place)
 
 
 def _other_column(column: Any, place: str, ordinal: bool) -> Array:
@@ -68,172 +92,55 @@ def _other_column(column: Any, place: str, ordinal: bool) -> Array:
     if ordinal and column.dtype == nw.Enum:
         codes = {category: float(code) for code, category in enumerate(column.dtype.categories)}
         return floats([codes.get(item) for item in column.to_list()], place)
-    if column.dtype.is_numeric() or column.dtype == nw.Boolean:
+    if ordinal and getattr(getattr(column.to_native(), "type", None), "ordered", False):
+        return floats(column.to_native().combine_chunks().indices.to_pylist(), place)
+    # Arrow's own cast of a decimal can miss the nearest double.
+    if (column.dtype.is_numeric() and column.dtype != nw.Decimal) or column.dtype == nw.Boolean:
         return floats(column.cast(nw.Float64).to_numpy(), place)
-    if column.dtype == nw.Object or column.null_count() == len(column):
-        return floats(column.to_list(), place)
-    raise not_numeric(place, column.drop_nulls()[0])
+    return floats(np.fromiter(column.to_list(), object), place)
 
 
-def _read_frame(data: Any, argument: str, ordinal: bool = False) -> Table:
+def _read_frame(data: Any, argument: str, ordinal: bool, is_index: IndexRule | None) -> Table:
+    rows: Labels | None
     if is_pandas(data, "DataFrame"):
-        names, columns, read = _labels(data.columns, argument), data.items(), _pandas_column
+        columns, read = [column for _, column in data.items()], _pandas_column
+        labels, rows = require_unique(Labels(data.columns), argument), Labels(data.index)
     else:
-        import narwhals as nw
-
-        try:
-            data = nw.from_native(data, eager_only=True)
-        except TypeError as unknown:
-            raise TypeError(
-                f"{argument} must be an array or a data frame in memory; collect a lazy one first"
-            ) from unknown
-        names, columns, read = tuple(data.columns), ((own.name, own) for own in data.iter_columns()), _other_column
-    values = np.empty(data.shape)
-    for position, (label, column) in enumerate(columns):
-        values[:, position] = read(column, f"column {label!r} of {argument}", ordinal)
-    return Table(values, names)
+        (columns, rows), read = split_index(data, argument, is_index), _other_column
+        labels = require_unique(Labels(tuple(own.name for own in columns), True), argument)
+    values = np.empty((len(data), len(columns)))
+    for position, column in enumerate(columns):
+        values[:, position] = read(
+            column, f"column {as_list(labels.values[position : position + 1])[0]!r} of {argument}", ordinal
+        )
+    return Table(values, labels, rows)
 
 
-def read_table(data: Any, argument: str, *, ordinal: bool = False) -> Table:
-    """Rows and columns, with the names of a frame's columns. `ordinal` takes ordered categories as their codes."""
+def read_table(data: Any, argument: str, *, ordinal: bool = False, is_index: IndexRule | None = None) -> Table:
+    """Rows and columns, with a frame's labels. `ordinal` takes ordered categories as their codes."""
     if is_frame(data):
-        return _read_frame(data, argument, ordinal)
+        return _read_frame(data, argument, ordinal, is_index)
     values = floats(data, argument)
     if values.ndim != 2:
         raise ValueError(f"{argument} must have rows and columns, but has shape {values.shape}")
-    return Table(values, None)
+    return Table(values)
 
 
-def _as_numbered(names: Names, size: int) -> Names:
-    """pandas' default labels as names, if the model's names are those very numbers in another order."""
-    numbers = tuple(map(str, range(size))) if names and names[0].isdigit() else ()
-    return numbers if names and set(names) == set(numbers) else None
+def indexed_by(table: Table, title: str) -> Table:
+    """The table with its column whose name fits the pattern `title`, if it has one, as the labels of its rows."""
+    names = table.names or ()
+    found = [k for k, name in enumerate(names) if re.fullmatch(title, name.strip(), re.IGNORECASE)]
+    if table.labels is None or not found or len(names) == 1:
+        return table
+    others = [k for k in range(len(names)) if k != found[0]]
+    rows = tuple(int(own) if own.is_integer() else own for own in table.values[:, found[0]].tolist())
+    return Table(table.values[:, others], table.labels.take(others, True), Labels(rows, titles=[names[found[0]]]))
 
 
-def in_named_order(data: Any, names: Names, argument: str) -> Array:
-    """A table's values, with a frame's columns in the order of the model's names."""
-    values, labels = read_table(data, argument)
-    if labels is None and is_frame(data):
-        labels = _as_numbered(names, values.shape[1])
-    return in_model_order(Table(values, labels), names, argument)
-
-
-def _positions(given: Sequence[str], wanted: Sequence[str], argument: str) -> list[int]:
-    place = {name: position for position, name in enumerate(given)}
-    known = set(wanted)
-    missing, unknown = [name for name in wanted if name not in place], [name for name in given if name not in known]
-    if missing or unknown:
-        faults = [f"lacks {missing[:8]}"] * bool(missing) + [f"has the unknown {unknown[:8]}"] * bool(unknown)
-        raise ValueError(f"{argument} is matched by name, and it {' and '.join(faults)}")
-    return [place[name] for name in wanted]
-
-
-def in_model_order(table: Table, names: Names, argument: str) -> Array:
-    if table.names is None or names is None or table.names == names:
-        return table.values
-    return np.ascontiguousarray(table.values[:, _positions(table.names, names, argument)])
-
-
-def by_name(values: Any, names: Names, argument: str) -> Any:
-    """A mapping, or a pandas Series with labels, as a list in the order of `names`. Anything else is left as it is."""
-    if isinstance(values, Mapping):
-        if names is None:
-            raise ValueError(f"{argument} is given by name, but the model has no column names")
-        labels = checked_names(values, argument)
-        items = list(values.values())
-    elif names is not None and is_pandas(values, "Series"):
-        labels, items = _labels(values.index, argument) or _as_numbered(names, len(values)), list(values)
-    else:
-        return values
-    return items if labels is None else [items[position] for position in _positions(labels, names, argument)]
-
-
-def shared_labels(names: Names, **arguments: Any) -> Names:
-    """The order to read these arguments in: the model's names, or else the labels of the first that has any."""
-    if names is not None:
-        return names
-    series = [values for values in arguments.values() if is_pandas(values, "Series")]
-    for argument, values in arguments.items():
-        if isinstance(values, Mapping):
-            return checked_names(values, argument)
-        if not is_pandas(values, "Series"):
-            continue
-        if values.index.has_duplicates and all(values.index.equals(other.index) for other in series):
-            continue  # Rows of one table line up, whatever their labels.
-        if (labels := _labels(values.index, argument)) is not None:
-            # Beside a default index, the same numbers in another order are rows of the same table.
-            beside_default = any(_labels(other.index, argument) is None for other in series)
-            return (_as_numbered(labels, len(labels)) if beside_default else None) or labels
-    return None
-
-
-def per_column(values: Any, names: Names, argument: str) -> Array:
-    return vector(values if type(values) in (float, np.ndarray) else by_name(values, names, argument), argument)
-
-
-def read_square(matrix: Any, argument: str) -> Table:
-    """A labelled pandas matrix has its rows put in the order of its columns."""
-    values, names = read_table(matrix, argument)
-    if values.shape[0] != values.shape[1]:
-        raise ValueError(f"{argument} must be square, but has shape {values.shape}")
-    if is_pandas(matrix, "DataFrame") and not matrix.index.equals(matrix.columns):
-        rows = _labels(matrix.index, argument)
-        rows, columns = rows or _as_numbered(names, len(values)), names or _as_numbered(rows, len(values))
-        if rows is not None and columns is not None:
-            values = values[_positions(rows, columns, f"the index of {argument}")]
-    return Table(_without_single_rounding(values) if is_single_precision(matrix) else values, names)
-
-
-def _without_single_rounding(matrix: Array) -> Array:
-    """Restores the symmetry, unit diagonal and semidefiniteness that single precision alone has spoilt."""
-    slack = 4 * float(np.finfo(np.float32).eps)
-    if not np.abs(matrix - matrix.T).max(initial=0) <= slack:
-        return matrix
-    matrix = (matrix + matrix.T) / 2
-    if not (np.abs(matrix.diagonal() - 1) <= slack).all():
-        return matrix
-    matrix = np.where(np.abs(matrix) <= 1 + slack, np.clip(matrix, -1, 1), matrix)
-    np.fill_diagonal(matrix, 1)
-    deficit = -float(np.linalg.eigvalsh(matrix)[0])
-    return (matrix + deficit * np.eye(len(matrix))) / (1 + deficit) if 0 < deficit <= slack * len(matrix) else matrix
-
-
-def column_positions(columns: Any, dim: int, names: Names) -> list[int]:
-    """Columns by name or by position. Negative positions count from the end."""
-    is_one = isinstance(columns, str) or not np.iterable(columns)
-    is_one = is_one or (isinstance(columns, tuple) and names is not None and str(columns) in names)
-    return [_column_position(column, dim, names) for column in ([columns] if is_one else columns)]
-
-
-def _column_position(column: Any, dim: int, names: Names) -> int:
-    label = str(column)
-    if not isinstance(column, int | np.integer) and names is not None and label in names:
-        return names.index(label)
-    if isinstance(column, str | tuple):
-        known = f"its columns are {list(names[:20])}" if names else "it has no column names"
-        raise ValueError(f"the model has no column {column!r}: {known}")
-    by_label = f"; for the column with that label, pass {label!r}" if names is not None and label in names else ""
-    if not -dim <= whole_number(column, "a column", least=-(2**63)) < dim:
-        raise ValueError(f"column {column} is out of range for {dim} dimensions{by_label}")
-    position = int(column) % dim
-    if names is not None and by_label and names[position] != label:
-        warn(f"{column} is taken as a position, which is column {names[position]!r}{by_label}")
-    return position
-
-
-def read_given(given: Any, dim: int, names: Names) -> list[tuple[int, float, float]]:
-    """(column, lower, upper) from a mapping of columns to values or to pairs."""
-    if not hasattr(given, "items"):
-        raise TypeError(f"given must map columns to values, but is a {type(given).__name__}")
-    known = []
-    for column, value in given.items():
-        ends = vector(value, f"the given value of column {column!r}")
-        if len(ends) not in (1, 2):
-            raise ValueError(
-                f"column {column!r} must be given one value or (lower, upper), but has {len(ends)} numbers"
-            )
-        known.append((_column_position(column, dim, names), float(ends[0]), float(ends[-1])))
-    return known
+def row_labels(data: Any) -> Labels | None:
+    if is_pandas(data, "DataFrame") or is_pandas(data, "Series"):
+        return Labels(data.index)
+    return split_index(data, "the table")[1] if is_frame(data) else None
 
 
 def column_label(names: Names, position: int) -> str:
@@ -253,26 +160,43 @@ def frame_library(frame: FrameName) -> Any:
     return importlib.import_module(frame)
 
 
-def labelled(values: Array, names: Names, frame: FrameKind, *, square: bool = False) -> Any:
+def labelled(values: Array, labels: Labels | None, frame: FrameKind, rows: Labels | None = None) -> Any:
+    """A table of results. Only pandas has a place for the labels of its `rows`."""
     if frame is None:
         return values
     library = frame_library(frame)
     if frame == "pandas":
-        return library.DataFrame(values, columns=names, index=names if square else None)
-    return library.DataFrame(values, schema=list(names or map(str, range(values.shape[1]))), orient="row")
+        columns, index = (None if own is None else own.to_pandas() for own in (labels, rows))
+        return library.DataFrame(values, columns=columns, index=index)
+    schema = map(str, range(values.shape[1])) if labels is None else labels.text
+    return library.DataFrame(values, schema=list(schema), orient="row")
 
 
-def labelled_by_name(values: Array, labels: Sequence[Any] | None, frame: FrameKind, title: str) -> Any:
-    """One value a name: a pandas Series, or a polars frame with a column of names."""
+def labelled_rows(values: Array, labels: Labels | None, frame: FrameKind, source: Any) -> Any:
+    """A result for each row of `source`, which keeps that row's label."""
+    return labelled(values, labels, frame, row_labels(source) if frame and is_frame(source) else None)
+
+
+def labelled_by_name(
+    values: Array, labels: Labels | None, frame: FrameKind, title: str, levels: Sequence[str] = ()
+) -> Any:
+    """One value a name: a pandas Series, or a polars frame with a column of names, or one for each of `levels`."""
     if frame is None:
         return values
     library = frame_library(frame)
+    labels = Labels(range(len(values))) if labels is None else labels
     if frame == "pandas":
-        return library.Series(values, index=None if labels is None else list(labels), name=title)
-    return library.DataFrame({"name": list(range(len(values)) if labels is None else labels), title: values})
+        return library.Series(values, index=labels.to_pandas(), name=title)
+    if not levels:
+        return library.DataFrame({"name": labels.to_polars(), title: values})
+    keys = {
+        level + "_" * (level == title): Labels(column).to_polars()
+        for level, column in zip(levels, zip(*labels.values, strict=True), strict=True)
+    }
+    return library.DataFrame({**keys, title: values})
 
 
-def like(data: Any, values: Array) -> Any:
+def like(data: Any, values: Array, is_index: IndexRule | None = None) -> Any:
     """New values in the same kind of table as `data`, with its labels."""
     if is_pandas(data, "DataFrame"):
         return sys.modules["pandas"].DataFrame(values, index=data.index, columns=data.columns)
@@ -285,14 +209,9 @@ def like(data: Any, values: Array) -> Any:
         return values
     import narwhals as nw
 
-    frame = nw.from_native(data, eager_only=True)
-    fresh = nw.from_dict(dict(zip(frame.columns, values.T, strict=True)), backend=frame.implementation)
-    nulls = [own for own in frame.iter_columns() if own.null_count()]
-    return fresh.with_columns(
-        nw.when(~own.is_null()).then(nw.col(own.name)).alias(own.name) for own in nulls
-    ).to_native()
-
-
-def labels_of(values: Any, argument: str) -> Names:
-    """The labels of a pandas Series."""
-    return _labels(values.index, argument) if is_pandas(values, "Series") else None
+    # Columns are built one by one, since a polars expression would read a name such as "^a$" as a pattern.
+    backend, fresh = _narwhals_frame(data, "the table").implementation, {}
+    for old, new in zip(split_index(data, "the table", is_index)[0], values.T, strict=True):
+        cells = np.ma.array(new, mask=old.is_null().to_numpy()).tolist() if old.null_count() else new
+        fresh[old.name] = nw.new_series(old.name, cells, nw.Float64, backend=backend).to_native()
+    return nw.from_dict(fresh, backend=backend).to_native()

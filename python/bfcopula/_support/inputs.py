@@ -5,11 +5,14 @@ from __future__ import annotations
 import decimal
 import numbers
 import operator
-import re
 from collections.abc import Sequence
 from typing import Any, TypeAlias, Union
 
 import numpy as np
+
+from .cells import not_numeric
+from .labels import as_list, is_pandas
+from .warnings import warn
 
 Array: TypeAlias = np.ndarray[Any, np.dtype[np.float64]]
 Rng: TypeAlias = Union[int, "np.random.Generator", None]
@@ -19,26 +22,22 @@ RandomState: TypeAlias = Union[Rng, "np.random.RandomState"]
 ROUNDING_SLACK = 1e-12
 
 
-def not_numeric(place: str, example: object) -> TypeError:
-    if not isinstance(example, str | bytes):
-        return TypeError(f"{place} must be numeric, but holds a {type(example).__name__} such as {example}")
-    advice = "; leave labels out"
-    if isinstance(example, str) and re.fullmatch(r"\s*[-+]?[\d. ]*\d,\d+\s*", example):
-        advice = "; if that is a decimal comma, read the file with decimal=',' (pandas) or decimal_comma=True (polars)"
-    return TypeError(f"{place} must be numeric, but holds text such as {str(example)!r}{advice}")
-
-
 def _is_missing(item: object) -> bool:
-    return item is None or type(item).__name__ == "NAType"
+    return item is None or type(item).__name__ in ("NAType", "NaTType")
 
 
-def _from_objects(array: np.ndarray[Any, Any], argument: str) -> Array:
-    converted = np.empty(array.shape)
-    for index, item in np.ndenumerate(array):
-        if not (_is_missing(item) or isinstance(item, numbers.Real | decimal.Decimal | np.bool_)):
-            raise not_numeric(f"column {index[1]} of {argument}" if array.ndim == 2 else argument, item)
-        converted[index] = np.nan if _is_missing(item) else float(item)
-    return converted
+def _is_number(item: object) -> bool:
+    return isinstance(item, numbers.Real | decimal.Decimal | np.bool_) and not isinstance(item, np.timedelta64)
+
+
+def _from_objects(array: np.ndarray[Any, Any], argument: str, rows: Any) -> Array:
+    """`rows` is a pandas index, or None."""
+    for position, column in enumerate(array.T if array.ndim == 2 else [array.reshape(-1)]):
+        if bad := [row for row, item in enumerate(column) if not (_is_number(item) or _is_missing(item))]:
+            place = f"column {position} of {argument}" if array.ndim == 2 else argument
+            labels = None if array.ndim not in (1, 2) else bad if rows is None else as_list(rows[bad])
+            raise not_numeric(place, list(column[bad]), labels)
+    return np.reshape([np.nan if _is_missing(item) else float(item) for item in array.flat], array.shape)
 
 
 def floats(values: Any, argument: str) -> Array:
@@ -52,9 +51,8 @@ def floats(values: Any, argument: str) -> Array:
     if array.dtype.kind not in "biuf":
         if array.dtype.kind in "US" and not isinstance(values, np.ndarray):
             array = np.asarray(values, dtype=object)
-        if array.dtype.kind in "mM":
-            raise TypeError(f"{argument} must be numeric, but holds dates or times")
-        array = _from_objects(array, argument)
+        is_labelled = is_pandas(values, "Series") or is_pandas(values, "DataFrame")
+        array = _from_objects(array, argument, values.index if is_labelled else None)
     array = np.array(array, dtype=np.float64, order="C")
     if hasattr(values, "mask") and isinstance(values, np.ma.MaskedArray):
         array[np.ma.getmaskarray(values)] = np.nan
@@ -65,8 +63,12 @@ def is_single_precision(values: Any) -> bool:
     """Whether an array, a frame or a list's first entry holds floats of under 8 bytes."""
     if isinstance(values, list | tuple):
         return len(values) > 0 and is_single_precision(values[0])
-    kinds = [values.dtype] if hasattr(values, "dtype") else getattr(values, "dtypes", ())
-    return any(str(kind).lower() in ("float16", "float32") for kind in kinds)
+    if type(values).__module__.startswith("pyarrow"):
+        kinds = values.schema.types if hasattr(values, "schema") else [values.type]
+    else:
+        kinds = [values.dtype] if hasattr(values, "dtype") else getattr(values, "dtypes", ())
+    # Arrow calls them "halffloat" and "float".
+    return any(str(kind).lower().partition("[")[0] in ("float16", "float32", "halffloat", "float") for kind in kinds)
 
 
 def summing_to_one(values: Any, argument: str) -> Array:
@@ -125,12 +127,19 @@ def choice(value: Any, argument: str, choices: Sequence[str]) -> int:
     return choices.index(value)
 
 
+def percent_advice(share: float) -> str:
+    """Ends a message about a share that is too large."""
+    return ". Is it a percentage? Divide it by 100" if 1 < abs(share) <= 100 else ""
+
+
 def confidence_score(level: float) -> float:
     """The normal quantile of a two-sided interval."""
     from scipy.special import ndtri
 
     if not 0 < number(level, "level") < 1:
-        raise ValueError(f"level must lie strictly between 0 and 1, but is {level}")
+        raise ValueError(f"level must lie strictly between 0 and 1, but is {level}{percent_advice(level)}")
+    if level <= 0.1:
+        warn(f"level is a confidence level, but is {level:g}. For a significance of {level:g}, give {1 - level:.12g}")
     return float(ndtri((1 + level) / 2))
 
 

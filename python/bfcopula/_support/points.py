@@ -7,14 +7,16 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .frames import Names, by_name, in_named_order, is_frame
+from .alignment import by_name, in_named_order, paired
+from .frames import is_frame
 from .inputs import Array, floats
+from .labels import Labels
 
 #: That of a result with one value a point: () for a bare point, and (rows,) for rows.
 Shape: TypeAlias = tuple[int, ...]
 
 
-def read_grid(u: Any, others: tuple[Any, ...], dim: int, names: Names, argument: str) -> tuple[Array, Shape]:
+def read_grid(u: Any, others: tuple[Any, ...], dim: int, labels: Labels | None, argument: str) -> tuple[Array, Shape]:
     """The points as rows in the model's column order. If there are `others`, each argument is one coordinate."""
     if others:
         return _from_arguments((u, *others), dim, argument)
@@ -23,12 +25,12 @@ def read_grid(u: Any, others: tuple[Any, ...], dim: int, names: Names, argument:
             if u and type(u[0]) is not float and _is_mesh(u, dim, argument):
                 return _from_coordinates(u, dim, argument)
         elif is_frame(u):
-            rows = in_named_order(u, names, argument)
+            rows = in_named_order(u, labels, argument)
             return rows, (len(rows),)
         elif isinstance(u, Mapping):
-            return _from_coordinates(by_name(u, names, argument), dim, argument)
+            return _from_coordinates(by_name(u, labels, argument), dim, argument)
         else:
-            u = by_name(u, names, argument)
+            u = by_name(u, labels, argument)
     values = floats(u, argument)
     if values.ndim == 1:
         return (values[None], ()) if values.size else (values.reshape(0, dim), (0,))
@@ -43,9 +45,9 @@ def read_grid(u: Any, others: tuple[Any, ...], dim: int, names: Names, argument:
     return values.reshape(-1, dim), values.shape[:-1]
 
 
-def read_points(u: Any, dim: int, names: Names, argument: str) -> tuple[Array, bool]:
+def read_points(u: Any, dim: int, labels: Labels | None, argument: str) -> tuple[Array, bool]:
     """For a method that takes no grid: the rows, and whether just one bare point was given."""
-    points, shape = read_grid(u, (), dim, names, argument)
+    points, shape = read_grid(u, (), dim, labels, argument)
     if len(shape) > 1:
         raise ValueError(f"{argument} must have shape ({dim},) or (rows, {dim}), but has shape {(*shape, dim)}")
     return points, not shape
@@ -80,7 +82,8 @@ def _from_arguments(coordinates: tuple[Any, ...], dim: int, argument: str) -> tu
 def _from_coordinates(coordinates: Sequence[Any], dim: int, argument: str) -> tuple[Array, Shape]:
     if all(type(own) is float for own in coordinates):
         return np.array([coordinates]), ()
-    arrays = [floats(own, argument) for own in coordinates]
+    aligned = paired(**{f"coordinate {k}": own for k, own in enumerate(coordinates)})
+    arrays = [floats(own, argument) for own in aligned]
     try:
         shape = np.broadcast_shapes(*(own.shape for own in arrays))
     except ValueError:

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from types import MethodType
 from typing import Any
 
+from .alignment import matching
 from .frames import is_frame, read_table
 from .warnings import warn
 
@@ -47,10 +48,11 @@ def _fit_like(model: Any, fit: Callable[..., Any], arguments: tuple[Any, ...], k
 
 def _in_data_order(model: Any, u: Any) -> Any:
     """So that a setting for each column stays with its name."""
-    if model.names is None:
+    if model._labels is None:
         return model
-    names = read_table(u, "u").names if is_frame(u) else getattr(u, "names", None)
-    return model.marginal(names) if names and names != model.names and set(names) == set(model.names) else model
+    labels = read_table(u, "u").labels if is_frame(u) else getattr(u, "_labels", None)
+    order = None if labels is None or labels.equals(model._labels) else matching(model._labels, labels)
+    return model if order is None else model._marginal(order.tolist())
 
 
 def warn_of_unheld(model: Any, what: str) -> None:

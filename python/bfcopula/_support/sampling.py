@@ -9,8 +9,9 @@ from typing import Any, TypeAlias, overload
 import numpy as np
 
 from .. import _core
+from .columns import read_given
 from .evaluation import Handled
-from .frames import FrameKind, labelled, read_given
+from .frames import FrameKind, labelled, labelled_rows
 from .inputs import Array, RandomState, Rng, either_rng, seed_of, whole_number
 from .points import Shape
 from .types import Frame, FrameName, Matrix, Point, Rows
@@ -86,7 +87,7 @@ class Sampling(Handled):
         if size is None or type(size) is tuple:
             shape = sample_shape(size, frame)
             rows = self.rvs(math.prod(shape), rng=rng, start=start, qmc=qmc, random_state=random_state)
-            return labelled(rows.reshape(*shape, self._dim), self._names, frame)
+            return labelled(rows.reshape(*shape, self._dim), self._labels, frame)
         size, start = whole_number(size, "size"), whole_number(start, "start")
         if random_state is not None:
             rng = either_rng(rng, random_state)
@@ -98,7 +99,7 @@ class Sampling(Handled):
             if qmc
             else self._handle.rvs(size, seed, start)
         )
-        return labelled(sample, self._names, frame)
+        return labelled(sample, self._labels, frame)
 
     @overload
     def conditional_rvs(
@@ -130,15 +131,15 @@ class Sampling(Handled):
         """
         known = [
             _core.Given(column, _core.Probability(lower, 1 - lower), _core.Probability(upper, 1 - upper))
-            for column, lower, upper in read_given(given, self._dim, self._names)
+            for column, lower, upper in read_given(given, self._dim, self._labels)
         ]
         size, seed = whole_number(size, "size"), seed_of(either_rng(rng, random_state))
-        return labelled(self._handle.conditional_rvs(size, known, seed, None), self._names, frame)
+        return labelled(self._handle.conditional_rvs(size, known, seed, None), self._labels, frame)
 
     def _transform(self, rows: Any, argument: str, inverse: bool, frame: FrameKind) -> Any:
         points, single = self._points(rows, argument)
         result = self._handle.rosenblatt(points, inverse)
-        return result[0] if single and frame is None else labelled(result, self._names, frame)
+        return result[0] if single and frame is None else labelled_rows(result, self._labels, frame, rows)
 
     @overload
     def rosenblatt(self, u: Point | Rows, *, frame: None = None) -> Array: ...

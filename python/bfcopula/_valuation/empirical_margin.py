@@ -8,8 +8,9 @@ from typing import Any, overload
 
 import numpy as np
 
-from .. import _core
+from .._support.frames import row_labels
 from .._support.inputs import Array, floats, vector
+from .._support.totals import warn_of_totals
 from .._support.types import Numbers
 from .tables import Table
 
@@ -24,7 +25,7 @@ class EmpiricalMargin:
     highest layers of heavy-tailed claims.
 
     Args:
-        data: One column of observations.
+        data: One column of observations. They may all be equal, as for a line with no claims.
         interpolate: If false, every value is an atom with exactly its share of the rows, so that means and premiums
             are the data's own.
 
@@ -36,7 +37,8 @@ class EmpiricalMargin:
 
     def __init__(self, data: Any, *, interpolate: bool = True) -> None:
         values = vector(data, "data")
-        _core.check_sample(values[:, None], "data", (), True)
+        require_observations(values, "data")
+        warn_of_totals(row_labels(data), values, "data")
         values, counts = np.unique(values[~np.isnan(values)], return_counts=True)
         self.__setstate__({"values": values, "counts": counts, "interpolate": bool(interpolate)})
 
@@ -142,7 +144,7 @@ class EmpiricalMargin:
             A float, or an array in the shape of `x`.
         """
         points, levels = floats(x, "x"), self._table.below
-        slopes = (levels[2::2] - levels[1:-1:2]) / np.diff(self._values)
+        slopes = np.append((levels[2::2] - levels[1:-1:2]) / np.diff(self._values), 0)
         masses = self._table.tails(points)[0] - self._table.tails(points, before=True)[0]
         density = np.where(self._is_atom(points), masses, slopes[np.searchsorted(self._values[1:-1], points)])
         with np.errstate(divide="ignore"):
@@ -168,6 +170,13 @@ class EmpiricalMargin:
 
     def __repr__(self) -> str:
         return f"EmpiricalMargin({len(self._values)} values from {self._values[0]:.4g} to {self._values[-1]:.4g})"
+
+
+def require_observations(values: Array, argument: str) -> None:
+    for row in np.flatnonzero(np.isinf(values))[:1]:
+        raise ValueError(f"{argument} must be finite, but row {row} is infinite")
+    if (count := np.count_nonzero(~np.isnan(values))) < 2:
+        raise ValueError(f"{argument} needs at least 2 rows that are not missing (NaN), but has {count}")
 
 
 def _plain(values: Array) -> float | Array:

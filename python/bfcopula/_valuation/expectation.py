@@ -12,6 +12,7 @@ import numpy as np
 from .. import _core
 from .._copula import Copula
 from .._families.links import Linked
+from .._support.alignment import model_order
 from .._support.inputs import Array, Rng, floats
 from .._support.progress import Progress
 from .._support.warnings import AccuracyWarning, warn
@@ -197,6 +198,8 @@ class Decomposition:
                 raise ValueError("the copula must have the family, dimension and degree of the one that was decomposed")
             if copula.names and self._model.names:
                 copula = copula.marginal(self._model.names)
+            elif (order := model_order(copula._labels, self._model._labels, "the copula")) is not None:
+                copula = copula._marginal(order.tolist())
         else:
             copula = self._reweighted(self._model.positive if positive is None else positive, negative)
         assert isinstance(copula, Linked)

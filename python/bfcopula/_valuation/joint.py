@@ -11,18 +11,22 @@ import numpy as np
 
 from .. import _core
 from .._copula import OTHER_FORMATS, Copula, from_json, handle_of, load
+from .._support.alignment import in_model_order, labels_of
+from .._support.columns import read_given
 from .._support.files import replace_file
-from .._support.frames import FrameKind, column_label, in_named_order, labelled, read_given, require_complete
+from .._support.frames import FrameKind, column_label, labelled, require_complete
 from .._support.inputs import Array, RandomState, Rng, either_rng, seed_of, whole_number
 from .._support.points import Shape, read_grid, shaped
 from .._support.sampling import Size, sample_shape
+from .._support.scipy_laws import HoldsLaws, picklable
+from .._support.totals import read_data
 from .._support.types import Frame, FrameName, Grid, Matrix, Numbers, Point
-from .empirical_margin import EmpiricalMargin
+from .empirical_margin import EmpiricalMargin, require_observations
 from .joint_format import FORMAT, read_joint, write_joint
 from .margins import quantiles, read_margins
 
 
-class JointDistribution:
+class JointDistribution(HoldsLaws):
     """The law of X = (F_1^-1(U_1), ..., F_n^-1(U_n)), where U follows the copula C. Its cdf is C(F_1(x_1), ...).
 
     Args:
@@ -40,6 +44,8 @@ class JointDistribution:
         handle_of(copula, "copula")
         self._copula = copula
         self._margins = read_margins(copula, margins)
+        if copula._labels is None and (labels := labels_of(margins, "margins")) and len(labels) == copula.dim:
+            self._copula = copula._with_labels(labels.unnamed())
 
     @classmethod
     def from_data(cls, copula: Copula, data: Any) -> Self:
@@ -53,8 +59,12 @@ class JointDistribution:
             A joint distribution with an `EmpiricalMargin` for each column.
         """
         handle_of(copula, "copula")
-        values = in_named_order(data, copula.names, "data")
-        _core.check_sample(values, "data", copula.names or (), True)
+        table = read_data(data, "data")
+        values = in_model_order(table, copula._labels, "data")
+        for position, column in enumerate(values.T):
+            require_observations(column, f"{column_label(copula.names or table.names, position)} of data")
+        if copula._labels is None and table.labels is not None and len(table.labels) == copula.dim:
+            copula = copula._with_labels(table.labels.unnamed())
         return cls(copula, [EmpiricalMargin(column) for column in values.T])
 
     @property
@@ -68,7 +78,7 @@ class JointDistribution:
         return tuple(margin.law for margin in self._margins)
 
     def _rows(self, x: Any, others: tuple[Any, ...]) -> tuple[Array, Shape]:
-        points, shape = read_grid(x, others, self._copula.dim, self._copula.names, "x")
+        points, shape = read_grid(x, others, self._copula.dim, self._copula._labels, "x")
         if points.shape[1] != self._copula.dim:
             raise ValueError(f"x has {points.shape[1]} columns, but the copula has {self._copula.dim} dimensions")
         require_complete(points, self._copula.names, "x")
@@ -222,7 +232,7 @@ class JointDistribution:
         """
         shape = sample_shape(size, frame)
         u = self._copula.rvs(math.prod(shape), rng=rng, start=start, qmc=qmc, random_state=random_state)
-        return labelled(quantiles(self._margins, u).reshape(*shape, self._copula.dim), self._copula.names, frame)
+        return labelled(quantiles(self._margins, u).reshape(*shape, self._copula.dim), self._copula._labels, frame)
 
     def _ranks(self, column: int, lower: float, upper: float) -> _core.Given:
         margin = self._margins[column]
@@ -278,7 +288,7 @@ class JointDistribution:
         Returns:
             An array of shape (size, dim), or a frame.
         """
-        known = read_given(given, self._copula.dim, self._copula.names)
+        known = read_given(given, self._copula.dim, self._copula._labels)
         complement = np.empty((whole_number(size, "size"), self._copula.dim))
         u = self._copula._handle.conditional_rvs(
             len(complement), [self._ranks(*own) for own in known], seed_of(either_rng(rng, random_state)), complement
@@ -286,7 +296,7 @@ class JointDistribution:
         scenarios = quantiles(self._margins, u, complement)
         for column, lower, upper in known:
             scenarios[:, column] = np.clip(scenarios[:, column], lower, upper)
-        return labelled(scenarios, self._copula.names, frame)
+        return labelled(scenarios, self._copula._labels, frame)
 
     def to_json(self) -> str:
         """The copula and the margins as versioned JSON, with every number kept to the bit.
@@ -342,7 +352,7 @@ class JointDistribution:
         return found if isinstance(found, cls) else cls(found.copula, found.margins)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self._copula, self.margins)
+        return type(self), (self._copula, picklable(self.margins, "the joint distribution"))
 
     def __repr__(self) -> str:
         return f"JointDistribution({self._copula!r}, {len(self._margins)} margins)"

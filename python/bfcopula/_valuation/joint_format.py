@@ -12,6 +12,7 @@ import numpy as np
 from .. import _core
 from .._copula import Copula, model_of
 from .._support.frames import column_label
+from .._support.scipy_laws import parameter_names, parameters_of
 from .empirical_margin import EmpiricalMargin
 from .margins import Margin
 
@@ -61,8 +62,7 @@ def _scipy_entry(law: Any) -> _Entry | None:
     family = getattr(law, "dist", law)
     if not isinstance(family, stats.rv_continuous | stats.rv_discrete):
         return None
-    given = dict(zip(_parameter_names(family), getattr(law, "args", ()), strict=False)) | getattr(law, "kwds", {})
-    parameters = {key: _plain(value) for key, value in given.items()}
+    parameters = {key: _plain(value) for key, value in parameters_of(law).items()}
     if type(family).__name__ == "rv_sample":
         values, masses = (_plain(getattr(family, key)) for key in ("xk", "pk"))
         return {"kind": "discrete", "values": values, "probabilities": masses, "loc": parameters.get("loc", 0)}
@@ -72,10 +72,6 @@ def _scipy_entry(law: Any) -> _Entry | None:
         return None
     stable = {"parameterization": law.parameterization} if family.name == "levy_stable" else {}
     return {"kind": "scipy", "name": family.name, "parameters": parameters | stable}
-
-
-def _parameter_names(family: Any) -> list[str]:
-    return [*(family.shapes or "").replace(",", " ").split(), "loc", *["scale"] * hasattr(family, "pdf")]
 
 
 def _plain(value: Any) -> Any:
@@ -157,10 +153,12 @@ def _parameter(value: Any, field: str) -> Any:
 def _read_empirical(entry: _Entry) -> EmpiricalMargin:
     _require_fields(entry, "it", "kind", "values", "counts")
     values, counts = (_numbers(entry[field], field).astype(float) for field in ("values", "counts"))
-    if len(values) < 2 or not np.all(values[1:] > values[:-1]):
-        raise ValueError("values must be two or more numbers, in increasing order")
+    if not len(values) or not np.all(values[1:] > values[:-1]):
+        raise ValueError("values must be one or more numbers, in increasing order")
     if len(counts) != len(values) or not np.all((counts >= 1) & (counts % 1 == 0)) or counts.sum() >= 2**53:
         raise ValueError("counts must hold a positive whole number for each of values")
+    if counts.sum() < 2:
+        raise ValueError("counts must add up to two or more")
     law = EmpiricalMargin.__new__(EmpiricalMargin)
     law.__setstate__({"values": values, "counts": counts.astype(np.int64), "interpolate": entry["kind"] == "empirical"})
     return law
@@ -187,7 +185,7 @@ def _read_scipy(entry: _Entry) -> Any:
         raise ValueError("parameters must be an object")
     given = dict(given)
     convention = given.pop("parameterization", "S1") if name == "levy_stable" else None
-    known = _SCIPY_CLASSES[name] if name in _SCIPY_CLASSES else _parameter_names(family)
+    known = _SCIPY_CLASSES[name] if name in _SCIPY_CLASSES else parameter_names(family)
     if not set(known) - {"loc", "scale"} <= set(given) <= set(known):
         raise ValueError(f"{name} has the parameters {list(known)}, but is given {list(given)}")
     parameters = {key: _parameter(value, key) for key, value in given.items()}

@@ -11,8 +11,11 @@ import numpy as np
 
 from .. import _core
 from .._copula import Copula
-from .._support.frames import Names, by_name, column_label
+from .._support.alignment import by_name
+from .._support.frames import column_label
 from .._support.inputs import Array
+from .._support.labels import Labels, names_of
+from .._support.scipy_laws import parameters_of, restore_normals, with_parameters
 from .empirical_margin import EmpiricalMargin
 from .tables import Table, whole_number_table
 
@@ -30,6 +33,7 @@ class Margin:
                 f"the margin of {label} must be a scipy distribution or an EmpiricalMargin, "
                 f"but is a {type(law).__name__}"
             )
+        restore_normals(law)
         self.law = law
         self.label = label
         # Any level shows whether the parameters are valid, and some quantile functions are slow.
@@ -38,6 +42,10 @@ class Margin:
             raise ValueError(
                 f"the margin of {label} must be one distribution with valid parameters, but its cdf at 0 is {level}"
             )
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        restore_normals(state["law"])
+        vars(self).update(state)
 
     def _function(self, method: str) -> Any:
         return getattr(self.law, method, None) or getattr(self.law, _NEWER_NAMES.get(method, ""), None)
@@ -65,6 +73,11 @@ class Margin:
         if hasattr(family, "xk"):
             values, masses = np.asarray(family.xk, dtype=float), np.asarray(family.pk, dtype=float)
             return Table.from_atoms((values + (low - values.min()))[masses > 0], masses[masses > 0])
+        if (shift := float(parameters_of(self.law).get("loc", 0))) % 1:
+            # SciPy's pmf is 0 wherever x - loc is rounded off a whole number.
+            whole = Margin(with_parameters(self.law, lambda name, value: 0 if name == "loc" else value), self.label)
+            assert whole._table is not None
+            return whole._table._replace(shift=shift)
         # Only laws with much of their mass far out need their median, and a heavy tail can make it slow to find.
         near = (
             low
@@ -131,7 +144,7 @@ class Margin:
         if table is not None:
             # A block of whole numbers lies half a step above the line across it, and within one number's mass of that.
             widths, masses = np.diff(table.values)[::2], -np.diff(table.above)[::2]
-            values = np.maximum.accumulate(table.values + np.repeat(widths > 0, 2) / 2)
+            values = np.maximum.accumulate(table.values + np.repeat(widths > 0, 2) / 2) + table.shift
             noise = float(np.max(masses[widths > 0] / widths[widths > 0], initial=0))
             cut_short = table.tails(np.array(2.0**51))[1] * 2.0**51 > 1e-13
             return _core.Margin.from_table(
@@ -146,9 +159,9 @@ class Margin:
             raise ValueError(f"the margin of {self.label} cannot be tabulated: {invalid}") from None
 
 
-def read_margins(copula: Copula, margins: Any, labels: Names = None) -> list[Margin]:
+def read_margins(copula: Copula, margins: Any, labels: Labels | None = None) -> list[Margin]:
     """One law for all the columns, a list of them, or a mapping by name. A repeated law gives the same Margin."""
-    labels = labels or copula.names
+    labels = labels or copula._labels
     laws = by_name(margins, labels, "margins")
     laws = list(laws) if np.iterable(laws) else [laws] * copula.dim
     if len(laws) != copula.dim:
@@ -156,7 +169,7 @@ def read_margins(copula: Copula, margins: Any, labels: Names = None) -> list[Mar
     known: dict[int, Margin] = {}
     for position, law in enumerate(laws):
         if id(law) not in known:
-            known[id(law)] = Margin(law, column_label(labels, position))
+            known[id(law)] = Margin(law, column_label(names_of(labels), position))
     return [known[id(law)] for law in laws]
 
 

@@ -8,10 +8,11 @@ from typing import Any, Literal, NamedTuple, Protocol, TypeAlias, overload
 import numpy as np
 
 from .. import _core
-from .._support.frames import FrameKind, Names, by_name, labelled_by_name
+from .._support.alignment import paired
 from .._support.inputs import Array, floats
 from .._support.text import table
 from .._support.types import Numbers
+from .._support.units import warn_unless_confidence
 from .._support.warnings import AccuracyWarning, warn
 
 
@@ -43,7 +44,7 @@ class RiskMeasures:
         if all(type(value) is float for value in arguments.values()):
             measures, shape = [function(*arguments.values())], ()
         else:
-            arrays = np.broadcast_arrays(*(floats(value, name) for name, value in arguments.items()))
+            arrays = np.broadcast_arrays(*map(floats, paired(**arguments), arguments))
             measures = [function(*entry) for entry in zip(*(array.flat for array in arrays), strict=True)]
             shape = arrays[0].shape
         self._check(measures)
@@ -160,35 +161,18 @@ class RiskMeasures:
         Returns:
             A float, or an array for an array; with `return_error`, (values, errors).
         """
-        return self._measure(self._law.expected_shortfall, return_error, level=level)
+        return self._at_level(self._law.expected_shortfall, level, return_error)
+
+    def _at_level(self, function: Callable[..., Figure], level: float | Numbers, return_error: bool) -> Any:
+        """For a measure of the upper tail alone. A low quantile, in contrast, may well be meant."""
+        result = self._measure(function, return_error, level=level)
+        warn_unless_confidence(level)
+        return result
 
     def _table(self, with_shortfall: bool = True) -> str:
         functions = [self._law.value_at_risk, self._law.expected_shortfall][: 1 + with_shortfall]
         rows = [[f"{level:.1%}", *(_shown(own(level)) for own in functions)] for level in (0.95, 0.99, 0.999)]
         return table(["level", "value at risk", "expected shortfall"][: 2 + with_shortfall], rows)
-
-
-def read_groups(by: Any, labels: Names, names: int, argument: str = "by") -> tuple[list[int], list[Any]]:
-    """Each name's place among the sorted labels of `by`, and those labels."""
-    groups = list(by_name(by, labels, argument))
-    if len(groups) != names:
-        raise ValueError(f"{argument} has length {len(groups)}, but there are {names} names")
-    try:
-        ordered = sorted(set(groups))
-    except TypeError:
-        ordered = [np.nan]
-    if any(isinstance(group, float) and np.isnan(group) for group in ordered):
-        raise ValueError(f"{argument} must hold labels that can be sorted, with none missing")
-    places = {group: place for place, group in enumerate(ordered)}
-    return [places[group] for group in groups], ordered
-
-
-def by_group(parts: Array, labels: Names, by: Any, frame: FrameKind, title: str) -> Any:
-    """One value a name, or with a label for each in `by`, their sums in the labels' sorted order."""
-    if by is None:
-        return labelled_by_name(parts, labels, frame, title)
-    places, groups = read_groups(by, labels, len(parts))
-    return labelled_by_name(np.bincount(places, parts).astype(float), groups, frame, title)
 
 
 def _shown(measure: _core.Measure) -> str:

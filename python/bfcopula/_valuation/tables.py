@@ -18,12 +18,13 @@ _LEAST_MASS = 1e-300
 
 
 class Table(NamedTuple):
-    """`below` and `above` each keep their own digits. With a `step`, the law lies only on multiples of it."""
+    """`below` and `above` each keep their own digits. With a `step`, it lies only on its multiples, plus `shift`."""
 
     values: Array
     below: Array
     above: Array
     step: float = 0.0
+    shift: float = 0.0
 
     @classmethod
     def from_masses(cls, values: Array, masses: Array, step: float = 0.0) -> Table:
@@ -39,6 +40,12 @@ class Table(NamedTuple):
 
     def tails(self, x: Array, *, before: bool = False) -> tuple[Array, Array]:
         """P(X <= x) and P(X > x); or with `before`, P(X < x) and P(X >= x)."""
+        if self.shift:
+            # 4.1 - 0.1 is below 4, yet 4.1 is the atom.
+            with np.errstate(invalid="ignore"):
+                whole = np.round(x - self.shift)
+                slack = 2 * np.spacing(np.maximum(np.abs(x), abs(self.shift)))
+                x = np.where(np.abs(whole + self.shift - x) <= slack, whole, x - self.shift)
         if self.step:
             origin = self.values[0] % self.step
             x, before = origin + (np.ceil(x - origin) - 1 if before else np.floor(x - origin)), False
@@ -58,7 +65,7 @@ class Table(NamedTuple):
         share = np.divide(level - side[after - 1], rise, out=np.ones(np.shape(level)), where=rise > 0)
         x = self.values[after - 1] + share * (self.values[after] - self.values[after - 1])
         origin = self.values[0] % self.step if self.step else 0
-        return np.asarray(origin + np.ceil(x - origin) if self.step else x)
+        return np.asarray(origin + np.ceil(x - origin) + self.shift if self.step else x)
 
 
 def _side(pmf: Callable[[Array], Array], reach: float) -> tuple[Array, Array]:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._copula import Copula
+from .._support.alignment import paired
 from .._support.inputs import Array, seed_of, vector
 from .._support.progress import Progress
 from .._support.text import short
@@ -118,7 +119,7 @@ def calibrate(
     quotes = quote_list(quotes)
     if not all(quote.spread or quote.upfront for quote in quotes):
         raise ValueError("a quote with no spread and no upfront has no relative error")
-    roots = _root_weights(weights, len(quotes))
+    roots = _root_weights(paired(quotes=quotes, weights=weights)[1], len(quotes))
     terms["rng"] = seed_of(terms.get("rng"))
     guesses = [vector(guess, "start") for guess in (start if np.ndim(start) == 2 else [start])]
 

@@ -4,21 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, TypeAlias
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 
 from .. import _core
 from .._copula import Copula
-from .._support.frames import Names
-from .._support.inputs import Array, Rng, whole_numbers
+from .._support.alignment import is_list, paired_order
+from .._support.inputs import Array, Rng, floats, number, whole_numbers
+from .._support.labels import Labels, Names, is_pandas
 from .._support.text import table
+from .._support.units import warn_of_high_coupon, warn_of_high_rate
 from .._support.warnings import AccuracyWarning, warn
 from .._valuation.settings import Method, Settings, relative
-from ._curves import DiscountCurve, HazardCurve, Premium, discounting, hazard_curve
+from ._curves import DiscountCurve, HazardCurve, discounting, hazard_curve
 from ._dates import Date, Schedule
 from ._recovery import mean_recovery
-from ._terms import Pool, contract_dates, tranche_list
+from ._tenors import Premium
+from ._terms import Pool, contract_dates, contract_rows, coupons_for, tranche_list
 
 #: With fewer paths than this in a contract, its standard error is itself too uncertain to trust.
 _FEWEST_EVENTS = 30
@@ -29,8 +32,19 @@ MOST_SLOPE_ERROR = 0.1
 Numbers: TypeAlias = float | Array
 
 
+class HasRows:
+    """A result that remembers the labels of its rows. They are no field, since a program may unpack those."""
+
+    _rows: Labels | None = None
+
+    def _with_rows(self, rows: Labels | None) -> Self:
+        if rows is not None:
+            vars(self)["_rows"] = rows
+        return self
+
+
 @dataclass(frozen=True)
-class Legs:
+class Legs(HasRows):
     """A contract's two legs, for a notional of 1.
 
     Attributes:
@@ -57,11 +71,26 @@ class Legs:
         Returns:
             protection - coupon * annuity.
         """
-        return self.protection - coupon * self.annuity
+        if type(coupon) is not float or coupon >= 1:
+            warn_of_high_coupon(coupon, self.spread)
+        if is_list(coupon) and np.size(self.annuity) > 1:
+            # A labelled coupon gives a result with its own labels.
+            order = paired_order(self._rows, contract_rows(coupon), "the contracts", "coupon")
+            if order is not None:
+                return Legs(np.take(self.protection, order), np.take(self.annuity, order))._upfront(coupon)
+        return self._upfront(coupon)
+
+    def _upfront(self, coupon: Any) -> Numbers:
+        if is_pandas(coupon, "Series"):
+            coupon = coupon.astype(float)
+        elif type(coupon) is not float and not hasattr(coupon, "to_list"):
+            coupon = floats(coupon, "coupon")[()]
+        upfront: Numbers = self.protection - coupon * self.annuity
+        return upfront
 
 
 @dataclass(frozen=True)
-class Sensitivities:
+class Sensitivities(HasRows):
     """Derivatives as each name's whole hazard curve shifts up, along the last axis. Scale by 1e-4 for a basis point.
 
     Attributes:
@@ -85,7 +114,8 @@ class Sensitivities:
         Returns:
             An array like `protection`.
         """
-        return np.asarray(self.protection - np.asarray(coupon)[..., None] * self.annuity)
+        warn_of_high_coupon(coupon)
+        return np.asarray(self.protection - coupons_for(coupon, self._rows)[..., None] * self.annuity)
 
 
 @dataclass(frozen=True, repr=False)
@@ -143,6 +173,7 @@ def _price(
     settings: Settings,
     names: Names,
     labels: list[str],
+    rows: Labels | None,
     single: bool,
     unit: float | None,
     method_for: Callable[[_core.PricingOptions], _core.Method],
@@ -170,7 +201,9 @@ def _price(
                 AccuracyWarning,
             )
     sensitivities = _sensitivities(priced, price, names)
-    return price if sensitivities is None else replace(price, sensitivities=sensitivities)
+    if sensitivities is not None:
+        price = replace(price, sensitivities=sensitivities._with_rows(rows))
+    return price._with_rows(rows)
 
 
 def price_cds(
@@ -203,6 +236,8 @@ def price_cds(
     """
     dates = contract_dates(maturity, frequency, premium, payment_times, accruals, schedule, start)
     mean = mean_recovery(recovery)
+    if not isinstance(hazard, HazardCurve):
+        warn_of_high_rate(number(hazard, "hazard"), "hazard")
     legs = _core.price_cds(hazard_curve(hazard), mean, dates, discounting(rate))
     return Legs(legs.protection, legs.annuity)
 
@@ -245,8 +280,8 @@ def price_tranche(
         maturity, frequency: Regular coupons, counted back from maturity.
         payment_times, accruals: Any other coupons, in years, and the year fraction that each covers.
         schedule: Real dates, in place of those four and of `premium`. The legs are then clean.
-        start: When protection and premium begin: in years, or a date with a `schedule`. Earlier losses wear down the
-            tranche and those below it, but are not paid for.
+        start: When protection and premium begin: in years, or with a `schedule` the first day that is protected.
+            Earlier losses wear down the tranche and those below it, but are not paid for.
         recovery: A number, a SciPy law on [0, 1] or a `LinkedRecovery`: one for all, or one for each name. Under an
             `Implied` copula it is the mean.
         defaulted: The recovery of each name that has already defaulted, by name or position. `attach` and `detach` stay
@@ -268,12 +303,13 @@ def price_tranche(
     """
     settings = Settings(c, method, tol, paths, rng)
     tranches, labels = tranche_list(attach, detach, amortise)
-    pool = Pool(c.dim, c.names, hazard, recovery=recovery, rate=rate, exposure=exposure, defaulted=defaulted)
+    pool = Pool(c, hazard, recovery=recovery, rate=rate, exposure=exposure, defaulted=defaulted)
     dates = contract_dates(maturity, frequency, premium, payment_times, accruals, schedule, start)
     return _price(
         settings,
         pool.names,
         labels,
+        contract_rows(attach, detach),
         np.ndim(attach) == np.ndim(detach) == 0,
         unit,
         lambda options: _core.chosen_method(settings.handle, options),
@@ -324,13 +360,14 @@ def price_nth_to_default(
     """
     settings = Settings(c, method, tol, paths, rng)
     orders = whole_numbers(n, "n", least=1)
-    pool = Pool(c.dim, c.names, hazard, recovery=recovery, rate=rate, defaulted=defaulted)
+    pool = Pool(c, hazard, recovery=recovery, rate=rate, defaulted=defaulted)
     dates = contract_dates(maturity, frequency, premium, payment_times, accruals, schedule, start)
     given = settings.handle, pool.market, pool.in_core()
     return _price(
         settings,
         pool.names,
         [f"default {order}" for order in orders],
+        contract_rows(n),
         np.ndim(n) == 0,
         None,
         lambda options: _core.basket_method(*given, orders, bool(sensitivities), options),

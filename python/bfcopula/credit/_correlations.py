@@ -10,12 +10,14 @@ import numpy as np
 from .. import _core
 from .._families.elliptical import Gaussian
 from .._support.inputs import Array, vector
+from .._support.scipy_laws import HoldsLaws, picklable
 from .._support.text import short
 from .._support.warnings import warn
 from .._valuation.settings import Settings
 from ._contracts import Price, price_from, price_tranche
 from ._quotes import TrancheQuote, by_maturity, quote_list, terms_at
-from ._terms import DATE_TERMS, Pool, contract_dates, kept, pool_size, tranche_label, tranche_list
+from ._tenors import in_time_order
+from ._terms import DATE_TERMS, Pool, contract_dates, contract_rows, kept, pool_size, tranche_label, tranche_list
 
 _POOL_TERMS = ("recovery", "rate", "exposure", "defaulted")
 _OTHER_TERMS = ("amortise", "sensitivities", "method", "tol", "paths", "rng", "unit")
@@ -30,8 +32,8 @@ class _GaussianPool:
         for missing in sorted({"recovery", "rate"} - set(terms)):
             raise TypeError(f"the term {missing!r} is missing")
         self._hazard, self._terms, self._size = hazard, terms, pool_size(hazard, dim)
-        pool = Pool(self._size, None, hazard, **{key: terms[key] for key in _POOL_TERMS if key in terms})
-        self._names = pool.names
+        pool = Pool(self._size, hazard, **{key: terms[key] for key in _POOL_TERMS if key in terms})
+        self._labels = pool.labels
         tol, paths, rng = map(terms.get, ("tol", "paths", "rng"))
         settings = Settings(self._copula(0), terms.get("method", "auto"), tol, paths, rng)
         if not (exact := settings.is_exact()):
@@ -42,7 +44,7 @@ class _GaussianPool:
         self.amortise = bool(terms.get("amortise", True))
 
     def _copula(self, correlation: float) -> Gaussian:
-        return Gaussian.one_factor(np.full(self._size, np.sqrt(correlation)), names=self._names)
+        return Gaussian.one_factor(np.full(self._size, np.sqrt(correlation)))._with_labels(self._labels)
 
     def quote(self, quote: TrancheQuote) -> _core.TrancheQuote:
         tranche = _core.Tranche(quote.attach, quote.detach, self.amortise)
@@ -99,20 +101,22 @@ def base_correlation(quotes: Sequence[TrancheQuote], hazard: Any, *, dim: int | 
     """Bootstraps base correlations, as in McGinty and others (2004). `BaseCorrelation` prices from them.
 
     Args:
-        quotes: Tranches of one maturity, which start at 0 and touch.
+        quotes: Tranches of one maturity, which start at 0 and touch, in any order.
         hazard, dim, terms: As for `implied_correlation`.
 
     Returns:
         The correlation from 0 to each quote's detachment.
     """
     pool = _GaussianPool(hazard, dim, _one_maturity(quotes, terms))
-    correlations = _core.base_correlation(pool.in_core, [pool.quote(quote) for quote in quotes])
+    order = np.argsort([quote.detach for quote in quotes], kind="stable")
+    correlations = np.empty(len(quotes))
+    correlations[order] = _core.base_correlation(pool.in_core, [pool.quote(quotes[k]) for k in order])
     for quote, correlation in zip(quotes, correlations, strict=True):
         pool.warn_if_inaccurate(correlation, 0, quote.detach)
-    return np.array(correlations)
+    return correlations
 
 
-class BaseCorrelation:
+class BaseCorrelation(HoldsLaws):
     """Prices any tranche as the difference of two that start at 0, each at the Gaussian correlation of its own top.
 
     The curve is linear between its points and flat beyond them. It is not a model of the pool, and can give prices
@@ -126,8 +130,10 @@ class BaseCorrelation:
     """
 
     def __init__(self, detach: Any, correlations: Any, hazard: Any, *, dim: int | None = None, **terms: Any) -> None:
-        self.detach: Array = vector(detach, "detach").copy()
-        self.correlations: Array = vector(correlations, "correlations").copy()
+        points = vector(detach, "detach")
+        order, (values,) = in_time_order(detach, points, "detach", correlations=correlations)
+        self.detach: Array = points[order]
+        self.correlations: Array = values.copy()
         self._market = kept(hazard), pool_size(hazard, dim), {key: kept(own) for key, own in terms.items()}
         self._in_core()
 
@@ -141,6 +147,7 @@ class BaseCorrelation:
         Returns:
             The curve that reprices the quotes.
         """
+        quotes = sorted(quote_list(quotes), key=lambda quote: quote.detach)
         correlations = base_correlation(quotes, hazard, dim=dim, **terms)
         return cls([quote.detach for quote in quotes], correlations, hazard, dim=dim, **_one_maturity(quotes, terms))
 
@@ -180,7 +187,12 @@ class BaseCorrelation:
                     f"the base correlations give an arbitrage around the {label} tranche: the expected loss of "
                     f"{places} is negative, or above that of a tranche below it. credit.imply gives a true model"
                 )
-        return price_from(prices, labels, np.ndim(attach) == np.ndim(detach) == 0)
+        return price_from(prices, labels, np.ndim(attach) == np.ndim(detach) == 0)._with_rows(
+            contract_rows(attach, detach)
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_market": picklable(self._market, "the BaseCorrelation")}
 
     def __repr__(self) -> str:
         return f"BaseCorrelation({short(self.detach)}, {short(self.correlations)})"

@@ -3,70 +3,34 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, Literal, Self, TypeAlias, get_args, overload
+from typing import Any, Self, overload
 
 import numpy as np
 
 from .. import _core
-from .._support.inputs import Array, choice, floats, number, vector
+from .._support.inputs import Array, floats, number, percent_advice
 from .._support.text import short
-from ._dates import Schedule
+from .._support.units import warn_of_high_hazards, warn_unless_years
+from .._support.warnings import warn
+from ._tenors import Premium, QuotedTenors, by_time
 
-Premium: TypeAlias = Literal["accrued", "arrears", "advance"]
-
-
-class QuotedTenors:
-    """The maturities of a curve's quotes, in years or as schedules, and the conventions of those in years."""
-
-    def __init__(self, tenors: Any, frequency: float, premium: Premium) -> None:
-        listed = [tenors] if isinstance(tenors, Schedule) else tenors
-        self.tenors: tuple[float, ...] | tuple[Schedule, ...]
-        if np.iterable(listed) and any(isinstance(own, Schedule) for own in listed):
-            if not all(isinstance(own, Schedule) for own in listed):
-                raise TypeError("tenors must all be in years, or all be schedules")
-            if len({own.trade for own in listed}) > 1:
-                raise ValueError("the schedules of one curve must share their trade date")
-            self.tenors = tuple(listed)
-        else:
-            years = vector(listed, "tenors")
-            if not (len(years) and np.all(np.diff(years, prepend=0) > 0) and np.isfinite(years[-1])):
-                raise ValueError(f"tenors must be positive, finite and increasing, but are {short(years)}")
-            self.tenors = tuple(years.tolist())
-        self.state = self.tenors, number(frequency, "frequency"), premium
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, QuotedTenors) and self.state == other.state
-
-    def __hash__(self) -> int:
-        return hash(self.state)
-
-    def schedules(self) -> list[_core.Schedule]:
-        _, frequency, premium = self.state
-        kind = premium_kind(premium)
-        return [
-            own._spot if isinstance(own, Schedule) else _core.Schedule.regular(own, frequency, kind, 0.0)
-            for own in self.tenors
-        ]
-
-    def labels(self) -> tuple[str, ...]:
-        return tuple(str(own.maturity) if isinstance(own, Schedule) else f"{own:g}Y" for own in self.tenors)
-
-    def quotes(self, spreads: Any, upfronts: Any, quoted: str) -> list[_core.SwapQuote]:
-        """The argument that is `quoted` needs a value for each tenor, and the other may have one for all."""
-        columns = []
-        for argument, values in (("spreads" if quoted == "spreads" else "coupon", spreads), ("upfronts", upfronts)):
-            own = vector(values, argument)
-            if len(own) != len(self.tenors) and (argument == quoted or len(own) != 1):
-                raise ValueError(f"tenors has length {len(self.tenors)}, but {argument} has length {len(own)}")
-            columns.append(np.broadcast_to(own, len(self.tenors)).tolist())
-        return [_core.SwapQuote(*own) for own in zip(self.schedules(), *columns, strict=True)]
+#: No market's rates have been so far below 0 that a discount factor doubles.
+_LARGEST_FACTOR = 2.0
 
 
 class _Curve:
     _curve: _core.Curve
+    #: The (times, factors) that it was made from, if it was. The core trusts such a curve's rates, however high.
+    _factors: tuple[list[float], list[float]] | None = None
 
     def __init__(self, times: Any, rates: Any) -> None:
-        self._curve = _core.Curve(vector(times, "times").tolist(), vector(rates, "rates").tolist())
+        self._curve = _core.Curve(*(own.tolist() for own in by_time(times, "times", rates=rates)))
+
+    @classmethod
+    def _from_core(cls, curve: _core.Curve) -> Self:
+        result = cls.__new__(cls)
+        result._curve = curve
+        return result
 
     @classmethod
     def flat(cls, rate: float) -> Self:
@@ -91,11 +55,17 @@ class _Curve:
         return np.array(self._curve.rates)
 
     def _integral(self, time: Any) -> Array:
-        times = floats(time, "time")
+        warn_unless_years(times := floats(time, "time"), "time")
         return self._curve.integral(times).reshape(times.shape)[()]
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.times, self.rates)
+    def __getstate__(self) -> dict[str, Any]:
+        return {"times": self._curve.times, "rates": self._curve.rates, "factors": self._factors}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._factors = factors = state["factors"]
+        self._curve = (
+            _core.Curve(state["times"], state["rates"]) if factors is None else _core.Curve.from_factors(*factors)
+        )
 
     def __repr__(self) -> str:
         name = type(self).__name__
@@ -117,33 +87,57 @@ class DiscountCurve(_Curve):
     0.941765
     """
 
+    def __init__(self, times: Any, rates: Any) -> None:
+        super().__init__(times, rates)
+        _warn_of_percentages(self.rates)
+
     @classmethod
     def from_factors(cls, times: Any, factors: Any) -> Self:
         """The curve through some discount factors, log-linear between them.
 
         Args:
-            times: Positive and increasing, in years.
-            factors: The value today of 1 paid at each.
+            times: Increasing, in years. The first may be 0.
+            factors: The value today of 1 paid at each. They may fall at more than 100% a year, which pricing takes for
+                a percentage in any other curve.
 
         Returns:
             A discount curve.
         """
-        curve = _core.Curve.from_factors(vector(times, "times").tolist(), vector(factors, "factors").tolist())
-        return cls(curve.times, curve.rates)
+        years, values = by_time(times, "times", factors=factors)
+        curve = cls._through(years, values)
+        if values.max() > _LARGEST_FACTOR:
+            warn(f"factors are the values today of 1, but one is {values.max():g}{percent_advice(values.max())}")
+        elif values.max() < 0.25 and curve.rates[0] > 1:
+            warn(f"factors are the values today of 1, but are {short(values)}. If these are rates, use from_zero_rates")
+        return curve
+
+    @classmethod
+    def _through(cls, times: Array, factors: Array) -> Self:
+        table = times.tolist(), factors.tolist()
+        curve = cls._from_core(_core.Curve.from_factors(*table))
+        curve._factors = table
+        return curve
 
     @classmethod
     def from_zero_rates(cls, times: Any, rates: Any) -> Self:
         """The curve through the discount factors exp(-rate time).
 
         Args:
-            times: Positive and increasing, in years.
+            times: Increasing, in years. The first may be 0.
             rates: The continuously compounded zero rate to each.
 
         Returns:
             A discount curve.
         """
-        checked = cls(times, rates)
-        return cls.from_factors(times, np.exp(-checked.rates * vector(times, "times")))
+        years, zeros = by_time(times, "times", rates=rates)
+        if len(years) == len(zeros) > 1 and years[0] == 0:
+            years, zeros = years[1:], zeros[1:]
+        checked = cls(years, zeros)
+        curve = cls._through(years, np.exp(-checked.rates * years))
+        # Zero rates may be percentages, and so do not vouch for the curve as its factors would.
+        return (
+            curve if np.abs(zeros).max() <= 1 else cls._from_core(_core.Curve(curve._curve.times, curve._curve.rates))
+        )
 
     @overload
     def discount(self, time: float) -> float: ...
@@ -179,6 +173,7 @@ class HazardCurve(_Curve):
         super().__init__(times, rates)
         if self.rates.min() < 0:
             raise ValueError(f"a hazard rate must not be negative, but is {self.rates.min()}")
+        warn_of_high_hazards(self.rates)
 
     @classmethod
     def from_spreads(
@@ -195,7 +190,7 @@ class HazardCurve(_Curve):
 
         Args:
             tenors: The swaps' maturities, in years or as `Schedule`s.
-            spreads: One for each tenor: a year, and not in basis points.
+            spreads: One for each tenor: a year, and not in basis points. Labels such as "5Y" put them in order.
             recovery: The share that is recovered on default.
             rate: A flat continuously compounded rate, or a `DiscountCurve`.
             frequency, premium: The coupons a year and how they are paid, as in `price_tranche`, for tenors in years.
@@ -206,8 +201,8 @@ class HazardCurve(_Curve):
         >>> bf.credit.HazardCurve.from_spreads([3, 5], [0.006, 0.006], recovery=0.4, rate=0).rates.round(5).tolist()
         [0.01, 0.01]
         """
-        quoted = QuotedTenors(tenors, frequency, premium)
-        quotes = quoted.quotes(spreads, 0.0, "spreads")
+        quoted, (spreads,) = QuotedTenors.read(tenors, frequency, premium, spreads=spreads)
+        quotes = quoted.quotes(spreads, np.zeros(1), "spreads")
         return cls._quoted_at(_core.bootstrap_hazard(quotes, number(recovery, "recovery"), discounting(rate)), quoted)
 
     @classmethod
@@ -235,21 +230,25 @@ class HazardCurve(_Curve):
         Returns:
             A curve with a rate for each tenor. It remembers the tenors, for hedges.
         """
-        quoted = QuotedTenors(tenors, frequency, premium)
+        quoted, (upfronts, coupon) = QuotedTenors.read(tenors, frequency, premium, upfronts=upfronts, coupon=coupon)
         quotes = quoted.quotes(coupon, upfronts, "upfronts")
         return cls._quoted_at(_core.bootstrap_hazard(quotes, number(recovery, "recovery"), discounting(rate)), quoted)
 
     @classmethod
     def _quoted_at(cls, curve: _core.Curve, quoted: QuotedTenors) -> Self:
-        result = cls(curve.times, curve.rates)
+        result = cls._from_core(curve)
         result._quoted = quoted
         return result
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return *super().__reduce__(), self._quoted and self._quoted.state
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"quoted": self._quoted and self._quoted.state}
 
-    def __setstate__(self, state: tuple[Any, float, Premium]) -> None:
-        self._quoted = QuotedTenors(*state)
+    def __setstate__(self, state: Any) -> None:
+        # Release 0.2 called the constructor, and then gave just the tenors.
+        if isinstance(state, dict):
+            super().__setstate__(state)
+            state = state["quoted"]
+        self._quoted = state and QuotedTenors(*state)
 
     @overload
     def survival(self, time: float) -> float: ...
@@ -282,13 +281,16 @@ class HazardCurve(_Curve):
         return -np.expm1(-self._integral(time))
 
 
-def premium_kind(premium: Premium) -> _core.Premium:
-    choice(premium, "premium", get_args(Premium))
-    return _core.Premium.__members__[premium]
+def _warn_of_percentages(rates: Array) -> None:
+    if abs(highest := rates[np.abs(rates).argmax()]) > 1:
+        warn(
+            f"rates are fractions a year, but one is {highest:g}{percent_advice(highest)}. For rates that are truly "
+            "this high, make the curve with from_factors"
+        )
 
 
-def discounting(rate: float | DiscountCurve) -> _core.Curve:
-    return rate._curve if isinstance(rate, DiscountCurve) else _core.Curve([], [number(rate, "rate")])
+def discounting(rate: float | DiscountCurve, argument: str = "rate") -> _core.Curve:
+    return rate._curve if isinstance(rate, DiscountCurve) else _core.Curve([], [number(rate, argument)])
 
 
 def hazard_curve(hazard: float | HazardCurve) -> _core.Curve:

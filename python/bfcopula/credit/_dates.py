@@ -11,11 +11,16 @@ import numpy as np
 
 from .. import _core
 from .._support.inputs import Array, number
+from .._support.labels import as_list
+from .._support.units import warn_of_high_coupon
+from .._support.warnings import warn
 
 Date: TypeAlias = str | datetime.date | np.datetime64
 Dates: TypeAlias = np.ndarray[Any, np.dtype[np.datetime64]]
 
 _TENOR = re.compile(r"\d+[MY]", re.IGNORECASE)
+#: From this day, single names' tenors rolled twice a year, as the indices' always had.
+_SEMIANNUAL_ROLL = np.datetime64("2015-12-21")
 
 
 def is_date(value: object) -> bool:
@@ -24,11 +29,15 @@ def is_date(value: object) -> bool:
 
 def _day(value: Any, argument: str) -> np.datetime64:
     if not is_date(value):
-        raise TypeError(f"{argument} must be a date, such as '2025-11-19', but is {value!r}")
+        serial = isinstance(value, int | float | np.number) and 20_000 < value < 80_000
+        excel = f". As an Excel serial date that is '{np.datetime64('1899-12-30') + int(value)}'" if serial else ""
+        raise TypeError(f"{argument} must be a date, such as '2025-11-19', but is {value!r}{excel}")
     advice = f"{argument} must be a date, written as year-month-day, but is {value!r}"
     # NumPy would take '2030' or '20301220' as a year.
     if isinstance(value, str) and not re.fullmatch(r"\d{4}-\d\d-\d\d", value):
         raise ValueError(advice)
+    if isinstance(value, np.datetime64) and np.datetime_data(value.dtype)[0] in "YMW":
+        raise ValueError(f"{argument} must be a day, but is the period {value!r}")
     try:
         day = np.datetime64(value.isoformat()[:10] if isinstance(value, datetime.date) else value, "D")
     except ValueError as unknown:
@@ -41,7 +50,7 @@ def _day(value: Any, argument: str) -> np.datetime64:
 def _days(values: Iterable[Date], argument: str) -> Dates:
     if is_date(values):
         raise TypeError(f"{argument} must be a list of dates, but is the one date {values!r}")
-    return np.array([_day(value, argument) for value in values], "datetime64[D]")
+    return np.array([_day(value, argument) for value in as_list(values)], "datetime64[D]")
 
 
 def _numbers(dates: Any) -> Any:
@@ -51,6 +60,11 @@ def _numbers(dates: Any) -> Any:
 
 def _maturity(trade: np.datetime64, maturity: Date) -> int:
     if isinstance(maturity, str) and _TENOR.fullmatch(maturity):
+        if trade < _SEMIANNUAL_ROLL:
+            warn(
+                f"the tenor {maturity} rolls twice a year here, as an index's does. Before 21 December 2015 single "
+                "names rolled quarterly, so give their maturity as a date"
+            )
         return _core.maturity_day(_numbers(trade), maturity)
     return int(_numbers(_day(maturity, "maturity, unless it is a tenor such as '5Y',")))
 
@@ -88,7 +102,8 @@ class Schedule:
         Args:
             trade, holidays: As in the constructor.
             maturity: A date, which is never moved, or a tenor such as "5Y" or "6M". Tenors roll twice a year: a trade
-                from 20 March counts from 20 June, and one from 20 September counts from 20 December.
+                from 20 March counts from 20 June, and one from 20 September counts from 20 December. Before 21
+                December 2015 single names rolled quarterly, so a tenor then warns.
 
         Returns:
             The schedule, which every contract takes as `schedule=`.
@@ -99,6 +114,11 @@ class Schedule:
 
     def _in_years(self, start: float) -> _core.Schedule:
         return _core.Schedule.dated(self._days, start)
+
+    def _starting(self, first_day: Date) -> _core.Schedule:
+        """A time is the end of its day, and the first day is itself protected."""
+        days = round(365 * self.years(first_day))
+        return self._in_years((days - 1 if days > 0 else days) / 365)
 
     def _with_maturity(self, maturity: Date) -> Schedule:
         return Schedule.standard(self._trade, maturity, holidays=self._holidays)
@@ -147,7 +167,8 @@ class Schedule:
         Returns:
             The amount, for a notional of 1.
         """
-        return number(coupon, "coupon") * self._spot.accrued
+        warn_of_high_coupon(coupon := number(coupon, "coupon"))
+        return coupon * self._spot.accrued
 
     def years(self, date: Date | None = None) -> float:
         """The time from the trade, as the curves count it.

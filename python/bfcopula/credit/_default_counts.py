@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -13,10 +13,12 @@ from .. import _core
 from .._copula import Copula
 from .._families.bernstein_frechet import BernsteinFrechet
 from .._families.elliptical import Gaussian, StudentT
-from .._support.frames import Names, Table, in_model_order, is_frame, per_column, read_table
-from .._support.inputs import Array, floats, number, whole_number
+from .._support.alignment import Keyed, keyed, per_column
+from .._support.inputs import Array, number, whole_number
+from .._support.labels import Labels, Names, read_names
 from .._support.text import table
 from .._support.warnings import BoundaryWarning, ConvergenceWarning, warn
+from ._count_tables import folded, read_counts
 
 _DF_RANGE = 2.0, 1000.0
 _MOST_DEGREE = 1000
@@ -76,9 +78,16 @@ class DefaultCountsFit:
         Returns:
             (copula, default_prob), with the names grade after grade.
         """
-        if isinstance(sizes, Mapping) and self.grades:
-            sizes = {**dict.fromkeys(self.grades, 0), **{str(grade): size for grade, size in sizes.items()}}
-        counts = per_column(sizes, self.grades, "sizes")
+        given = keyed(sizes, "sizes")
+        if given is not None and self.grades and not (given.is_column and given.labels.is_default):
+            spellings = dict(zip(folded(self.grades), self.grades, strict=True))
+            grades = [
+                spellings.get(plain, own)
+                for plain, own in zip(folded(given.labels.text), given.labels.text, strict=True)
+            ]
+            absent = [grade for grade in self.grades if grade not in grades]
+            sizes = Keyed(Labels((*grades, *absent)), [*given.values, *[0] * len(absent)], False)
+        counts = per_column(sizes, read_names(self.grades), "sizes")
         if len(counts) not in (1, len(self.default_prob)):
             raise ValueError(f"sizes has length {len(counts)}, but there are {len(self.default_prob)} grades")
         if not (np.all((counts >= 0) & (counts == np.round(counts))) and 0 < counts.sum() < 1e9):
@@ -107,50 +116,6 @@ def _copula(strengths: Array, df: float | None, m: int | None) -> Copula:
     if m is not None:
         return BernsteinFrechet(strengths, m=m)
     return Gaussian.one_factor(strengths) if df is None else StudentT.one_factor(strengths, df)
-
-
-def _read_counts(counts: Any, argument: str) -> Table:
-    if is_frame(counts):
-        return read_table(counts, argument)
-    values = floats(counts, argument)
-    return read_table(values[:, None] if values.ndim == 1 else values, argument)
-
-
-def _stems(names: Names) -> list[str]:
-    """What is left of labels such as "A obligors" and "B obligors" without the start and the end that they share."""
-    labels = [str(name) for name in names or ()]
-    for end, rest in ((slice(1), slice(1, None)), (slice(-1, None), slice(-1))):
-        while all(labels) and len({label[end] for label in labels}) == 1:
-            labels = [label[rest] for label in labels]
-    return labels
-
-
-def _checked_counts(obligors: Any, defaults: Any) -> tuple[Array, Array, Names]:
-    if hasattr(obligors, "iloc") and hasattr(defaults, "iloc") and not obligors.index.equals(defaults.index):
-        if not (obligors.index.is_unique and obligors.index.sort_values().equals(defaults.index.sort_values())):
-            raise ValueError("obligors and defaults are matched by year, but their indexes hold different years")
-        defaults = defaults.loc[obligors.index]
-    alive, lost = _read_counts(obligors, "obligors"), _read_counts(defaults, "defaults")
-    if alive.values.shape != lost.values.shape:
-        raise ValueError(f"obligors has shape {alive.values.shape}, but defaults has {lost.values.shape}")
-    n, d = alive.values, lost.values
-    if set(alive.names or ()) & set(lost.names or ()):
-        d = in_model_order(lost, alive.names, "defaults")
-    elif sorted(own := _stems(alive.names)) == sorted(other := _stems(lost.names)) and own:
-        d = d[:, [other.index(stem) for stem in own]]
-    grades = alive.names or lost.names
-    absent = np.isnan(n) & np.isnan(d)
-    n, d = np.where(absent, 0, n), np.where(absent, 0, d)
-    for row, grade in np.argwhere(~((d >= 0) & (d <= n) & (n == np.round(n)) & (d == np.round(d)) & np.isfinite(n))):
-        raise ValueError(
-            f"row {row}, grade {grades[grade] if grades else grade} has {d[row, grade]:g} defaults among "
-            f"{n[row, grade]:g} obligors, but these must be whole numbers, with no more defaults than obligors"
-        )
-    for grade in np.flatnonzero(n.sum(axis=0) == 0):
-        raise ValueError(f"grade {grades[grade] if grades else grade} has no obligors in any year")
-    if np.count_nonzero(n.sum(axis=1)) < 2 or not np.any((d.sum(axis=0) > 0) & (d.sum(axis=0) < n.sum(axis=0))):
-        raise ValueError("a fit needs at least 2 years, and a grade with both defaults and survivors")
-    return np.ascontiguousarray(n), np.ascontiguousarray(d), grades
 
 
 class _Likelihood:
@@ -230,8 +195,8 @@ def fit_default_counts(
 
     Args:
         obligors, defaults: Years by grades, or one grade's years. NaN in both marks a grade that is absent that year.
-            Labelled columns are matched by name, also as "B obligors" and "B defaults". If the two tables' labels
-            have nothing in common, they go by position.
+            Years are matched by the index, or by a column named "year". Grades are matched by name, whatever their
+            case and spaces, and also as "B obligors" and "B defaults".
         family: `Gaussian`, `StudentT` or `BernsteinFrechet`.
         df: The t's degrees of freedom. By default they are fitted, from 2 to 1000.
         m: The Bernstein Fréchet degree. By default it is searched for, from 2 to 1000.
@@ -247,7 +212,7 @@ def fit_default_counts(
         raise TypeError(f"family must be Gaussian, StudentT or BernsteinFrechet, but is {family!r}")
     if (df is not None and family is not StudentT) or (m is not None and family is not BernsteinFrechet):
         raise ValueError("df is only for StudentT, and m is only for BernsteinFrechet")
-    n, d, grades = _checked_counts(obligors, defaults)
+    n, d, grades = read_counts(obligors, defaults)
     fits_df = family is StudentT and df is None
     searches_m = family is BernsteinFrechet and m is None
 

@@ -10,18 +10,21 @@ import numpy as np
 
 from .. import _core
 from .._copula import Copula
-from .._support.frames import Names, labelled
+from .._support.frames import labelled
 from .._support.inputs import Array, vector, whole_numbers
+from .._support.labels import Labels, Names, read_names
 from .._support.text import table
+from .._support.units import MAX_SPREAD, warn_of_high_coupon
 from .._support.warnings import AccuracyWarning, warn
 from .._valuation.settings import Settings
-from ._contracts import MOST_SLOPE_ERROR, Price, price_from
-from ._curves import DiscountCurve, HazardCurve, QuotedTenors
-from ._terms import Pool, contract_dates, tranche_list
+from ._contracts import MOST_SLOPE_ERROR, HasRows, Price, price_from
+from ._curves import DiscountCurve, HazardCurve
+from ._tenors import QuotedTenors
+from ._terms import Pool, contract_dates, contract_rows, coupons_for, tranche_list
 
 
 @dataclass(frozen=True, repr=False)
-class Hedges:
+class Hedges(HasRows):
     """How a contract's value to the buyer of protection changes, for a unit of its remaining notional.
 
     Derivatives are for a move of 1: scale them by 1e-4 for a basis point.
@@ -58,12 +61,11 @@ class Hedges:
         Returns:
             A row for each name, with `by_spread` at each tenor and then `on_default` as "default".
         """
-        result = labelled(np.column_stack([self.by_spread, self.on_default]), (*self.tenors, "default"), frame)
-        if self.names is None:
+        rows, columns = self._rows or read_names(self.names), Labels((*self.tenors, "default"))
+        result = labelled(np.column_stack([self.by_spread, self.on_default]), columns, frame, rows)
+        if frame == "pandas" or rows is None or rows.is_default:
             return result
-        if frame == "pandas":
-            return result.set_axis(list(self.names))
-        return result.insert_column(0, type(result)({"name": self.names}).to_series())
+        return result.insert_column(0, type(result)({"name": rows.to_polars()}).to_series())
 
     def __repr__(self) -> str:
         rows = [
@@ -82,28 +84,29 @@ class Hedges:
 def _tenors(pool: Pool, tenors: Any, dates: _core.Schedule, terms: dict[str, Any]) -> QuotedTenors:
     conventions = terms.get("frequency", 4), terms.get("premium", "accrued")
     if tenors is not None:
-        return QuotedTenors(tenors, *conventions)
+        return QuotedTenors.read(tenors, *conventions)[0]
     curves = [own for own in pool.hazard if isinstance(own, HazardCurve) and len(own.times)]
-    found = {own._quoted or QuotedTenors(own.times, *conventions) for own in curves}
+    found = {own._quoted or QuotedTenors(tuple(own.times.tolist()), *conventions) for own in curves}
     if len(found) > 1:
         raise ValueError("the names' curves have different tenors; give those to hedge with as tenors")
-    return found.pop() if found else QuotedTenors(terms.get("schedule") or dates.maturity, *conventions)
+    return found.pop() if found else QuotedTenors((terms.get("schedule") or dates.maturity,), *conventions)
 
 
 def _hedges(
     settings: Settings,
     pool: Pool,
     labels: list[str],
+    rows: Labels | None,
     coupon: Any,
     tenors: QuotedTenors,
     compute: Callable[[list[_core.Schedule], _core.PricingOptions], list[_core.Hedges]],
 ) -> list[Hedges]:
-    given = None if coupon is None else vector(coupon, "coupon")
+    given = None if coupon is None else vector(coupons_for(coupon, rows), "coupon")
     if given is not None and len(given) not in (1, len(labels)):
         raise ValueError(f"coupon has length {len(given)}, but there are {len(labels)} contracts")
-    if given is not None and not np.all((given >= 0) & (given <= 2)):
+    if given is not None and not np.all((given >= 0) & (given <= MAX_SPREAD)):
         raise ValueError(
-            f"coupon must lie in [0, 2] a year, but is {coupon}. Is it in basis points? Divide it by 10000"
+            f"coupon must lie in [0, {MAX_SPREAD:g}] a year, but is {coupon}. Is it in basis points? Divide it by 10000"
         )
     found = compute(tenors.schedules(), _core.PricingOptions(_core.Method.automatic, settings.tol, 2, 0, 0.0))
     results = []
@@ -113,6 +116,7 @@ def _hedges(
         if own.error > MOST_SLOPE_ERROR:
             warn(f"the hedges by name may be off by {own.error:.2g} of the largest; lower tol", AccuracyWarning)
         rate = float(price.spread if given is None else given[k % len(given)])
+        warn_of_high_coupon(rate, price.spread)
         by_spread = own.by_spread(rate)
         by_index, by_rate = own.by_index.upfront(rate), own.by_rate.upfront(rate)
         results.append(
@@ -126,7 +130,7 @@ def _hedges(
                 own.on_default(rate).ravel(),
                 by_rate,
                 own.error,
-            )
+            )._with_rows(pool.labels)
         )
     return results
 
@@ -177,13 +181,14 @@ def hedge_tranche(  # type: ignore[misc]
     ((10, 1), 32.7)
     """
     settings = Settings(c, "auto", tol, None, None)
-    pool = Pool(c.dim, c.names, hazard, recovery=recovery, rate=rate, exposure=exposure, defaulted=defaulted)
+    pool = Pool(c, hazard, recovery=recovery, rate=rate, exposure=exposure, defaulted=defaulted)
     schedule = contract_dates(**dates)
     tranches, labels = tranche_list(attach, detach, amortise)
     results = _hedges(
         settings,
         pool,
         labels,
+        contract_rows(attach, detach),
         coupon,
         _tenors(pool, tenors, schedule, dates),
         lambda quoted, options: _core.hedge_tranche(
@@ -233,13 +238,14 @@ def hedge_nth_to_default(  # type: ignore[misc]
     [0.6, 0.6, 0.6]
     """
     settings = Settings(c, "auto", tol, None, None)
-    pool = Pool(c.dim, c.names, hazard, recovery=recovery, rate=rate, defaulted=defaulted)
+    pool = Pool(c, hazard, recovery=recovery, rate=rate, defaulted=defaulted)
     schedule = contract_dates(**dates)
     orders = whole_numbers(n, "n", least=1)
     results = _hedges(
         settings,
         pool,
         [f"default {order}" for order in orders],
+        contract_rows(n),
         coupon,
         _tenors(pool, tenors, schedule, dates),
         lambda quoted, options: _core.hedge_nth_to_default(

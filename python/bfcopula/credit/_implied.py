@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from .. import _core
+from .._copula import Copula
 from .._families.extremes import Independence
 from .._families.implied import Implied
 from .._support.inputs import Array, number
@@ -25,8 +26,8 @@ from ._terms import DATE_TERMS, Pool, contract_dates, kept, pool_size
 _SLACKS = (2e-5, 2e-4, 2e-3, 2e-2)
 
 
-def _pool(dim: int, names: Any, hazard: Any, terms: dict[str, Any]) -> Pool:
-    return Pool(dim, names, hazard, **{key: terms[key] for key in ("recovery", "rate", "exposure", "defaulted")})
+def _pool(model: Copula | int, hazard: Any, terms: dict[str, Any]) -> Pool:
+    return Pool(model, hazard, **{key: terms[key] for key in ("recovery", "rate", "exposure", "defaulted")})
 
 
 def _for_core(quote: TrancheQuote, terms: dict[str, Any]) -> _core.TrancheQuote:
@@ -104,7 +105,7 @@ class ImpliedFit:
 
         target = TrancheQuote(attach, detach, 0.0, maturity=self._maturity(maturity))
         own = float(self.price(attach, detach, maturity).spread)
-        pool = _pool(self.copula.dim, self.copula.names, self._hazard, self._terms)
+        pool = _pool(self.copula, self._hazard, self._terms)
         quotes = [_for_core(quote, self._terms) for quote in (*self.quotes, target)]
         fixed = self.copula.recovery_scales is None
         problem = _core.ImpliedProblem(self.copula._handle, pool.market, pool.exposure, pool.recovery, quotes, fixed)
@@ -113,7 +114,7 @@ class ImpliedFit:
         sizes = np.array([_core.quoted_protection(quote, pool.market) for quote in quotes[:-1]])
         values = (protection[:-1] - spreads[:, None] * annuity[:-1] - upfronts[:, None]) / sizes[:, None]
         halves = widths[:, None] / 2 * np.where(upfronts[:, None] != 0, 1, annuity[:-1]) / sizes[:, None]
-        missed = (np.abs(self._legs.upfront(spreads) - upfronts) / sizes)[:, None]
+        missed = (np.abs(self._legs._upfront(spreads) - upfronts) / sizes)[:, None]
         inside = missed <= (widths / 2 * np.where(upfronts != 0, 1, self._legs.annuity) / sizes)[:, None]
         # A spread is a ratio. With the weights scaled to give an annuity of 1 it is linear (Charnes and Cooper, 1962).
         equal = np.vstack([(problem.margins().reshape(annuity.shape[1], -1) - problem.margin_targets).T, annuity[-1]])
@@ -205,7 +206,7 @@ def imply(
     given = {"recovery": recovery, "rate": rate, "amortise": amortise, "exposure": exposure, "defaulted": defaulted}
     hazard, terms = kept(hazard), {key: kept(own) for key, own in (dates | given).items()}
     size = pool_size(hazard, dim)
-    pool = _pool(size, None, hazard, terms)
+    pool = _pool(size, hazard, terms)
     blank = Independence(size, names=pool.names)._handle
     for_core = [_for_core(quote, terms) for quote in quotes]
     found = _core.imply(blank, pool.market, pool.exposure, pool.recovery, for_core, bool(fixed_recovery))
@@ -213,7 +214,7 @@ def imply(
     fitted, errors = compared(legs, quotes)
     missed = [k for k in np.argsort(found.misses)[::-1] if found.misses[k] > max_error]
     conflicts = tuple(quotes[k] for k in sorted(missed))
-    copula = Implied._from_handle(found.copula)
+    copula = Implied._from_handle(found.copula, pool.labels)
     fit = ImpliedFit(copula, terms["recovery"], tuple(quotes), fitted, errors, conflicts, legs, hazard, terms)
     if missed:
         listed = ", ".join(f"{quotes[k]._label()} by {errors[k]:+.1%}" for k in missed)

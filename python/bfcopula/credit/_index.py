@@ -6,8 +6,11 @@ from collections.abc import Mapping
 from typing import Any, overload
 
 from .. import _core
-from .._support.frames import per_column, shared_labels
-from ._curves import DiscountCurve, HazardCurve, Premium, QuotedTenors, discounting, hazard_curve
+from .._support.alignment import labels_of, per_column, shared_labels
+from .._support.labels import as_list
+from .._support.totals import check_obligors
+from ._curves import DiscountCurve, HazardCurve, discounting, hazard_curve
+from ._tenors import Premium, QuotedTenors
 from ._terms import hazard_list
 
 
@@ -48,13 +51,14 @@ def scale_to_index(  # type: ignore[misc]
     >>> round(float(curves[0].rates[0]), 5)
     0.02
     """
-    names = shared_labels(None, hazard=hazard, exposure=exposure, recovery=recovery)
-    given = hazard_list(hazard, names)
-    quoted = QuotedTenors(tenors, frequency, premium)
+    labels = shared_labels(None, {"hazard": hazard, "exposure": exposure, "recovery": recovery})
+    given, amounts = hazard_list(hazard, labels), per_column(exposure, labels, "exposure")
+    check_obligors(labels, exposure, amounts)
+    quoted, (spreads, upfronts) = QuotedTenors.read(tenors, frequency, premium, spreads=spreads, upfronts=upfronts)
     scaled = _core.scale_to_index(
         [hazard_curve(own) for own in given],
-        per_column(exposure, names, "exposure").tolist(),
-        per_column(recovery, names, "recovery").tolist(),
+        amounts.tolist(),
+        per_column(recovery, labels, "recovery").tolist(),
         quoted.quotes(spreads, upfronts, "spreads"),
         discounting(rate),
     )
@@ -62,7 +66,8 @@ def scale_to_index(  # type: ignore[misc]
         HazardCurve._quoted_at(new, getattr(old, "_quoted", None) or quoted)
         for new, old in zip(scaled, given, strict=True)
     ]
-    if names is None or shared_labels(None, hazard=hazard) is None:
+    own = labels_of(hazard, "hazard")
+    if labels is None or own is None or own.names is None:
         return curves
-    found = dict(zip(names, curves, strict=True))
-    return {label: found[str(label)] for label in hazard.keys()}  # noqa: SIM118
+    keys = list(hazard) if isinstance(hazard, Mapping) else as_list(own.values)
+    return {key: curves[position] for key, position in zip(keys, labels.find(own), strict=True)}

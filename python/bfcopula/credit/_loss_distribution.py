@@ -9,13 +9,15 @@ import numpy as np
 
 from .. import _core
 from .._copula import Copula
-from .._support.frames import Names, per_column, shared_labels
-from .._support.inputs import Array, Rng
+from .._support.alignment import per_column
+from .._support.inputs import Array, Rng, floats
+from .._support.labels import Labels, names_of, read_names
+from .._support.totals import check_obligors
 from .._support.types import Numbers
 from .._support.warnings import AccuracyWarning, warn
 from .._valuation.settings import Method, Settings
 from ._contributions import Contributions
-from ._recovery import RecoveryLaws, core_pool, read_recovery
+from ._recovery import RecoveryLaws, core_pool, read_recovery, recovery_columns
 
 
 @dataclass(frozen=True)
@@ -27,24 +29,28 @@ class Problem:
     exposure: Array | float
     recovery: Array | float | RecoveryLaws
     options: dict[str, Any]
-    labels: Names = None
+    labels: Labels | None = None
 
     @classmethod
     def read(cls, c: Copula, default_prob: Any, exposure: Any, recovery: Any, options: _core.PricingOptions) -> Problem:
-        labels = c.names
+        labels, amounts = c._labels, exposure
         if not type(default_prob) is type(exposure) is type(recovery) is float:
-            labels = shared_labels(labels, default_prob=default_prob, exposure=exposure, recovery=recovery)
+            labels = c._shared_labels(default_prob=default_prob, exposure=exposure, **recovery_columns(recovery))
             default_prob = per_column(default_prob, labels, "default_prob").copy()
-            exposure = per_column(exposure, labels, "exposure").copy()
-        return cls(c, default_prob, exposure, read_recovery(recovery, labels), _as_fields(options), labels)
+            amounts = per_column(exposure, labels, "exposure").copy()
+        recovery = read_recovery(recovery, labels)
+        labels = labels if labels is None or len(labels) == c.dim else c._labels
+        check_obligors(labels, exposure, amounts)
+        return cls(c, default_prob, amounts, recovery, _as_fields(options), labels)
 
     def in_core(self) -> _core.LossProblem:
         options = _core.PricingOptions(**{**self.options, "method": getattr(_core.Method, self.options["method"])})
         pool = core_pool(self.exposure, self.recovery)
         # Errors then name the row by its label.
         handle = self.copula._handle
-        named = handle if self.labels is self.copula.names or len(self.labels or ()) != handle.dim else None
-        return _core.LossProblem(named or handle.with_names(self.labels or ()), self.default_prob, pool, options)
+        if self.copula.names is None and (names := names_of(self.labels)) and len(names) == handle.dim:
+            handle = handle.with_names(names)
+        return _core.LossProblem(handle, self.default_prob, pool, options)
 
     def solve(self) -> LossDistribution:
         law = self.in_core().solve(False)
@@ -58,6 +64,7 @@ class Problem:
     def __setstate__(self, state: dict[str, Any]) -> None:
         recovery = state["recovery"]
         vars(self).update(state, recovery=RecoveryLaws(**recovery) if isinstance(recovery, dict) else recovery)
+        vars(self)["labels"] = read_names(state.get("labels"))
 
 
 def _as_fields(options: _core.PricingOptions) -> dict[str, Any]:
@@ -139,7 +146,13 @@ class LossDistribution(Contributions):
         Returns:
             A float, or an array for an array; with `return_error`, (values, errors).
         """
-        return self._measure(self._law.rating_default_rate, return_error, target=target)
+        result = self._measure(self._law.rating_default_rate, return_error, target=target)
+        if 0.5 < (least := floats(target, "target").min(initial=1)) < 1:
+            warn(
+                f"target is a rating's default probability, but is {least:g}. If that is a confidence level, give "
+                f"{1 - least:.12g}"
+            )
+        return result
 
     @overload
     def std(self, *, return_error: Literal[False] = False) -> float: ...
@@ -174,7 +187,7 @@ class LossDistribution(Contributions):
         Returns:
             A float, or an array for an array; with `return_error`, (values, errors).
         """
-        return self._measure(self._law.economic_capital, return_error, level=level)
+        return self._at_level(self._law.economic_capital, level, return_error)
 
     def __getstate__(self) -> dict[str, Any]:
         return {"problem": self._problem.__getstate__(), "solution": self._law.solution()}
@@ -212,8 +225,8 @@ def loss_distribution(
 
     Args:
         c: The copula, with a column for each name.
-        default_prob, exposure, recovery: One for all names, a list, or by name. Labels are matched to the copula's
-            names; if it has none, the first labelled argument sets the order. A recovery may also be a SciPy law on [0,
+        default_prob, exposure, recovery: One for all names, a list, or by name. Labels are matched to the copula's;
+            if it has none, the first labelled argument sets the order. A recovery may also be a SciPy law on [0,
             1], independent of all else, or a `LinkedRecovery`.
         method: "auto" is exact if the copula has a latent state, unless the book is so large that this would take
             minutes. Otherwise it is Monte Carlo, with importance sampling if the copula has factors or sectors.

@@ -4,14 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
 
 from .. import _core
 from .._copula import Copula
-from .._support.inputs import Array, number
+from .._support.inputs import Array, number, percent_advice
 from .._support.text import table
+from .._support.units import MAX_SPREAD, read_time, warn_of_high_rate
 from ._contracts import Legs, price_tranche
 from ._dates import Date, Schedule, is_date
 from ._terms import tranche_label
@@ -39,20 +41,22 @@ class TrancheQuote:
 
     def __post_init__(self) -> None:
         for name in ("attach", "detach", "spread", "upfront", "width"):
-            if not np.isfinite(number(getattr(self, name), name)):
+            if not np.isfinite(value := number(getattr(self, name), name)):
                 raise ValueError(f"{name} must be finite, but is {getattr(self, name)}")
-        if not 0 <= self.spread <= 2:
+            if isinstance(getattr(self, name), Decimal):
+                object.__setattr__(self, name, value)
+        if not 0 <= self.spread <= MAX_SPREAD:
             raise ValueError(
-                f"spread must lie in [0, 2] a year, but is {self.spread}. Is it in basis points? Divide it by 10000"
+                f"spread must lie in [0, {MAX_SPREAD:g}] a year, but is {self.spread}. "
+                "Is it in basis points? Divide it by 10000"
             )
         if abs(self.upfront) > 1:
-            raise ValueError(
-                f"upfront is a share of the tranche, but is {self.upfront}. Is it a percentage? Divide it by 100"
-            )
+            raise ValueError(f"upfront is a share of the tranche, but is {self.upfront}{percent_advice(self.upfront)}")
         if not 0 <= self.width <= (1 if self.upfront else 2 * self.spread):
             raise ValueError(f"width is the gap from bid to ask, in the units of the quote, but is {self.width}")
         if not (self.maturity is None or isinstance(self.maturity, Schedule) or is_date(self.maturity)):
-            number(self.maturity, "maturity")
+            read_time(self.maturity, "maturity")
+        warn_of_high_rate(self.spread, "spread")
 
     def _label(self) -> str:
         label = tranche_label(self.attach, self.detach)
@@ -111,7 +115,7 @@ def compared(legs: Legs, quotes: Sequence[TrancheQuote]) -> tuple[Array, Array]:
         _core.relative_error(*own)
         for own in zip(np.ravel(legs.protection), np.ravel(legs.annuity), spreads, upfronts, strict=True)
     ]
-    return np.where(upfronts != 0, legs.upfront(spreads), legs.spread), np.array(errors)
+    return np.where(upfronts != 0, legs._upfront(spreads), legs.spread), np.array(errors)
 
 
 def quote_table(quotes: Sequence[TrancheQuote], fitted: Array, errors: Array, form: str) -> str:

@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 
 from .. import _core
-from .._support.frames import Names, by_name, per_column
-from .._support.inputs import Array, number, vector
+from .._support.alignment import by_name, is_list, per_column
+from .._support.inputs import Array, number, percent_advice, vector
+from .._support.labels import Labels, is_pandas, names_of
+from .._support.scipy_laws import HoldsLaws, parameters_of, picklable, restore_normals, with_parameters
 
 #: Straight lines through this many quantiles are within about 1e-6 of a beta law's. Many different laws get fewer each.
 _MOST_KNOTS, _FEWEST_KNOTS, _KNOTS_IN_ALL = 1025, 17, 1_000_000
@@ -19,7 +21,7 @@ _MOST_KNOTS, _FEWEST_KNOTS, _KNOTS_IN_ALL = 1025, 17, 1_000_000
 Table = tuple[Array, Array, bool]
 
 
-class LinkedRecovery:
+class LinkedRecovery(HoldsLaws):
     """A recovery that falls as the default deepens: the quantile of `law` at U / F (Krekel, 2008).
 
     Given a default that ratio is uniform, so expected losses are those of the law's mean. Bad years have deeper
@@ -46,6 +48,13 @@ class LinkedRecovery:
         """The recovery at which to bootstrap the names' curves."""
         return mean_recovery(self)
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {"law": picklable(self.law, "the LinkedRecovery")}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.law = state["law"]
+        restore_normals(self.law)
+
     def __repr__(self) -> str:
         return f"LinkedRecovery({self.law if isinstance(self.law, Mapping) else _title(self.law)})"
 
@@ -71,7 +80,15 @@ def mean_recovery(recovery: Any) -> float:
     return _core.RecoveryLaw(*_one_table(recovery, _MOST_KNOTS, "")).mean()
 
 
-def read_recovery(recovery: Any, labels: Names) -> Array | float | RecoveryLaws:
+def recovery_columns(recovery: Any) -> dict[str, Any]:
+    """What has an entry for each name: the recovery itself, or a distribution's parameters."""
+    if not _is_random(recovery):
+        return {"recovery": recovery}
+    parameters = parameters_of(recovery.law if isinstance(recovery, LinkedRecovery) else recovery)
+    return {f"the recovery's {name}": values for name, values in parameters.items() if is_list(values)}
+
+
+def read_recovery(recovery: Any, labels: Labels | None) -> Array | float | RecoveryLaws:
     """Numbers as they are. A law is for all the names, unless its parameters are arrays; a list may mix both kinds."""
     if type(recovery) is float:
         return recovery
@@ -104,8 +121,9 @@ def _title(law: Any) -> str:
     return f"{name}{getattr(law, 'args', '')}" if name else repr(law)
 
 
-def _for_row(labels: Names, row: int) -> str:
-    return f" for name {labels[row]!r}" if labels and row < len(labels) else f" for name {row}"
+def _for_row(labels: Labels | None, row: int) -> str:
+    names = names_of(labels)
+    return f" for name {names[row]!r}" if names and row < len(names) else f" for name {row}"
 
 
 def _knots_for(laws: int) -> int:
@@ -122,7 +140,7 @@ def _key(entry: Any) -> object:
     return ("fixed", float(entry)) if isinstance(entry, int | float | np.number) else id(entry)
 
 
-def _require_support(law: Any, owner: str, labels: Names = None) -> None:
+def _require_support(law: Any, owner: str, labels: Labels | None = None) -> None:
     try:
         low, high = np.broadcast_arrays(*law.support())
     except TypeError:
@@ -147,7 +165,7 @@ def _one_table(entry: Any, knots: int, owner: str) -> Table:
     if not _is_random(entry):
         value = float(vector(entry, f"recovery{owner}")[0])
         if not 0 <= value <= 1:
-            raise ValueError(f"recovery must lie in [0, 1], but is {value}{owner}")
+            raise ValueError(f"recovery must lie in [0, 1], but is {value}{owner}{percent_advice(value)}")
         return _listed([value], [1.0], False)
     tables, picks = _tables_of(entry, knots, owner)
     if len(picks) > 1:
@@ -155,17 +173,20 @@ def _one_table(entry: Any, knots: int, owner: str) -> Table:
     return tables[0]
 
 
-def _tables_of(recovery: Any, knots: int, owner: str, labels: Names = None) -> tuple[list[Table], list[int]]:
+def _tables_of(recovery: Any, knots: int, owner: str, labels: Labels | None = None) -> tuple[list[Table], list[int]]:
     """One table, or for arrays of parameters one for each distinct law and the place of each name's."""
     linked = isinstance(recovery, LinkedRecovery)
     law = recovery.law if linked else recovery
     if isinstance(law, Mapping):
         return [_listed(list(law), list(law.values()), linked)], [0]
+    restore_normals(law)
+    if not owner and any(is_pandas(values, "Series") for values in parameters_of(law).values()):
+        law = with_parameters(law, lambda name, values: _in_order(values, labels, f"the recovery's {name}"))
     _require_support(law, owner, labels)
     family = getattr(law, "dist", law)
     if hasattr(family, "xk"):
         return [_listed(family.xk + (law.support()[0] - family.xk[0]), family.pk, linked)], [0]
-    law, picks = _distinct(law, labels)
+    law, picks = _distinct(law)
     count = max(picks) + 1
     if hasattr(family, "pmf") and not hasattr(family, "icdf"):
         ends = [np.broadcast_to(end, count) for end in law.support()]
@@ -180,14 +201,18 @@ def _tables_of(recovery: Any, knots: int, owner: str, labels: Names = None) -> t
     return [(levels, np.ascontiguousarray(own), linked) for own in quantiles.T], picks
 
 
-def _distinct(law: Any, labels: Names) -> tuple[Any, list[int]]:
+def _in_order(values: Any, labels: Labels | None, argument: str) -> Any:
+    return per_column(values, labels, argument) if is_pandas(values, "Series") else values
+
+
+def _distinct(law: Any) -> tuple[Any, list[int]]:
     """The law with just its distinct parameters, and the place of each name's among them."""
     shape = np.broadcast_shapes(*map(np.shape, law.support()))
     if len(shape) > 1:
         raise ValueError(f"the recovery law's parameters must be numbers or one for each name, but have shape {shape}")
     if not shape or not hasattr(law, "dist"):
         return law, list(range(shape[0] if shape else 1))
-    given = [by_name(values, labels, "recovery") for values in (*law.args, *law.kwds.values())]
+    given = (*law.args, *law.kwds.values())
     rows, picks = np.unique(np.column_stack(np.broadcast_arrays(*given)), axis=0, return_inverse=True)
     positional = len(law.args)
     keywords = dict(zip(law.kwds, rows.T[positional:], strict=True))

@@ -2,36 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from typing import Any, Literal, TypeAlias, get_args
-
-import numpy as np
 
 from .. import _core
 from .._copula import Copula
-from .._support.frames import by_name, in_named_order, is_frame, shared_labels
-from .._support.inputs import Rng, choice, number, vector, whole_number
+from .._support.inputs import Rng, choice, whole_number
 from .._support.warnings import AccuracyWarning, warn
 from .._valuation.settings import Method, Settings, Value, relative
 from ..credit import DiscountCurve
+from ..credit._curves import discounting
+from ._mortality import death_rates
 
 Status: TypeAlias = Literal["first_death", "last_survivor", "reversionary"]
 Benefit: TypeAlias = Literal["insurance", "end_of_period_insurance", "annuity", "annuity_due", "annuity_immediate"]
-
-
-def _tables(c: Copula, mortality: Any, survivors: bool) -> list[list[float]]:
-    if is_frame(mortality):
-        mortality = in_named_order(mortality, c.names, "mortality").T
-    if not np.iterable(mortality) or not list(mortality):
-        raise TypeError("mortality must hold each life's yearly death rates, or one list of rates for all")
-    # A Series of numbers is one table by age, and not a value for each life.
-    if isinstance(mortality, Mapping) or np.ndim(next(iter(mortality))) > 0:
-        mortality = by_name(mortality, shared_labels(c.names, mortality=mortality), "mortality")
-    lives = [mortality] if np.ndim(next(iter(mortality))) == 0 else list(mortality)
-    if len(lives) != c.dim and lives[0] is not mortality:
-        raise ValueError(f"mortality has {len(lives)} tables, but the copula has {c.dim} dimensions")
-    tables = [vector(life, "mortality").tolist() for life in lives]
-    return [_core.rates_from_survivors(table) for table in tables] if survivors else tables
 
 
 def joint_life_value(
@@ -57,7 +40,8 @@ def joint_life_value(
 
     Args:
         c: The copula, with a column for each life.
-        mortality: For each life, its yearly death rates from its present age on; or one list for all.
+        mortality: For each life, its yearly death rates from its present age on; or one list for all. An index of
+            ages puts the rows in order, and an abridged table is spread over the years with a warning.
         force_of_interest: log(1 + i) for a yearly rate i, or a `credit.DiscountCurve`.
         status: In force until the first death, or until the last; or, for a "reversionary" annuity, from the first
             life's death until the last of the others'.
@@ -92,13 +76,8 @@ def joint_life_value(
         whole_number(deferment, "deferment"),
         whole_number(frequency, "frequency", 1),
     )
-    if not isinstance(force_of_interest, DiscountCurve):
-        force_of_interest = DiscountCurve.flat(number(force_of_interest, "force_of_interest"))
-    tables, discount, exact = (
-        _tables(c, mortality, table == "survivors"),
-        force_of_interest._curve,
-        method != "monte_carlo",
-    )
+    discount = discounting(force_of_interest, "force_of_interest")
+    tables, exact = death_rates(c, mortality, table == "survivors"), method != "monte_carlo"
 
     def run(count: int) -> _core.Measure:
         return _core.joint_life_value(settings.handle, tables, discount, contract, settings.for_core(exact, count))

@@ -10,18 +10,24 @@ import numpy as np
 
 from .. import _core
 from .._copula import Copula
-from .._support.frames import FrameKind, Names, shared_labels
+from .._support.alignment import paired
+from .._support.frames import FrameKind, labelled_by_name
+from .._support.groups import read_groups
 from .._support.inputs import Array, Rng, choice, floats, number
+from .._support.labels import Labels, read_names
+from .._support.scipy_laws import HoldsLaws, picklable
+from .._support.totals import warn_of_totals
 from .._support.types import ByName, FrameName, Numbers
+from .._support.units import warn_unless_confidence
 from .._support.warnings import AccuracyWarning, warn
 from .._valuation.margins import Margin, read_margins
-from .._valuation.risk_measures import Figure, RiskMeasures, by_group
+from .._valuation.risk_measures import Figure, RiskMeasures
 from .._valuation.settings import Method, Settings, Value, relative
 
 _DEFAULT_TOL = 1e-4
 
 
-class TotalLoss(RiskMeasures):
+class TotalLoss(RiskMeasures, HoldsLaws):
     """The law of the sum of the lines. `aggregate` makes one, and each figure is worked out when it is asked for.
 
     Attributes:
@@ -32,7 +38,7 @@ class TotalLoss(RiskMeasures):
     _law: _core.Total
 
     def __init__(
-        self, copula: Copula, margins: list[Margin], labels: Names, settings: dict[str, Any], totals: Array
+        self, copula: Copula, margins: list[Margin], labels: Labels | None, settings: dict[str, Any], totals: Array
     ) -> None:
         self._copula, self._margins, self._labels, self._settings = copula, margins, labels, settings
         options = _core.PricingOptions(
@@ -64,6 +70,7 @@ class TotalLoss(RiskMeasures):
         return self._law.cdf(loss)
 
     def _layers(self, attach: Any, limit: Any) -> tuple[list[_core.Measure], Value]:
+        attach, limit = paired(attach=attach, limit=limit)
         attaches, limits = np.broadcast_arrays(
             floats(attach, "attach"), floats(math.inf if limit is None else limit, "limit")
         )
@@ -108,17 +115,22 @@ class TotalLoss(RiskMeasures):
 
         Args:
             level: A confidence level, such as 0.995.
-            by: A label for each line. The parts are then summed by label, in the labels' sorted order.
+            by: A label for each line, or several columns of them. The parts are then summed by label, in the labels'
+                sorted order.
             frame: "pandas" or "polars", for a labelled result.
             return_error: Also give the error: an estimate if exact, and a standard error under Monte Carlo.
 
         Returns:
             A part for each line or label; with `return_error`, (parts, errors).
         """
-        measures = self._law.shortfall_contributions(number(level, "level"))
+        groups = None if by is None else read_groups(by, self._labels, len(self._margins))
+        measures = self._law.shortfall_contributions(level := number(level, "level"))
         self._check(measures)
+        warn_unless_confidence(level)
         parts, errors = (
-            by_group(own, self._labels, by, frame, title)
+            labelled_by_name(own, self._labels, frame, title)
+            if groups is None
+            else groups.labelled(np.bincount(groups.places, own).astype(float), frame, title)
             for own, title in zip(self._shaped(measures, (len(measures),)), ("contribution", "error"), strict=True)
         )
         return (parts, errors) if return_error else parts
@@ -154,15 +166,16 @@ class TotalLoss(RiskMeasures):
         laws = [margin.law for margin in self._margins]
         return {
             "copula": self._copula,
-            "margins": laws,
+            "margins": picklable(laws, "the total"),
             "labels": self._labels,
             "settings": self._settings,
             "totals": self._law.totals(),
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        margins = read_margins(state["copula"], state["margins"], state["labels"])
-        TotalLoss.__init__(self, state["copula"], margins, state["labels"], state["settings"], state["totals"])
+        labels = read_names(state["labels"])
+        margins = read_margins(state["copula"], state["margins"], labels)
+        TotalLoss.__init__(self, state["copula"], margins, labels, state["settings"], state["totals"])
 
     def __repr__(self) -> str:
         how = "exact" if self.paths is None else f"Monte Carlo, {self.paths:,} paths"
@@ -175,8 +188,9 @@ class TotalLoss(RiskMeasures):
 
 def _totals(c: Copula, margins: Any, settings: Settings) -> Callable[[int], TotalLoss]:
     """A function from a number of paths to the total."""
-    labels = shared_labels(c.names, margins=margins)
+    labels = c._shared_labels(margins=margins)
     lines = read_margins(c, margins, labels)
+    warn_of_totals(labels, None, "margins")
     method = "automatic" if settings.method == "auto" else settings.method
 
     def with_paths(paths: int) -> TotalLoss:

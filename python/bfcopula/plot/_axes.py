@@ -39,12 +39,15 @@ def named_models(models: Any, label: object, default: str) -> Mapping[str, Any]:
 
 
 def add_legend(ax: Axes, **style: Any) -> Axes:
-    """Beside the axes, if anything has a label. Within them, no place is free of every model's points."""
+    """Beside lone axes, since within them no place is free of every model's points. In a grid there is no such room."""
     if not ax.get_legend_handles_labels()[0]:
         return ax
-    legend = ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small", **style)
     figure, cell = ax.figure, ax.get_subplotspec()
-    if figure.figure.get_layout_engine() is None and cell is not None:
+    if cell is None or cell.get_topmost_subplotspec().get_geometry()[:2] != (1, 1) or len(figure.figure.axes) > 1:
+        ax.legend(loc="best", framealpha=0.85, fontsize="small", **style)
+        return ax
+    legend = ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small", **style)
+    if figure.figure.get_layout_engine() is None:
         # No layout will make room, so the axes give up some of their own cell.
         whole, box = cell.get_position(figure.figure), ax.get_position(original=True)
         room = min(legend.get_window_extent().width / figure.bbox.width, whole.width / 2)

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .._support.inputs import number, whole_number
-from .._valuation.risk_measures import read_groups
+from .._support.labels import as_list
 from ._axes import add_legend, as_text, axes, curve_style, loss_axes, named_models
 
 if TYPE_CHECKING:
@@ -76,12 +76,14 @@ def contributions(
         The axes.
     """
     ax = axes(ax)
-    parts, errors = law.contributions(measure, None if measure == "std" else level, by, return_error=True)
-    labels = (law._labels or range(len(parts))) if by is None else read_groups(by, law._labels, law._names)[1]
+    groups = law._groups(by)
+    parts, errors = law._parts(measure, None if measure == "std" else level, groups, None, True)
+    found = law._labels if groups is None else groups.labels
+    labels = range(len(parts)) if found is None else as_list(found.values)
     shown, others = np.split(np.argsort(-np.abs(parts), kind="stable"), [whole_number(most, "most", 1)])
     places = np.arange(len(shown))
     ax.barh(places, parts[shown], xerr=None if law.paths is None else 2 * errors[shown])
-    ticks = [as_text(labels[k]) for k in shown]
+    ticks = [as_text(", ".join(map(str, labels[k])) if isinstance(labels[k], tuple) else labels[k]) for k in shown]
     if len(others):
         ax.barh(len(shown), parts[others].sum(), color="0.6")
         ticks.append(f"{len(others):,} others")

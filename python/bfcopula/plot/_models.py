@@ -47,7 +47,7 @@ def _bars(copula: Copula, owner: str = "") -> Iterator[_Bars]:
         labels = [f"{owner}{k + 1}. {type(part).__name__}" for k, part in enumerate(parts)]
         yield _Bars(labels, {"component": shares})
         for k, part in enumerate(parts):
-            yield from _bars(part.with_names(copula.names), f"{owner}{k + 1}. ")
+            yield from _bars(part._with_labels(copula._labels), f"{owner}{k + 1}. ")
 
 
 def weights(model: Copula | Fit[Any], *, ax: Axes | None = None) -> Axes:

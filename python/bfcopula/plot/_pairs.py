@@ -12,7 +12,8 @@ from scipy.special import ndtr, ndtri
 from .._copula import Copula
 from .._families.extremes import Independence
 from .._fitting.result import Fit
-from .._support.frames import Column, is_frame, read_table
+from .._support.columns import Column
+from .._support.frames import is_frame, read_table
 from .._support.inputs import Array, Rng, choice
 from .._support.types import Rows
 from .._support.warnings import warn
@@ -39,8 +40,8 @@ def _model_and_data(model: Any, u: Any) -> tuple[Any, Any]:
 
 def _stand_in(u: Any) -> Copula:
     """A model with the columns of the data."""
-    values, names = read_table(u, "u")
-    return Independence(values.shape[1], names=names)
+    table = read_table(u, "u")
+    return Independence(table.values.shape[1])._with_labels(table.labels)
 
 
 def _pair(copula: Copula, columns: Sequence[Column]) -> tuple[Copula, list[int], list[str]]:
@@ -48,7 +49,7 @@ def _pair(copula: Copula, columns: Sequence[Column]) -> tuple[Copula, list[int],
     if len(positions) != 2:
         raise ValueError(f"columns must name two columns, but names {len(positions)}")
     titles = [as_text(copula.names[k]) if copula.names else f"column {k}" for k in positions]
-    return copula.marginal(positions), positions, titles
+    return copula._marginal(positions), positions, titles
 
 
 def _observed(copula: Copula, u: Any, positions: list[int]) -> Array:

@@ -1,0 +1,100 @@
+"""Reads the dates that label a table's rows, in their usual spellings."""
+
+from __future__ import annotations
+
+import datetime
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from .labels import Labels, as_list, is_pandas
+from .warnings import warn
+
+#: With every separator written as a hyphen.
+_FORMATS = (
+    "%Y-%m-%d", "%d-%m-%Y", "%m-%d-%Y", "%d-%m-%y", "%m-%d-%y", "%y-%m-%d", "%d-%b-%Y", "%d-%B-%Y", "%d-%b-%y",
+    "%b-%d-%Y", "%B-%d-%Y", "%Y-%b-%d", "%d%b%Y", "%a-%d-%b-%Y", "%a-%b-%d-%Y", "%A-%d-%B-%Y", "%A-%B-%d-%Y",
+    "%Y-%m", "%m-%Y", "%b-%Y", "%B-%Y", "%b-%y", "%Y-%b", "%YM%m",
+)  # fmt: skip
+_DIGIT_FORMATS = {8: ("%Y%m%d", "%d%m%Y", "%m%d%Y"), 6: ("%Y%m", "%y%m%d")}
+_TIME = re.compile(r"[T ]+(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([AP]M)?.*", re.IGNORECASE)
+_QUARTER = re.compile(r"(?P<year>\d{4})-?Q(?P<quarter>[1-4])|Q(?P<first>[1-4])-?(?P<last>\d{4})", re.IGNORECASE)
+
+
+def _day_and_seconds(label: str) -> tuple[str, float]:
+    seconds = 0.0
+    if time := _TIME.search(label):
+        hour = int(time[1]) % 12 + 12 * (time[4].upper() == "PM") if time[4] else int(time[1])
+        label, seconds = label[: time.start()], 3600 * hour + 60 * int(time[2]) + float(time[3] or 0)
+    day = re.sub(r"[-/., ]+", "-", label.strip()).strip("-")
+    if found := _QUARTER.fullmatch(day):
+        day = f"{found['year'] or found['last']}-{3 * int(found['quarter'] or found['first'])}"
+    return day, seconds
+
+
+def date_readings(labels: Labels) -> Iterator[Any]:
+    """The labels as an array that can be ordered, for each way in which all can be read as dates.
+
+    01/02/2024 has two such readings.
+    """
+    if not len(labels):
+        return
+    if is_pandas(labels.values, "DatetimeIndex") or is_pandas(labels.values, "PeriodIndex"):
+        yield labels.values
+        return
+    values = as_list(labels.values)
+    if all(isinstance(value, datetime.date) for value in values):
+        yield np.array(values, object)
+        return
+    texts = labels.text if labels.integers is None else map(str, labels.integers)
+    days, seconds = zip(*map(_day_and_seconds, texts), strict=True)
+    is_digits = all(day.isdigit() and len(day) == len(days[0]) for day in days)
+    for form in _DIGIT_FORMATS.get(len(days[0]), ()) if is_digits else _FORMATS:
+        try:
+            parsed = [datetime.datetime.strptime(day, form) for day in days]
+        except ValueError:
+            continue
+        if all(1800 <= own.year <= 2200 for own in parsed):
+            yield np.array([own + datetime.timedelta(seconds=rest) for own, rest in zip(parsed, seconds, strict=True)])
+
+
+def _levels(rows: Labels) -> list[Labels]:
+    if not is_pandas(rows.values, "MultiIndex"):
+        return [rows]
+    return [Labels(rows.values.get_level_values(level)) for level in range(rows.values.nlevels)]
+
+
+def is_dated(rows: Labels | None) -> bool:
+    """From the first rows alone, so that it costs little."""
+    if rows is None or rows.is_default:
+        return False
+    return any(next(date_readings(own), None) is not None for own in _levels(rows.take(range(min(20, len(rows))))))
+
+
+def require_oldest_first(rows: Labels | None, argument: str) -> None:
+    if rows is None or rows.is_default:
+        return
+    for level in _levels(rows):
+        falls = [np.flatnonzero(dates[1:] < dates[:-1]) for dates in date_readings(level)]
+        if falls and len(fewest := min(falls, key=len)):
+            earlier, later = level.text[fewest[0] : fewest[0] + 2]
+            raise ValueError(
+                f"{argument} must be in time order, oldest first, but {later} follows {earlier}; read the dates as "
+                "dates, and sort the prices by them before taking their differences"
+            )
+        if falls:
+            if rows.has_repeats:
+                warn(
+                    f"the date {rows.repeated()} is repeated in {argument}, and each row counts as a period of its own"
+                )
+            return
+    if rows.integers is not None:
+        if np.any(np.diff(rows.integers) < 0):
+            warn(f"{argument} must be in time order, oldest first, but its index does not rise; check its order")
+    elif all(len(re.findall(r"\d+", label)) > 1 for label in rows.text):
+        warn(
+            f"{argument} must be in time order, oldest first, but its labels, such as {rows.text[0]!r}, cannot all be "
+            "read as dates in one spelling, so their order is not checked"
+        )

@@ -1,0 +1,85 @@
+"""Finds rows that a table should not count: its totals, and repeats of one obligor."""
+
+from __future__ import annotations
+
+import re
+from typing import Any
+
+import numpy as np
+
+from .frames import Table, read_table
+from .inputs import Array
+from .labels import Labels, is_pandas
+from .warnings import warn
+
+#: "Total" is also an oil company, and "ALL" and "SUM" are tickers, so these need amounts that agree.
+_MAYBE_TOTAL = re.compile(r"totals?|all|sum|summe|gesamt|portfolio|total\W.*", re.IGNORECASE)
+_SURELY_TOTAL = re.compile(r".*\Wtotals?|sub-?total.*", re.IGNORECASE)
+
+
+def _total_by_label(rows: Labels, amounts: Array | None) -> int | None:
+    if rows.integers is not None or (is_pandas(rows.values, "Index") and rows.values.dtype.kind in "fmM"):
+        return None
+    text = " ".join(rows.text).lower()
+    if not any(word in text for word in ("total", "all", "sum", "gesamt", "portfolio")):
+        return None
+    for row, label in enumerate(rows.values):
+        for part in label if isinstance(label, tuple) else (label,):
+            word = part.strip(" :") if isinstance(part, str) else ""
+            if _SURELY_TOTAL.fullmatch(word):
+                return row
+            if _MAYBE_TOTAL.fullmatch(word):
+                if amounts is None:
+                    is_total = word.lower() in ("total", "totals") and row == len(rows) - 1
+                else:
+                    is_total = _holds_the_rest(amounts, row, least=0.99, most=np.inf)
+                if is_total:
+                    return row
+    return None
+
+
+def _holds_the_rest(amounts: Array, row: int, least: float, most: float) -> bool:
+    with np.errstate(all="ignore"):
+        shares = amounts[row] / (np.nansum(amounts, axis=0) - amounts[row])
+    return len(amounts) > 2 and bool(np.any((least <= shares) & (shares <= most)))
+
+
+def _total_by_amount(amounts: Array) -> int | None:
+    """A few round amounts can add up to another by chance."""
+    row = int(np.argmax(np.nan_to_num(amounts)))
+    is_total = _holds_the_rest(amounts, row, 1 - 1e-6, 1 + 1e-6) and np.count_nonzero(amounts) > 4
+    return row if is_total and len(np.unique(amounts)) > 3 else None
+
+
+def warn_of_totals(
+    rows: Labels | None, amounts: Array | None, argument: str, *, unlabelled_too: bool = False, kind: str = "row"
+) -> None:
+    """`unlabelled_too` also takes a row that is the sum of the others for a total, whatever its label."""
+    row = None if rows is None else _total_by_label(rows, amounts)
+    if row is None and unlabelled_too and amounts is not None:
+        row = _total_by_amount(amounts)
+    if row is not None:
+        label = row if rows is None else rows.text[row]
+        warn(f"{kind} {label!r} of {argument} looks like a total of other {kind}s, but counts as one of them; drop it")
+
+
+def read_data(data: Any, argument: str, **options: Any) -> Table:
+    """A table of observations."""
+    table = read_table(data, argument, **options)
+    warn_of_totals(table.rows, table.values, argument)
+    return table
+
+
+def check_obligors(labels: Labels | None, exposure: Any, amounts: Array | float) -> None:
+    """For the names of a credit pool. `exposure` is the argument as it was given."""
+    if labels is not None and labels.has_repeats:
+        warn(
+            f"the label {labels.repeated()!r} is repeated, but each row counts as an obligor that defaults on its own. "
+            "Sum an obligor's exposures into one row; or, if these are different obligors, give them a unique index"
+        )
+    if isinstance(amounts, np.ndarray) and len(amounts) > 1:
+        if labels is None or len(labels) == len(amounts):
+            is_table = not isinstance(exposure, np.ndarray | list | tuple)
+            warn_of_totals(labels, amounts, "exposure", unlabelled_too=is_table)
+    else:
+        warn_of_totals(labels, None, "the pool")

@@ -1,0 +1,88 @@
+"""Reads yearly counts of obligors and of defaults, and matches their years and their grades."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from .._support.alignment import in_model_order, matching, paired_order
+from .._support.frames import Table, holds_dates, indexed_by, is_frame, read_table, row_labels
+from .._support.inputs import Array, floats
+from .._support.labels import Labels, Names
+from .._support.totals import warn_of_totals
+from .._support.warnings import warn
+
+
+def folded(grades: Iterable[object]) -> tuple[str, ...]:
+    """Grades without their case or their spaces, unless only those tell two of them apart."""
+    texts = tuple(map(str, grades))
+    plain = tuple("".join(text.split()).casefold() for text in texts)
+    return plain if len(set(plain)) == len(plain) else texts
+
+
+def _stems(labels: Iterable[str]) -> list[str]:
+    """What is left of labels such as "A obligors" and "B obligors" without the start and the end that they share."""
+    stems = list(labels)
+    for end, rest in ((slice(1), slice(1, None)), (slice(-1, None), slice(-1))):
+        while all(stems) and len({stem[end] for stem in stems}) == 1:
+            stems = [stem[rest] for stem in stems]
+    return stems
+
+
+def _read(counts: Any, argument: str) -> Table:
+    if is_frame(counts):
+        table = indexed_by(read_table(counts, argument, is_index=holds_dates), "year|cohort")
+    else:
+        values = floats(counts, argument)
+        table = read_table(values[:, None] if values.ndim == 1 else values, argument)._replace(rows=row_labels(counts))
+    warn_of_totals(table.rows, table.values, argument)
+    warn_of_totals(table.labels, table.values.T, argument, kind="column")
+    return table
+
+
+def _by_year(alive: Table, lost: Table) -> Table:
+    if alive.rows is None or lost.rows is None:
+        paired_order(lost.rows, alive.rows, "defaults", "obligors")
+        return lost
+    if (order := matching(lost.rows, alive.rows)) is None:
+        raise ValueError("obligors and defaults are matched by year, but their indexes hold different years")
+    return lost._replace(values=lost.values[order])
+
+
+def _by_grade(alive: Table, lost: Table) -> Array:
+    if alive.names is None or lost.names is None or len(alive.names) == 1:
+        return in_model_order(lost, alive.labels, "defaults") if lost.values.shape[1] > 1 else lost.values
+    plain = folded(alive.names), folded(lost.names)
+    for own, other in ((alive.names, lost.names), plain, map(_stems, (alive.names, lost.names)), map(_stems, plain)):
+        if sorted(own) == sorted(other):
+            return lost.values[:, [other.index(grade) for grade in own]]
+    if set(plain[0]) & set(plain[1]):
+        return in_model_order(lost, Labels(alive.names), "defaults")
+    warn(
+        f"obligors has the grades {list(alive.names)} and defaults has {list(lost.names)}, so they are matched by "
+        "position. Give both the same labels"
+    )
+    return lost.values
+
+
+def read_counts(obligors: Any, defaults: Any) -> tuple[Array, Array, Names]:
+    """Both as years by grades, and the grades' names."""
+    alive, lost = _read(obligors, "obligors"), _read(defaults, "defaults")
+    lost = _by_year(alive, lost)
+    if alive.values.shape != lost.values.shape:
+        raise ValueError(f"obligors has shape {alive.values.shape}, but defaults has {lost.values.shape}")
+    n, d, grades = alive.values, _by_grade(alive, lost), alive.names or lost.names
+    absent = np.isnan(n) & np.isnan(d)
+    n, d = np.where(absent, 0, n), np.where(absent, 0, d)
+    for row, grade in np.argwhere(~((d >= 0) & (d <= n) & (n == np.round(n)) & (d == np.round(d)) & np.isfinite(n))):
+        raise ValueError(
+            f"row {row}, grade {grades[grade] if grades else grade} has {d[row, grade]:g} defaults among "
+            f"{n[row, grade]:g} obligors, but these must be whole numbers, with no more defaults than obligors"
+        )
+    for grade in np.flatnonzero(n.sum(axis=0) == 0):
+        raise ValueError(f"grade {grades[grade] if grades else grade} has no obligors in any year")
+    if np.count_nonzero(n.sum(axis=1)) < 2 or not np.any((d.sum(axis=0) > 0) & (d.sum(axis=0) < n.sum(axis=0))):
+        raise ValueError("a fit needs at least 2 years, and a grade with both defaults and survivors")
+    return np.ascontiguousarray(n), np.ascontiguousarray(d), grades

@@ -1,0 +1,133 @@
+"""Reads life tables, by their ages where they have any, as one death rate a year."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .. import _core
+from .._copula import Copula
+from .._support.alignment import Keyed, by_name, in_model_order, keyed
+from .._support.frames import holds_names, indexed_by, is_frame, read_table
+from .._support.inputs import Array, vector
+from .._support.labels import Labels, as_list, is_pandas
+from .._support.text import short
+from .._support.warnings import warn
+
+#: The years between the rows of an abridged table.
+_ABRIDGED_STEPS = (1, 2, 4, 5, 10)
+_OLDEST = 130
+_AGE_TITLE = r"ages?|x|(attained|exact)[ _]?age|age[ _]?(group|band)"
+
+
+def death_rates(c: Copula, mortality: Any, survivors: bool) -> list[list[float]]:
+    """One table for all the lives, or one for each."""
+    if is_frame(mortality):
+        lives = _columns(c, mortality)
+    elif not np.iterable(mortality) or not list(mortality):
+        raise TypeError("mortality must hold each life's yearly death rates, or one list of rates for all")
+    elif _is_table(next(iter(mortality.values() if isinstance(mortality, Mapping) else mortality))):
+        lives = list(by_name(mortality, c._shared_labels(mortality=mortality), "mortality"))
+    else:
+        return [_yearly(mortality, survivors)]
+    if len(lives) != c.dim and not (is_frame(mortality) and len(lives) == 1):
+        raise ValueError(f"mortality has {len(lives)} tables, but the copula has {c.dim} dimensions")
+    return [_yearly(life, survivors) for life in lives]
+
+
+def _is_table(entry: Any) -> bool:
+    return np.iterable(entry) and not isinstance(entry, str)
+
+
+def _columns(c: Copula, mortality: Any) -> list[Any]:
+    table = read_table(mortality, "mortality", is_index=holds_names)
+    if table.values.shape[1] != c.dim or "age" in map(str.lower, table.names or ()):
+        table = indexed_by(table, _AGE_TITLE)
+    values = table.values if table.values.shape[1] == 1 else in_model_order(table, c._labels, "mortality")
+    return [column if table.rows is None else Keyed(table.rows, column, True) for column in values.T]
+
+
+def _age(label: Any) -> float:
+    """The age at which a row starts, as from 70, "70", "70-74", "110+" or an interval; or NaN."""
+    if hasattr(label, "closed"):
+        return float(label.left)
+    if isinstance(label, str):
+        found = re.fullmatch(r"\D*?(<|under)? *(\d+(\.\d+)?)\D*\d*\D*", label, re.IGNORECASE)
+        return np.nan if found is None else 0.0 if found[1] else float(found[2])
+    return float(label) if isinstance(label, int | float | np.number) else np.nan
+
+
+def _ages(labels: Labels) -> Array | None:
+    cells = as_list(labels.values)
+    if cells and all(isinstance(cell, tuple) for cell in cells):
+        levels = [Labels(level) for level in zip(*cells, strict=True) if len(set(level)) > 1]
+        return _ages(levels[0]) if levels else None
+    ages = np.array([_age(cell) for cell in cells])
+    return ages if np.isfinite(ages).all() else None
+
+
+def _yearly(life: Any, survivors: bool) -> list[float]:
+    if is_pandas(life, "DataFrame") and (table := indexed_by(read_table(life, "mortality"), _AGE_TITLE)).rows:
+        life = Keyed(table.rows, table.values[:, 0], True) if table.values.shape[1] == 1 else life
+    given = keyed(life, "mortality")
+    values = vector(life if given is None or is_pandas(life, "Series") else given.values, "mortality")
+    if given is not None and not given.labels.is_default and (ages := _ages(given.labels)) is not None:
+        # Untitled whole numbers may be the row numbers of a filtered or a sorted table.
+        is_certain = given.labels.integers is None or any(given.labels.titles) or not given.is_column
+        ages, values = _in_order(ages, values, survivors, is_certain)
+        if (steps := np.diff(ages)).size and np.any(np.abs(steps - 1) > 1e-9):
+            return _abridged(ages, values, survivors, is_certain)
+    return _one_a_year(values, survivors)
+
+
+def _one_a_year(values: Array, survivors: bool) -> list[float]:
+    return _core.rates_from_survivors(values.tolist()) if survivors else list(values.tolist())
+
+
+def _in_order(ages: Array, values: Array, survivors: bool, is_certain: bool) -> tuple[Array, Array]:
+    if np.all(np.diff(ages) > 0):
+        return ages, values
+    order = np.argsort(ages, kind="stable")
+    if (repeats := ages[order][1:][np.diff(ages[order]) == 0]).size:
+        raise ValueError(f"the index of mortality has the age {repeats[0]:g} twice; keep the rows of one table")
+
+    def reversals(column: Array) -> int:
+        return int(np.count_nonzero(np.diff(column) > 0 if survivors else np.diff(column) < 0))
+
+    if is_certain or reversals(values[order]) < reversals(values):
+        return ages[order], values[order]
+    warn(
+        f"the index of mortality, {short(ages)}, does not rise, and its rows are taken as they stand. If it holds "
+        "ages, sort by it; if not, drop it with reset_index(drop=True)"
+    )
+    return np.arange(len(ages), dtype=float), values
+
+
+def _abridged(ages: Array, values: Array, survivors: bool, is_certain: bool) -> list[float]:
+    steps = np.diff(ages)
+    # Every other row of a table of both sexes has steps of 2.
+    is_abridged = np.isin(steps, _ABRIDGED_STEPS).all() and (is_certain or (steps.max() > 2 and ages[-1] <= _OLDEST))
+    gap = int(np.argmax(np.abs(steps - 1) > 1e-9))
+    jump = f"the index of mortality goes from {ages[gap]:g} to {ages[gap + 1]:g}"
+    if not is_certain and not is_abridged:
+        warn(
+            f"{jump}, but its rows are taken as one a year. If it holds ages, fill in those that are missing; if not, "
+            "drop it with reset_index(drop=True)"
+        )
+        return _one_a_year(values, survivors)
+    # A missing year's rate is unknown, while a band of years has its own. Bands only widen with age.
+    if np.any(steps % 1) or not (survivors or (is_abridged and np.all(np.diff(steps) >= 0))):
+        raise ValueError(f"{jump}, but it needs a row for each year of age, or for each band of an abridged table")
+    if survivors:
+        _core.rates_from_survivors(values.tolist())
+        alive, reading = values, ""
+    elif not np.all((values >= 0) & (values <= 1)):
+        return _one_a_year(values, survivors)  # The core names the entry.
+    else:
+        ages, alive = np.append(ages, ages[-1] + steps[-1]), np.cumprod(np.append(1, 1 - values))
+        reading = "each rate is taken as the probability of death before the next row's age, and "
+    warn(f"{jump}, so {reading}deaths are spread evenly between the ages. For more accuracy, give a row for each year")
+    return _one_a_year(np.interp(np.arange(ages[0], ages[-1] + 0.5), ages, alive), True)
