@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import inspect
 import os
 from collections.abc import Callable, Container, Iterable, Sequence
@@ -10,7 +11,7 @@ from typing import Any, ClassVar, Self, TypeAlias
 import numpy as np
 
 from . import _core
-from ._support.alignment import model_order, shared_labels, warn_of_position
+from ._support.alignment import joint_labels, model_order, shared_labels, warn_of_position
 from ._support.columns import Column, is_exchangeable
 from ._support.dependence import Dependence
 from ._support.evaluation import Evaluation
@@ -134,7 +135,10 @@ class Copula(Evaluation, Sampling, Dependence):
 
     def _marginal(self, positions: list[int]) -> Copula:
         handle = self._handle.marginal(positions)
-        return model_of(handle, None if self._labels is None else self._labels.take(positions, bool(self._names)))
+        # Nothing shows that a model has default labels, so its part must not match tables by their old numbers.
+        if self._labels is None or (self._labels.is_default and positions != list(range(len(positions)))):
+            return model_of(handle)
+        return model_of(handle, self._labels.take(positions, bool(self._names)))
 
     def reflect(self, columns: Column | Iterable[Column]) -> Copula:
         """The copula with U replaced by 1 - U in these columns.
@@ -278,16 +282,16 @@ def in_one_order(parts: Sequence[Any], argument: str) -> tuple[list[Any], Labels
     labelled = [part._labels for part in parts if isinstance(part, Copula) and part._labels is not None]
     if not labelled:
         return list(parts), None
-    labels = next((own for own in labelled if own.names), labelled[0])
+    labels = functools.reduce(joint_labels, labelled)  # type: ignore[arg-type]
 
     def matched(part: Any) -> Any:
         # The core refuses parts whose names or dimensions differ.
-        if not isinstance(part, Copula) or part.names or part.dim != len(labels):
+        if not isinstance(part, Copula) or (part.names and labels.names) or part.dim != len(labels):
             return part
         if part._labels is None and labels.is_shuffled and not is_exchangeable(part._handle):
             warn_of_position(argument, labels, f"the {type(part).__name__}")
         order = model_order(part._labels, labels, argument)
-        return part if order is None else part._marginal(order.tolist())
+        return part if order is None else part._marginal(order.tolist())._with_labels(None)
 
     return [matched(part) for part in parts], labels
 

@@ -17,7 +17,7 @@ import numpy as np
 from ._copula import Copula, handle_of
 from ._support.inputs import Array, RandomState, Rng, either_rng, seed_of, whole_number
 from ._support.runtime import needs_extra, one_thread
-from ._support.scipy_laws import is_newer_class, picklable
+from ._support.scipy_laws import needs_stand_in, picklable
 from ._valuation.expectation import Moments, Payoff, Simulation
 from ._valuation.settings import DEFAULT_PATHS, Settings, Value
 from .credit._loss_distribution import LossDistribution, Problem
@@ -42,27 +42,33 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
     """Keeps SciPy's distributions whole wherever they lie, as in a payoff's closure."""
 
     def reducer_override(self, value: Any) -> Any:
-        if is_newer_class(value) and (stand_in := picklable(value, "the task")) is not value:
+        if needs_stand_in(value) and (stand_in := picklable(value, "the task")) is not value:
             return stand_in.__reduce__()
         return super().reducer_override(value)
 
 
-class _Parcel(list[Any]):
-    """A list of one value, which travels to a worker through `_Pickler`."""
+class _Parcel:
+    """A value that travels between processes through `_Pickler`."""
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        _Pickler(buffer := io.BytesIO()).dump(list(self))
-        return pickle.loads, (buffer.getvalue(),)
+    def __init__(self, value: Any) -> None:
+        self.value = value
+
+    def __getstate__(self) -> bytes:
+        _Pickler(buffer := io.BytesIO()).dump(self.value)
+        return buffer.getvalue()
+
+    def __setstate__(self, state: bytes) -> None:
+        self.value = pickle.loads(state)
 
 
 def _whole(value: Any) -> Any:
     """One node of the graph, which Dask sends once and does not take apart."""
-    return dask.delayed(_Parcel([value]), traverse=False)[0]
+    return dask.delayed(_Parcel(value), traverse=False)
 
 
 @one_thread()
-def _sample(c: Copula, seed: int, start: int, size: int) -> Array:
-    return np.asarray(c.rvs(size, rng=seed, start=start))
+def _sample(c: _Parcel, seed: int, start: int, size: int) -> Array:
+    return np.asarray(c.value.rvs(size, rng=seed, start=start))
 
 
 def rvs(
@@ -92,13 +98,13 @@ def rvs(
 
 
 @one_thread()
-def _count(problem: Problem, shifts: Array, start: int, paths: int) -> Any:
-    return problem.in_core().count_paths(shifts, start, paths)
+def _count(problem: _Parcel, shifts: _Parcel, start: int, paths: int) -> Any:
+    return problem.value.in_core().count_paths(shifts.value, start, paths)
 
 
 @one_thread()
-def _path_sums(law: LossDistribution, request: tuple[str, float, list[int]], start: int, paths: int) -> Array:
-    return law._allocation(*request).path_sums(start, paths)
+def _path_sums(law: _Parcel, request: _Parcel, start: int, paths: int) -> Any:
+    return law.value._allocation(*request.value).path_sums(start, paths)
 
 
 def _total(parts: list[Any]) -> Any:
@@ -147,7 +153,8 @@ def loss_distribution(
 
 
 @one_thread()
-def _moments(simulation: Simulation, seed: int, start: int, paths: int) -> list[Moments]:
+def _moments(parcel: _Parcel, seed: int, start: int, paths: int) -> list[Moments]:
+    simulation: Simulation = parcel.value
     return [simulation.moments(seed, *block) for block in simulation.blocks(start, start + paths)]
 
 

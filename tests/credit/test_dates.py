@@ -183,6 +183,7 @@ def test_errors_name_the_cause(call, cause):
         call()
 
 
+@pytest.mark.filterwarnings("ignore:the tenor 1Y rolls twice a year")
 def test_the_calendar_is_numpys_over_four_centuries():
     rng = np.random.default_rng(0)
     for trade in np.datetime64("1800-01-01") + rng.integers(0, 146_097, 300):

@@ -28,7 +28,8 @@ def test_labelled_arguments_are_aligned_with_each_other():
 def test_a_default_index_means_position():
     assert mean_loss(CHANCE, pd.Series([100, 1])) == pytest.approx(1.5)
     assert mean_loss(pd.Series([0.5, 0.01], [1, 0]), pd.Series([100, 1])) == pytest.approx(1.5)
-    assert mean_loss(pd.Series([0.01, 0.5], ["x", "x"]), pd.Series([100, 1], ["x", "x"])) == pytest.approx(1.5)
+    with pytest.warns(UserWarning, match="'x' is repeated"):
+        assert mean_loss(pd.Series([0.01, 0.5], ["x", "x"]), pd.Series([100, 1], ["x", "x"])) == pytest.approx(1.5)
 
 
 def test_contracts_align_their_arguments_too():

@@ -108,3 +108,13 @@ def test_a_label_is_in_a_legend_that_is_off_the_data_and_on_the_page(name, layou
     box = ax.get_legend().get_window_extent()
     assert any(text.startswith("my model") for text in legend(ax))
     assert ax.get_window_extent().x1 <= box.x0 and box.x1 <= figure.bbox.x1
+
+
+@pytest.mark.parametrize("name", DRAWINGS)
+def test_in_a_grid_the_legend_is_within_its_own_axes(name):
+    figure, grid = plt.subplots(2, 2, dpi=40)
+    DRAWINGS[name](label="my model", ax=grid[0, 0])
+    figure.tight_layout()
+    figure.draw_without_rendering()
+    box, cell = grid[0, 0].get_legend().get_window_extent(), grid[0, 0].get_window_extent()
+    assert cell.contains(box.x0, box.y0) and cell.contains(box.x1, box.y1)

@@ -33,7 +33,8 @@ bool moves_recovery(const Copula& copula) {
 }
 
 Probability checked_level(double level) {
-  require(level > 0 && level < 1, "level must lie strictly between 0 and 1, but is ", level, unit_advice(level));
+  require(level > 0 && level < 1, "level must lie strictly between 0 and 1, but is ", level,
+          level > 100 ? ". For a return period of n years, give 1 - 1 / n" : unit_advice(level));
   return Probability::of(level);
 }
 

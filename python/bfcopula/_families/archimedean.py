@@ -14,7 +14,7 @@ from .._fitting.classical import ArchimedeanFit, kendall_matrix
 from .._fitting.data import MAX_ITER, TOL, Sample
 from .._fitting.result import Outcome, maximise
 from .._support.columns import Column, column_positions
-from .._support.inputs import choice, number, whole_number
+from .._support.inputs import choice, number, percent_advice, whole_number
 from .reflected import Reflected
 
 _Method = Literal["likelihood", "kendall"]
@@ -51,7 +51,7 @@ class _Archimedean(Copula):
         least = cls._least_pair_tau if dim == 2 else 0
         refusal = f"no {cls.__name__} copula in {dim} dimensions has tau = {tau}"
         if not least <= tau < 1:
-            raise ValueError(f"{refusal}: it must be at least {least} and below 1")
+            raise ValueError(f"{refusal}: it must be at least {least} and below 1{percent_advice(tau)}")
         try:
             copula = cls(cls._theta_from_kendall(tau, dim), dim)
         except ValueError as invalid:

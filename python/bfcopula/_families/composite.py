@@ -83,7 +83,7 @@ class CompositeBernstein(Copula, family="composite_bernstein"):
     ) -> None:
         (target, base), shared = in_one_order([target, base], "one part")
         given = read_names(names)
-        degrees = by_name(m, shared or given, "m")
+        degrees = by_name(m, (labels := shared or given) and labels.unnamed(), "m")
         self._build(shared if names is None else given or (), **composite_fields(target, base, degrees))
 
     @classmethod
@@ -207,7 +207,7 @@ class CompositeBernstein(Copula, family="composite_bernstein"):
         sample = Sample(
             u, tol=tol, max_iter=max_iter, allow_ends=method != "em", ties="ranks", estimator="CompositeBernstein"
         )
-        m = by_name(m, sample.labels, "m")
+        m = by_name(m, sample.labels and sample.labels.unnamed(), "m")
         if method == "em":
             sample.require_usable("the EM of CompositeBernstein")
             fit = CompositeFit._of(sample, fit_by_em(sample, m, base, equal_degrees))
@@ -266,7 +266,7 @@ class CompositeFit(Fit[CompositeBernstein]):
             raise ValueError("estimation_error applies only to method='empirical'")
         # Second derivatives need more smoothing than the cdf, so the degree grows more slowly than N^(2/3).
         pilot = CompositeBernstein(Empirical(self._data), m=2 * math.isqrt(len(self._data)))
-        model = CompositeBernstein(pilot, self.copula.base, m=self.copula.m)._with_labels(self.copula._labels)
+        model = CompositeBernstein(pilot._with_labels(self.copula._labels), self.copula.base, m=self.copula.m)
         return model.estimation_error(u, len(self._data), ranks=self._ranks)
 
     @overload

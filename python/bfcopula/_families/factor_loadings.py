@@ -10,7 +10,7 @@ import numpy as np
 
 from .._copula import Copula
 from .._support.alignment import named_rows
-from .._support.frames import holds_names, read_table
+from .._support.frames import holds_identifiers, read_table
 from .._support.matrices import read_square
 
 _Family = TypeVar("_Family", bound=Copula)
@@ -20,7 +20,7 @@ def build_from_factors(
     family: type[_Family], loadings: Any, factor_corr: Any, names: Iterable[str] | None, **fields: float
 ) -> _Family:
     """A labelled `factor_corr` is matched to the loadings' columns, and the table's rows give the names."""
-    table = read_table(loadings, "loadings", is_index=holds_names)
+    table = read_table(loadings, "loadings", is_index=holds_identifiers)
     count = table.values.shape[1]
     if factor_corr is None:
         if count > 5000:

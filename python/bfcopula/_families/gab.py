@@ -117,7 +117,7 @@ class DistortedGAB(Copula, family="distorted_gab"):
             raise ValueError(f"corr has {gaussian.dim} columns, but together and opposite have {len(same)}")
         frechet: Copula = FactorFrechet(*exact_weights(same, mirrored, method, approximate))._with_labels(labels)
         if gaussian._labels is not None and (order := model_order(labels, gaussian._labels, "together")) is not None:
-            frechet = frechet._marginal(order.tolist())
+            frechet = frechet._marginal(order.tolist())._with_labels(gaussian._labels)
         return cls(gaussian, frechet, alpha, distortion, names=names)
 
     @classmethod
@@ -148,7 +148,7 @@ class DistortedGAB(Copula, family="distorted_gab"):
         targets, labels, _ = read_square(spearman, "spearman", frechet._labels)
         if targets.shape != (dim, dim) or not np.allclose(targets, targets.T, rtol=0, atol=1e-12):
             raise ValueError(f"spearman must be one number, or a symmetric {dim} by {dim} matrix")
-        shell = cls(Gaussian.one_factor(np.zeros(dim)), frechet, alpha, distortion).with_names(None)
+        shell = cls(Gaussian.one_factor(np.zeros(dim)), frechet.with_names(None), alpha, distortion)
         corr = np.eye(dim)
         solved: dict[tuple[Any, ...], float] = {}
         for i, j in itertools.combinations(range(dim), 2):
@@ -161,9 +161,8 @@ class DistortedGAB(Copula, family="distorted_gab"):
             gaussian = Gaussian(corr)
         except ValueError as invalid:
             raise ValueError(f"each pair can reach its Spearman correlation, but not all at once: {invalid}") from None
-        if labels is not None and frechet._labels is None and names is None:
-            return cls(gaussian, frechet, alpha, distortion)._with_labels(labels.unnamed())
-        return cls(gaussian, frechet, alpha, distortion, names=names)
+        shared = frechet._labels or (labels and labels.unnamed())
+        return cls(gaussian._with_labels(shared), frechet, alpha, distortion, names=names)
 
     @classmethod
     def fit(

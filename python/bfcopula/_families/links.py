@@ -10,7 +10,7 @@ import numpy as np
 
 from .. import _core
 from .._copula import Copula, Naming
-from .._support.alignment import labels_of, named_rows, per_column
+from .._support.alignment import labels_of, matching, named_rows, per_column
 from .._support.frames import FrameKind, labelled
 from .._support.inputs import ROUNDING_SLACK, Array, is_single_precision, number, percent_advice, whole_number
 from .._support.labels import is_pandas
@@ -28,6 +28,12 @@ class Linked(Copula):
         # Names that are another column of the weights' table leave its rows as they stand.
         order = rows if is_pandas(names, "Series") and rows is not None and picked is None else labels
         same = per_column(positive, order, "positive")
+        if (
+            (own := labels_of(negative, "negative")) is not None
+            and labels is not None
+            and matching(own, labels) is not None
+        ):
+            order = labels if order is None or matching(own, order) is None else order
         mirrored = per_column(0.0 if negative is None else negative, order, "negative")
         if np.ndim(negative) == 0 and not hasattr(negative, "items"):
             mirrored = np.full(len(same), mirrored[0])

@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import _core
 from .._copula import Copula, handle_of
-from .._support.alignment import in_model_order, in_row_order, named_rows, read_rows
+from .._support.alignment import in_model_order, in_row_order, joint_labels, named_rows, read_rows
 from .._support.columns import column_positions, key_positions
 from .._support.frames import Table, column_label, read_table
 from .._support.inputs import Array, floats
@@ -37,7 +37,7 @@ class Intervals:
         low, high = first.values, in_model_order(second, first.labels, "upper")
         if low.shape != high.shape:
             raise ValueError(f"lower has shape {low.shape}, but upper has shape {high.shape}")
-        self._labels, order = named_rows(second.labels if first.names is None and second.names else first.labels, names)
+        self._labels, order = named_rows(joint_labels(first.labels, second.labels), names)
         if self._labels is not None and len(self._labels) != low.shape[1]:
             raise ValueError(f"names has {len(self._labels)} entries for {low.shape[1]} columns")
         self._rows = first.rows

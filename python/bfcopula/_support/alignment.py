@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .frames import Table, is_frame, read_table, split_index
+from .frames import Table, holds_names, is_frame, read_table, split_index
 from .inputs import Array, vector
 from .labels import Labels, Positions, as_list, is_pandas, read_names
 from .warnings import warn
@@ -35,8 +35,12 @@ def keyed(values: Any, argument: str) -> Keyed | None:
         return Keyed(Labels(values.index), values.to_numpy() if is_plain else values.tolist(), True)
     if isinstance(values, Mapping):
         return Keyed(read_names(list(values), argument) or Labels(()), list(values.values()), False)
-    if is_frame(values) and not is_pandas(values, "DataFrame"):
+    if is_pandas(values, "DataFrame"):
+        return keyed(values.iloc[:, 0], argument) if values.shape[1] == 1 else None
+    if is_frame(values):
         columns, labels = split_index(values, argument, lambda first: not first.dtype.is_float())
+        if labels is None and len(columns) == 2 and holds_names(columns[1]):
+            columns, labels = columns[:1], Labels(tuple(columns[1].to_list()), titles=[columns[1].name])
         if labels is not None and len(columns) == 1:
             return Keyed(labels, columns[0].to_list(), True)
     return None
@@ -89,7 +93,8 @@ def model_order(given: Labels | None, wanted: Labels | None, argument: str) -> P
             f"order, since {given.repeated()!r} is a duplicate; give the table a unique index"
         )
     if wanted.names is not None or len(given) != len(wanted):
-        raise ValueError(f"{argument} is matched by name, and it {fault}")
+        advice = "; make the model's names its index" * (given.is_shuffled and wanted.integers is None)
+        raise ValueError(f"{argument} is matched by name, and it {fault}{advice}")
     warn(
         f"{argument} is matched by position, since its labels are not those of the table that the model was built "
         f"from: it {fault}. Give both the same labels"
@@ -123,6 +128,12 @@ def in_named_order(data: Any, labels: Labels | None, argument: str) -> Array:
     return in_model_order(read_table(data, argument), labels, argument)
 
 
+def _varies(values: Any) -> bool:
+    """Order cannot matter to a column whose entries are all the same."""
+    first, *others = as_list(values)
+    return not all(other is first or (np.isscalar(first) and np.isscalar(other) and other == first) for other in others)
+
+
 def shared_labels(
     model: Labels | None, arguments: Mapping[str, Any], is_exchangeable: Callable[[], bool] = lambda: True
 ) -> Labels | None:
@@ -140,7 +151,7 @@ def shared_labels(
             if not is_exchangeable():
                 model_order(given[lead].labels, model, lead)
             model = None
-        elif plain and is_exchangeable():
+        elif is_exchangeable():
             model = None
 
     owner, labels = "the model", model
@@ -156,8 +167,10 @@ def shared_labels(
     assert labels is not None
 
     orders = {name: matching(own.labels, labels) for name, own in given.items()}
-    plain += [name for name, order in orders.items() if order is None and given[name].labels.is_default]
-    moved = [name for name, order in orders.items() if order is not None and np.any(np.diff(order) != 1)]
+    renumbered = [name for name, order in orders.items() if order is None and given[name].labels.is_default]
+    moved = [name for name, order in orders.items() if order is not None and (order[1:] < order[:-1]).any()]
+    if moved or labels.is_shuffled:
+        plain = [name for name in plain + renumbered if _varies(arguments[name])]
     if plain and (columns := [name for name in moved if given[name].is_column]):
         warn(
             f"{columns[0]} is put in the order of {owner} by its labels, but {plain[0]} has no labels to match, so it "
@@ -170,10 +183,19 @@ def shared_labels(
             f"{owner} and {moved[0]} have their labels in different orders, and the model has no labels to match, so "
             f"its columns are taken to be in the order of {owner}. Give the model names"
         )
+    elif renumbered and model is not None and model.is_of_table and not is_exchangeable():
+        for name in [name for name in renumbered if len(given[name].labels) == len(model) and _varies(arguments[name])][
+            :1
+        ]:
+            warn(
+                f"{name} has a default index, as after reset_index or merge, but the model's labels start "
+                f"{', '.join(model.text[:3])}, so the two are matched by position. Give it the same labels"
+            )
 
     for name, order in orders.items():
         if order is not None and (given[name].is_column or all(isinstance(own, str) for own in labels.values)):
-            typed = given[name].labels.take(order, labels.names is not None)
+            found, is_named = given[name].labels, labels.is_named
+            typed = found.take(order, is_named) if name in moved else Labels(found.values, is_named, found.titles)
             typed.is_reordered = any(given[own].is_column for own in moved)
             return typed
     return labels
@@ -193,6 +215,13 @@ def named_rows(rows: Labels | None, names: Labels | Iterable[object] | None) -> 
         return labels, positions
     paired_order(None if given is None else given.labels, rows, "names", "the table")
     return labels, None
+
+
+def joint_labels(first: Labels | None, second: Labels | None) -> Labels | None:
+    """Of two tables, once the second is in the order of the first. Its own serve if they went by position."""
+    if first is None or (second is not None and first.is_default and matching(second, first) is None):
+        return second
+    return first
 
 
 def labels_of(values: Any, argument: str) -> Labels | None:
@@ -250,4 +279,13 @@ def read_rows(values: Any, rows: Labels | None, argument: str, table: str, read:
     """`in_row_order`, for one column."""
     given = None if isinstance(values, Mapping) else keyed(values, argument)
     own = read(values if given is None or is_pandas(values, "Series") else given.values, argument)
-    return in_row_order(own, None if given is None else given.labels, rows, argument, table)
+    if given is None:
+        return in_row_order(own, None, rows, argument, table)
+    # A table's column has a name, and an array that was just wrapped in a Series has none.
+    is_bare = given.labels.is_default and getattr(values, "name", "") is None
+    if is_bare and rows is not None and not rows.is_default and matching(given.labels, rows) is not None:
+        warn(
+            f"{argument} has a default index, and is matched by label to the rows of {table}, which are in another "
+            f"order. To match them by position, pass {argument}.to_numpy(); if labels are meant, give it a name"
+        )
+    return in_row_order(own, given.labels, rows, argument, table)

@@ -78,6 +78,8 @@ def not_numeric(place: str, cells: Sequence[Any], rows: Sequence[Any] | None = N
         return TypeError(f"{place} must be numeric, but holds a {type(cell).__name__} such as {cell}{where}")
     if at is None:
         advice = "convert it to numbers"
+    elif {text.strip().lower() for text in texts} <= {"y", "n", "yes", "no", "true", "false"}:
+        advice = "map those words to True and False"
     elif re.fullmatch(_EITHER_COMMA, cell.strip()):
         advice = _comma_advice(texts)
     elif any(map(_is_plain_number, texts)) or len(rows or ()) == 1:

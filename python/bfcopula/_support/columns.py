@@ -54,8 +54,7 @@ def only_labels(keys: Sequence[Any], dim: int, labels: Labels | None) -> bool:
 def key_positions(mapping: Any, dim: int, labels: Labels | None) -> list[int]:
     """The column of each key of a mapping or a pandas Series. A Series' index holds labels, even if they are small."""
     keys = as_list(mapping.keys())
-    is_index = is_pandas(mapping, "Series") and not Labels(mapping.index).is_default
-    if only_labels(keys, 0 if is_index else dim, labels):
+    if only_labels(keys, 0 if is_pandas(mapping, "Series") else dim, labels):
         keys = list(map(str, keys))
     return [_column_position(key, dim, labels) for key in keys]
 

@@ -18,6 +18,7 @@ _FORMATS = (
     "%b-%d-%Y", "%B-%d-%Y", "%Y-%b-%d", "%d%b%Y", "%a-%d-%b-%Y", "%a-%b-%d-%Y", "%A-%d-%B-%Y", "%A-%B-%d-%Y",
     "%Y-%m", "%m-%Y", "%b-%Y", "%B-%Y", "%b-%y", "%Y-%b", "%YM%m",
 )  # fmt: skip
+_CENTURY = datetime.timedelta(days=36525)
 _DIGIT_FORMATS = {8: ("%Y%m%d", "%d%m%Y", "%m%d%Y"), 6: ("%Y%m", "%y%m%d")}
 _TIME = re.compile(r"[T ]+(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([AP]M)?.*", re.IGNORECASE)
 _QUARTER = re.compile(r"(?P<year>\d{4})-?Q(?P<quarter>[1-4])|Q(?P<first>[1-4])-?(?P<last>\d{4})", re.IGNORECASE)
@@ -57,7 +58,11 @@ def date_readings(labels: Labels) -> Iterator[Any]:
         except ValueError:
             continue
         if all(1800 <= own.year <= 2200 for own in parsed):
-            yield np.array([own + datetime.timedelta(seconds=rest) for own, rest in zip(parsed, seconds, strict=True)])
+            times = [own + datetime.timedelta(seconds=rest) for own, rest in zip(parsed, seconds, strict=True)]
+            yield np.array(times)
+            # Python reads 68 as 2068 and 69 as 1969, but a history has no dates to come.
+            if "%y" in form and max(times) > (now := datetime.datetime.now()):
+                yield np.array([own - _CENTURY if own > now else own for own in times])
 
 
 def _levels(rows: Labels) -> list[Labels]:
@@ -90,8 +95,12 @@ def require_oldest_first(rows: Labels | None, argument: str) -> None:
                     f"the date {rows.repeated()} is repeated in {argument}, and each row counts as a period of its own"
                 )
             return
-    if rows.integers is not None:
-        if np.any(np.diff(rows.integers) < 0):
+    has_digits = np.array([re.search(r"\d", label) is not None for label in rows.text])
+    if 0.5 < has_digits.mean() < 1 and is_dated(rest := rows.take(np.flatnonzero(has_digits))):
+        require_oldest_first(rest, argument)
+        warn(f"row {rows.text[has_digits.argmin()]!r} of {argument} has no date, but counts as a period")
+    elif all(level.integers is not None for level in _levels(rows)):
+        if (numbers := as_list(rows.values)) != sorted(numbers):
             warn(f"{argument} must be in time order, oldest first, but its index does not rise; check its order")
     elif all(len(re.findall(r"\d+", label)) > 1 for label in rows.text):
         warn(

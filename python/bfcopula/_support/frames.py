@@ -41,10 +41,18 @@ def holds_names(first: Any) -> bool:
     return first.dtype in (nw.String, nw.Categorical, nw.Enum) and not any(map(looks_numeric, first.to_list()))
 
 
+def holds_identifiers(first: Any) -> bool:
+    """Beside values from -1 to 1: names, or whole numbers that differ and cannot all be such values."""
+    cells = [str(cell) for cell in first.to_list()]
+    is_whole = all(map(str.isdecimal, cells)) and len(set(cells)) == len(cells)
+    return (is_whole and max(map(int, cells), default=0) > 1) or holds_names(first)
+
+
 def holds_dates(first: Any) -> bool:
     import narwhals as nw
 
-    return first.dtype in (nw.Date, nw.Datetime) or holds_names(first)
+    is_digits = all(re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d", str(cell)) for cell in first.to_list())
+    return first.dtype in (nw.Date, nw.Datetime) or is_digits or holds_names(first)
 
 
 def _narwhals_frame(data: Any, argument: str) -> Any:
@@ -96,7 +104,7 @@ def _other_column(column: Any, place: str, ordinal: bool) -> Array:
         return floats(column.to_native().combine_chunks().indices.to_pylist(), place)
     # Arrow's own cast of a decimal can miss the nearest double.
     if (column.dtype.is_numeric() and column.dtype != nw.Decimal) or column.dtype == nw.Boolean:
-        return floats(column.cast(nw.Float64).to_numpy(), place)
+        return floats(column.alias("values").cast(nw.Float64).to_numpy(), place)
     return floats(np.fromiter(column.to_list(), object), place)
 
 
@@ -122,7 +130,8 @@ def read_table(data: Any, argument: str, *, ordinal: bool = False, is_index: Ind
         return _read_frame(data, argument, ordinal, is_index)
     values = floats(data, argument)
     if values.ndim != 2:
-        raise ValueError(f"{argument} must have rows and columns, but has shape {values.shape}")
+        advice = "; for one column, use to_frame()" * hasattr(data, "to_frame")
+        raise ValueError(f"{argument} must have rows and columns, but has shape {values.shape}{advice}")
     return Table(values)
 
 
@@ -204,7 +213,7 @@ def like(data: Any, values: Array, is_index: IndexRule | None = None) -> Any:
         return sys.modules["pandas"].Series(values, index=data.index, name=data.name)
     polars = sys.modules.get("polars")
     if polars is not None and isinstance(data, polars.Series):
-        return polars.Series(data.name, values).set(data.is_null(), None)
+        return polars.Series("values", values).set(data.alias("values").is_null(), None).alias(data.name)
     if not is_frame(data):
         return values
     import narwhals as nw
@@ -212,6 +221,6 @@ def like(data: Any, values: Array, is_index: IndexRule | None = None) -> Any:
     # Columns are built one by one, since a polars expression would read a name such as "^a$" as a pattern.
     backend, fresh = _narwhals_frame(data, "the table").implementation, {}
     for old, new in zip(split_index(data, "the table", is_index)[0], values.T, strict=True):
-        cells = np.ma.array(new, mask=old.is_null().to_numpy()).tolist() if old.null_count() else new
+        cells = np.ma.array(new, mask=old.alias("values").is_null().to_numpy()).tolist() if old.null_count() else new
         fresh[old.name] = nw.new_series(old.name, cells, nw.Float64, backend=backend).to_native()
     return nw.from_dict(fresh, backend=backend).to_native()

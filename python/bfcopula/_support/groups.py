@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,7 +25,7 @@ class Groups(NamedTuple):
         return labelled_by_name(values, self.labels, frame, title, self.levels)
 
 
-def _columns(by: Any, labels: Labels | None, argument: str) -> list[tuple[Any, Any]]:
+def _columns(by: Any, labels: Labels | None, count: int, argument: str) -> list[tuple[Any, Any]]:
     """Each grouping column, after its title."""
 
     def holds_the_names(first: Any) -> bool:
@@ -42,7 +43,12 @@ def _columns(by: Any, labels: Labels | None, argument: str) -> list[tuple[Any, A
         return [(None, own) for own in by.T]
     if isinstance(by, list | tuple) and by and all(hasattr(own, "__array__") and np.ndim(own) == 1 for own in by):
         return [(getattr(own, "name", None) or None, own) for own in by]
-    if isinstance(by, str) or not np.iterable(by):
+    if labels is not None and isinstance(by, str) and (level := labels.level(by)) is not None:
+        return [(by, Keyed(labels, level, False))]
+    # A level of a sorted table's index has lost the others, but the names' own labels hold it too.
+    if labels is not None and is_pandas(by, "Index") and (level := labels.level(by.name)) is not None:
+        return [(by.name, Keyed(labels, level, False) if Counter(level) == Counter(by) else by)]
+    if not np.iterable(by) or (isinstance(by, str) and len(by) != count):
         raise TypeError(f"{argument} must hold a label for each name, such as a table's column, but is {by!r}")
     return [(None, by)]
 
@@ -72,7 +78,7 @@ def _is_missing(entry: Any) -> bool:
 
 
 def read_groups(by: Any, labels: Labels | None, count: int, argument: str = "by") -> Groups:
-    if not (columns := _columns(by, labels, argument)):
+    if not (columns := _columns(by, labels, count, argument)):
         raise ValueError(f"{argument} has no columns")
     entries = [_entries(column, labels, count, argument) for _, column in columns]
     keys = entries[0] if len(entries) == 1 else list(zip(*entries, strict=True))

@@ -99,7 +99,8 @@ def vector(values: Any, argument: str) -> Array:
         raise TypeError(f"{argument} must be a number or a list of numbers, but is None")
     array = floats(values, argument)
     if array.ndim > 1:
-        raise ValueError(f"{argument} must be a number or a list of numbers, but has shape {array.shape}")
+        advice = "; pick one column, or in polars the labels and then the values" * hasattr(values, "columns")
+        raise ValueError(f"{argument} must be a number or a list of numbers, but has shape {array.shape}{advice}")
     return array.reshape(-1)
 
 

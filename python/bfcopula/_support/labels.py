@@ -56,16 +56,21 @@ class Labels:
     def text(self) -> tuple[str, ...]:
         return tuple(map(str, as_list(self.values)))
 
-    @cached_property
+    @property
+    def is_named(self) -> bool:
+        return not (self.is_default or self.has_repeats) if self._named is None else self._named
+
+    @property
     def names(self) -> Names:
-        named = not (self.is_default or self.has_repeats) if self._named is None else self._named
-        return self.text if named else None
+        return self.text if self.is_named else None
 
     @cached_property
     def integers(self) -> Positions | None:
         """The labels, if all are whole numbers."""
         if isinstance(self.values, range):
             return np.array(self.values)
+        if is_pandas(self.values, "Index") and self.values.dtype == np.int64:
+            return np.asarray(self.values)
         if not len(self) or not isinstance(next(iter(self.values)), int | float | np.number):
             return None
         try:
@@ -100,6 +105,8 @@ class Labels:
     def equals(self, other: Labels) -> bool:
         if self.values is other.values or len(self) != len(other):
             return self.values is other.values
+        if is_pandas(self.values, "Index") and self.values.is_(other.values):
+            return True
         if self.integers is not None and other.integers is not None:
             return np.array_equal(self.integers, other.integers)
         if is_pandas(self.values, "Index") and is_pandas(other.values, "Index") and self.values.equals(other.values):
@@ -108,12 +115,28 @@ class Labels:
 
     def find(self, wanted: Labels) -> Positions:
         """The position of each wanted label among these, or -1."""
-        if is_pandas(self.values, "Index") and is_pandas(wanted.values, "Index") and not self.has_repeats:
+        if is_pandas(self.values, "Index") and is_pandas(wanted.values, "Index") and self._is_searchable:
             positions: Positions = self.values.get_indexer(wanted.values)
             if np.all(positions >= 0):
                 return positions
         places = {label: position for position, label in enumerate(self.text)}
         return np.array([places.get(label, -1) for label in wanted.text], dtype=np.intp)
+
+    @property
+    def _is_searchable(self) -> bool:
+        return not (self.has_repeats or getattr(self.values, "is_overlapping", False))
+
+    @property
+    def is_of_table(self) -> bool:
+        """Whether they came with a table, and were not listed as names."""
+        return self._named is None
+
+    def level(self, title: Any) -> list[Any] | None:
+        """One level of the index, by its name."""
+        if title is None or title not in self.titles:
+            return None
+        cells = as_list(self.values)
+        return cells if len(self.titles) == 1 else [cell[self.titles.index(title)] for cell in cells]
 
     def take(self, positions: Any, named: bool | None = None) -> Labels:
         if is_pandas(self.values, "Index"):
@@ -126,7 +149,7 @@ class Labels:
     @property
     def is_just_names(self) -> bool:
         """Whether `names` says all that there is to say of them."""
-        return self.names is not None and not any(self.titles) and all(type(own) is str for own in self.values)
+        return self.names is not None and not any(self.titles) and set(map(type, as_list(self.values))) == {str}
 
     def to_pandas(self) -> Any:
         if is_pandas(self.values, "Index"):
@@ -140,9 +163,11 @@ class Labels:
         return values if len(set(map(type, values))) == 1 and not isinstance(values[0], tuple) else list(self.text)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        values = range(len(self)) if self.is_default else tuple(map(_portable, as_list(self.values)))
+        values = range(len(self)) if self.is_default else tuple(as_list(self.values))
+        if not self.is_default and not set(map(type, values)) <= {str, int}:
+            values = tuple(map(_portable, values))
         state = {"is_reordered": True} if self.is_reordered else None
-        return Labels, (values, self.names is not None, tuple(map(_portable, self.titles))), state
+        return Labels, (values, self._named, tuple(map(_portable, self.titles))), state
 
 
 def _portable(label: object) -> object:

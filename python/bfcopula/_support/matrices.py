@@ -7,19 +7,20 @@ from typing import Any
 import numpy as np
 
 from .alignment import matching, model_order
-from .frames import Table, holds_names, read_table
-from .inputs import Array, is_single_precision
+from .frames import Table, holds_identifiers, read_table
+from .inputs import Array, is_single_precision, percent_advice
 from .labels import Labels
 
 
 def read_square(matrix: Any, argument: str, wanted: Labels | None = None) -> Table:
     """A labelled matrix has its rows put in the order of its columns, and both in that of any `wanted` labels."""
-    values, labels, rows = read_table(matrix, argument, is_index=holds_names)
+    values, labels, rows = read_table(matrix, argument, is_index=holds_identifiers)
     if values.shape[0] != values.shape[1]:
         raise ValueError(f"{argument} must be square, but has shape {values.shape}")
     if rows is not None and labels is not None and not (labels.is_default and matching(rows, labels) is None):
         values = values if (order := model_order(rows, labels, f"the index of {argument}")) is None else values[order]
     _refuse_one_triangle(values, argument)
+    _refuse_percentages(values, argument)
     if wanted is not None and (order := model_order(labels, wanted, argument)) is not None:
         values, labels = values[np.ix_(order, order)], wanted
     return Table(_without_single_rounding(values) if is_single_precision(matrix) else values, labels)
@@ -44,8 +45,17 @@ def _refuse_one_triangle(matrix: Array, argument: str) -> None:
         i, j = np.argwhere(filled)[0]
         raise ValueError(
             f"{argument} is not symmetric: only one triangle is filled, so entry ({i}, {j}) is {matrix[i, j]:g} and "
-            f"entry ({j}, {i}) is {matrix[j, i]:g}. With 0 in its empty cells, m + m.T - np.diag(np.diag(m)) is the "
-            "whole matrix"
+            f"entry ({j}, {i}) is {matrix[j, i]:g}. With 0 in its empty cells, take m + m.T, and then set its "
+            "diagonal with np.fill_diagonal"
+        )
+
+
+def _refuse_percentages(matrix: Array, argument: str) -> None:
+    """Beside a unit diagonal, these would pass for a matrix to mend."""
+    if matrix.size and 2 < matrix.max() < np.inf and np.all(matrix.diagonal() == 1):
+        i, j = np.unravel_index(matrix.argmax(), matrix.shape)
+        raise ValueError(
+            f"{argument} must lie in [-1, 1], but entry ({i}, {j}) is {matrix[i, j]:g}{percent_advice(matrix[i, j])}"
         )
 
 

@@ -1,8 +1,8 @@
 """Lets SciPy's distributions survive a pickle.
 
-SciPy's own pickle turns `Normal(mu=100)` into the standard normal, and fails on `make_distribution`, `exp` and `log`.
-So its newer classes are pickled as the calls that make them. Reading those calls back needs SciPy's private
-attributes, and so every round trip is checked.
+SciPy's own pickle turns `Normal(mu=100)` into the standard normal, spoils a frozen `poisson_binom`, and fails on
+`make_distribution`, `exp` and `log`. So these are pickled as the calls that make them. Reading those calls back needs
+SciPy's private attributes, and so every round trip is checked.
 """
 
 from __future__ import annotations
@@ -10,6 +10,7 @@ from __future__ import annotations
 import copy
 import functools
 import operator
+import pkgutil
 import sys
 import warnings
 from collections.abc import Callable
@@ -45,6 +46,14 @@ def is_newer_class(law: Any) -> bool:
     return type(law).__module__.startswith("scipy.stats.") and hasattr(law, "icdf")
 
 
+def _is_poisson_binomial(law: Any) -> bool:
+    return type(law).__name__ == "poisson_binomial_frozen"
+
+
+def needs_stand_in(law: Any) -> bool:
+    return is_newer_class(law) or _is_poisson_binomial(law)
+
+
 def _monotonic_call(law: Any, inner: Any) -> Any:
     from scipy import stats
 
@@ -62,7 +71,9 @@ def _monotonic_call(law: Any, inner: Any) -> Any:
 
 
 def _as_calls(law: Any, convert: Callable[[str, Any], Any] = lambda _, value: value) -> Any:
-    """A stand-in for one of the newer classes, unchecked. Anything else is left as it is."""
+    """A stand-in, unchecked. What needs none is left as it is."""
+    if _is_poisson_binomial(law):
+        return _Call(operator.call, _Call(pkgutil.resolve_name, "scipy.stats:poisson_binom"), *law.args, **law.kwds)
     if not is_newer_class(law):
         return law
     from scipy import stats
@@ -126,10 +137,11 @@ def picklable(value: Any, owner: str) -> Any:
         other = value.copy()
         other[:] = np.fromiter(picklable(value.tolist(), owner), object)
         return other
-    # SciPy's older distributions pickle soundly, and so does the library's own.
-    is_sound = type(value).__module__.startswith(("scipy.stats.", "bfcopula")) and not is_newer_class(value)
+    # SciPy's other distributions pickle soundly, and so do the library's own.
+    is_sound = type(value).__module__.startswith(("scipy.stats.", "bfcopula")) and not needs_stand_in(value)
     if is_sound or not (hasattr(value, "ppf") or hasattr(value, "icdf")):
         return value
+    restore_parameters(value)
     stand_in = _as_calls(value)
     if not np.allclose(_quantiles(copy.deepcopy(stand_in)), _quantiles(value), rtol=1e-9, atol=0, equal_nan=True):
         raise ValueError(
@@ -139,12 +151,14 @@ def picklable(value: Any, owner: str) -> Any:
     return stand_in
 
 
-def restore_normals(law: Any) -> None:
-    """Mends a `Normal` that SciPy has unpickled as the standard one, as in older pickles, from its parameters."""
+def restore_parameters(law: Any) -> None:
+    """Mends a distribution that SciPy's own pickle has spoilt, as in older releases. It still has its parameters."""
+    if _is_poisson_binomial(law):
+        law.dist = sys.modules["scipy.stats"].poisson_binom(*law.args, **law.kwds).dist
     if not is_newer_class(law):
         return
     for inner in getattr(law, "components", None) or [getattr(law, "_dist", None)]:
-        restore_normals(inner)
+        restore_parameters(inner)
     if type(law).__name__ == "StandardNormal" and (parameters := getattr(law, "_original_parameters", None)):
         sound = sys.modules["scipy.stats"].Normal(**parameters)
         law.__class__, law.__dict__ = type(sound), vars(sound)

@@ -17,11 +17,21 @@ _MAYBE_TOTAL = re.compile(r"totals?|all|sum|summe|gesamt|portfolio|total\W.*", r
 _SURELY_TOTAL = re.compile(r".*\Wtotals?|sub-?total.*", re.IGNORECASE)
 
 
+def _words(rows: Labels) -> str:
+    """All the text among the labels, without writing out their numbers and dates."""
+    if not is_pandas(rows.values, "Index"):
+        return "" if rows.integers is not None else " ".join(rows.text).lower()
+    levels = [
+        own
+        for own in getattr(rows.values, "levels", [rows.values])
+        if own.dtype.kind in "OU" and not hasattr(own, "freq")
+    ]
+    return " ".join(cell for level in levels for cell in level.tolist() if type(cell) is str).lower()
+
+
 def _total_by_label(rows: Labels, amounts: Array | None) -> int | None:
-    if rows.integers is not None or (is_pandas(rows.values, "Index") and rows.values.dtype.kind in "fmM"):
-        return None
-    text = " ".join(rows.text).lower()
-    if not any(word in text for word in ("total", "all", "sum", "gesamt", "portfolio")):
+    words = _words(rows)
+    if not any(word in words for word in ("total", "all", "sum", "gesamt", "portfolio")):
         return None
     for row, label in enumerate(rows.values):
         for part in label if isinstance(label, tuple) else (label,):
@@ -48,7 +58,10 @@ def _total_by_amount(amounts: Array) -> int | None:
     """A few round amounts can add up to another by chance."""
     row = int(np.argmax(np.nan_to_num(amounts)))
     is_total = _holds_the_rest(amounts, row, 1 - 1e-6, 1 + 1e-6) and np.count_nonzero(amounts) > 4
-    return row if is_total and len(np.unique(amounts)) > 3 else None
+    if not is_total or len(np.unique(amounts)) <= 3 or not np.all(np.abs(amounts) < 1e16):
+        return None
+    cents = np.round(100 * amounts).astype(np.int64)
+    return row if cents[row] >= 50 * np.gcd.reduce(cents) else None
 
 
 def warn_of_totals(
@@ -60,7 +73,10 @@ def warn_of_totals(
         row = _total_by_amount(amounts)
     if row is not None:
         label = row if rows is None else rows.text[row]
-        warn(f"{kind} {label!r} of {argument} looks like a total of other {kind}s, but counts as one of them; drop it")
+        warn(
+            f"{kind} {label!r} of {argument} looks like a total of other {kind}s, but counts as one of them. "
+            "If it is, drop it"
+        )
 
 
 def read_data(data: Any, argument: str, **options: Any) -> Table:

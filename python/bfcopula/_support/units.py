@@ -17,7 +17,7 @@ _MAX_YEARS, _FOR_EVER = 200.0, 1e8
 
 
 def warn_unless_years(times: Any, argument: str) -> None:
-    for time in (times,) if type(times) is float else np.extract(times > _MAX_YEARS, times)[:1]:
+    for time in (float(times),) if getattr(times, "ndim", 0) == 0 else times[times > _MAX_YEARS][:1]:
         if _MAX_YEARS < time < _FOR_EVER:
             kind = "an Excel serial date" if 20_000 < time < 80_000 else "a date or a number of days"
             warn(f"{argument} is in years from today, but holds {time:.10g}. Is that {kind}? Give the days over 365")

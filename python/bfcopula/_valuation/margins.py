@@ -15,7 +15,7 @@ from .._support.alignment import by_name
 from .._support.frames import column_label
 from .._support.inputs import Array
 from .._support.labels import Labels, names_of
-from .._support.scipy_laws import parameters_of, restore_normals, with_parameters
+from .._support.scipy_laws import parameters_of, restore_parameters, with_parameters
 from .empirical_margin import EmpiricalMargin
 from .tables import Table, whole_number_table
 
@@ -33,7 +33,7 @@ class Margin:
                 f"the margin of {label} must be a scipy distribution or an EmpiricalMargin, "
                 f"but is a {type(law).__name__}"
             )
-        restore_normals(law)
+        restore_parameters(law)
         self.law = law
         self.label = label
         # Any level shows whether the parameters are valid, and some quantile functions are slow.
@@ -44,7 +44,7 @@ class Margin:
             )
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        restore_normals(state["law"])
+        restore_parameters(state["law"])
         vars(self).update(state)
 
     def _function(self, method: str) -> Any:

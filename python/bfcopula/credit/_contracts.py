@@ -12,7 +12,7 @@ from .. import _core
 from .._copula import Copula
 from .._support.alignment import is_list, paired_order
 from .._support.inputs import Array, Rng, floats, number, whole_numbers
-from .._support.labels import Labels, Names, is_pandas
+from .._support.labels import Labels, Names
 from .._support.text import table
 from .._support.units import warn_of_high_coupon, warn_of_high_rate
 from .._support.warnings import AccuracyWarning, warn
@@ -81,7 +81,7 @@ class Legs(HasRows):
         return self._upfront(coupon)
 
     def _upfront(self, coupon: Any) -> Numbers:
-        if is_pandas(coupon, "Series"):
+        if hasattr(coupon, "iloc"):
             coupon = coupon.astype(float)
         elif type(coupon) is not float and not hasattr(coupon, "to_list"):
             coupon = floats(coupon, "coupon")[()]

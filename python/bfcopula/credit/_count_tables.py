@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from .._support.alignment import in_model_order, matching, paired_order
+from .._support.alignment import in_model_order, joint_labels, matching, paired_order
 from .._support.frames import Table, holds_dates, indexed_by, is_frame, read_table, row_labels
 from .._support.inputs import Array, floats
-from .._support.labels import Labels, Names
+from .._support.labels import Labels, Names, names_of
 from .._support.totals import warn_of_totals
 from .._support.warnings import warn
 
@@ -37,6 +38,8 @@ def _read(counts: Any, argument: str) -> Table:
     else:
         values = floats(counts, argument)
         table = read_table(values[:, None] if values.ndim == 1 else values, argument)._replace(rows=row_labels(counts))
+    if len(names := table.names or ()) > 2 and all(re.fullmatch(r"(19|20)\d\d", name) for name in names):
+        warn(f"the columns of {argument} are taken for grades, but look like years; if they are, transpose it")
     warn_of_totals(table.rows, table.values, argument)
     warn_of_totals(table.labels, table.values.T, argument, kind="column")
     return table
@@ -73,7 +76,7 @@ def read_counts(obligors: Any, defaults: Any) -> tuple[Array, Array, Names]:
     lost = _by_year(alive, lost)
     if alive.values.shape != lost.values.shape:
         raise ValueError(f"obligors has shape {alive.values.shape}, but defaults has {lost.values.shape}")
-    n, d, grades = alive.values, _by_grade(alive, lost), alive.names or lost.names
+    n, d, grades = alive.values, _by_grade(alive, lost), names_of(joint_labels(alive.labels, lost.labels))
     absent = np.isnan(n) & np.isnan(d)
     n, d = np.where(absent, 0, n), np.where(absent, 0, d)
     for row, grade in np.argwhere(~((d >= 0) & (d <= n) & (n == np.round(n)) & (d == np.round(d)) & np.isfinite(n))):

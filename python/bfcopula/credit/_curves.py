@@ -59,9 +59,11 @@ class _Curve:
         return self._curve.integral(times).reshape(times.shape)[()]
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"times": self._curve.times, "rates": self._curve.rates, "factors": self._factors}
+        others = {name: value for name, value in vars(self).items() if name not in ("_curve", "_factors", "_quoted")}
+        return {"times": self._curve.times, "rates": self._curve.rates, "factors": self._factors, "others": others}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state["others"])
         self._factors = factors = state["factors"]
         self._curve = (
             _core.Curve(state["times"], state["rates"]) if factors is None else _core.Curve.from_factors(*factors)
@@ -89,7 +91,7 @@ class DiscountCurve(_Curve):
 
     def __init__(self, times: Any, rates: Any) -> None:
         super().__init__(times, rates)
-        _warn_of_percentages(self.rates)
+        _warn_of_percentages(self._curve.rates)
 
     @classmethod
     def from_factors(cls, times: Any, factors: Any) -> Self:
@@ -171,9 +173,11 @@ class HazardCurve(_Curve):
 
     def __init__(self, times: Any, rates: Any) -> None:
         super().__init__(times, rates)
-        if self.rates.min() < 0:
-            raise ValueError(f"a hazard rate must not be negative, but is {self.rates.min()}")
-        warn_of_high_hazards(self.rates)
+        checked = self._curve.rates
+        if min(checked) < 0:
+            raise ValueError(f"a hazard rate must not be negative, but is {min(checked)}")
+        if max(checked) >= 1:
+            warn_of_high_hazards(self.rates)
 
     @classmethod
     def from_spreads(
@@ -281,8 +285,8 @@ class HazardCurve(_Curve):
         return -np.expm1(-self._integral(time))
 
 
-def _warn_of_percentages(rates: Array) -> None:
-    if abs(highest := rates[np.abs(rates).argmax()]) > 1:
+def _warn_of_percentages(rates: list[float]) -> None:
+    if abs(highest := max(rates, key=abs)) > 1:
         warn(
             f"rates are fractions a year, but one is {highest:g}{percent_advice(highest)}. For rates that are truly "
             "this high, make the curve with from_factors"

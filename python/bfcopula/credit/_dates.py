@@ -30,7 +30,11 @@ def is_date(value: object) -> bool:
 def _day(value: Any, argument: str) -> np.datetime64:
     if not is_date(value):
         serial = isinstance(value, int | float | np.number) and 20_000 < value < 80_000
-        excel = f". As an Excel serial date that is '{np.datetime64('1899-12-30') + int(value)}'" if serial else ""
+        excel = (
+            f". As an Excel serial date that is '{np.datetime64('1899-12-30') + np.timedelta64(int(value), 'D')}'"
+            if serial
+            else ""
+        )
         raise TypeError(f"{argument} must be a date, such as '2025-11-19', but is {value!r}{excel}")
     advice = f"{argument} must be a date, written as year-month-day, but is {value!r}"
     # NumPy would take '2030' or '20301220' as a year.

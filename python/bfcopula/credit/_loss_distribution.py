@@ -17,7 +17,7 @@ from .._support.types import Numbers
 from .._support.warnings import AccuracyWarning, warn
 from .._valuation.settings import Method, Settings
 from ._contributions import Contributions
-from ._recovery import RecoveryLaws, core_pool, read_recovery, recovery_columns
+from ._recovery import RecoveryLaws, core_pool, read_recovery, recovery_columns, warn_of_lost_labels
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,9 @@ class Problem:
     def read(cls, c: Copula, default_prob: Any, exposure: Any, recovery: Any, options: _core.PricingOptions) -> Problem:
         labels, amounts = c._labels, exposure
         if not type(default_prob) is type(exposure) is type(recovery) is float:
-            labels = c._shared_labels(default_prob=default_prob, exposure=exposure, **recovery_columns(recovery))
+            columns = {"default_prob": default_prob, "exposure": exposure, **recovery_columns(recovery)}
+            labels = c._shared_labels(**columns)
+            warn_of_lost_labels(recovery, columns)
             default_prob = per_column(default_prob, labels, "default_prob").copy()
             amounts = per_column(exposure, labels, "exposure").copy()
         recovery = read_recovery(recovery, labels)
@@ -147,10 +149,10 @@ class LossDistribution(Contributions):
             A float, or an array for an array; with `return_error`, (values, errors).
         """
         result = self._measure(self._law.rating_default_rate, return_error, target=target)
-        if 0.5 < (least := floats(target, "target").min(initial=1)) < 1:
+        if 0.5 < (most := floats(target, "target").max(initial=0)) < 1:
             warn(
-                f"target is a rating's default probability, but is {least:g}. If that is a confidence level, give "
-                f"{1 - least:.12g}"
+                f"target is a rating's default probability, but is {most:g}. If that is a confidence level, give "
+                f"{1 - most:.12g}"
             )
         return result
 

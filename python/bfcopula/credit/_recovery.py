@@ -9,10 +9,18 @@ from typing import Any
 import numpy as np
 
 from .. import _core
-from .._support.alignment import by_name, is_list, per_column
+from .._support.alignment import by_name, is_list, labels_of, per_column
 from .._support.inputs import Array, number, percent_advice, vector
 from .._support.labels import Labels, is_pandas, names_of
-from .._support.scipy_laws import HoldsLaws, parameters_of, picklable, restore_normals, with_parameters
+from .._support.scipy_laws import (
+    HoldsLaws,
+    is_newer_class,
+    parameters_of,
+    picklable,
+    restore_parameters,
+    with_parameters,
+)
+from .._support.warnings import warn
 
 #: Straight lines through this many quantiles are within about 1e-6 of a beta law's. Many different laws get fewer each.
 _MOST_KNOTS, _FEWEST_KNOTS, _KNOTS_IN_ALL = 1025, 17, 1_000_000
@@ -40,7 +48,7 @@ class LinkedRecovery(HoldsLaws):
         self.law = dict(law) if isinstance(law, Mapping) else law
         if isinstance(law, Mapping):
             _listed(list(law), list(law.values()), True)
-        else:
+        elif not _has_labels(law):  # Labelled parameters are checked once they are in one order.
             _require_support(law, "")
 
     @property
@@ -53,7 +61,7 @@ class LinkedRecovery(HoldsLaws):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.law = state["law"]
-        restore_normals(self.law)
+        restore_parameters(self.law)
 
     def __repr__(self) -> str:
         return f"LinkedRecovery({self.law if isinstance(self.law, Mapping) else _title(self.law)})"
@@ -84,8 +92,25 @@ def recovery_columns(recovery: Any) -> dict[str, Any]:
     """What has an entry for each name: the recovery itself, or a distribution's parameters."""
     if not _is_random(recovery):
         return {"recovery": recovery}
-    parameters = parameters_of(recovery.law if isinstance(recovery, LinkedRecovery) else recovery)
+    law = recovery.law if isinstance(recovery, LinkedRecovery) else recovery
+    parameters = {} if _drops_labels(law) else parameters_of(law)
     return {f"the recovery's {name}": values for name, values in parameters.items() if is_list(values)}
+
+
+def _drops_labels(law: Any) -> bool:
+    return is_newer_class(law) and any(
+        isinstance(own, np.ndarray) and own.size > 1 for own in parameters_of(law).values()
+    )
+
+
+def warn_of_lost_labels(recovery: Any, columns: Mapping[str, Any]) -> None:
+    """For a call whose other `columns` come from a table, as the recovery's parameters then most likely did."""
+    law = recovery.law if isinstance(recovery, LinkedRecovery) else recovery
+    if _drops_labels(law) and any(labels_of(values, name) for name, values in columns.items()):
+        warn(
+            f"SciPy's {type(law).__name__} keeps no labels, so the recovery's parameters are matched by position, and "
+            "must be in the model's order. Those of a frozen one, such as stats.beta(a, b), are matched by label"
+        )
 
 
 def read_recovery(recovery: Any, labels: Labels | None) -> Array | float | RecoveryLaws:
@@ -110,6 +135,10 @@ def read_recovery(recovery: Any, labels: Labels | None) -> Array | float | Recov
 
 def _is_law(value: Any) -> bool:
     return hasattr(value, "support") and (hasattr(value, "ppf") or hasattr(value, "icdf"))
+
+
+def _has_labels(law: Any) -> bool:
+    return any(is_pandas(values, "Series") for values in parameters_of(law).values())
 
 
 def _is_random(value: Any) -> bool:
@@ -151,6 +180,7 @@ def _require_support(law: Any, owner: str, labels: Labels | None = None) -> None
             raise ValueError(f"the recovery law{where} has parameters that its family does not allow")
         raise ValueError(
             f"recovery must lie in [0, 1], but the law{where} runs from {low.flat[row]} to {high.flat[row]}"
+            + percent_advice(high.flat[row]) * bool(high.flat[row] > 5)
         )
 
 
@@ -179,8 +209,8 @@ def _tables_of(recovery: Any, knots: int, owner: str, labels: Labels | None = No
     law = recovery.law if linked else recovery
     if isinstance(law, Mapping):
         return [_listed(list(law), list(law.values()), linked)], [0]
-    restore_normals(law)
-    if not owner and any(is_pandas(values, "Series") for values in parameters_of(law).values()):
+    restore_parameters(law)
+    if not owner and _has_labels(law):
         law = with_parameters(law, lambda name, values: _in_order(values, labels, f"the recovery's {name}"))
     _require_support(law, owner, labels)
     family = getattr(law, "dist", law)

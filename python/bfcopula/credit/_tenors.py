@@ -47,37 +47,44 @@ def _is_table_column(values: Any) -> bool:
     return hasattr(values, "to_list") or hasattr(values, "to_pylist") or hasattr(values, "columns")
 
 
-def _label_order(labels: Labels, times: Array, argument: str, owner: str) -> Positions | None:
-    """The order that makes labels rise, if they are tenors, dates or the sorted `times` themselves."""
+def _label_order(labels: Labels, times: Array) -> Positions | None:
+    """The order that makes labels rise, if they are the sorted `times`: as tenors, as dates or as numbers."""
     years = np.array([_tenor_years(label) for label in as_list(labels.values)])
     if np.isfinite(years).all():
-        order = np.argsort(years, kind="stable")
-        for k in np.flatnonzero(np.abs(years[order] - times) > _ROLL)[:1]:
-            warn(
-                f"{argument} has the label {labels.text[order[k]]!r}, but that entry of {owner} is {times[k]:.3g} years"
-            )
-        return order
-    orders = [np.asarray(np.argsort(dates)) for dates in date_readings(labels)]
-    if orders and all(np.array_equal(own, orders[0]) for own in orders):
-        return orders[0]
+        return np.argsort(years, kind="stable") if np.all(np.abs(np.sort(years) - times) <= _ROLL) else None
+    # Dates that are not as far apart as the times, such as those of the quotes, say nothing of them.
+    for dates in () if labels.has_repeats else date_readings(labels):
+        days = np.array([np.datetime64(str(getattr(own, "start_time", own))[:10], "D") for own in dates]).astype(float)
+        gaps = np.diff(times)
+        if np.all(np.abs(np.diff(np.sort(days)) / 365 - gaps) <= np.minimum(gaps / 2, _ROLL) + 0.02 * gaps):
+            return np.argsort(days)
     numbers = np.array([_first_number(label) for label in labels.text])
-    return np.argsort(numbers) if np.allclose(np.sort(numbers), times, rtol=0.02, atol=0) else None
+    slack = min(_ROLL, np.diff(times).min(initial=1) / 3)
+    return np.argsort(numbers) if np.allclose(np.sort(numbers), times, rtol=0.02, atol=slack) else None
 
 
 def _positions(labels: Labels, rows: Labels | None, times: Array, argument: str, owner: str) -> Positions | None:
     """The entry of an argument for each of the times, whose own labels are `rows`."""
     if rows is not None and (positions := matching(labels, rows)) is not None:
         return positions
-    ranks = np.argsort(np.argsort(times, kind="stable"))
-    if not labels.is_default and (order := _label_order(labels, np.sort(times), argument, owner)) is not None:
-        return np.asarray(order[ranks])
+    rising = np.argsort(times, kind="stable")
+    if not labels.is_default and (order := _label_order(labels, times[rising])) is not None:
+        return np.asarray(order[np.argsort(rising)])
+    misses = np.abs(np.array([_tenor_years(label) for label in as_list(labels.values)]) - times)
     numbers = np.array([_first_number(label) for label in labels.text])
-    if labels.is_default or labels.is_shuffled or not np.any(np.diff(numbers[np.argsort(ranks)]) < 0):
+    if np.isfinite(misses).all():
+        row = int(misses.argmax())
+        warn(
+            f"{argument} is matched to {owner} by position, since its labels do not fit them: {labels.text[row]!r} "
+            f"stands beside {times[row]:.3g} years"
+        )
+    elif labels.is_default or labels.is_shuffled or not np.any(np.diff(numbers[rising]) < 0):
         return paired_order(labels, rows, argument, owner)
-    warn(
-        f"{argument} is matched to {owner} by position, though its labels, which start {', '.join(labels.text[:3])}, "
-        "are in another order. Label it by tenor, as in '5Y', or drop the labels with reset_index(drop=True)"
-    )
+    else:
+        warn(
+            f"{argument} is matched to {owner} by position, though its labels are in another order: they start "
+            f"{', '.join(labels.text[:3])}. Label it by tenor, as in '5Y', or use reset_index(drop=True)"
+        )
     return None
 
 
@@ -106,6 +113,8 @@ def in_time_order(given: Any, times: Array, owner: str, **columns: Any) -> tuple
 def by_time(times: Any, owner: str, **columns: Any) -> list[Array]:
     """The times, in years, and then each column's values at them."""
     years = read_times(times, owner)
+    if all(type(own) in (list, float, np.ndarray) for own in (times, *columns.values())):
+        return [years, *map(vector, columns.values(), columns)]
     order, found = in_time_order(times, years, owner, **columns)
     return [years[order], *found]
 
@@ -160,4 +169,6 @@ class QuotedTenors:
             columns.append(np.broadcast_to(values, len(self.tenors)).tolist())
         if (highest := max(columns[0])) <= MAX_SPREAD:
             warn_of_high_rate(highest, "a spread" if quoted == "spreads" else "coupon")
+        elif quoted != "spreads" and highest > MAX_SPREAD:
+            raise ValueError(f"coupon is {highest:g} a year. Is it in basis points? Divide it by 10000")
         return [_core.SwapQuote(*own) for own in zip(self.schedules(), *columns, strict=True)]

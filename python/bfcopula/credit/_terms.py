@@ -18,7 +18,7 @@ from .._support.units import read_time, warn_of_high_hazards
 from .._support.warnings import warn
 from ._curves import DiscountCurve, HazardCurve, discounting, hazard_curve
 from ._dates import Date, Schedule, is_date
-from ._recovery import RecoveryLaws, core_pool, read_recovery, recovery_columns
+from ._recovery import RecoveryLaws, core_pool, read_recovery, recovery_columns, warn_of_lost_labels
 from ._tenors import Premium, by_time, premium_kind
 
 #: The arguments that say when a contract pays.
@@ -97,8 +97,10 @@ def _with_zeros(values: Any, labels: Labels, defaulted: Mapping[Any, float], arg
     entries = dict(zip(labels.find(given.labels).tolist(), given.values, strict=True))
     if -1 in entries or (labels.names is None and len(entries) == len(labels)):
         return values
+    is_in_order = list(entries) == sorted(entries)
     entries |= dict.fromkeys(key_positions(defaulted, len(labels), labels), 0.0)
-    return Keyed(labels.take(list(entries)), list(entries.values()), False)
+    positions = sorted(entries) if is_in_order else list(entries)
+    return Keyed(labels.take(positions), [entries[position] for position in positions], given.is_column)
 
 
 class Pool:
@@ -122,6 +124,7 @@ class Pool:
             recovery = _with_zeros(recovery, known, defaulted, "recovery")
         columns = {"hazard": hazard, "exposure": exposure, **recovery_columns(recovery)}
         labels = model._shared_labels(**columns) if isinstance(model, Copula) else shared_labels(None, columns)
+        warn_of_lost_labels(recovery, columns)
         self.labels = labels if labels is None or len(labels) == dim else known
         self.defaulted: list[tuple[int, float]] = []
         if defaulted is not None:

@@ -7,6 +7,7 @@ from typing import Any, Literal, TypeAlias, get_args
 from .. import _core
 from .._copula import Copula
 from .._support.inputs import Rng, choice, whole_number
+from .._support.units import warn_unless_years
 from .._support.warnings import AccuracyWarning, warn
 from .._valuation.settings import Method, Settings, Value, relative
 from ..credit import DiscountCurve
@@ -76,6 +77,8 @@ def joint_life_value(
         whole_number(deferment, "deferment"),
         whole_number(frequency, "frequency", 1),
     )
+    for argument, years in (("term", term or 0), ("deferment", deferment)):
+        warn_unless_years(years, argument)
     discount = discounting(force_of_interest, "force_of_interest")
     tables, exact = death_rates(c, mortality, table == "survivors"), method != "monte_carlo"
 

@@ -20,6 +20,9 @@ from .._support.warnings import warn
 #: The years between the rows of an abridged table.
 _ABRIDGED_STEPS = (1, 2, 4, 5, 10)
 _OLDEST = 130
+_AGE_LABEL = re.compile(
+    r"\W*?(?:age[sd]?|[xy]|[ql]x?)?[\W_]*?(<|under)? *(\d+(\.\d+)?)(?: *(?:-|\N{EN DASH}|to) *\d+)?\D*", re.IGNORECASE
+)
 _AGE_TITLE = r"ages?|x|(attained|exact)[ _]?age|age[ _]?(group|band)"
 
 
@@ -55,18 +58,22 @@ def _age(label: Any) -> float:
     if hasattr(label, "closed"):
         return float(label.left)
     if isinstance(label, str):
-        found = re.fullmatch(r"\D*?(<|under)? *(\d+(\.\d+)?)\D*\d*\D*", label, re.IGNORECASE)
+        found = _AGE_LABEL.fullmatch(label)
         return np.nan if found is None else 0.0 if found[1] else float(found[2])
     return float(label) if isinstance(label, int | float | np.number) else np.nan
 
 
-def _ages(labels: Labels) -> Array | None:
-    cells = as_list(labels.values)
+def _ages(labels: Labels) -> tuple[Array | None, bool]:
+    """And whether they surely are ages. Bare numbers may be those of the rows of a filtered or a sorted table."""
+    titled = [title for title in labels.titles if re.search(r"(?<![a-z])ages?(?![a-z])|^x$", str(title).lower())]
+    cells = (titled and labels.level(titled[0])) or as_list(labels.values)
     if cells and all(isinstance(cell, tuple) for cell in cells):
-        levels = [Labels(level) for level in zip(*cells, strict=True) if len(set(level)) > 1]
-        return _ages(levels[0]) if levels else None
+        levels = [level for level in zip(*cells, strict=True) if len(set(level)) > 1]
+        cells = list(levels[0]) if len(levels) == 1 else []
     ages = np.array([_age(cell) for cell in cells])
-    return ages if np.isfinite(ages).all() else None
+    if len(np.unique(ages)) < 2 or not np.isfinite(ages).all():
+        return None, False
+    return ages, bool(titled) or (ages.max() <= _OLDEST and not isinstance(cells[0], int | float | np.number))
 
 
 def _yearly(life: Any, survivors: bool) -> list[float]:
@@ -74,12 +81,17 @@ def _yearly(life: Any, survivors: bool) -> list[float]:
         life = Keyed(table.rows, table.values[:, 0], True) if table.values.shape[1] == 1 else life
     given = keyed(life, "mortality")
     values = vector(life if given is None or is_pandas(life, "Series") else given.values, "mortality")
-    if given is not None and not given.labels.is_default and (ages := _ages(given.labels)) is not None:
-        # Untitled whole numbers may be the row numbers of a filtered or a sorted table.
-        is_certain = given.labels.integers is None or any(given.labels.titles) or not given.is_column
+    ages, is_certain = (None, False) if given is None or given.labels.is_default else _ages(given.labels)
+    if given is not None and ages is not None:
+        is_certain = is_certain or not given.is_column
         ages, values = _in_order(ages, values, survivors, is_certain)
-        if (steps := np.diff(ages)).size and np.any(np.abs(steps - 1) > 1e-9):
-            return _abridged(ages, values, survivors, is_certain)
+    if not survivors and len(values) > 2 and 0.5 < values[0] <= 1 and np.mean(np.diff(values) < 0) > 0.5:
+        warn(
+            f"mortality holds death rates from the present age on, but starts at {values[0]:g} and falls. For the "
+            "numbers alive, give table='survivors'"
+        )
+    if ages is not None and np.any(np.abs(np.diff(ages) - 1) > 1e-9):
+        return _abridged(ages, values, survivors, is_certain)
     return _one_a_year(values, survivors)
 
 
@@ -91,13 +103,13 @@ def _in_order(ages: Array, values: Array, survivors: bool, is_certain: bool) -> 
     if np.all(np.diff(ages) > 0):
         return ages, values
     order = np.argsort(ages, kind="stable")
-    if (repeats := ages[order][1:][np.diff(ages[order]) == 0]).size:
+    if (repeats := ages[order][1:][np.diff(ages[order]) == 0]).size and is_certain:
         raise ValueError(f"the index of mortality has the age {repeats[0]:g} twice; keep the rows of one table")
 
     def reversals(column: Array) -> int:
         return int(np.count_nonzero(np.diff(column) > 0 if survivors else np.diff(column) < 0))
 
-    if is_certain or reversals(values[order]) < reversals(values):
+    if is_certain or (not repeats.size and reversals(values[order]) < reversals(values)):
         return ages[order], values[order]
     warn(
         f"the index of mortality, {short(ages)}, does not rise, and its rows are taken as they stand. If it holds "

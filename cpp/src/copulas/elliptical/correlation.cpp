@@ -22,15 +22,25 @@ void for_each_pair(std::size_t size, const Visit& visit) {
   }
 }
 
+const char* diagonal_advice(const Square& matrix, std::size_t row) {
+  if (matrix(row, row) == 100) return ". Is it in percentages? Divide it by 100";
+  for (std::size_t column = 0; column < matrix.size; ++column) {
+    if (matrix(row, column) == 1 && std::abs(matrix(row, row)) < 1)
+      return "; are its rows in another order than its columns?";
+  }
+  return matrix(row, row) == 0 ? "; fill the diagonal with ones" : "; is it a covariance matrix?";
+}
+
 void snap(Square& matrix) {
   require(matrix.size >= 1, "corr is empty");
   const bool in_range = kernels().all_within(matrix.values.data(), matrix.values.size(), -1, 1);
   for (std::size_t k = 0; !in_range && k < matrix.values.size(); ++k)
     require(std::isfinite(matrix.values[k]), "corr must be finite, but holds ", matrix.values[k]);
   for (std::size_t i = 0; i < matrix.size; ++i) {
-    require(std::abs(matrix(i, i) - 1) <= kRoundingSlack, "corr must have a unit diagonal, but entry (", i, ", ", i,
-            ") is ", matrix(i, i),
-            matrix(i, i) == 100 ? ". Is it in percentages? Divide it by 100" : "; is it a covariance matrix?");
+    if (std::abs(matrix(i, i) - 1) > kRoundingSlack) {
+      throw InvalidArgument(text("corr must have a unit diagonal, but entry (", i, ", ", i, ") is ", matrix(i, i),
+                                 diagonal_advice(matrix, i)));
+    }
     matrix(i, i) = 1;
   }
   std::string asymmetry;
@@ -115,7 +125,7 @@ Correlation::Correlation(Vector loadings) : gains_(loadings.size()), precisions_
   Columns exact;
   for (std::size_t i = 0; i < loadings.size(); ++i) {
     require(std::abs(loadings[i]) <= 1 + kRoundingSlack, "loadings[", i, "] is ", loadings[i],
-            ", but must lie in [-1, 1]");
+            ", but must lie in [-1, 1]", unit_advice(loadings[i]));
     const double loading = loadings[i] = std::clamp(loadings[i], -1.0, 1.0);
     if (std::abs(loading) == 1) {
       exact.push_back(i);

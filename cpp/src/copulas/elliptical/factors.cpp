@@ -24,7 +24,7 @@ Factors::Factors(LoadingRows rows, Square corr)
       require(std::isfinite(own.value), "loadings must be finite, but row ", i, " holds ", own.value);
     const double variance = shared(i, i);
     require(variance <= 1 + kRoundingSlack, "row ", i, " of loadings gives its factors a variance of ", variance,
-            ", but that must be at most 1");
+            ", but that must be at most 1", variance > 4 ? ". Are they percentages? Divide them by 100" : "");
     spreads_[i] = 1 - variance < kLeastOwnVariance ? 0 : std::sqrt(1 - variance);
   }
   if (std::find(spreads_.begin(), spreads_.end(), 0) == spreads_.end()) prepare_density();

@@ -10,7 +10,7 @@ constexpr int kMarkOfDigit[3] = {0, 1, -1};
 
 double snapped_weight(double weight, const char* argument, std::size_t i) {
   require(weight >= -kRoundingSlack && weight <= 1 + kRoundingSlack, argument, "[", i, "] is ", weight,
-          ", but weights must lie in [0, 1]");
+          ", but weights must lie in [0, 1]", unit_advice(weight));
   return std::clamp(weight, 0.0, 1.0);
 }
 

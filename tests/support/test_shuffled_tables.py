@@ -1,0 +1,447 @@
+"""Every public function that takes labelled input gives the same answer when any one argument is shuffled."""
+
+import dataclasses
+import inspect
+import re
+import warnings
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import bfcopula as bf
+from bfcopula import credit, insurance, plot
+from tables import LABELS, Tables, by_label
+
+POSITIVE, NEGATIVE, POINT = np.array([0.8, 0.3, 0.55]), np.array([0.05, 0.4, 0.0]), np.array([0.3, 0.85, 0.6])
+CORR = np.array([[1, 0.6, 0.1], [0.6, 1, 0.3], [0.1, 0.3, 1]])
+LOADINGS, FACTORS = [[0.7, 0.1, 0], [0.2, 0.5, 0.1], [0, 0.3, 0.6]], ["oil", "rates", "trade"]
+FRECHET = bf.FactorFrechet(POSITIVE, NEGATIVE)
+U = bf.pseudo_obs(bf.BernsteinFrechet(POSITIVE, NEGATIVE, m=5).rvs(60, rng=0))
+RISING = bf.pseudo_obs(bf.Gaussian(CORR).rvs(60, rng=0))
+WEIGHTS = np.linspace(0.2, 1.8, 60)
+MARGINS = [stats.expon(), stats.uniform(0, 3), stats.gamma(3)]
+HAZARD, EXPOSURE, RECOVERY = [0.02, 0.09, 0.05], [1.0, 4.0, 2.0], [0.5, 0.25, 0.75]
+ATTACH, DETACH, COUPON = [0, 0.1, 0.3], [0.1, 0.3, 0.6], [0.05, 0.01, 0.002]
+YEARS, TENORS, SPREADS = [0.5, 1, 3], ["6M", "1Y", "3Y"], [0.02, 0.023, 0.028]
+TERMS, MARKET = {"maturity": 1, "rate": 0.03}, {"recovery": 0.4, "rate": 0.03}
+QUOTE = credit.TrancheQuote(0, 0.2, 0.115)
+GRADES, COUNTS = ["B", "BB", "CCC"], np.array([[9, 3, 30], [25, 9, 41], [4, 1, 12], [13, 2, 33]])
+DEATHS = np.array([[0.1, 0.2, 0.5, 1], [0.05, 0.3, 0.4, 1], [0.3, 0.35, 0.9, 1]])
+RETURNS = np.random.default_rng(0).normal(size=(100, 3)) * [1, 2, 3]
+GAB = {"alpha": 0.4, "distortion": bf.PowerDistortion(1.5)}
+
+
+def model(t, argument="the model's table"):
+    return bf.BernsteinFrechet(t.column(argument, POSITIVE), t.column(None, NEGATIVE), m=4)
+
+
+def gaussian(t, argument="the Gaussian's table"):
+    return bf.Gaussian.one_factor(t.column(argument, [0.3, 0.8, 0.6]))
+
+
+def frechet(t):
+    return bf.FactorFrechet(t.column("the Fréchet copula's table", POSITIVE))
+
+
+def joint(t):
+    return bf.JointDistribution(model(t), t.mapping("margins", MARGINS))
+
+
+def loss(t, **options):
+    return credit.loss_distribution(model(t), t.column("default_prob", HAZARD), **pool(t), **options)
+
+
+def total(t):
+    return insurance.aggregate(model(t), t.mapping("margins", [stats.binom(n, 0.4) for n in (2, 9, 5)]))
+
+
+def pool(t):
+    return {"exposure": t.column("exposure", EXPOSURE), "recovery": t.column("recovery", RECOVERY)}
+
+
+def hazard(t):
+    return t.column("hazard", HAZARD)
+
+
+def strikes(t):
+    return t.series(None, ATTACH), t.series("detach", DETACH)
+
+
+def priced(t, **options):
+    return credit.price_tranche(model(t, None), HAZARD, *strikes(t), recovery=0.4, **TERMS, **options)
+
+
+def weighted(t, u=U):
+    return {"u": t.wide("u", u, rows="rows of u"), "weights": t.column("weights", WEIGHTS)}
+
+
+def groups(t):
+    return t.column("by", ["x", "y", "x"])
+
+
+def curve_table(t, **columns):
+    """The times as a column of one table with the values, and the values by tenor."""
+    if t.library == "pandas":
+        return t.series("times", YEARS), *(t.series(name, values) for name, values in columns.items())
+    return YEARS, *(t.column(name, values, TENORS) for name, values in columns.items())
+
+
+def lines(ax):
+    return np.concatenate([np.ravel(line.get_ydata()) for line in ax.lines])
+
+
+def filtered(t):
+    return bf.timeseries.arma_garch(t.wide(None, RETURNS), (0, 0), dist="normal")
+
+
+def payoff(x):
+    return x.max(axis=1)
+
+
+def at_points(function, owner=model):
+    return function, lambda f, t: f(owner(t), t.wide("u", U[:2]))
+
+
+def fitted_at_points(function):
+    return at_points(function, lambda t: bf.Gaussian.fit(t.wide("data", U)))
+
+
+def from_columns(function):
+    return function, lambda f, t: f(t.column("positive", POSITIVE), t.column("negative", NEGATIVE), **degree(f))
+
+
+def from_pairs(function):
+    return function, lambda f, t: f(t.square("alpha", FRECHET.alpha), t.square("gamma", FRECHET.gamma), **degree(f))
+
+
+def degree(function):
+    parameters = inspect.signature(function).parameters
+    return {"m": 4} if "m" in parameters else {}
+
+
+#: A function, and a call of it that gives numbers, a labelled result, a copula or a fit.
+CASES = [
+    *map(from_columns, (bf.BernsteinFrechet, bf.FactorFrechet, bf.SmoothFactorFrechet)),
+    *map(from_pairs, (bf.BernsteinFrechet.from_pairs, bf.FactorFrechet.from_pairs)),
+    (bf.BernsteinFrechet, lambda f, t: f(t.column("positive", POSITIVE), m=4, names=t.labels(3))),
+    (bf.Gaussian, lambda f, t: f(t.square("corr", CORR))),
+    (bf.StudentT, lambda f, t: f(t.square("corr", CORR), 4)),
+    (bf.Gaussian.from_kendall, lambda f, t: f(t.square("tau", CORR))),
+    (bf.StudentT.from_kendall, lambda f, t: f(t.square("tau", CORR), df=4)),
+    (bf.Gaussian.one_factor, lambda f, t: f(t.column("loadings", POSITIVE))),
+    (bf.StudentT.one_factor, lambda f, t: f(t.column("loadings", POSITIVE), 4)),
+    (bf.Gaussian.from_factors, lambda f, t: f(t.long("loadings", LOADINGS, FACTORS), t.square("corr", CORR, FACTORS))),
+    (bf.StudentT.from_factors, lambda f, t: f(t.long("loads", LOADINGS, FACTORS), 4, t.square("corr", CORR, FACTORS))),
+    (bf.Sectors, lambda f, t: f(model(t), t.column("sector", [0, 1, 0]), bf.BernsteinFrechet([0.9, 0.5], m=4))),
+    (bf.Mixture, lambda f, t: f([model(t), gaussian(t)], [0.3, 0.7])),
+    (bf.Mixture, lambda f, t: f([model(t), gaussian(t)], [0.3, 0.7]).components[1]),
+    (bf.DistortedGAB, lambda f, t: f(gaussian(t), frechet(t), **GAB)),
+    (bf.DistortedGAB.from_spearman, lambda f, t: f(t.square("spearman", (CORR + np.eye(3)) / 2), frechet(t), **GAB)),
+    (
+        bf.DistortedGAB.from_pairs,
+        lambda f, t: f(
+            t.square("corr", CORR), t.square("alpha", FRECHET.alpha), t.square("gamma", FRECHET.gamma), **GAB
+        ),
+    ),
+    (bf.CompositeBernstein, lambda f, t: f(gaussian(t), model(t), m=t.column("m", [2, 4, 3]))),
+    (bf.Empirical, lambda f, t: f(t.wide("data", U))),
+    *map(at_points, (bf.Copula.cdf, bf.Copula.sf, bf.Copula.pdf, bf.Copula.logpdf, bf.BernsteinFrechet.posterior)),
+    *map(fitted_at_points, (bf.Fit.cdf, bf.Fit.pdf, bf.Fit.logpdf)),
+    (bf.Copula.cdf, lambda f, t: f(model(t), t.mapping("u", POINT))),
+    (bf.Copula.cdf, lambda f, t: f(model(t, None), *(t.series(k or None, U[:, k]) for k in range(3)))),
+    (bf.Copula.box_probability, lambda f, t: f(model(t), t.wide("lower", POINT / 2), t.wide("upper", POINT))),
+    (bf.Copula.rosenblatt, lambda f, t: f(model(t, None), t.wide("u", U[:3], rows="rows"), frame="pandas")),
+    (bf.Copula.inverse_rosenblatt, lambda f, t: f(model(t, None), t.wide("z", U[:3], rows="rows"), frame="pandas")),
+    (bf.Copula.conditional_rvs, lambda f, t: f(model(t, None), 3, t.mapping("given", [0.1, 0.7]), rng=0)),
+    (bf.Copula.kendall_tau, lambda f, t: f(model(t), frame="pandas")),
+    (bf.Copula.survival, lambda f, t: f(model(t))),
+    (bf.pseudo_obs, lambda f, t: bf.Empirical(f(t.wide("x", RETURNS)))),
+    (bf.kendall_tau, lambda f, t: f(t.wide("x", U), frame="pandas")),
+    (bf.spearman_rho, lambda f, t: f(t.wide("x", U), frame="pandas")),
+    (bf.Intervals, lambda f, t: f(t.wide("lower", U**2), t.wide("upper", U)).loglik(model(t))),
+    (bf.Intervals, lambda f, t: f(t.wide(None, U**2, "lower"), t.wide(None, U, "upper")).loglik(model(t)).sum()),
+    (
+        bf.rank_intervals,
+        lambda f, t: f(t.wide("x", U, "rows"), t.wide("flags", U > 0.8, "flags' rows")).loglik(model(t)).sum(),
+    ),
+    (bf.BernsteinFrechet.fit, lambda f, t: f(**weighted(t), m=5, tol=1e-12)),
+    (bf.Gaussian.fit, lambda f, t: f(**weighted(t))),
+    (bf.StudentT.fit, lambda f, t: f(**weighted(t), df=5)),
+    (bf.Clayton.fit, lambda f, t: f(**weighted(t, RISING))),
+    (bf.Mixture.fit, lambda f, t: f(**weighted(t, RISING), families=[bf.Gaussian, bf.Independence], tol=1e-12)),
+    (
+        bf.Sectors.fit,
+        lambda f, t: f(**weighted(t, RISING), sector=t.column("sector", list("xxy")), m=4, m_across=3, tol=1e-12),
+    ),
+    (bf.DistortedGAB.fit, lambda f, t: f(**weighted(t), distortion=None, alpha=0.5, tol=1e-12)),
+    *((family.fit, lambda f, t: f(t.wide("u", U))) for family in (bf.FactorFrechet, bf.Empirical, bf.Independence)),
+    (bf.Comonotonic.fit, lambda f, t: f(t.wide("u", U))),
+    (bf.Countermonotonic.fit, lambda f, t: f(t.wide("u", U[:, :2])).copula.cdf(t.wide(None, POINT[:2]))),
+    (bf.CompositeBernstein.fit, lambda f, t: f(t.wide("u", U), t.column("m", [2, 4, 3]))),
+    (
+        bf.CompositeBernstein.estimation_error,
+        lambda f, t: f(bf.CompositeBernstein(gaussian(t), m=4), t.wide("u", POINT), 90),
+    ),
+    (
+        bf.CompositeBernstein.optimal_degree,
+        lambda f, t: f(bf.CompositeBernstein(gaussian(t), m=4), 900, t.wide("u", POINT)),
+    ),
+    (
+        bf.CompositeFit.estimation_error,
+        lambda f, t: f(bf.CompositeBernstein.fit(t.wide("data", U), 3), t.wide("u", POINT)),
+    ),
+    (
+        bf.CompositeFit.cdf_band,
+        lambda f, t: f(bf.CompositeBernstein.fit(t.wide(None, U), 3), t.wide("u", POINT), repetitions=5, rng=0),
+    ),
+    (bf.select, lambda f, t: f(t.wide("u", U), [bf.Gaussian, bf.Independence]).best),
+    (bf.goodness_of_fit, lambda f, t: f(bf.Clayton, t.wide("u", RISING), repetitions=1, rng=0).statistic),
+    *(at_points(getattr(bf.JointDistribution, name), joint) for name in ("cdf", "sf", "pdf", "logpdf")),
+    (bf.JointDistribution, lambda f, t: f(model(t, None), t.mapping("margins", MARGINS)).rvs(3, rng=0, frame="pandas")),
+    (bf.JointDistribution.from_data, lambda f, t: f(model(t), t.wide("data", RETURNS)).cdf(t.wide("x", POINT))),
+    (
+        bf.JointDistribution.conditional_rvs,
+        lambda f, t: f(bf.JointDistribution(model(t, None), MARGINS), 3, t.mapping("given", [0.1, 0.7]), rng=0),
+    ),
+    *(
+        (function, lambda f, t: f(model(t, None), payoff, t.mapping("margins", MARGINS), paths=50, rng=0).value)
+        for function in (bf.expectation, bf.decompose, bf.dask.expectation)
+    ),
+    (
+        bf.Decomposition.reprice,
+        lambda f, t: [
+            f(parts := bf.decompose(model(t, None), lambda u: u[:, 0] * u[:, 1], paths=50, rng=0), model(t)).value,
+            f(parts, t.column("positive", NEGATIVE), t.column("negative", POSITIVE)).value,
+        ],
+    ),
+    (
+        bf.timeseries.arma_garch,
+        lambda f, t: f(
+            t.wide("returns", RETURNS), t.mapping("order", [(0, 0), (1, 0), (0, 0)]), dist="normal"
+        ).next_returns(t.wide("u", U[:1]), frame="pandas"),
+    ),
+    (bf.timeseries.Filtered.next_returns, lambda f, t: f(filtered(t), t.wide("u", U[:2]))),
+    (credit.loss_distribution, lambda f, t: loss(t).std()),
+    (
+        credit.loss_distribution,
+        lambda f, t: f(
+            model(t), HAZARD[0], pool(t)["exposure"], stats.beta(t.series("a", [2, 9, 4]), b=t.series("b", [7, 2, 3]))
+        ).mean(),
+    ),
+    (
+        credit.LinkedRecovery,
+        lambda f, t: credit.loss_distribution(
+            model(t),
+            0.1,
+            pool(t)["exposure"],
+            f(stats.uniform(t.series("loc", [0, 0.1, 0.6]), t.series("scale", [0.2, 0.8, 0.4]))),
+        ).mean(),
+    ),
+    (bf.dask.loss_distribution, lambda f, t: f(model(t, None), hazard(t), **pool(t), paths=2000, rng=0).std()),
+    (credit.LossDistribution.contributions, lambda f, t: f(loss(t), "std", frame="pandas")),
+    (
+        credit.LossDistribution.contributions,
+        lambda f, t: f(loss(t), "std", by=t.long("by", [[1, 5], [2, 5], [1, 5]], ["p", "q"])),
+    ),
+    (credit.LossDistribution.shortfall_contributions, lambda f, t: f(loss(t), 0.9, groups(t))),
+    (credit.LossDistribution.tranche_loss, lambda f, t: f(loss(t), *strikes(t))),
+    (credit.price_tranche, lambda f, t: f(model(t), hazard(t), *strikes(t), **pool(t), **TERMS).spread),
+    (
+        credit.price_tranche,
+        lambda f, t: (
+            f(
+                model(t), hazard(t), 0.1, 0.6, **pool(t), **TERMS, defaulted=t.series(None, [0.3], t.labels(2)[1:])
+            ).spread
+        ),
+    ),
+    (credit.price_nth_to_default, lambda f, t: f(model(t), hazard(t), 2, recovery=pool(t)["recovery"], **TERMS).spread),
+    (credit.Legs.upfront, lambda f, t: f(priced(t), t.series("coupon", COUPON))),
+    (
+        credit.Sensitivities.upfront,
+        lambda f, t: f(priced(t, sensitivities=True).sensitivities, t.series("coupon", COUPON)),
+    ),
+    (
+        credit.hedge_tranche,
+        lambda f, t: f(model(t), hazard(t), *strikes(t), coupon=t.series("coupon", COUPON), **pool(t), **TERMS)[
+            1
+        ].to_frame(),
+    ),
+    (credit.hedge_nth_to_default, lambda f, t: f(model(t), hazard(t), 2, recovery=0.4, **TERMS).to_frame()),
+    (credit.implied_correlation, lambda f, t: f(QUOTE, hazard(t), **pool(t), **TERMS)),
+    (credit.base_correlation, lambda f, t: f([QUOTE], hazard(t), **pool(t), **TERMS)),
+    (credit.BaseCorrelation.from_quotes, lambda f, t: f([QUOTE], hazard(t), **pool(t), **TERMS).correlations),
+    (
+        credit.BaseCorrelation,
+        lambda f, t: (
+            f(t.series("detach", DETACH), t.series("corr", [0.2, 0.22, 0.25]), hazard(t), **pool(t), **TERMS)
+            .price(0, 0.2)
+            .spread
+        ),
+    ),
+    (
+        credit.BaseCorrelation.price,
+        lambda f, t: f(credit.BaseCorrelation([0.1], [0.2], HAZARD, maturity=1, **MARKET), *strikes(t)).spread,
+    ),
+    (credit.imply, lambda f, t: f([QUOTE], hazard(t), **pool(t), **TERMS).price(*strikes(t)).spread),
+    (
+        credit.calibrate,
+        lambda f, t: (
+            f(
+                lambda x: bf.BernsteinFrechet(t.column("model", x[0] * POSITIVE), m=4),
+                [0.5],
+                [QUOTE],
+                hazard(t),
+                **pool(t),
+                **TERMS,
+            ).fitted
+        ),
+    ),
+    (
+        credit.scale_to_index,
+        lambda f, t: sorted(
+            own.rates[-1] for own in values(f(hazard(t), *curve_table(t, spreads=SPREADS), **pool(t), rate=0))
+        ),
+    ),
+    (credit.HazardCurve, lambda f, t: f(*curve_table(t, rates=SPREADS)).rates),
+    (credit.DiscountCurve, lambda f, t: f(*curve_table(t, rates=SPREADS)).rates),
+    (credit.DiscountCurve.from_factors, lambda f, t: f(*curve_table(t, factors=[0.99, 0.97, 0.9])).rates),
+    (credit.DiscountCurve.from_zero_rates, lambda f, t: f(*curve_table(t, rates=SPREADS)).rates),
+    (credit.HazardCurve.from_spreads, lambda f, t: f(*curve_table(t, spreads=SPREADS), **MARKET).rates),
+    (
+        credit.HazardCurve.from_upfronts,
+        lambda f, t: f(*curve_table(t, upfronts=SPREADS, coupon=[0.01, 0.02, 0.05]), **MARKET).rates,
+    ),
+    (
+        credit.price_cds,
+        lambda f, t: (
+            f(
+                0.02,
+                **dict(zip(("payment_times", "accruals"), curve_table(t, accruals=[0.5, 0.51, 2]), strict=True)),
+                **MARKET,
+            ).spread
+        ),
+    ),
+    (
+        credit.fit_default_counts,
+        lambda f, t: pd.Series(
+            (
+                fit := f(
+                    t.long("obligors", 300 + 9 * COUNTS[::-1], GRADES, COHORTS),
+                    t.long("defaults", COUNTS, GRADES, COHORTS),
+                )
+            ).default_prob,
+            fit.grades,
+        ),
+    ),
+    (
+        credit.DefaultCountsFit.pool,
+        lambda f, t: f(
+            credit.fit_default_counts(*(pd.DataFrame(own, columns=GRADES) for own in (0 * COUNTS + 300, COUNTS))),
+            t.column("sizes", [1, 3, 2], GRADES),
+        )[1],
+    ),
+    (insurance.aggregate, lambda f, t: total(t).sf(8)),
+    (insurance.stop_loss_premium, lambda f, t: f(model(t), t.mapping("margins", MARGINS), 6).value),
+    (insurance.TotalLoss.shortfall_contributions, lambda f, t: f(total(t), 0.9, frame="pandas")),
+    (insurance.TotalLoss.shortfall_contributions, lambda f, t: f(total(t), 0.9, groups(t))),
+    (
+        insurance.TotalLoss.layer,
+        lambda f, t: f(total(t), t.series(None, [2, 5, 9]), t.series("limit", [1, 4, 2])).value,
+    ),
+    (insurance.joint_life_value, lambda f, t: f(model(t), t.wide("mortality", DEATHS.T), force_of_interest=0.03).value),
+    (
+        insurance.joint_life_value,
+        lambda f, t: (
+            f(
+                model(t),
+                t.mapping("lives", [t.column("ages", own, [97, 98, 99, 100]) for own in DEATHS]),
+                force_of_interest=0.03,
+            ).value
+        ),
+    ),
+    (plot.scatter, lambda f, t: f(model(t, None), t.wide("u", U), rng=0).collections[0].get_offsets().data),
+    (plot.tail_concentration, lambda f, t: lines(f(model(t, None), t.wide("u", U)))),
+    (plot.contributions, lambda f, t: [bar.get_width() for bar in f(loss(t), "std", by=groups(t)).patches]),
+]
+COHORTS = ["2019-12-31", "2020-12-31", "2021-12-31", "2022-12-31"]
+
+
+def values(curves):
+    return curves.values() if isinstance(curves, dict) else curves
+
+
+def numbers(result, t):
+    if isinstance(result, bf.Fit):
+        result = result.copula
+    if isinstance(result, bf.Copula):
+        return result.cdf(t.wide(None, [POINT, POINT[::-1]]))
+    return by_label(result) if isinstance(result, pd.Series | pd.DataFrame) else np.asarray(result, float)
+
+
+def answer(function, call, tables):
+    """With the warnings about labels."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        result = numbers(call(function, tables), tables)
+    plt.close("all")
+    return result, [str(own.message) for own in caught if re.search("label|position|order|index", str(own.message))]
+
+
+@pytest.mark.parametrize("library", ["pandas", "polars"])
+@pytest.mark.parametrize("labels", LABELS)
+@pytest.mark.parametrize(("function", "call"), CASES, ids=[function.__qualname__ for function, _ in CASES])
+def test_shuffling_one_argument_changes_nothing(function, call, labels, library):
+    right, doubts = answer(function, call, tidy := Tables(library, labels))
+    assert doubts == []
+    for argument in tidy.asked:
+        try:
+            found, doubts = answer(function, call, Tables(library, labels, argument))
+        except ValueError as refusal:
+            # Whole models with names are not rearranged to fit each other.
+            assert re.match("the parts name column .* differently.* one order", str(refusal))
+            continue
+        assert_allclose(found, right, rtol=2e-4, atol=1e-9, err_msg=f"shuffled: {argument}")
+        assert doubts == [], argument
+
+
+#: Arguments that hold one value, a model, columns to pick, or values that are each taken alone.
+NEVER_ALIGNED = {
+    "self", "names", "frame", "rng", "random_state", "size", "start", "qmc", "return_error", "method", "tol", "level",
+    "measure", "path", "text", "dim", "df", "m", "q", "n", "theta", "alpha", "beta", "tau", "spearman", "corr",
+    "corner_density", "nearest", "skip_zero", "chunk_size", "columns", "copula", "c", "model", "law", "fit", "fits",
+    "totals", "label", "ax", "scale", "tranches", "maturity", "time", "rate", "date", "trade", "holidays",
+    "accrual_dates", "coupon", "function", "partner", "target", "interpolate", "attach", "detach", "options",
+}  # fmt: skip
+#: These take one column alone, cells without labels, or the single values of one contract.
+NO_SECOND_LABELS = (
+    "Checkerboard", "CompositeBernstein.from_cells", "Implied", "EmpiricalMargin", "Distortion", "TabulatedDistortion",
+    "TrancheQuote", "FactorFrechet.bivariate", "BernsteinFrechet.bivariate", "RiskMeasures",
+)  # fmt: skip
+
+RESULTS = bf.Fit, bf.Selection, bf.Components, bf.Decomposition, credit.LossDistribution, insurance.TotalLoss
+
+
+def public_functions():
+    for module in (bf, credit, insurance, plot, bf.timeseries, bf.dask):
+        for value in (getattr(module, name) for name in module.__all__):
+            if inspect.isfunction(value):
+                yield value
+            elif inspect.isclass(value) and not issubclass(value, Warning):
+                is_result = issubclass(value, (tuple, *RESULTS)) or dataclasses.is_dataclass(value)
+                members = [getattr(value, name) for name in dir(value) if not name.startswith("_")]
+                yield from [value] * (not is_result) + [own for own in members if callable(own)]
+
+
+def test_every_function_that_takes_a_table_is_among_the_cases():
+    covered = {function.__qualname__ for function, _ in CASES}
+    missing = {
+        function.__qualname__
+        for function in public_functions()
+        if not function.__qualname__.startswith((*NO_SECOND_LABELS, "tuple", "Sequence"))
+        and set(inspect.signature(function).parameters) - NEVER_ALIGNED
+    }
+    assert len(missing) > 70 and missing - covered == set()

@@ -1,0 +1,67 @@
+"""The walk-throughs give the same results from tables that were filtered, sorted and held in other types."""
+
+import functools
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from test_documents import ROOT, snippets
+
+#: Each guide's tables, and its results.
+GUIDES = {
+    "market-risk": (["returns"], "*choice.scores.values(), *scenarios.std(), *stressed.mean()"),
+    "loan-book": (
+        ["loans"],
+        "capital, *law.contributions('std', by=loans['sector']), *loans.set_index('ead')['part'].sort_index()",
+    ),
+    "tranche-desk": (
+        ["table"],
+        "fit.price(0.05, 0.09).spread, *base.correlations, hedges.by_index, *hedges.to_frame().sort_index()['default']",
+    ),
+    "insurer": (
+        ["claims", "survivors"],
+        "copula.theta, *total.shortfall_contributions(0.995), cover.value, annuity.value",
+    ),
+    "engine": (["weights"], "*bf.load('model.json').spearman_rho(frame='pandas').sort_index()['name 7']"),
+}
+
+
+def filtered(table):
+    """From a table twice as long. Row numbers then have gaps, unless another table shares them."""
+    longer = pd.concat([table, table]).iloc[np.arange(2 * len(table)).reshape(2, -1).T.ravel()]
+    is_numbered = isinstance(table, pd.DataFrame) and "ead" in table
+    return (longer.reset_index(drop=True) if is_numbered else longer).iloc[::2]
+
+
+def run(guide, change=lambda table: table, keeps_order=lambda step: False):
+    tables, results = GUIDES[guide]
+    namespace = {}
+    for step, snippet in enumerate(snippets(ROOT / "docs" / "guides" / f"{guide}.md", "python")):
+        exec(snippet, namespace)
+        for name in tables:
+            table = change(namespace[name]) if step == 0 else namespace[name]
+            namespace[name] = table if keeps_order(step) else table.sample(frac=1, random_state=step)
+    plt.close("all")
+    return np.array(eval(f"[{results}]", namespace), float)
+
+
+@functools.cache
+def tidy(guide):
+    return run(guide, keeps_order=lambda step: True)
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize("guide", GUIDES)
+def test_untidy_tables(guide, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for types in ("numpy_nullable", "pyarrow"):
+        # A simulation's paths follow the model's order, so its table is shuffled only once the model is built.
+        found = run(
+            guide,
+            lambda table, types=types: filtered(table).convert_dtypes(dtype_backend=types),
+            lambda step: guide == "loan-book" and step < 2,
+        )
+        assert_allclose(found, tidy(guide), rtol=1e-6, atol=1e-12)
