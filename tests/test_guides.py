@@ -1,7 +1,5 @@
 """The walk-throughs give the same results from tables that were filtered, sorted and held in other types."""
 
-import functools
-
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -36,7 +34,7 @@ def filtered(table):
     return (longer.reset_index(drop=True) if is_numbered else longer).iloc[::2]
 
 
-def run(guide, change=lambda table: table, keeps_order=lambda step: False):
+def run(guide, change, keeps_order):
     tables, results = GUIDES[guide]
     namespace = {}
     for step, snippet in enumerate(snippets(ROOT / "docs" / "guides" / f"{guide}.md", "python")):
@@ -48,20 +46,16 @@ def run(guide, change=lambda table: table, keeps_order=lambda step: False):
     return np.array(eval(f"[{results}]", namespace), float)
 
 
-@functools.cache
-def tidy(guide):
-    return run(guide, keeps_order=lambda step: True)
-
-
 @pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize("types", ["pyarrow", pytest.param("numpy_nullable", marks=pytest.mark.slow)])
 @pytest.mark.parametrize("guide", GUIDES)
-def test_untidy_tables(guide, tmp_path, monkeypatch):
+def test_untidy_tables(guide, types, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    for types in ("numpy_nullable", "pyarrow"):
-        # A simulation's paths follow the model's order, so its table is shuffled only once the model is built.
-        found = run(
-            guide,
-            lambda table, types=types: filtered(table).convert_dtypes(dtype_backend=types),
-            lambda step: guide == "loan-book" and step < 2,
-        )
-        assert_allclose(found, tidy(guide), rtol=1e-6, atol=1e-12)
+    tidy = run(guide, lambda table: table, lambda step: True)
+    # A simulation's paths follow the model's order, so its table is shuffled only once the model is built.
+    found = run(
+        guide,
+        lambda table: filtered(table).convert_dtypes(dtype_backend=types),
+        lambda step: guide == "loan-book" and step < 2,
+    )
+    assert_allclose(found, tidy, rtol=1e-6, atol=1e-12)

@@ -85,7 +85,7 @@ def model_order(given: Labels | None, wanted: Labels | None, argument: str) -> P
         return None
     if (positions := matching(given, wanted)) is not None:
         return positions
-    if given.is_default:
+    if given.is_default or (len(given) == 1 and not wanted.is_named):
         return None
     if not (fault := _mismatch(given, wanted)):
         raise ValueError(

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import itertools
 import sys
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from decimal import Decimal
 from functools import cached_property
 from typing import Any, TypeAlias
 
@@ -24,8 +26,10 @@ def is_pandas(data: object, kind: str) -> bool:
 
 def as_list(values: Any) -> list[Any]:
     """Plain Python values, from a column of any library."""
+    if isinstance(values, np.ndarray) and (values.dtype.kind in "mM" or values.dtype == np.float32):
+        return list(values)  # These would be written differently as Python's own.
     for method in ("to_pylist", "tolist", "to_list"):
-        if hasattr(values, method) and not (isinstance(values, np.ndarray) and values.dtype.kind in "mM"):
+        if hasattr(values, method):
             return list(getattr(values, method)())
     return list(values)
 
@@ -71,12 +75,9 @@ class Labels:
             return np.array(self.values)
         if is_pandas(self.values, "Index") and self.values.dtype == np.int64:
             return np.asarray(self.values)
-        if not len(self) or not isinstance(next(iter(self.values)), int | float | np.number):
+        if not len(self) or not all(isinstance(own, int | float | np.number | Decimal) for own in self.values):
             return None
-        try:
-            numbers = np.asarray(self.values if is_pandas(self.values, "Index") else list(self.values), dtype=float)
-        except (TypeError, ValueError):
-            return None
+        numbers = np.array(as_list(self.values), dtype=float)
         return numbers.astype(np.intp) if np.all((numbers == np.round(numbers)) & (np.abs(numbers) < 2**53)) else None
 
     @cached_property
@@ -119,8 +120,10 @@ class Labels:
             positions: Positions = self.values.get_indexer(wanted.values)
             if np.all(positions >= 0):
                 return positions
-        places = {label: position for position, label in enumerate(self.text)}
-        return np.array([places.get(label, -1) for label in wanted.text], dtype=np.intp)
+        is_numbered = self.integers is not None and wanted.integers is not None
+        keys, sought = (as_list(own.integers) if is_numbered else own.text for own in (self, wanted))
+        places = {key: position for position, key in enumerate(keys)}
+        return np.array([places.get(key, -1) for key in sought], dtype=np.intp)
 
     @property
     def _is_searchable(self) -> bool:
@@ -154,7 +157,8 @@ class Labels:
     def to_pandas(self) -> Any:
         if is_pandas(self.values, "Index"):
             return self.values.copy()
-        index = sys.modules["pandas"].Index(self.values if isinstance(self.values, range) else list(self.values))
+        values = self.values if isinstance(self.values, range) else list(self.values)
+        index = sys.modules["pandas"].Index(values, tupleize_cols=len(self.titles) > 1)
         return index.set_names(list(self.titles)) if len(self.titles) == index.nlevels else index
 
     def to_polars(self) -> list[Any]:
@@ -163,8 +167,9 @@ class Labels:
         return values if len(set(map(type, values))) == 1 and not isinstance(values[0], tuple) else list(self.text)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        values = range(len(self)) if self.is_default else tuple(as_list(self.values))
-        if not self.is_default and not set(map(type, values)) <= {str, int}:
+        values: Any = range(len(self)) if self.is_default else tuple(as_list(self.values))
+        parts = itertools.chain.from_iterable(values) if len(self.titles) > 1 else values
+        if not self.is_default and not set(map(type, parts)) <= {str, int}:
             values = tuple(map(_portable, values))
         state = {"is_reordered": True} if self.is_reordered else None
         return Labels, (values, self._named, tuple(map(_portable, self.titles))), state

@@ -61,7 +61,7 @@ def _by_grade(alive: Table, lost: Table) -> Array:
     for own, other in ((alive.names, lost.names), plain, map(_stems, (alive.names, lost.names)), map(_stems, plain)):
         if sorted(own) == sorted(other):
             return lost.values[:, [other.index(grade) for grade in own]]
-    if set(plain[0]) & set(plain[1]):
+    if set(alive.names) & set(lost.names):
         return in_model_order(lost, Labels(alive.names), "defaults")
     warn(
         f"obligors has the grades {list(alive.names)} and defaults has {list(lost.names)}, so they are matched by "

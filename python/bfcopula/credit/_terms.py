@@ -95,7 +95,7 @@ def _with_zeros(values: Any, labels: Labels, defaulted: Mapping[Any, float], arg
     if (given := keyed(values, argument)) is None or given.labels.has_repeats:
         return values
     entries = dict(zip(labels.find(given.labels).tolist(), given.values, strict=True))
-    if -1 in entries or (labels.names is None and len(entries) == len(labels)):
+    if -1 in entries or (labels.names is None and len(entries) in (1, len(labels))):
         return values
     is_in_order = list(entries) == sorted(entries)
     entries |= dict.fromkeys(key_positions(defaulted, len(labels), labels), 0.0)

@@ -68,7 +68,7 @@ def _ages(labels: Labels) -> tuple[Array | None, bool]:
     titled = [title for title in labels.titles if re.search(r"(?<![a-z])ages?(?![a-z])|^x$", str(title).lower())]
     cells = (titled and labels.level(titled[0])) or as_list(labels.values)
     if cells and all(isinstance(cell, tuple) for cell in cells):
-        levels = [level for level in zip(*cells, strict=True) if len(set(level)) > 1]
+        levels = [level for level in zip(*cells, strict=False) if len(set(level)) > 1]
         cells = list(levels[0]) if len(levels) == 1 else []
     ages = np.array([_age(cell) for cell in cells])
     if len(np.unique(ages)) < 2 or not np.isfinite(ages).all():
