@@ -20,8 +20,11 @@ def test_python_modules_import_in_no_circle():
 
 
 def test_cpp_layers_include_only_those_below_and_pricing_names_no_family():
-    allowed = {"numerics": set(), "copulas": {"numerics"}, "fitting": {"numerics", "copulas"}}
-    allowed |= {"pricing": allowed["fitting"], "io": allowed["fitting"]}
+    allowed = {"numerics": set(), "copulas": {"numerics"}, "margins": {"numerics"}}
+    allowed |= {layer: {"numerics", "copulas"} for layer in ("fitting", "simulation")}
+    allowed["aggregation"] = {"numerics", "copulas", "margins", "simulation"}
+    allowed["credit"] = {"aggregation", *allowed["aggregation"]}
+    allowed |= {"insurance": {"credit", *allowed["credit"]}, "io": {"numerics", "copulas"}}
     includes = [
         (path.relative_to(ROOT / "cpp" / "src").parts[0], header)
         for path in (ROOT / "cpp" / "src").rglob("*.?pp")
@@ -29,5 +32,8 @@ def test_cpp_layers_include_only_those_below_and_pricing_names_no_family():
     ]
     assert len(includes) > 200
     assert {own for own in includes if own[1].split("/")[0] not in {own[0], "bfcopula", *allowed[own[0]]}} == set()
-    families = "frechet|elliptical|archimedean|grid|mixture"
-    assert [own for own in includes if own[0] == "pricing" and re.match(f"copulas/({families})/", own[1])] == []
+    families, pricing = (
+        "frechet|elliptical|archimedean|grid|mixture",
+        ("simulation", "aggregation", "credit", "insurance"),
+    )
+    assert [own for own in includes if own[0] in pricing and re.match(f"copulas/({families})/", own[1])] == []

@@ -1,11 +1,11 @@
 // Curves, schedules and credit contracts.
-#include "pricing/credit/contracts.hpp"
+#include "credit/contracts/contracts.hpp"
 
 #include "bfcopula/hedges.hpp"
 #include "common.hpp"
 #include "copulas/model.hpp"
-#include "pricing/calibration/imply.hpp"
-#include "pricing/credit/calendar.hpp"
+#include "credit/calibration/imply.hpp"
+#include "credit/curves/calendar.hpp"
 
 namespace bfcopula::bindings {
 

@@ -4,7 +4,7 @@
 #include "copulas/frechet/links.hpp"
 #include "copulas/grid/checkerboard.hpp"
 #include "copulas/mixture/component_warps.hpp"
-#include "fitting/distorted_trainer.hpp"
+#include "fitting/trainers/distorted_trainer.hpp"
 
 namespace bfcopula::bindings {
 

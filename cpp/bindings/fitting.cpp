@@ -1,6 +1,6 @@
 // Ranks, sample statistics and estimators.
 #include "common.hpp"
-#include "fitting/trainers.hpp"
+#include "fitting/trainers/trainers.hpp"
 
 namespace bfcopula::bindings {
 

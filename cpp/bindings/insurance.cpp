@@ -1,12 +1,11 @@
 // Margins, totals and life contracts.
+#include "aggregation/lines/total_law.hpp"
 #include "common.hpp"
-#include "pricing/insurance/total_law.hpp"
 
 namespace bfcopula::bindings {
 
 namespace {
 
-using insurance::Margin;
 using insurance::Total;
 
 /// Calls back with the GIL held: tabulating is all calls into Python.
@@ -32,13 +31,13 @@ auto running(Result (Total::*member)(Argument, const Execution&) const) {
 
 void bind_totals(py::module_& module) {
   py::class_<Margin>(module, "Margin")
-      .def_static("from_table",
-                  [](const Doubles& x, const Doubles& cdf, const Doubles& sf, double noise, double mean) {
-                    return detail::InsuranceHandles::wrap(
-                        detail::linear_table(values(x), values(cdf), values(sf), noise, mean));
-                  })
+      .def_static(
+          "from_table",
+          [](const Doubles& x, const Doubles& cdf, const Doubles& sf, double noise, double mean) {
+            return detail::MarginHandles::wrap(detail::linear_table(values(x), values(cdf), values(sf), noise, mean));
+          })
       .def_static("from_function", &margin_from_function);
-  py::class_<insurance::Layer>(module, "Cover").def(py::init<double, double>(), py::arg("attach"), py::arg("limit"));
+  py::class_<Layer>(module, "Cover").def(py::init<double, double>(), py::arg("attach"), py::arg("limit"));
   py::class_<Total>(module, "Total")
       .def_property_readonly("method", &Total::method)
       .def("mean", &Total::mean)
@@ -55,8 +54,8 @@ void bind_totals(py::module_& module) {
         run_in_scope("simulating", [&] { totals = detail::InsuranceHandles::law(self).totals(); });
         return to_array(totals);
       });
-  module.def("aggregate", [](const Copula& copula, const std::vector<Margin>& margins,
-                             const credit::PricingOptions& options, const Doubles& totals) {
+  module.def("aggregate", [](const Copula& copula, const std::vector<Margin>& margins, const PricingOptions& options,
+                             const Doubles& totals) {
     if (totals.size() > 0)
       return detail::InsuranceHandles::wrap(detail::simulated_total(copula, margins, options, values(totals)));
     std::optional<Total> total;
@@ -85,8 +84,8 @@ void bind_lives(py::module_& module) {
   module.def("rates_from_survivors", &insurance::rates_from_survivors);
   module.def("joint_life_value",
              [](const Copula& copula, const std::vector<std::vector<double>>& mortality, const credit::Curve& discount,
-                const LifeContract& contract, const credit::PricingOptions& options) {
-               credit::Measure value;
+                const LifeContract& contract, const PricingOptions& options) {
+               Measure value;
                run("life contract", [&](const Execution& execution) {
                  value = insurance::joint_life_value(copula, mortality, discount, contract, options, execution);
                });

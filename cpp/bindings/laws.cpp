@@ -1,8 +1,8 @@
 // Pricing options and loss laws.
 #include "bfcopula/default_counts.hpp"
 #include "common.hpp"
-#include "pricing/credit/contributions.hpp"
-#include "pricing/credit/loss_paths.hpp"
+#include "credit/portfolio/contributions.hpp"
+#include "credit/portfolio/loss_paths.hpp"
 
 namespace bfcopula::bindings {
 
@@ -24,7 +24,7 @@ double reducible_error(const LossLaw& law) {
   return law.method() == Method::exact ? solution.state_error : solution.tail.largest_error(false);
 }
 
-// A solution as a pickle holds it. Releases keep these names, so they are listed once for both directions.
+// A solution's fields by name. Python gives them a version, and brings those of older pickles up to date.
 template <class Solution, class Visit>
 void visit_numbers(Solution& solution, const Visit& visit) {
   visit("unit", solution.unit);
@@ -35,41 +35,65 @@ void visit_numbers(Solution& solution, const Visit& visit) {
   visit("largest", solution.tail.largest);
   visit("paths", solution.tail.paths);
   visit("least_resolved", solution.tail.least_resolved);
+  visit("mean_square_weight", solution.tail.mean_square_weight);
+}
+
+template <class Visit>
+void visit_columns(const Visit& visit) {
+  visit("loss", [](auto& at) -> auto& { return at.loss; });
+  visit("cdf", [](auto& at) -> auto& { return at.cdf.u; });
+  visit("sf", [](auto& at) -> auto& { return at.cdf.v; });
+  visit("error", [](auto& at) -> auto& { return at.error; });
+  visit("split_error", [](auto& at) -> auto& { return at.split_error; });
+  visit("split_excess", [](auto& at) -> auto& { return at.split_excess; });
+  visit("least_tail", [](auto& at) -> auto& { return at.least_tail; });
+  visit("square_tail", [](auto& at) -> auto& { return at.square_tail; });
+}
+
+py::list to_list(const Shifts& shifts) {
+  py::list out;
+  for (const Shift& shift : shifts) {
+    out.append(py::dict(py::arg("weight") = shift.share, py::arg("spread") = shift.spread, py::arg("mean") = shift.mean,
+                        py::arg("tilt") = shift.tilt));
+  }
+  return out;
+}
+
+Shifts shifts_from(const py::list& list) {
+  Shifts shifts;
+  for (const py::handle shift : list) {
+    shifts.push_back({shift["weight"].cast<double>(), shift["spread"].cast<double>(), shift["mean"].cast<Vector>(),
+                      shift["tilt"].cast<double>()});
+    require(shifts.back().mean.size() == shifts[0].mean.size(), "the pickled loss distribution is damaged");
+  }
+  return shifts;
 }
 
 py::dict to_fields(const LossSolution& solution) {
   py::dict fields;
   visit_numbers(solution, [&](const char* name, double number) { fields[name] = number; });
-  Vector rows;
-  for (const TailPoint& at : solution.tail.points)
-    rows.insert(rows.end(), {at.loss, at.cdf.u, at.cdf.v, at.error, at.split_error, at.split_excess, at.least_tail});
-  fields["points"] = Doubles({py::ssize_t(solution.tail.points.size()), py::ssize_t{7}}, rows.data());
+  visit_columns([&](const char* name, const auto& field) {
+    Vector column;
+    for (const TailPoint& at : solution.tail.points) column.push_back(field(at));
+    fields[name] = to_array(column);
+  });
   fields["pmf"] = to_array(solution.pmf);
-  if (solution.shifts.empty()) return fields;
-  Vector squares{solution.tail.mean_square_weight};
-  for (const TailPoint& at : solution.tail.points) squares.push_back(at.square_tail);
-  fields["square_tails"] = to_array(squares);
-  fields["shifts"] = to_array(solution.shifts);
+  fields["shifts"] = to_list(solution.shifts);
   return fields;
 }
 
 LossSolution from_fields(const py::dict& fields) {
   LossSolution solution;
   visit_numbers(solution, [&](const char* name, double& number) { number = fields[name].cast<double>(); });
+  solution.tail.points.resize(py::len(fields["loss"]));
+  visit_columns([&](const char* name, const auto& field) {
+    const Vector column = values(fields[name].cast<Doubles>());
+    require(!column.empty() && column.size() == solution.tail.points.size(),
+            "the pickled loss distribution is damaged");
+    for (std::size_t k = 0; k < column.size(); ++k) field(solution.tail.points[k]) = column[k];
+  });
   solution.pmf = values(fields["pmf"].cast<Doubles>());
-  const auto points = fields["points"].cast<Doubles>();
-  const MatrixView<const double> rows = matrix(points);
-  require(rows.rows() > 0 && rows.cols() == 7, "the pickled loss law is damaged");
-  for (std::size_t k = 0; k < rows.rows(); ++k) {
-    const double* at = rows.row(k);
-    solution.tail.points.push_back({at[0], {at[1], at[2]}, at[3], at[4], at[5], at[6]});
-  }
-  if (!fields.contains("shifts")) return solution;
-  solution.shifts = values(fields["shifts"].cast<Doubles>());
-  const Vector squares = values(fields["square_tails"].cast<Doubles>());
-  require(squares.size() == rows.rows() + 1, "the pickled loss law is damaged");
-  solution.tail.mean_square_weight = squares[0];
-  for (std::size_t k = 0; k < rows.rows(); ++k) solution.tail.points[k].square_tail = squares[k + 1];
+  solution.shifts = shifts_from(fields["shifts"].cast<py::list>());
   return solution;
 }
 
@@ -141,22 +165,22 @@ void bind_problems(py::module_& module) {
            })
       .def("find_shifts",
            [](const LossProblem& self) {
-             Vector shifts;
+             Shifts shifts;
              run_in_scope("simulating", [&] { shifts = LossPaths(self).find_shifts(); });
-             return to_array(shifts);
+             return to_list(shifts);
            })
       .def("count_paths",
-           [](const LossProblem& self, const Doubles& shifts, std::uint64_t start, std::uint64_t paths) {
+           [](const LossProblem& self, const py::list& shifts, std::uint64_t start, std::uint64_t paths) {
              std::vector<std::uint64_t> counts;
-             run_in_scope("simulating", [&, own = values(shifts)] {
+             run_in_scope("simulating", [&, own = shifts_from(shifts)] {
                counts = count_paths(LossPaths(self), self, own, start, paths);
              });
              return Counts(py::ssize_t(counts.size()), counts.data());
            })
       .def("from_counts",
-           [](const LossProblem& self, const Doubles& shifts, const Counts& counts) {
+           [](const LossProblem& self, const py::list& shifts, const Counts& counts) {
              return LawHandles::wrap(
-                 {self, solve_from_counts(self, values(shifts), {counts.data(), std::size_t(counts.size())})});
+                 {self, solve_from_counts(self, shifts_from(shifts), {counts.data(), std::size_t(counts.size())})});
            })
       .def("from_solution", [](const LossProblem& self, const py::dict& fields) {
         return LawHandles::wrap({self, from_fields(fields)});

@@ -48,5 +48,11 @@ def test_new_pickles_name_only_public_paths(name):
     assert private(reader.modules) == []
 
 
+def test_a_state_from_a_later_release_is_refused():
+    law = results.RESULTS["exact_law"][0]()
+    with pytest.raises(ValueError, match="version 99, newer than"):
+        law.__setstate__(law.__getstate__() | {"version": 99})
+
+
 def private(modules):
     return [module for module in modules if module.startswith("bfcopula") and "._" in module]

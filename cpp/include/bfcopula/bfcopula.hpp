@@ -15,6 +15,8 @@
 #include "bfcopula/intervals.hpp"
 #include "bfcopula/io.hpp"
 #include "bfcopula/loss_law.hpp"
+#include "bfcopula/margin.hpp"
+#include "bfcopula/pricing.hpp"
 #include "bfcopula/recovery.hpp"
 #include "bfcopula/sectors.hpp"
 #include "bfcopula/smoothing.hpp"

@@ -8,49 +8,20 @@
 
 #include "bfcopula/curves.hpp"
 #include "bfcopula/loss_law.hpp"
+#include "bfcopula/margin.hpp"
 
 namespace bfcopula::detail {
-class MarginTable;
 class TotalLaw;
 struct InsuranceHandles;
 }  // namespace bfcopula::detail
 
 namespace bfcopula::insurance {
 
-using credit::Measure;
-using credit::Method;
-using credit::PricingOptions;
-
-/// One line's own law. It is immutable, and cheap to copy.
-class BFCOPULA_API Margin {
- public:
-  /// Writes P(X <= x) and P(X > x) at each x.
-  using Function = std::function<void(Span<const double> x, Span<double> cdf, Span<double> sf)>;
-
-  /// Values in any order, with probabilities that sum to 1.
-  static Margin from_atoms(const std::vector<double>& values, const std::vector<double>& probabilities);
-  /// A cdf that runs from 0 to 1 in straight lines; a value that is given twice is an atom. `sf` may be empty, or
-  /// give 1 - cdf with its own digits.
-  static Margin from_table(const std::vector<double>& values, const std::vector<double>& cdf,
-                           const std::vector<double>& sf = {});
-  /// Tabulates a law on [low, high], and finds its atoms; neither function is kept. `mean`, which may give infinity or
-  /// NaN, is called only if a tail is too heavy for the table to tell.
-  static Margin from_function(const Function& function, double low = -std::numeric_limits<double>::infinity(),
-                              double high = std::numeric_limits<double>::infinity(),
-                              const std::function<double()>& mean = nullptr);
-
- private:
-  friend struct detail::InsuranceHandles;
-  explicit Margin(std::shared_ptr<const detail::MarginTable> table) : table_(std::move(table)) {}
-
-  std::shared_ptr<const detail::MarginTable> table_;
-};
-
-/// Pays min((total - attach)+, limit).
-struct Layer {
-  double attach = 0;
-  double limit = std::numeric_limits<double>::infinity();
-};
+using bfcopula::Layer;
+using bfcopula::Margin;
+using bfcopula::Measure;
+using bfcopula::Method;
+using bfcopula::PricingOptions;
 
 /// The law of the sum of the lines. Each figure is worked out when it is asked for, to the tolerance of the options.
 /// One that is infinite throws InvalidArgument.

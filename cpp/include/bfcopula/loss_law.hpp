@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "bfcopula/copula.hpp"
+#include "bfcopula/pricing.hpp"
 #include "bfcopula/recovery.hpp"
 
 namespace bfcopula::detail {
@@ -14,19 +15,10 @@ struct LawHandles;
 
 namespace bfcopula::credit {
 
-/// `automatic` is `exact` for a model with a latent state, and `monte_carlo` otherwise. A loss law is also
-/// simulated where its exact method would take minutes.
-enum class Method { automatic, exact, monte_carlo };
-
-struct PricingOptions {
-  Method method = Method::automatic;
-  /// The relative error that the exact method aims at.
-  double tol = 1e-6;
-  std::uint64_t paths = 100000;
-  std::uint64_t seed = 0;
-  /// The lattice unit in money, or 0 to have one chosen.
-  double unit = 0;
-};
+using bfcopula::Measure;
+using bfcopula::Method;
+using bfcopula::PricingOptions;
+using bfcopula::RiskMeasure;
 
 struct Pool {
   std::vector<double> exposure = {1.0};
@@ -36,17 +28,6 @@ struct Pool {
   std::vector<RecoveryLaw> recovery_laws = {};
   std::vector<std::size_t> law_of_name = {};
 };
-
-/// A figure with its error, in the same units: an estimate for the exact method, and a standard error for Monte Carlo.
-struct Measure {
-  double value = 0;
-  double error = 0;
-  /// False if the figure lies further out than the paths or the states reach, so that its error is only a guess.
-  bool resolved = true;
-};
-
-/// Economic capital is the value at risk less the mean.
-enum class RiskMeasure { expected_shortfall, value_at_risk, economic_capital, standard_deviation };
 
 /// The law of a pool's loss, on the lattice 0, unit(), 2 unit(), ...
 class BFCOPULA_API LossLaw {

@@ -9,7 +9,7 @@ namespace bfcopula::detail {
 
 namespace {
 
-constexpr std::size_t kMostTwoSidedColumns = 20;
+constexpr std::size_t kMaxTwoSidedColumns = 20;
 
 /// The box's probability given each state. The thresholds are its lower corner, its upper one, or both.
 Vector boxes_by_state(const States& states, std::size_t dim, bool has_lower, bool has_upper) {
@@ -97,8 +97,8 @@ Estimate Model::box_from_corners(const Probability* lower, const Probability* up
   for (std::size_t i = 0; i < dim_; ++i) {
     if (lower[i].u > 0) two_sided.push_back(i);
   }
-  require<TooLarge>(two_sided.size() <= kMostTwoSidedColumns, "this probability needs 2^", two_sided.size(),
-                    " values of the cdf, and the limit is 2^", kMostTwoSidedColumns, "; estimate it from a sample");
+  require<TooLarge>(two_sided.size() <= kMaxTwoSidedColumns, "this probability needs 2^", two_sided.size(),
+                    " values of the cdf, and the limit is 2^", kMaxTwoSidedColumns, "; estimate it from a sample");
   Estimate sum;
   std::vector<Probability> corner(upper, upper + dim_);
   const std::size_t corners = std::size_t{1} << two_sided.size();

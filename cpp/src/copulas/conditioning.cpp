@@ -9,7 +9,7 @@ namespace bfcopula::detail {
 namespace {
 
 /// About a second for one row.
-constexpr std::size_t kMostConditionalTries = 1000000;
+constexpr std::size_t kMaxConditionalTries = 1000000;
 
 Probability cdf_with_atoms(Conditional& walk, Probability x) {
   if (x.u == 0 || x.v == 0) return x;
@@ -26,7 +26,7 @@ class GivenSampler {
   const std::vector<Probability>& draw(RowStream stream) {
     for (std::size_t tries = 1; !try_row(stream); ++tries) {
       if (tries % 64 == 0) checkpoint();
-      require<TooLarge>(tries < kMostConditionalTries, "none of ", kMostConditionalTries,
+      require<TooLarge>(tries < kMaxConditionalTries, "none of ", kMaxConditionalTries,
                         " draws met all the given intervals; widen them, or give some of the columns as values");
     }
     return row_;

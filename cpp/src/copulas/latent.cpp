@@ -9,7 +9,7 @@ namespace {
 constexpr double kRuleShare = 0.1;
 constexpr double kLeastNeglect = 1e-305;
 /// Each refinement of the step squares the rule's error, so more than this only chase rounding.
-constexpr int kMostStateRefinements = 5;
+constexpr int kMaxStateRefinements = 5;
 
 }  // namespace
 
@@ -21,7 +21,7 @@ bool Resolution::refine(StateError relative) {
   const bool too_narrow = relative.range > tol / 4 && neglect > kLeastNeglect;
   // While most of the result lies beyond the ends, the two rules say nothing about the step.
   const bool too_coarse = relative.rule > tol / 2 && !(too_narrow && relative.range > 1);
-  if (!(too_narrow || too_coarse) || refinements == kMostStateRefinements) return false;
+  if (!(too_narrow || too_coarse) || refinements == kMaxStateRefinements) return false;
   if (too_narrow) neglect = std::max({kLeastNeglect, neglect * tol / 100 / relative.range, std::pow(neglect, 3)});
   if (too_coarse) step *= 0.7;
   ++refinements;

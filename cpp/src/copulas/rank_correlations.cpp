@@ -34,12 +34,12 @@ Estimate Model::spearman(std::size_t i, std::size_t j) const {
 }
 
 Estimate Model::kendall(std::size_t i, std::size_t j) const {
-  constexpr double kMostNanoseconds = 2e9;
+  constexpr double kMaxNanoseconds = 2e9;
   const Copula handle = marginal({i, j});
   const Model& pair = model_of(handle);
   const auto integral = at_two_steps([&](double step) -> std::optional<double> {
     const std::optional<PairRule> rule = pair.pair_rule(step);
-    if (!rule || double(rule->weights.size()) * pair.cost() > kMostNanoseconds) return std::nullopt;
+    if (!rule || double(rule->weights.size()) * pair.cost() > kMaxNanoseconds) return std::nullopt;
     std::vector<Estimate> cdf(rule->weights.size());
     parallel_blocks(cdf.size(), 64, [&](std::size_t first, std::size_t count) {
       pair.orthant(Side::below, rule->points.view().slice(first, count), &cdf[first]);

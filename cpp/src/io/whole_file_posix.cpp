@@ -39,9 +39,9 @@ bool write_all(int file, std::string_view rest) {
 
 /// The file that a chain of links ends at, whether or not it exists yet.
 std::filesystem::path behind_links(const std::filesystem::path& path) {
-  constexpr int kMostLinks = 40;
+  constexpr int kMaxLinks = 40;
   std::filesystem::path target = path;
-  for (int links = 0; links < kMostLinks; ++links) {
+  for (int links = 0; links < kMaxLinks; ++links) {
     std::error_code not_a_link;
     const std::filesystem::path next = std::filesystem::read_symlink(target, not_a_link);
     if (not_a_link) return target;

@@ -9,7 +9,7 @@
 
 namespace bfcopula::detail {
 
-constexpr std::size_t kMostLanes = 8;
+constexpr std::size_t kMaxLanes = 8;
 /// The most rows that any kernel holds at once. Scratch space is counted in multiples of it.
 constexpr std::size_t kTileRows = 32;
 /// The largest degree whose binomial coefficients fit in a double.

@@ -25,7 +25,7 @@ void subtract_finished(Square& matrix, std::size_t first, std::size_t middle, st
   const std::size_t n = matrix.size;
   const auto subtract_band = [&](std::size_t offset, std::size_t width) {
     const std::size_t col = middle + offset;
-    const std::size_t padded = (width + kMostLanes - 1) / kMostLanes * kMostLanes;
+    const std::size_t padded = (width + kMaxLanes - 1) / kMaxLanes * kMaxLanes;
     AlignedVector right(std::min(kDepth, middle - first) * padded);
     AlignedVector product(kHeight * padded);
     for (std::size_t from = first; from < middle; from += kDepth) {

@@ -18,7 +18,7 @@ class Job;
 namespace {
 
 constexpr std::chrono::milliseconds kReportInterval{50};
-constexpr int kMostThreads = 1024;
+constexpr int kMaxThreads = 1024;
 
 thread_local ExecutionScope* current_scope = nullptr;
 thread_local Job* current_job = nullptr;
@@ -112,7 +112,7 @@ class Job : public std::enable_shared_from_this<Job> {
 };
 
 ExecutionScope::ExecutionScope(const Execution& execution) : execution_(execution), outer_(current_scope) {
-  require(execution.threads >= 1 && execution.threads <= kMostThreads, "threads must be from 1 to ", kMostThreads,
+  require(execution.threads >= 1 && execution.threads <= kMaxThreads, "threads must be from 1 to ", kMaxThreads,
           ", but is ", execution.threads);
   if (execution.progress) last_report_ = std::chrono::steady_clock::now();
   current_scope = this;

@@ -11,7 +11,7 @@ namespace bfcopula::detail {
 
 namespace {
 
-constexpr std::size_t kMostSplits = 400;
+constexpr std::size_t kMaxSplits = 400;
 
 struct Panel {
   double low = 0;
@@ -54,7 +54,7 @@ Estimate refine(const Evaluate& evaluate, Vector points, double relative_tol, do
       total.inherited += panel.inherited;
     }
     const double goal = std::max({absolute_tol, relative_tol * std::abs(total.value), total.inherited});
-    if (!(total.error > goal) || splits == kMostSplits) return {total.value, total.error + total.inherited};
+    if (!(total.error > goal) || splits == kMaxSplits) return {total.value, total.error + total.inherited};
     if (splits % 16 == 15) checkpoint();
     Panel& worst = *std::max_element(panels.begin(), panels.end(),
                                      [](const Panel& a, const Panel& b) { return a.error < b.error; });

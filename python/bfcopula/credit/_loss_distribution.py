@@ -15,6 +15,7 @@ from .._support.labels import Labels, names_of, read_names
 from .._support.totals import check_obligors
 from .._support.types import Numbers
 from .._support.warnings import AccuracyWarning, warn
+from .._valuation.pickled import VERSION, loss_solution
 from .._valuation.settings import Method, Settings
 from ._contributions import Contributions
 from ._recovery import RecoveryLaws, core_pool, read_recovery, recovery_columns, warn_of_lost_labels
@@ -192,12 +193,12 @@ class LossDistribution(Contributions):
         return self._at_level(self._law.economic_capital, level, return_error)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"problem": self._problem.__getstate__(), "solution": self._law.solution()}
+        return {"version": VERSION, "problem": self._problem.__getstate__(), "solution": self._law.solution()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        problem = Problem.__new__(Problem)
+        solution, problem = loss_solution(state), Problem.__new__(Problem)
         problem.__setstate__(state["problem"])
-        LossDistribution.__init__(self, problem, problem.in_core().from_solution(state["solution"]))
+        LossDistribution.__init__(self, problem, problem.in_core().from_solution(solution))
 
     def __repr__(self) -> str:
         how = "exact" if self.paths is None else f"Monte Carlo, {self.paths:,} paths"

@@ -38,8 +38,8 @@ def loss_distribution(
         The axes.
     """
     ax = axes(ax)
-    points = np.asarray(law._law.solution()["points"])
-    shares, beyond = points[:, 0] / law.notional, points[:, 2]
+    solution = law._law.solution()
+    shares, beyond = solution["loss"] / law.notional, solution["sf"]
     least = min(1e-5, 1e-2 * (1 - (level or 0)))
     owner = "" if label is None else f"{as_text(label)}, "
     (curve,) = ax.step(shares, np.maximum(beyond, least / 10), where="post", **curve_style(ax, label))

@@ -93,7 +93,7 @@ Estimate Archimedean::by_differences(double log_base, const Vector& log_steps) c
 }
 
 Estimate Archimedean::box(const Probability* lower, const Probability* upper) const {
-  constexpr std::size_t kMostDifferences = 14;
+  constexpr std::size_t kMaxDifferences = 14;
   double log_base = -kInfinity;
   Vector log_steps;
   for (std::size_t i = 0; i < dim(); ++i) {
@@ -106,7 +106,7 @@ Estimate Archimedean::box(const Probability* lower, const Probability* upper) co
     log_steps.push_back(far + std::log(-std::expm1(near - far)));
   }
   std::sort(log_steps.begin(), log_steps.end());
-  if (log_steps.size() <= kMostDifferences) {
+  if (log_steps.size() <= kMaxDifferences) {
     const Estimate sum = by_differences(log_base, log_steps);
     if (sum.error <= 1e-11 * sum.value) return sum;
   }

@@ -51,8 +51,8 @@ class Frank final : public Archimedean {
 
   /// In plain numbers, through h = e^-s. Rows for which 1 - h would lose digits take the way in logarithms.
   void logpdf(Points u, double* out) const override {
-    constexpr std::size_t kMostColumns = 150;
-    if (dim() == 1 || dim() > kMostColumns) return Archimedean::logpdf(u, out);
+    constexpr std::size_t kMaxColumns = 150;
+    if (dim() == 1 || dim() > kMaxColumns) return Archimedean::logpdf(u, out);
     const double q = -std::expm1(-theta_);
     Vector coefficients(log_coefficients().end() - std::ptrdiff_t(dim()), log_coefficients().end());
     for (double& coefficient : coefficients) coefficient = std::exp(coefficient);

@@ -40,8 +40,8 @@ bool Archimedean::quick_log_likelihood(const Boxes& rows, double* out) const {
 
 double Archimedean::log_differences(std::size_t order, double log_t, const Vector& log_steps) const {
   // Beyond this many, the 2^k corners cost more than the frailty's rule.
-  constexpr std::size_t kMostSteps = 4;
-  if (log_steps.size() > kMostSteps) return log_differences_by_rule(order, log_t, log_steps);
+  constexpr std::size_t kMaxSteps = 4;
+  if (log_steps.size() > kMaxSteps) return log_differences_by_rule(order, log_t, log_steps);
   const double whole = order == 0 ? log_psi(log_t) : log_derivative(order, log_t);
   if (log_steps.empty()) return whole;
   const auto change = [&](double log_start, double log_step) {

@@ -347,14 +347,14 @@ void EllipticalBoxes::evaluate_near(const Boxes& plan, const Boxes& rows, double
 
 std::size_t draws_for_search(const Boxes& rows) {
   // One pass then takes about a tenth of a second, until the draws are at their fewest.
-  constexpr double kMostWork = 2e6;
+  constexpr double kMaxWork = 2e6;
   double intervals = 0;
   for (std::size_t r = 0; r < rows.lower.rows; ++r) {
     const double count = rows.counts != nullptr ? std::clamp(rows.counts[r], 1.0, 256.0) : 1;
     intervals += count * double(KnownColumns(rows, r).intervals());
   }
   std::size_t draws = 64;
-  while (draws > 16 && double(draws) * intervals > kMostWork) draws /= 2;
+  while (draws > 16 && double(draws) * intervals > kMaxWork) draws /= 2;
   return draws;
 }
 

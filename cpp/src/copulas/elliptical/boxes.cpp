@@ -186,7 +186,7 @@ Terms on_grid(const Separation& integrand, double step) {
 /// points carry the whole mean they may have missed more, and it is then `unseen` for each point.
 Estimate on_sequence(const Separation& integrand, double unseen) {
   constexpr std::size_t kShifts = 10;
-  constexpr std::size_t kMostPoints = 8192;
+  constexpr std::size_t kMaxPoints = 8192;
   constexpr double kTolerance = 1e-5;
   const std::size_t variables = integrand.variables();
   const Vector shifts = uniforms({}, consecutive_rows(0, kShifts), variables);
@@ -213,12 +213,12 @@ Estimate on_sequence(const Separation& integrand, double unseen) {
     for (const double sum : sums) out.value += sum / double(used * kShifts);
     const auto points = double(used * kShifts);
     if (out.value * points <= 10 * largest) {
-      if (used < kMostPoints) continue;
+      if (used < kMaxPoints) continue;
       return {out.value, std::max(3 * out.value, 5 * unseen / points)};
     }
     for (const double sum : sums) out.error += square(sum / double(used) / out.value - 1);
     out.error = 3 * out.value * std::sqrt(out.error / (kShifts * (kShifts - 1)));
-    if (out.error <= kTolerance * out.value || used >= kMostPoints) return out;
+    if (out.error <= kTolerance * out.value || used >= kMaxPoints) return out;
   }
 }
 

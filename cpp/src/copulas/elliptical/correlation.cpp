@@ -149,9 +149,9 @@ Correlation::Correlation(Vector loadings) : gains_(loadings.size()), precisions_
 Correlation::Correlation(Factors factors) {
   // The whole matrix shows whether a few names need only one factor, and whether names with no part of their own leave
   // a density.
-  constexpr std::size_t kMostWholeNames = 1000;
+  constexpr std::size_t kMaxWholeNames = 1000;
   const std::size_t n = factors.dim();
-  if (n <= 3 || (!factors.all_have_spread() && n <= kMostWholeNames)) {
+  if (n <= 3 || (!factors.all_have_spread() && n <= kMaxWholeNames)) {
     Square matrix(n);
     for (std::size_t i = 0; i < n; ++i) {
       for (std::size_t j = 0; j < n; ++j) matrix(i, j) = i == j ? 1 : factors.shared(i, j);
@@ -166,10 +166,10 @@ Correlation::Correlation(Factors factors) {
 }
 
 Correlation Correlation::from_factors(MatrixView<const double> loadings, MatrixView<const double> factor_corr) {
-  constexpr std::size_t kMostFactors = 5000;
+  constexpr std::size_t kMaxFactors = 5000;
   const std::size_t k = loadings.cols();
   require(loadings.rows() >= 1 && k >= 1, "loadings is empty");
-  require<TooLarge>(k <= kMostFactors, "loadings has ", k, " factors, but the limit is ", kMostFactors,
+  require<TooLarge>(k <= kMaxFactors, "loadings has ", k, " factors, but the limit is ", kMaxFactors,
                     "; its rows must be the names");
   require_shape(loadings, loadings.rows(), k, "loadings");
   Square corr = Square::identity(k);

@@ -14,7 +14,7 @@ class FrechetStates final : public States {
   }
 
   void move_to(const Thresholds& thresholds) {
-    constexpr double kMostValues = 5e7;
+    constexpr double kMaxValues = 5e7;
     entries_.resize(thresholds.values.size());
     distinct_.clear();
     distinct_.reserve(entries_.size());
@@ -23,8 +23,8 @@ class FrechetStates final : public States {
       if (k == 0 || x.u != distinct_.back().u || x.v != distinct_.back().v) distinct_.push_back(x);
       entries_[k] = distinct_.size() - 1;
     }
-    require<TooLarge>(double(distinct_.size()) * double(m_) <= kMostValues, "the latent states need ", distinct_.size(),
-                      " thresholds times m = ", m_, " values, and the limit is ", kMostValues,
+    require<TooLarge>(double(distinct_.size()) * double(m_) <= kMaxValues, "the latent states need ", distinct_.size(),
+                      " thresholds times m = ", m_, " values, and the limit is ", kMaxValues,
                       "; use a lower m, or Monte Carlo");
     below_.resize(distinct_.size() * (m_ + 1));
     above_.resize(below_.size());

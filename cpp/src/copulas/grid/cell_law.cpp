@@ -10,7 +10,7 @@ namespace bfcopula::detail {
 
 namespace {
 
-constexpr double kMostEntries = 5e7;
+constexpr double kMaxEntries = 5e7;
 
 Probability grid_line(std::size_t line, std::size_t degree) {
   return {double(line) / double(degree), double(degree - line) / double(degree)};
@@ -42,8 +42,8 @@ CellLaw cells_from_states(const Model& model, const Degrees& degrees) {
   // Only rounding is left at this step, and the orthants on the grid's diagonal confirm it.
   const Resolution resolution{0.7, 1e-15};
   const Latent latent = model.latent(lines, resolution);
-  require<TooLarge>(double(latent.size()) * double(lines.values.size()) <= kMostEntries, "the target's ", latent.size(),
-                    " states by ", lines.values.size(), " grid lines exceed the limit of ", kMostEntries,
+  require<TooLarge>(double(latent.size()) * double(lines.values.size()) <= kMaxEntries, "the target's ", latent.size(),
+                    " states by ", lines.values.size(), " grid lines exceed the limit of ", kMaxEntries,
                     "; lower m, or take a marginal. Sampling has no such limit");
   std::vector<std::vector<Profile>> by_column(dim);
   CellLaw law;
@@ -156,11 +156,11 @@ CellLaw Model::cells(const Degrees& degrees) const {
   constexpr double kSmallGrid = 1000;
   const double size = grid_size(degrees);
   // States that hold groups do not give each column's law.
-  if (has_latent_state() && (size > kMostCells || (dim_ > 2 && size > kSmallGrid)) &&
+  if (has_latent_state() && (size > kMaxCells || (dim_ > 2 && size > kSmallGrid)) &&
       !latent({dim_, std::vector<Probability>(dim_, Probability::of(0.5))}, {}).has_groups())
     return cells_from_states(*this, degrees);
-  require<TooLarge>(size <= kMostCells && size * double(dim_) <= kMostEntries, "the target's grid has ", size,
-                    " cells, and the limit is ", kMostCells,
+  require<TooLarge>(size <= kMaxCells && size * double(dim_) <= kMaxEntries, "the target's grid has ", size,
+                    " cells, and the limit is ", kMaxCells,
                     "; lower m, or take a marginal. Sampling has no such limit");
   prepare();
   const std::vector<Estimate> masses =
@@ -270,10 +270,10 @@ double CellLaw::cell_count() const {
 CellList CellLaw::listed(const char* purpose) const {
   const double visits = cell_count();
   const double size = grid_size(degrees);
-  const bool dense = size <= kMostCells && size <= visits;
+  const bool dense = size <= kMaxCells && size <= visits;
   const double count = dense ? size : visits;
-  require<TooLarge>(count <= kMostCells && count * double(dim()) <= kMostEntries && visits <= 2e9, purpose,
-                    " needs up to ", std::max(count, visits), " grid cells listed, and the limit is ", kMostCells,
+  require<TooLarge>(count <= kMaxCells && count * double(dim()) <= kMaxEntries && visits <= 2e9, purpose,
+                    " needs up to ", std::max(count, visits), " grid cells listed, and the limit is ", kMaxCells,
                     ". Use the independent base, a lower m or fewer columns; sampling has no such limit");
   Vector grid(dense ? static_cast<std::size_t>(size) : 0);
   CellList list;
@@ -316,7 +316,7 @@ Degrees checked_degrees(const Degrees& m, std::size_t dim) {
 
 Thresholds grid_lines(const Degrees& degrees) {
   const std::size_t levels = *std::max_element(degrees.begin(), degrees.end());
-  require<TooLarge>(double(levels) * double(degrees.size()) <= kMostEntries, "the target's grid is too fine; lower m");
+  require<TooLarge>(double(levels) * double(degrees.size()) <= kMaxEntries, "the target's grid is too fine; lower m");
   Thresholds lines{degrees.size(), {}};
   for (std::size_t level = 1; level <= levels; ++level) {
     for (const std::size_t degree : degrees) lines.values.push_back(grid_line(std::min(level, degree), degree));

@@ -9,7 +9,7 @@ namespace bfcopula::detail {
 
 constexpr std::size_t kLargestDegree = 10000000;
 /// The most cells that are ever listed one by one.
-constexpr std::size_t kMostCells = 1000000;
+constexpr std::size_t kMaxCells = 1000000;
 
 /// One coordinate's law over a run of cells.
 struct Profile {
@@ -51,7 +51,7 @@ struct CellLaw {
   CellLaw regridded(const Degrees& new_degrees) const;
   /// An upper bound on the number of cells with mass.
   double cell_count() const;
-  /// Refuses more than kMostCells. `purpose` says what needed the list.
+  /// Refuses more than kMaxCells. `purpose` says what needed the list.
   CellList listed(const char* purpose) const;
 
   Degrees degrees;

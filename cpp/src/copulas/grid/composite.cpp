@@ -18,7 +18,7 @@ namespace bfcopula::detail {
 namespace {
 
 /// Pricing without simulation takes one convolution for each block.
-constexpr std::size_t kMostLatentBlocks = 100000;
+constexpr std::size_t kMaxLatentBlocks = 100000;
 /// The base is asked for about this many values at a time.
 constexpr std::size_t kBatchValues = 16384;
 
@@ -232,12 +232,11 @@ class Composite final : public Model {
   }
 
   std::optional<PairRule> pair_rule(double step) const override {
-    constexpr double kMostNodes = 5e6;
+    constexpr double kMaxNodes = 5e6;
     if (product_) return grid().pair_rule(step);
     const std::optional<PairRule> inner = base().pair_rule(step);
-    if (!inner || double(degrees()[0]) * double(degrees()[1]) > kMostCells ||
-        double(inner->weights.size()) * double(list().masses.size() + 10 * (degrees()[0] + degrees()[1])) >
-            kMostNodes) {
+    if (!inner || double(degrees()[0]) * double(degrees()[1]) > kMaxCells ||
+        double(inner->weights.size()) * double(list().masses.size() + 10 * (degrees()[0] + degrees()[1])) > kMaxNodes) {
       return std::nullopt;
     }
     const Points nodes = inner->points.view();
@@ -277,7 +276,7 @@ class Composite final : public Model {
       bool has = false;
       within_limits([&] {
         has =
-            product_ ? law().blocks() <= kMostLatentBlocks : has_composite_states(model_of(target_), base(), degrees());
+            product_ ? law().blocks() <= kMaxLatentBlocks : has_composite_states(model_of(target_), base(), degrees());
       });
       return has;
     });

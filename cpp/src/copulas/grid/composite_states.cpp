@@ -12,10 +12,10 @@ namespace bfcopula::detail {
 namespace {
 
 /// States times columns. At this size a loss law takes a second or two, and a price some fifty times as long.
-constexpr double kMostPricedPairs = 6e7;
+constexpr double kMaxPricedPairs = 6e7;
 /// The same for a rule that has been refined, and the size of the target's table.
-constexpr double kMostRefinedPairs = 2e9;
-constexpr double kMostCellChances = 5e7;
+constexpr double kMaxRefinedPairs = 2e9;
+constexpr double kMaxCellChances = 5e7;
 
 /// The target's states, and what the base is asked about each cell.
 struct CellsGivenState {
@@ -37,8 +37,8 @@ struct CellsGivenState {
 
 CellsGivenState cells_given_state(const Latent& target, std::size_t dim, std::size_t cells) {
   const std::size_t size = target.size();
-  require<TooLarge>(double(size) * double(cells * dim) <= kMostCellChances, "the target's ", size, " states by ",
-                    cells * dim, " cells exceed the limit of ", kMostCellChances, "; lower m, or use Monte Carlo");
+  require<TooLarge>(double(size) * double(cells * dim) <= kMaxCellChances, "the target's ", size, " states by ",
+                    cells * dim, " cells exceed the limit of ", kMaxCellChances, "; lower m, or use Monte Carlo");
   CellsGivenState table{dim, cells, {}, {}, target.all_are(StateKind::finite), Vector(cells * dim * size), {}};
   for (const auto& states : target.parts) {
     const std::size_t count = states->size();
@@ -201,14 +201,14 @@ bool has_composite_states(const Model& target, const Model& base, const Degrees&
   const PartStates parts(target, base, degrees, typical, Resolution::aiming_at(1e-6, 1e-12));
   const auto cells = double(*std::max_element(degrees.begin(), degrees.end()) * degrees.size());
   if (parts.target.has_groups() || parts.base.has_groups()) return false;
-  return parts.work <= kMostPricedPairs && 4 * double(parts.target.size()) * cells <= kMostCellChances;
+  return parts.work <= kMaxPricedPairs && 4 * double(parts.target.size()) * cells <= kMaxCellChances;
 }
 
 Latent composite_states(const Model& target, const Model& base, const Degrees& degrees, const Thresholds& thresholds,
                         const Resolution& resolution) {
   PartStates parts(target, base, degrees, thresholds, resolution);
-  require<TooLarge>(parts.work <= std::min(kMostRefinedPairs, kMostCellChances * double(degrees.size())),
-                    "the target's ", parts.target.size(), " states by the base's ", parts.base.size(),
+  require<TooLarge>(parts.work <= std::min(kMaxRefinedPairs, kMaxCellChances * double(degrees.size())), "the target's ",
+                    parts.target.size(), " states by the base's ", parts.base.size(),
                     " are too many; raise tol, lower m, or use Monte Carlo");
   const auto table = std::make_shared<CellsGivenState>(
       cells_given_state(parts.target, degrees.size(), *std::max_element(degrees.begin(), degrees.end())));

@@ -67,7 +67,7 @@ class Tabulator {
 
  private:
   static constexpr int kFirstPieces = 32;
-  static constexpr std::size_t kMostKnots = 20000;
+  static constexpr std::size_t kMaxKnots = 20000;
   static constexpr double kSlopeTolerance = 1e-8;
   /// Below this share of u, rounding in the values would spoil a piece's slope by more than kTableSlack allows.
   static constexpr double kNarrowest = 0x1p-27;
@@ -81,7 +81,7 @@ class Tabulator {
   }
 
   void extend_to(double u) {
-    require<TooLarge>(knots_.size() < kMostKnots, "the distortion is too rough for a table of ", kMostKnots,
+    require<TooLarge>(knots_.size() < kMaxKnots, "the distortion is too rough for a table of ", kMaxKnots,
                       " knots; give its values at points of your choice");
     Knot left = knots_.back();
     const double width = u - left.u;

@@ -9,7 +9,7 @@ namespace bfcopula::detail {
 
 namespace {
 
-constexpr double kMostChances = 1e8;
+constexpr double kMaxChances = 1e8;
 /// A sector of many names reveals its factor, and so tells up to twice as much of the outer state as the one indicator
 /// for which that state's nodes are placed.
 constexpr double kRevealedStep = 0.7;
@@ -37,7 +37,7 @@ Latent grouped(const Latent& outer, const Indices& inner_sizes,
                const std::function<void(const States&, std::vector<Group>&)>& fill) {
   const double size =
       double(outer.size()) * double(std::accumulate(inner_sizes.begin(), inner_sizes.end(), std::size_t{0}));
-  require<TooLarge>(size <= kMostChances, "the sectors' states need ", size, " values, and the limit is ", kMostChances,
+  require<TooLarge>(size <= kMaxChances, "the sectors' states need ", size, " values, and the limit is ", kMaxChances,
                     "; use Monte Carlo");
   Latent out;
   out.neglected = outer.neglected;
@@ -204,7 +204,7 @@ Latent cell_chances(const CellLaw& cells) {
 NodeChances node_chances(const Model& across, double information, const Resolution& resolution) {
   // The factors' own law is first taken to be as sharp as under a loading of 0.9, and at last as under 0.999.
   constexpr double kLeastOwnInformation = 6;
-  constexpr double kMostOwnInformation = 500;
+  constexpr double kMaxOwnInformation = 500;
   const double neglect = resolution.neglect / 2 / double(across.dim());
   const auto nodes_for = [&](double own) {
     return normal_nodes(resolution.step / std::sqrt(own + information), neglect);
@@ -215,7 +215,7 @@ NodeChances node_chances(const Model& across, double information, const Resoluti
   NodeChances rule;
   bool smooth = false;
   double last_miss = kInfinity;
-  for (double own = kLeastOwnInformation; across.has_density() && !smooth && own < kMostOwnInformation; own *= 4) {
+  for (double own = kLeastOwnInformation; across.has_density() && !smooth && own < kMaxOwnInformation; own *= 4) {
     rule = nodes_for(own);
     const double miss = weight_by_density(across, outer, rule);
     smooth = miss <= resolution.aliasing() + 2 * resolution.neglect + 1e-13;

@@ -14,8 +14,8 @@ namespace {
 /// Beyond this a name's chance is so steep in its factor that evenly spaced nodes cannot follow it.
 constexpr double kSteepestListedLoading = 0.999;
 /// Listing more cells than this, or for longer, is slower than simulating.
-constexpr double kMostListedCells = 4096;
-constexpr double kMostListingNanoseconds = 1e9;
+constexpr double kMaxListedCells = 4096;
+constexpr double kMaxListingNanoseconds = 1e9;
 
 class NormalNodeStates final : public States {
  public:
@@ -167,8 +167,8 @@ SectorStates::Source SectorStates::source() const {
       return across.latent(middle, {2, 0.01}).has_groups() ? Source::none : Source::states;
     }
     const double cells = std::pow(double(layout_.names->degree), double(across.dim()));
-    return cells > 0 && cells <= kMostListedCells && cells * across.cost() <= kMostListingNanoseconds ? Source::cells
-                                                                                                      : Source::none;
+    return cells > 0 && cells <= kMaxListedCells && cells * across.cost() <= kMaxListingNanoseconds ? Source::cells
+                                                                                                    : Source::none;
   });
 }
 
@@ -227,7 +227,7 @@ Latent SectorStates::listed(const Thresholds& thresholds, const Resolution& reso
 }
 
 std::shared_ptr<const SampledStates> SectorStates::drawn(const Thresholds& thresholds) const {
-  constexpr double kMostTabled = 3e7;
+  constexpr double kMaxTabled = 3e7;
   if (!takes_drivers(model_of(layout_.across))) return nullptr;
   if (!layout_.names->loadings.empty()) return drawn_normal_states(layout_, thresholds);
   auto states = std::make_shared<TabledStates>();
@@ -237,7 +237,7 @@ std::shared_ptr<const SampledStates> SectorStates::drawn(const Thresholds& thres
     const Thresholds own = layout_.thresholds_of(s, thresholds);
     const std::shared_ptr<const States> inner = intervals_of(s, own);
     tabled += double(inner->size()) * double(own.dim);
-    if (tabled > kMostTabled) return nullptr;
+    if (tabled > kMaxTabled) return nullptr;
     states->add_sector(layout_.members[s], *inner, own);
     edges.push_back(edges_of(inner->weights));
   }

@@ -37,12 +37,12 @@ class Sectors final : public Model {
         layout_(within, sector_, across),
         states_(layout_),
         density_(layout_, states_) {
-    constexpr std::size_t kMostJoinedSectors = 1000;
+    constexpr std::size_t kMaxJoinedSectors = 1000;
     const std::string joint = layout_.across.family();
     if (layout_.count() == 1 || joint == "comonotonic") {
       same_ = within;
     } else if (!layout_.names->loadings.empty() && (joint == "gaussian" || joint == "independence") &&
-               layout_.count() <= kMostJoinedSectors) {
+               layout_.count() <= kMaxJoinedSectors) {
       same_ = joined_gaussian(layout_);
     }
   }

@@ -18,7 +18,7 @@ using Words = xsimd::batch<std::uint64_t>;
 using std::size_t;
 
 constexpr size_t kLanes = Batch::size;
-static_assert(kLanes <= kMostLanes);
+static_assert(kLanes <= kMaxLanes);
 constexpr double kNotDone = std::numeric_limits<double>::quiet_NaN();
 constexpr double kMinusInfinity = -std::numeric_limits<double>::infinity();
 constexpr std::uint64_t kBitsOfOne = 0x3FF0000000000000ULL;

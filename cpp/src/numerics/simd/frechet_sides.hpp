@@ -11,7 +11,7 @@ struct FrechetSides {
   /// Row r's sides are listed in `list`, from starts[r] up to starts[r + 1].
   const std::uint32_t* starts;
   const std::uint32_t* list;
-  /// The room for one side's states, a multiple of kMostLanes.
+  /// The room for one side's states, a multiple of kMaxLanes.
   std::size_t stride;
   /// [side][stride].
   const double* factors;

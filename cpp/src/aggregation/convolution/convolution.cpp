@@ -1,0 +1,82 @@
+#include "aggregation/convolution/convolution.hpp"
+
+#include "aggregation/convolution/convolution_tree.hpp"
+#include "aggregation/convolution/fold.hpp"
+#include "aggregation/convolution/state_chunks.hpp"
+#include "aggregation/convolution/two_point.hpp"
+
+namespace bfcopula::detail {
+
+namespace {
+
+/// What Kernels::add_weighted does, for laws that each have their own window.
+void add_windows(const std::vector<WindowPmf>& laws, const double* first, const double* second, Vector& sums) {
+  for (std::size_t s = 0; s < laws.size(); ++s) {
+    for (std::size_t k = 0; k < laws[s].pmf.size(); ++k) {
+      sums[2 * (laws[s].low + k)] += first[s] * laws[s].pmf[k];
+      sums[2 * (laws[s].low + k) + 1] += second[s] * laws[s].pmf[k];
+    }
+  }
+}
+
+}  // namespace
+
+double cutoff_for(const Latent& latent, const Lattice& lattice, double weight_over_mean) {
+  return std::max(1e-300, 0.03 * latent.neglected / double(lattice.top + 1) / std::clamp(weight_over_mean, 1e-6, 1.0));
+}
+
+void PmfMixer::add(const Latent& latent, const Chunk& chunk, Vector& sums) {
+  const std::size_t n = lattice_.losses.size();
+  const std::size_t lanes = kernels().lanes;
+  const ConvolutionTree tree(lattice_, cutoff_for(latent, lattice_));
+  if (!laws_) laws_.emplace(lattice_);
+  below_.resize(std::max(below_.size(), n * chunk.stride()));
+  above_.resize(below_.size());
+  chunk.conditional(0, n, below_.data(), above_.data());
+  for (std::size_t group = 0; group < chunk.count; group += lanes) {
+    const std::size_t here = std::min(lanes, chunk.count - group);
+    double weights[2][kMaxLanes] = {};
+    for (std::size_t s = 0; s < here; ++s) {
+      weights[0][s] = chunk.weight(group + s);
+      weights[1][s] = chunk.check_weight(group + s);
+    }
+    const double cutoff = cutoff_for(latent, lattice_, double(latent.size()) * chunk.heaviest_near(group));
+    const auto laws_of = [&](std::size_t first, std::size_t end) -> const LaneLaws& {
+      laws_->reset();
+      laws_->add({lattice_.losses.data(), &below_[group], &above_[group], chunk.stride(), n}, first, end, cutoff);
+      return laws_->view;
+    };
+    if (tree.pays()) {
+      add_windows(tree.laws(here, laws_of), weights[0], weights[1], sums);
+    } else {
+      kernels().add_weighted(laws_of(0, n), weights[0], weights[1], sums.data());
+    }
+  }
+}
+
+LatticePmf& PmfMixer::mix(const Latent& latent) {
+  if (lattice_.is_random || latent.has_groups()) return law_ = folded_pmf(latent, lattice_);
+  const std::size_t points = lattice_.top + 1;
+  const ChunkPlan plan(latent, lattice_.losses.size(), convolution_work(lattice_), 2 * points);
+  const auto add_slab = [&](PmfMixer& space, std::size_t slab, Vector& sums) {
+    plan.visit_slab(slab, [&](const Chunk& chunk, Vector& own) { space.add(latent, chunk, own); }, sums);
+  };
+  if (plan.slabs == 1) {
+    sums_.assign(2 * points, 0);
+    add_slab(*this, 0, sums_);
+  } else {
+    sums_ = parallel_sum(plan.slabs, 2 * points, [&](std::size_t slab, Vector& sums) {
+      PmfMixer own(lattice_);
+      add_slab(own, slab, sums);
+    });
+  }
+  law_.pmf.resize(points);
+  law_.check.resize(points);
+  for (std::size_t point = 0; point < points; ++point) {
+    law_.pmf[point] = sums_[2 * point];
+    law_.check[point] = sums_[2 * point + 1];
+  }
+  return law_;
+}
+
+}  // namespace bfcopula::detail

@@ -1,0 +1,44 @@
+// Loss laws from the latent-state contract: a weighted sum, over the states, of convolutions of the names
+// (Laurent and Gregory, 2005).
+#pragma once
+
+#include <optional>
+
+#include "aggregation/convolution/state_chunks.hpp"
+#include "aggregation/convolution/two_point.hpp"
+#include "copulas/latent.hpp"
+
+namespace bfcopula::detail {
+
+struct LatticePmf {
+  Vector pmf;
+  /// The same under the coarser rule.
+  Vector check;
+};
+
+/// Mixes laws on one lattice, and keeps its space from one latent state to the next.
+class PmfMixer {
+ public:
+  explicit PmfMixer(const Lattice& lattice) : lattice_(lattice) {}
+  /// The result holds until the next call.
+  LatticePmf& mix(const Latent& latent);
+
+ private:
+  void add(const Latent& latent, const Chunk& chunk, Vector& sums);
+
+  const Lattice& lattice_;
+  AlignedVector below_;
+  AlignedVector above_;
+  std::optional<TwoPointPmfs> laws_;
+  Vector sums_;
+  LatticePmf law_;
+};
+
+inline LatticePmf mix_convolutions(const Latent& latent, const Lattice& lattice) {
+  return std::move(PmfMixer(lattice).mix(latent));
+}
+
+/// Trimming drops a small part of what the states have already left out. A light state can spare more of its law.
+double cutoff_for(const Latent& latent, const Lattice& lattice, double weight_over_mean = 1);
+
+}  // namespace bfcopula::detail

@@ -1,0 +1,73 @@
+#include "aggregation/convolution/convolution_tree.hpp"
+
+#include <numeric>
+
+#include "numerics/parallel.hpp"
+
+namespace bfcopula::detail {
+
+namespace {
+
+/// Two laws are worth convolving once each has about as many names as points, which takes more names the larger
+/// their losses are.
+std::size_t names_in_leaf(const Lattice& lattice) {
+  double squares = 0;
+  for (const LatticeLoss loss : lattice.losses)
+    squares += loss.step < lattice.top ? square(double(loss.step) + loss.split) : 0;
+  return static_cast<std::size_t>(std::clamp(32 * squares / double(lattice.losses.size()), 256.0, 1e9));
+}
+
+WindowPmf lane_of(const LaneLaws& laws, std::size_t lane) {
+  const std::size_t lanes = kernels().lanes;
+  WindowPmf law{laws.low, Vector(laws.high + 1 - laws.low)};
+  for (std::size_t k = 0; k < law.pmf.size(); ++k) law.pmf[k] = laws.pmf[(laws.low + k) * lanes + lane];
+  return law;
+}
+
+}  // namespace
+
+ConvolutionTree::ConvolutionTree(const Lattice& lattice, double cutoff)
+    : names_(lattice.losses.size()), top_(lattice.top), leaf_names_(names_in_leaf(lattice)), cutoff_(cutoff) {}
+
+std::vector<WindowPmf> ConvolutionTree::branch(std::size_t first, std::size_t end, std::size_t states,
+                                               const Leaf& leaf) const {
+  std::vector<WindowPmf> laws(states);
+  if (end - first <= leaf_names_) {
+    const LaneLaws& together = leaf(first, end);
+    for (std::size_t s = 0; s < states; ++s) laws[s] = lane_of(together, s);
+  } else {
+    const std::size_t middle = (first + end) / 2;
+    const std::vector<WindowPmf> earlier = branch(first, middle, states, leaf);
+    const std::vector<WindowPmf> later = branch(middle, end, states, leaf);
+    for (std::size_t s = 0; s < states; ++s) laws[s] = sum_of(earlier[s], later[s]);
+  }
+  for (WindowPmf& law : laws) trim(law);
+  return laws;
+}
+
+WindowPmf ConvolutionTree::sum_of(const WindowPmf& a, const WindowPmf& b) const {
+  constexpr std::size_t kPointsBetweenChecks = 2048;
+  Vector padded(b.pmf.size() + 2 * kLinePadding);
+  std::copy(b.pmf.begin(), b.pmf.end(), padded.begin() + kLinePadding);
+  Vector pmf(a.pmf.size() + b.pmf.size() - 1 + kLinePadding);
+  for (std::size_t first = 0; first < a.pmf.size(); first += kPointsBetweenChecks) {
+    checkpoint();
+    kernels().add_convolution(&a.pmf[first], std::min(kPointsBetweenChecks, a.pmf.size() - first),
+                              &padded[kLinePadding], b.pmf.size(), &pmf[first]);
+  }
+  // The top point absorbs all beyond it.
+  const std::size_t low = std::min(a.low + b.low, top_);
+  const std::size_t size = std::min(pmf.size() - kLinePadding, top_ + 1 - low);
+  pmf[size - 1] = std::accumulate(pmf.rbegin(), pmf.rend() - std::ptrdiff_t(size - 1), 0.0);
+  pmf.resize(size);
+  return {low, std::move(pmf)};
+}
+
+void ConvolutionTree::trim(WindowPmf& law) const {
+  while (law.pmf.size() > 1 && law.pmf.back() < cutoff_) law.pmf.pop_back();
+  const auto kept = std::find_if(law.pmf.begin(), law.pmf.end() - 1, [this](double mass) { return mass >= cutoff_; });
+  law.low += std::size_t(kept - law.pmf.begin());
+  law.pmf.erase(law.pmf.begin(), kept);
+}
+
+}  // namespace bfcopula::detail

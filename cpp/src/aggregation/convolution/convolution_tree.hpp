@@ -1,0 +1,42 @@
+// The conditional laws of a very large pool. Each spreads over about sqrt(names) points, so convolving the pool's
+// halves costs n log n, where adding one name at a time costs n^1.5 or more.
+#pragma once
+
+#include <functional>
+
+#include "aggregation/convolution/lattice.hpp"
+
+namespace bfcopula::detail {
+
+/// One state's law, which is zero outside the points that `pmf` covers, from `low` on.
+struct WindowPmf {
+  std::size_t low = 0;
+  Vector pmf;
+};
+
+class ConvolutionTree {
+ public:
+  /// The laws of the names from `first` to before `end`, with a state in each lane.
+  using Leaf = std::function<const LaneLaws&(std::size_t first, std::size_t end)>;
+
+  /// End points whose mass is under `cutoff` are dropped.
+  ConvolutionTree(const Lattice& lattice, double cutoff);
+
+  /// Whether the pool is large enough to gain.
+  bool pays() const { return names_ > 2 * leaf_names_ && top_ > 4 * leaf_names_; }
+  /// The whole pool's law in each of the first `states` lanes.
+  std::vector<WindowPmf> laws(std::size_t states, const Leaf& leaf) const { return branch(0, names_, states, leaf); }
+  WindowPmf sum_of(const WindowPmf& a, const WindowPmf& b) const;
+  void trim(WindowPmf& law) const;
+  double cutoff() const { return cutoff_; }
+
+ private:
+  std::vector<WindowPmf> branch(std::size_t first, std::size_t end, std::size_t states, const Leaf& leaf) const;
+
+  std::size_t names_;
+  std::size_t top_;
+  std::size_t leaf_names_;
+  double cutoff_;
+};
+
+}  // namespace bfcopula::detail

@@ -1,0 +1,283 @@
+#include "aggregation/convolution/fold.hpp"
+
+#include <map>
+#include <numeric>
+
+#include "aggregation/convolution/conditional_convolution.hpp"
+
+namespace bfcopula::detail {
+
+namespace {
+
+/// Lends states to a Latent, so that they can be shared out in chunks.
+class LentStates final : public States {
+ public:
+  explicit LentStates(const States& own) : own_(own) {
+    weights = own.weights;
+    check_weights = own.check_weights;
+    share = own.share;
+    rate_scale = own.rate_scale;
+  }
+  void conditional(std::size_t level, std::size_t first, std::size_t count, std::size_t stride, double* below,
+                   double* above) const override {
+    own_.conditional(level, first, count, stride, below, above);
+  }
+  void rates(std::size_t level, std::size_t first, std::size_t count, std::size_t stride, double* out) const override {
+    own_.rates(level, first, count, stride, out);
+  }
+
+ private:
+  const States& own_;
+};
+
+/// One group's laws in each of its inner states. Outer parts that share inner states share these.
+struct InnerPmfs {
+  InnerPmfs(const Group& group, const OutcomeTable& table, const Lattice& lattice, const ConvolutionTree& tree)
+      : names(table, lattice.top, group.columns),
+        latent(std::make_unique<LentStates>(*group.states)),
+        laws(latent.size()) {
+    sum_over_chunks(latent, kOneGroupOfLanes, names.work, 1, [&](std::size_t /*width*/) {
+      return [&, walk = ConditionalConvolution(names)](const Chunk& chunk, Vector& /*sums*/) mutable {
+        walk.run(chunk, tree.cutoff());
+        for (std::size_t s = 0; s < chunk.count; ++s) tree.trim(laws[chunk.first + s] = walk.law(s));
+      };
+    });
+    for (const WindowPmf& law : laws) points = std::max(points, law.low + law.pmf.size());
+  }
+
+  WindowPmf mixed(const Vector& chances, std::size_t j, const ConvolutionTree& tree) const {
+    WindowPmf sum{0, Vector(points)};
+    for (std::size_t k = 0; k < laws.size(); ++k) {
+      const double chance = chances[j * laws.size() + k];
+      if (chance <= tree.cutoff()) continue;
+      double* target = &sum.pmf[laws[k].low];
+      for (const double mass : laws[k].pmf) *target++ += chance * mass;
+    }
+    tree.trim(sum);
+    return sum;
+  }
+
+  NameSet names;
+  Latent latent;
+  std::vector<WindowPmf> laws;
+  std::size_t points = 1;
+  /// Where this group's payoffs, as [payoff][inner state][point], start among all the groups'.
+  std::size_t offset = 0;
+  /// What an outer part adds to the inner weights or rates.
+  const States* outer = nullptr;
+};
+
+class Fold {
+ public:
+  Fold(const Latent& latent, const Lattice& lattice, bool trims)
+      : latent_(latent),
+        lattice_(lattice),
+        table_(outcomes_of(lattice)),
+        all_(*table_, lattice.top),
+        tree_(lattice, trims ? cutoff_for(latent, lattice) : 0) {
+    for (const auto& part : latent.parts) {
+      if (part->groups.empty()) flat_.parts.push_back(std::make_unique<LentStates>(*part));
+      for (std::size_t j = 0; j < part->size() && !part->groups.empty(); ++j) outer_states_.emplace_back(part.get(), j);
+      for (const Group& group : part->groups) {
+        const auto [found, is_new] = places_.emplace(group.states.get(), inner_.size());
+        if (is_new) inner_.emplace_back(group, *table_, lattice, tree_).outer = part.get();
+      }
+    }
+  }
+
+  LatticePmf law() const {
+    const std::size_t points = lattice_.top + 1;
+    const auto add = [points](const WindowPmf& law, double weight, bool check, Vector& sums) {
+      for (std::size_t k = 0; k < law.pmf.size(); ++k) sums[(check ? points : 0) + law.low + k] += weight * law.pmf[k];
+    };
+    Vector sums = over_outer_states(2 * points, [&](const States& part, std::size_t j, Vector& own) {
+      WindowPmf law = joined(part, j, false);
+      add(law, part.weight(j), false, own);
+      if (part.check_weight(j) == 0) return;
+      if (!part.groups[0].check_chances.empty()) law = joined(part, j, true);
+      add(law, part.check_weight(j), true, own);
+    });
+    add_flat(sums, 1, false, [&](const Chunk& chunk, ConditionalConvolution& walk, Vector& own) {
+      for (std::size_t s = 0; s < chunk.count; ++s) {
+        const WindowPmf law = walk.law(s);
+        add(law, chunk.weight(s), false, own);
+        add(law, chunk.check_weight(s), true, own);
+      }
+    });
+    const auto middle = sums.begin() + std::ptrdiff_t(points);
+    return {{sums.begin(), middle}, {middle, sums.end()}};
+  }
+
+  Vector effects(const std::vector<Vector>& payoffs, Effect effect) {
+    const std::size_t n = table_->names.size();
+    Vector sums(payoffs.size() * n);
+    add_flat(sums, 1 + 3 * double(payoffs.size()), true,
+             [&](const Chunk& chunk, ConditionalConvolution& walk, Vector& own) {
+               for (std::size_t p = 0; p < payoffs.size(); ++p) {
+                 const auto payoff_of = [&](std::size_t /*state*/) { return payoffs[p].data(); };
+                 walk.add_effects(chunk, payoff_of, effect, chunk.states->rate_scale, &own[p * n]);
+               }
+             });
+    std::size_t size = 0;
+    for (InnerPmfs& group : inner_) {
+      group.offset = size;
+      size += payoffs.size() * group.laws.size() * (group.names.reach + 1);
+    }
+    require<TooLarge>(size <= 250000000, "the sectors' payoffs need ", size,
+                      " values, and the limit is 250000000; use a larger unit, or Monte Carlo");
+    const Vector inner_payoffs = over_outer_states(size, [&](const States& part, std::size_t j, Vector& own) {
+      pass_down(part, j, payoffs, effect == Effect::derivative ? part.weights[j] : part.weight(j), own);
+    });
+    for (const InnerPmfs& group : inner_) add_group_effects(group, inner_payoffs, effect, sums);
+    return sums;
+  }
+
+ private:
+  const InnerPmfs& inner_of(const Group& group) const { return inner_[places_.at(group.states.get())]; }
+
+  /// Outer states are dealt to slabs by the size of the work alone, so the sum does not depend on the threads.
+  Vector over_outer_states(std::size_t size,
+                           const std::function<void(const States&, std::size_t, Vector&)>& visit) const {
+    const double work = double(outer_states_.size()) * square(double(lattice_.top + 1));
+    const auto slabs = static_cast<std::size_t>(std::clamp(std::min(work / 1e7, 2e7 / double(size + 1)), 1.0, 16.0));
+    return parallel_sum(slabs, size, [&](std::size_t slab, Vector& sums) {
+      for (std::size_t k = slab; k < outer_states_.size(); k += slabs)
+        visit(*outer_states_[k].first, outer_states_[k].second, sums);
+    });
+  }
+
+  static void add_to(Vector& sums, const Vector& more) {
+    std::transform(sums.begin(), sums.end(), more.begin(), sums.begin(), std::plus<>());
+  }
+
+  void add_flat(Vector& sums, double laws, bool keep,
+                const std::function<void(const Chunk&, ConditionalConvolution&, Vector&)>& visit) const {
+    if (flat_.size() == 0) return;
+    add_to(sums,
+           sum_over_chunks(flat_, kOneGroupOfLanes, laws * all_.work / 8, sums.size(), [&](std::size_t /*width*/) {
+             return [&, walk = ConditionalConvolution(all_)](const Chunk& chunk, Vector& own) mutable {
+               const double cutoff = cutoff_for(latent_, lattice_, double(flat_.size()) * chunk.heaviest_near(0));
+               walk.run(chunk, tree_.cutoff() > 0 ? cutoff : 0, keep);
+               visit(chunk, walk, own);
+             };
+           }));
+  }
+
+  WindowPmf joined(const States& part, std::size_t j, bool check) const {
+    WindowPmf sum{0, {1}};
+    for (const Group& group : part.groups) {
+      sum = tree_.sum_of(inner_of(group).mixed(check ? group.check_chances : group.chances, j, tree_), sum);
+      tree_.trim(sum);
+    }
+    return sum;
+  }
+
+  /// E value(x + a draw from the law), for `count` points x from 0. The value is level beyond its end.
+  Vector shifted_means(const Vector& value, const WindowPmf& law, std::size_t count) const {
+    const std::size_t span = law.pmf.size() - 1;
+    Vector padded(count + span + 2 * kLinePadding);
+    for (std::size_t k = 0; k < count + span; ++k)
+      padded[kLinePadding + k] = value[std::min(law.low + k, value.size() - 1)];
+    const Vector reversed(law.pmf.rbegin(), law.pmf.rend());
+    // Each piece of the law meets only the stretch of the value that lands on a wanted point.
+    constexpr std::size_t kPiece = 128;
+    Vector out(count);
+    Vector piece(count + 2 * kPiece + kLinePadding);
+    for (std::size_t first = 0; first <= span; first += kPiece) {
+      const std::size_t here = std::min(kPiece, span + 1 - first);
+      std::fill(piece.begin(), piece.end(), 0.0);
+      kernels().add_convolution(&reversed[first], here, &padded[kLinePadding + span + 1 - first - here],
+                                count + here - 1, piece.data());
+      for (std::size_t x = 0; x < count; ++x) out[x] += piece[x + here - 1];
+    }
+    return out;
+  }
+
+  /// Adds, for each group and inner state, the payoff's mean given that group's loss and this outer state.
+  void pass_down(const States& part, std::size_t j, const std::vector<Vector>& payoffs, double weight,
+                 Vector& sums) const {
+    checkpoint();
+    std::vector<WindowPmf> mixed;
+    std::vector<WindowPmf> before{{0, {1}}};
+    for (const Group& group : part.groups) {
+      mixed.push_back(inner_of(group).mixed(group.chances, j, tree_));
+      tree_.trim(before.emplace_back(tree_.sum_of(mixed.back(), before.back())));
+    }
+    for (std::size_t p = 0; p < payoffs.size(); ++p) {
+      Vector value = payoffs[p];
+      for (std::size_t s = part.groups.size(); s-- > 0;) {
+        const InnerPmfs& group = inner_of(part.groups[s]);
+        const std::size_t states = group.laws.size();
+        const Vector own = shifted_means(value, before[s], group.points);
+        for (std::size_t k = 0; k < states; ++k) {
+          const double scale = weight * part.groups[s].chances[j * states + k];
+          double* target = &sums[group.offset + (p * states + k) * (group.names.reach + 1)];
+          for (std::size_t x = 0; scale > 0 && x < own.size(); ++x) target[x] += scale * own[x];
+        }
+        if (s == 0) break;
+        const std::size_t reach = before[s - 1].low + before[s - 1].pmf.size() + inner_of(part.groups[s - 1]).points;
+        value = shifted_means(value, mixed[s], std::min(reach, lattice_.top + 1));
+      }
+    }
+  }
+
+  void add_group_effects(const InnerPmfs& group, const Vector& inner_payoffs, Effect effect, Vector& sums) const {
+    const std::size_t n = table_->names.size();
+    const std::size_t points = group.names.reach + 1;
+    const std::size_t states = group.laws.size();
+    add_to(sums,
+           sum_over_chunks(group.latent, kOneGroupOfLanes, group.names.work, sums.size(), [&](std::size_t /*width*/) {
+             return [&, walk = ConditionalConvolution(group.names), row = Vector(points)](const Chunk& chunk,
+                                                                                          Vector& own) mutable {
+               walk.run(chunk, tree_.cutoff(), true);
+               for (std::size_t p = 0; p * n < own.size(); ++p) {
+                 const auto payoff_of = [&](std::size_t k) {
+                   const double* sum = &inner_payoffs[group.offset + (p * states + k) * points];
+                   for (std::size_t x = 0; x < points; ++x)
+                     row[x] = sum[std::min(x, group.points - 1)] / chunk.states->weight(k);
+                   return row.data();
+                 };
+                 walk.add_effects(chunk, payoff_of, effect, group.outer->rate_scale, &own[p * n]);
+               }
+             };
+           }));
+  }
+
+  const Latent& latent_;
+  const Lattice& lattice_;
+  std::shared_ptr<const OutcomeTable> table_;
+  NameSet all_;
+  ConvolutionTree tree_;
+  Latent flat_;
+  std::vector<std::pair<const States*, std::size_t>> outer_states_;
+  std::vector<InnerPmfs> inner_;
+  std::map<const States*, std::size_t> places_;
+};
+
+}  // namespace
+
+double mixture_work(const Latent& latent, const Lattice& lattice) {
+  const auto points = double(lattice.top + 1);
+  // A random loss has about an outcome for each point that it can reach, and a fixed one has three.
+  const double work = (double(lattice.losses.size()) + (lattice.is_random ? points / 3 : 0)) * (points / 2 + 20);
+  double sum = 0;
+  for (const auto& part : latent.parts) {
+    const auto groups = double(part->groups.size());
+    sum += double(part->size()) * (groups == 0 ? work : square(points) / 2);
+    for (const Group& group : part->groups)
+      sum += double(group.states->size()) * work / square(groups) / double(latent.parts.size());
+  }
+  return sum;
+}
+
+LatticePmf folded_pmf(const Latent& latent, const Lattice& lattice) {
+  require_affordable(latent.has_groups() ? mixture_work(latent, lattice) : 0, latent.size());
+  return Fold(latent, lattice, true).law();
+}
+
+Vector folded_adjoint(const Latent& latent, const Lattice& lattice, const std::vector<Vector>& payoffs, Effect effect) {
+  // A derivative needs the outcomes of a name that has almost no chance, so nothing is trimmed for it.
+  return Fold(latent, lattice, effect == Effect::loss_share).effects(payoffs, effect);
+}
+
+}  // namespace bfcopula::detail

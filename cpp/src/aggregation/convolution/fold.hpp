@@ -1,0 +1,19 @@
+// The general fold: convolve a group's names in each of its inner states, mix those laws given the outer state,
+// convolve the groups, and mix over the outer states. States without groups need only the first and last steps.
+#pragma once
+
+#include "aggregation/convolution/adjoint.hpp"
+#include "aggregation/convolution/convolution.hpp"
+
+namespace bfcopula::detail {
+
+/// As mix_convolutions, for any groups and severities.
+LatticePmf folded_pmf(const Latent& latent, const Lattice& lattice);
+
+/// As adjoint, for any groups and severities.
+Vector folded_adjoint(const Latent& latent, const Lattice& lattice, const std::vector<Vector>& payoffs, Effect effect);
+
+/// About how many operations a law takes, on the scale of kMaxOperations.
+double mixture_work(const Latent& latent, const Lattice& lattice);
+
+}  // namespace bfcopula::detail

@@ -1,0 +1,93 @@
+// Shares a latent state's states among SIMD lanes and threads.
+#pragma once
+
+#include "copulas/latent.hpp"
+#include "numerics/checks.hpp"
+#include "numerics/kernels.hpp"
+#include "numerics/parallel.hpp"
+
+namespace bfcopula::detail {
+
+constexpr double kMaxOperations = 2e13;
+/// Asking for this many values a state keeps each chunk to one group of lanes.
+constexpr std::size_t kOneGroupOfLanes = std::numeric_limits<std::size_t>::max();
+
+inline void require_affordable(double work, std::size_t states) {
+  require<TooLarge>(work <= kMaxOperations, "the exact method may need ", work, " operations for ", states,
+                    " states, and the limit is ", kMaxOperations, "; use a larger unit, or Monte Carlo");
+}
+
+/// A few consecutive states of one part.
+struct Chunk {
+  const States* states;
+  std::size_t first;
+  std::size_t count;
+
+  std::size_t stride() const { return (count + kernels().lanes - 1) / kernels().lanes * kernels().lanes; }
+  double weight(std::size_t s) const { return states->weight(first + s); }
+  double check_weight(std::size_t s) const { return states->check_weight(first + s); }
+  /// The largest weight among the states that would share the widest batch with this one, whatever this CPU has.
+  double heaviest_near(std::size_t s) const {
+    const std::size_t begin = (first + s) / kMaxLanes * kMaxLanes;
+    double heaviest = 0;
+    for (std::size_t k = begin; k < std::min(begin + kMaxLanes, states->size()); ++k)
+      heaviest = std::max(heaviest, states->weight(k));
+    return heaviest;
+  }
+
+  /// Spare lanes repeat the last state, so that they widen no window.
+  void conditional(std::size_t level, std::size_t dim, double* below, double* above) const {
+    const std::size_t width = stride();
+    states->conditional(level, first, count, width, below, above);
+    for (std::size_t i = 0; i < dim && count < width; ++i) {
+      std::fill(below + i * width + count, below + (i + 1) * width, below[i * width + count - 1]);
+      std::fill(above + i * width + count, above + (i + 1) * width, above[i * width + count - 1]);
+    }
+  }
+};
+
+/// Deals a latent state's chunks to slabs by the size of the work alone, so that no sum depends on the threads.
+class ChunkPlan {
+ public:
+  /// `size` is that of each slab's sum.
+  ChunkPlan(const Latent& latent, std::size_t values_a_state, double work_a_state, std::size_t size)
+      : width(work_a_state > 1e7 || values_a_state > 2000 ? kernels().lanes
+              : values_a_state > 60                       ? 16
+                                                          : 32),
+        latent_(latent),
+        work_(work_a_state * double(latent.size())) {
+    require_affordable(work_, latent.size());
+    for (const auto& states : latent.parts) slabs += (states->size() + width - 1) / width;
+    slabs = std::min(slabs, static_cast<std::size_t>(std::clamp(std::min(work_ / 2e6, 2e7 / double(size)), 1.0, 32.0)));
+  }
+
+  template <class Visit>
+  void visit_slab(std::size_t slab, Visit&& visit, Vector& sums) const {
+    std::size_t k = 0;
+    for (const auto& states : latent_.parts) {
+      for (std::size_t first = 0; first < states->size(); first += width) {
+        if (k++ % slabs != slab) continue;
+        if (work_ > 1e6) checkpoint();
+        visit(Chunk{states.get(), first, std::min(width, states->size() - first)}, sums);
+      }
+    }
+  }
+
+  const std::size_t width;
+  std::size_t slabs = 0;
+
+ private:
+  const Latent& latent_;
+  double work_;
+};
+
+/// Sums what each chunk adds to a vector. make_visitor() gives each slab its own scratch space.
+template <class MakeVisitor>
+Vector sum_over_chunks(const Latent& latent, std::size_t values_a_state, double work_a_state, std::size_t size,
+                       const MakeVisitor& make_visitor) {
+  const ChunkPlan plan(latent, values_a_state, work_a_state, size);
+  return parallel_sum(plan.slabs, size,
+                      [&](std::size_t slab, Vector& sums) { plan.visit_slab(slab, make_visitor(plan.width), sums); });
+}
+
+}  // namespace bfcopula::detail

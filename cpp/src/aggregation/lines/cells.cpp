@@ -1,0 +1,193 @@
+#include "aggregation/lines/cells.hpp"
+
+#include "aggregation/convolution/lattice.hpp"
+
+namespace bfcopula::detail {
+
+namespace {
+
+/// Pairs of a sum and an atom: about 30 ms to list, and 0.3 ms in each state.
+constexpr double kMaxAtomPairs = 3e5;
+constexpr double kMaxAtomPoints = 1 << 15;
+
+std::vector<MarginAtom> atoms_within(const Line& line, double top) {
+  std::vector<MarginAtom> atoms;
+  for (const MarginAtom& atom : line.margin->atoms()) {
+    if (atom.value >= line.floor && atom.value - line.floor <= top) atoms.push_back(atom);
+  }
+  return atoms;
+}
+
+/// False if the pairs pass their limit.
+bool add_line_atoms(AtomSums& plan, const Vector& amounts, double top, double& pairs) {
+  const Vector& earlier = plan.sums.back();
+  Vector sums;
+  for (const double amount : amounts) {
+    for (std::size_t k = 0; k < earlier.size() && earlier[k] + amount <= top; ++k) sums.push_back(earlier[k] + amount);
+    if (pairs + double(sums.size()) > kMaxAtomPairs) return false;
+  }
+  pairs += double(sums.size());
+  const double slack = 1e-12 * top;
+  std::sort(sums.begin(), sums.end());
+  sums.erase(std::unique(sums.begin(), sums.end(), [slack](double a, double b) { return b - a <= slack; }), sums.end());
+  auto& by_atom = plan.targets.emplace_back();
+  for (const double amount : amounts) {
+    auto& targets = by_atom.emplace_back();
+    for (std::size_t k = 0; k < earlier.size() && earlier[k] + amount <= top; ++k)
+      targets.push_back(
+          std::uint32_t(std::upper_bound(sums.begin(), sums.end(), earlier[k] + amount) - sums.begin() - 1));
+  }
+  plan.sums.push_back(std::move(sums));
+  return true;
+}
+
+class LineCutter {
+ public:
+  LineCutter(const Line& line, std::size_t points, const std::vector<Probability>& levels)
+      : line_(line), most_mass_(4 / double(points)), levels_(levels) {}
+
+  void add(Probability upper, double value, bool listed = false, bool clamped = false) {
+    if (reached_ < upper) cells.push_back({reached_ = upper, value - line_.floor, listed, clamped});
+  }
+
+  /// Heavy cells are halved, since a state can move the mean of a cell that holds a steep part of the law.
+  void add_range(double low, double high, Probability upper, int depth = 0) {
+    constexpr int kDeepest = 20;
+    const double mass = gap(reached_, upper);
+    if (mass == 0) return;
+    if (mass > most_mass_ && depth < kDeepest && high > line_.margin->discrete_until()) {
+      const double middle = (low + high) / 2;
+      add_range(low, middle, line_.margin->cdf(middle), depth + 1);
+      return add_range(middle, high, upper, depth + 1);
+    }
+    const std::size_t before = cells.size();
+    auto level = std::upper_bound(levels_.begin(), levels_.end(), reached_);
+    for (; level != levels_.end() && *level < upper && high > line_.margin->discrete_until(); ++level) {
+      const double place = std::clamp(line_.margin->quantile(*level), low, high);
+      add_at_mean(std::exchange(low, place), place, *level);
+    }
+    add_at_mean(low, high, upper);
+    for (std::size_t k = before; k < cells.size(); ++k) cells[k].drifts = cells.size() > before + 1;
+  }
+
+  std::vector<LineCell> cells;
+
+ private:
+  void add_at_mean(double low, double high, Probability upper) {
+    const double mass = gap(reached_, upper);
+    if (mass == 0) return;
+    const Probability integrals = line_.margin->integrals(low, high);
+    const double above_low =
+        upper.u < reached_.v ? upper.u * (high - low) - integrals.u : integrals.v - upper.v * (high - low);
+    add(upper, std::clamp(low + above_low / mass, low, high));
+  }
+
+  const Line& line_;
+  double most_mass_;
+  const std::vector<Probability>& levels_;
+  Probability reached_ = kZero;
+};
+
+/// Bisects the shared rank's log-odds, for the lines marked in `mirrored` running against the others.
+struct CrossingSearch {
+  static Probability rank(double log_odds) { return {1 / (1 + std::exp(-log_odds)), 1 / (1 + std::exp(log_odds))}; }
+
+  void search(double low, double high, std::vector<Probability>& levels) const {
+    double least = 0;
+    double most = 0;
+    for (std::size_t i = 0; i < lines.size(); ++i) {
+      const bool against = i < 64 && (mirrored >> i & 1) != 0;
+      const auto amount = [&](double log_odds) {
+        return std::max(0.0, lines[i].margin->quantile(rank(log_odds)) - lines[i].floor);
+      };
+      least += amount(against ? -high : low);
+      most += amount(against ? -low : high);
+    }
+    if (most < focus - window || least > focus + window) return;
+    if (most - least <= step || high - low < 1e-6) {
+      levels.insert(levels.end(), {rank(low), rank(high)});
+      return;
+    }
+    search(low, (low + high) / 2, levels);
+    search((low + high) / 2, high, levels);
+  }
+
+  const std::vector<Line>& lines;
+  std::uint64_t mirrored;
+  double focus;
+  double window;
+  double step;
+};
+
+}  // namespace
+
+std::vector<Probability> crossing_levels(const std::vector<Line>& lines, bool mirrors, double focus, double window,
+                                         double step) {
+  // With more lines, each pattern of mirrors has so little weight that their errors average out.
+  const std::uint64_t patterns = mirrors && lines.size() <= 3 ? 1U << (lines.size() - 1) : 1;
+  std::vector<Probability> levels;
+  for (std::uint64_t mirrored = 0; mirrored < patterns; ++mirrored)
+    CrossingSearch{lines, mirrored, focus, window, step}.search(-48, 48, levels);
+  for (std::size_t k = 0, found = levels.size(); patterns > 1 && k < found; ++k) levels.push_back(levels[k].flipped());
+  std::sort(levels.begin(), levels.end());
+  return levels;
+}
+
+AtomSums list_atoms(const std::vector<Line>& lines, double top) {
+  std::vector<std::vector<MarginAtom>> by_mass;
+  std::size_t most = 0;
+  for (const Line& line : lines) {
+    auto& atoms = by_mass.emplace_back(atoms_within(line, top));
+    if (atoms.empty()) return {};
+    std::stable_sort(atoms.begin(), atoms.end(), [](MarginAtom a, MarginAtom b) { return a.mass > b.mass; });
+    most = std::max(most, atoms.size());
+  }
+  for (;; most = (most + 1) / 2) {
+    AtomSums plan{{}, {{0.0}}, {}};
+    double pairs = 0;
+    for (std::size_t i = 0; i < lines.size(); ++i) {
+      Vector values;
+      for (std::size_t k = 0; k < std::min(most, by_mass[i].size()); ++k) values.push_back(by_mass[i][k].value);
+      std::sort(values.begin(), values.end());
+      Vector amounts = values;
+      for (double& amount : amounts) amount -= lines[i].floor;
+      if (!add_line_atoms(plan, amounts, top, pairs)) break;
+      plan.atoms.push_back(std::move(values));
+    }
+    if (plan.atoms.size() == lines.size()) return plan;
+    if (most == 1) return {};
+  }
+}
+
+double unit_of_atoms(const std::vector<Line>& lines, double top) {
+  Vector amounts;
+  for (const Line& line : lines) {
+    if (line.margin->discrete_until() < line.floor + top) return 0;
+    for (const MarginAtom& atom : atoms_within(line, top)) amounts.push_back(atom.value - line.floor);
+  }
+  amounts.push_back(2 * top);  // So that the lattice runs to the top.
+  const Lattice lattice(amounts, top, 0, {kMaxAtomPoints, kMaxAtomPoints});
+  return lattice.splits || lattice.unit > top || top / lattice.unit > kMaxAtomPoints ? 0 : lattice.unit;
+}
+
+std::vector<LineCell> cut_line(const Line& line, double unit, std::size_t points, const Vector& listed_atoms,
+                               const std::vector<Probability>& levels) {
+  const MarginTable& margin = *line.margin;
+  LineCutter cutter(line, points, levels);
+  auto atom = listed_atoms.begin();
+  cutter.add(margin.cdf_before(line.floor), line.floor, false, true);
+  double low = line.floor;
+  for (std::size_t k = 0; k <= points; ++k) {
+    // The slack keeps an atom that belongs on a point from being rounded into the next cell.
+    const double high = line.floor + (double(k) + (k > 0 ? 1e-9 : 0)) * unit;
+    for (; atom != listed_atoms.end() && *atom <= high; low = *atom++) {
+      cutter.add_range(low, *atom, margin.cdf_before(*atom));
+      cutter.add(margin.cdf(*atom), *atom, true);
+    }
+    cutter.add_range(std::exchange(low, high), high, margin.cdf(high));
+  }
+  cutter.add(kOne, line.floor + double(points) * unit);
+  return std::move(cutter.cells);
+}
+
+}  // namespace bfcopula::detail

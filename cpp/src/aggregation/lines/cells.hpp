@@ -1,0 +1,59 @@
+// The lines of a sum, cut into cells by differences of their cdfs.
+#pragma once
+
+#include <cstdint>
+
+#include "copulas/latent.hpp"
+#include "margins/margin_table.hpp"
+
+namespace bfcopula::detail {
+
+/// A line is measured from its floor. What lies under the floor is moved up to it.
+struct Line {
+  const MarginTable* margin;
+  double floor;
+};
+
+/// The values of a line between two thresholds, all taken to lie at their mean.
+struct LineCell {
+  Probability upper;
+  /// Above the floor, in money.
+  double amount;
+  /// An atom whose sums with other such atoms are kept exactly.
+  bool listed = false;
+  bool clamped = false;
+  /// Cut at a shared level. Its place between the points then drifts slowly along the sum, and with it the variance
+  /// that a split in two adds, which would be an error of the first order. A split in three adds the same everywhere.
+  bool drifts = false;
+};
+
+/// Every sum up to `top` of one listed atom from each line, with the way that each arises.
+struct AtomSums {
+  /// For each line, and each of its listed atoms: where it takes each earlier sum, for those that stay within `top`.
+  std::vector<std::vector<std::vector<std::uint32_t>>> targets;
+  /// The sums before each line, and after the last.
+  std::vector<Vector> sums;
+  /// For each line, its listed atoms' values, rising.
+  std::vector<Vector> atoms;
+
+  bool empty() const { return atoms.empty(); }
+};
+
+/// The atoms that matter most, as many as are affordable. Empty if some line has none, as their sum then has none.
+AtomSums list_atoms(const std::vector<Line>& lines, double top);
+
+/// The unit that all the lines' values up to `top` are multiples of, or 0 if there is none that is affordable.
+double unit_of_atoms(const std::vector<Line>& lines, double top);
+
+/// Where lines share one rank, or with `mirrors` its mirror image too, their sum is a function of it. Cells would leave
+/// a slow line at one value while a fast one crosses many points, an error of the first order. These are ranks between
+/// which the lines move by at most `step` in all, wherever such a sum is within `window` of `focus`.
+std::vector<Probability> crossing_levels(const std::vector<Line>& lines, bool mirrors, double focus, double window,
+                                         double step);
+
+/// Cells that end at the lattice points and at the listed atoms, and hold little mass each. The last holds all beyond.
+/// They also end at any `levels` given, which rise.
+std::vector<LineCell> cut_line(const Line& line, double unit, std::size_t points, const Vector& listed_atoms,
+                               const std::vector<Probability>& levels);
+
+}  // namespace bfcopula::detail

@@ -1,0 +1,332 @@
+// Each figure of a total, from lattices that reach just past it and are refined until they agree. A line that alone
+// passes the lattice adds its own excess, whatever the others do, so no tail is cut off and no mean need exist.
+#include <map>
+#include <mutex>
+
+#include "aggregation/lines/lattice_sum.hpp"
+#include "aggregation/lines/total_law.hpp"
+#include "aggregation/method.hpp"
+#include "numerics/parallel.hpp"
+
+namespace bfcopula::detail {
+
+namespace {
+
+/// A lattice reaches this much past its loss, which is then on a point, with two more to interpolate from.
+constexpr double kHeadroom = 16.0 / 15;
+constexpr std::size_t kMaxSumPoints = 1 << 15;
+/// No lattice is started that would take more multiplications than this: a few seconds.
+constexpr double kMaxSumWork = 2e10;
+/// A line's floor leaves out no more than this, unless its lower tail is heavy.
+constexpr double kLeastFloorLevel = 1e-12;
+
+/// An error under this share of a typical line is mere rounding, even beside a premium of 0.
+constexpr double kRoundingShare = 1e-13;
+
+/// The figures on one lattice, with the work that they took.
+struct LatticeFigures {
+  Vector values;
+  double work;
+};
+
+enum class Convergence { exact, regular, irregular };
+
+Convergence convergence_of(const LatticeSummer& summer) {
+  return summer.is_exact() ? Convergence::exact : summer.pins_ranks() ? Convergence::irregular : Convergence::regular;
+}
+
+/// Richardson's extrapolation of an error that is quadratic in the unit. A kink can make two estimates agree by
+/// accident, so the error takes in the change before the last too. goal(values) is the error that will do.
+std::vector<Estimate> extrapolated(std::size_t lines, Convergence convergence,
+                                   const std::function<LatticeFigures(std::size_t)>& on_lattice,
+                                   const std::function<double(const Vector&)>& goal) {
+  std::size_t points = lines <= 4 && convergence == Convergence::regular ? 16 : lines <= 4 ? 32 : 64;
+  LatticeFigures coarse = on_lattice(points);
+  Vector best = coarse.values;
+  Vector change(best.size());
+  std::vector<Estimate> out;
+  for (const double value : best) out.push_back({value, 0});
+  for (int round = 1; convergence != Convergence::exact; ++round) {
+    const LatticeFigures fine = on_lattice(points *= 2);
+    double worst = 0;
+    bool nearly_zero = true;
+    for (std::size_t k = 0; k < best.size(); ++k) {
+      const double next = fine.values[k] + (fine.values[k] - coarse.values[k]) / 3;
+      const double earlier = std::exchange(change[k], std::abs(next - best[k]));
+      out[k] = {best[k] = next, std::max(2 * change[k], earlier / (convergence == Convergence::regular ? 4 : 2))};
+      worst = std::max(worst, out[k].error);
+      nearly_zero = nearly_zero && std::abs(next) <= out[k].error;
+    }
+    // A figure that is truly 0 would never meet a relative tolerance.
+    const bool spent =
+        square(fine.work) > kMaxSumWork * coarse.work || points == kMaxSumPoints || (nearly_zero && points >= 1024);
+    if (round >= 3 && (!(worst > goal(best)) || spent)) break;
+    coarse = fine;
+  }
+  return out;
+}
+
+class ExactTotal final : public TotalLaw {
+ public:
+  using TotalLaw::TotalLaw;
+
+  Measure sf(double loss) const override {
+    if (loss == least()) return above_least();
+    const Floors floors = floors_for(loss);
+    if (loss <= floors.sum) return {1, floors.clamping_error};
+    const double x = loss - floors.sum;
+    LatticeSummer summer = summer_for(floors, kHeadroom * x, x);
+    double state_error = 0;
+    const auto on_lattice = [&](std::size_t points) {
+      const LatticeSum sum = summer.sum(points);
+      state_error = sum.state_error(x);
+      return LatticeFigures{{sum.sf(x)}, sum.work};
+    };
+    const Estimate tail = extrapolated(copula.dim(), convergence_of(summer), on_lattice,
+                                       [this](const Vector& values) { return goal() * smaller_side(values[0]); })[0];
+    const double value = std::clamp(tail.value, 0.0, 1.0);
+    return judged(value, tail.error + state_error + floors.clamping_error + margins_error(value), smaller_side(value));
+  }
+
+  Measure quantile(Probability level) const override {
+    // The shortfall and its contributions start from the same quantile. No lock is held while it is found, since the
+    // progress callback may wait for another thread.
+    std::unique_lock<std::mutex> lock(mutex_);
+    if (const auto known = quantiles_.find(level.u); known != quantiles_.end()) return known->second;
+    lock.unlock();
+    const Measure found = find_quantile(level);
+    lock.lock();
+    return quantiles_[level.u] = found;
+  }
+
+  std::vector<Measure> layers(const std::vector<Layer>& layers, double size) const override {
+    std::vector<Measure> out;
+    for (const Layer& own : layers) {
+      report_progress(double(out.size()) / double(layers.size()));
+      out.push_back(layer(own.attach, own.attach + own.limit, size));
+    }
+    return out;
+  }
+
+  std::vector<Measure> tail_means(Probability level, double edge) const override {
+    const Floors floors = floors_for(edge);
+    const double top = 1.25 * std::max(edge - floors.sum, 0.0);
+    std::vector<Estimate> capped(copula.dim());
+    double reached = 0;
+    Vector own_tails(copula.dim());
+    const auto set_own_tails = [&] {
+      for (std::size_t i = 0; i < own_tails.size(); ++i)
+        own_tails[i] = floors.lines[i].floor + margin(i).excess(floors.lines[i].floor + reached).value / level.v;
+    };
+    const auto size = [&](const Vector& values) {
+      double sum = 0;
+      for (std::size_t i = 0; i < values.size(); ++i) sum += std::abs(values[i] + own_tails[i]);
+      return sum / double(values.size());
+    };
+    if (top > 0) {
+      LatticeSummer summer = summer_for(floors, top, edge - floors.sum);
+      reached = summer.top();
+      set_own_tails();
+      const auto on_lattice = [&](std::size_t points) {
+        LatticeFigures figures{};
+        figures.values = summer.tail_means(points, level.v, figures.work);
+        return figures;
+      };
+      capped = extrapolated(copula.dim(), convergence_of(summer), on_lattice,
+                            [&](const Vector& values) { return goal() * size(values); });
+    }
+    set_own_tails();
+    Vector values;
+    for (const Estimate& own : capped) values.push_back(own.value);
+    const bool has_rule = probe_states(copula).any_is(StateKind::quadrature);
+    std::vector<Measure> out;
+    for (std::size_t i = 0; i < capped.size(); ++i) {
+      const double others =
+          margin(i).excess(floors.lines[i].floor + reached).error / level.v + floors.clamping_error * reached / level.v;
+      const double states = has_rule ? options.tol / 10 * size(values) : 0;
+      out.push_back(judged(values[i] + own_tails[i], capped[i].error + others + states, size(values)));
+    }
+    return out;
+  }
+
+ private:
+  struct Floors {
+    std::vector<Line> lines;
+    double sum = 0;
+    /// What moving values up to the floors may have added to the probability of passing the loss.
+    double clamping_error = 0;
+    /// How far under its floor such a value typically lay.
+    double depth = 0;
+  };
+
+  /// The lattice's share of the tolerance.
+  double goal() const { return options.tol / 2; }
+  static double smaller_side(double tail) { return tail < 0.5 ? tail : std::max(1 - tail, 1e-6); }
+  double typical_size() const {
+    return sum_of([](const MarginTable& own) { return own.spread(); }) / double(copula.dim());
+  }
+
+  Measure judged(double value, double error, double size) const {
+    return {value, error + 64 * kEpsilon * std::abs(value), error <= options.tol * size + 1e-30};
+  }
+
+  double margins_error(double tail) const {
+    return sum_of([tail](const MarginTable& own) { return own.accuracy() * smaller_side(tail) + own.noise(); });
+  }
+
+  LatticeSummer summer_for(const Floors& floors, double top, double focus) const {
+    return {model_of(copula), floors.lines, top, focus, options.tol};
+  }
+
+  Measure above_least() const {
+    const std::vector<Probability> lower(copula.dim(), kZero);
+    std::vector<Probability> upper;
+    for (std::size_t i = 0; i < copula.dim(); ++i) upper.push_back(margin(i).cdf(margin(i).least()));
+    const Estimate at_least = model_of(copula).box(lower.data(), upper.data());
+    return {1 - at_least.value, at_least.error + kEpsilon};
+  }
+
+  /// `reach` is how far a floor may lie under its line's median, in that line's spreads, plus `shift`.
+  Floors floors_within(double reach, double shift) const {
+    Floors floors;
+    for (std::size_t i = 0; i < copula.dim(); ++i) {
+      const MarginTable& own = margin(i);
+      const double median = own.quantile({0.5, 0.5});
+      const double level = own.cdf(median - reach * own.spread() - shift).u;
+      double floor = own.quantile(Probability::of(std::max(level, kLeastFloorLevel)));
+      if (median - own.least() <= 2 * (median - floor) || own.discrete_until() > median)
+        floor = std::isfinite(own.least()) ? own.least() : floor;
+      floors.lines.push_back({&own, floor});
+      floors.sum += floor;
+      floors.clamping_error += own.cdf_before(floor).u;
+      const double under = own.cdf_before(floor).u;
+      if (under > 0)
+        floors.depth = std::max(floors.depth, std::min(own.shortage(floor).value / under, 10 * (median - floor)));
+    }
+    return floors;
+  }
+
+  /// A heavy lower tail is cut short, or the lattice would be all tail. The cut moves out until it does not matter.
+  Floors floors_for(double loss) const {
+    const double distance = std::abs(loss - sum_of([](const MarginTable& own) { return own.quantile({0.5, 0.5}); }));
+    for (double reach = 10;; reach *= 2) {
+      Floors floors = floors_within(reach, reach / 10 * distance);
+      if (floors.clamping_error == 0 || loss <= floors.sum) return floors;
+      const double x = loss - floors.sum;
+      LatticeSummer summer = summer_for(floors, kHeadroom * x, x);
+      const auto [tail, changed] = summer.clamping_error();
+      floors.clamping_error = std::min(floors.clamping_error, changed);
+      if (floors.clamping_error <= options.tol / 5 * smaller_side(tail) || reach > 300) return floors;
+    }
+  }
+
+  /// Shrinks a rough lattice onto the quantile.
+  double rough_quantile(const Floors& floors, Probability level) const {
+    double top = 1.25 * (quantile_bound(level) - floors.sum);
+    for (int round = 0; top > 0; ++round) {
+      const double x = LatticeSummer(model_of(copula), floors.lines, top, 0, 1e-2).sum(64).upper_quantile(level.v);
+      if ((x > top / 2 && x < kInfinity) || round == 40) return floors.sum + std::min(x, top);
+      top = x < kInfinity ? std::max(1.4 * x, top / 16) : 1.5 * top;
+    }
+    return floors.sum;
+  }
+
+  Measure find_quantile(Probability level) const {
+    if (std::isfinite(least()) && above_least().value <= level.v * (1 + 1e-11) + kEpsilon) return {least()};
+    const Probability shared = Probability::of(std::min(level.u, level.v) / double(copula.dim()));
+    const double range =
+        sum_of([shared](const MarginTable& own) { return own.quantile(shared.flipped()) - own.quantile(shared); });
+    const double guess = rough_quantile(floors_within(10, range), level);
+    const Floors floors = floors_for(guess);
+    if (!(guess > floors.sum)) return {guess, typical_size(), false};
+    for (double top = 1.15 * (guess - floors.sum);; top *= 1.4) {
+      LatticeSummer summer = summer_for(floors, top, guess - floors.sum);
+      double doubt = 0;
+      const auto on_lattice = [&](std::size_t points) {
+        const LatticeSum sum = summer.sum(points);
+        const double x = sum.upper_quantile(level.v);
+        const double shift = x < kInfinity ? sum.state_error(x) + floors.clamping_error + margins_error(level.v) : 0;
+        doubt =
+            std::max(std::min(sum.upper_quantile(level.v - shift), top) - x, x - sum.upper_quantile(level.v + shift));
+        if (x < kInfinity) summer.focus_on(x);
+        return LatticeFigures{{x}, sum.work};
+      };
+      const auto size = [&](double x) { return std::max(std::abs(floors.sum + x), typical_size() / 10); };
+      const Estimate x = extrapolated(copula.dim(), convergence_of(summer), on_lattice,
+                                      [&](const Vector& values) { return goal() * size(values[0]); })[0];
+      if (std::isfinite(x.value + x.error))
+        return judged(std::min(floors.sum + x.value, greatest()), x.error + doubt, size(x.value));
+      require<Error>(top < 1e6 * (guess - floors.sum), "the search for the quantile failed");
+    }
+  }
+
+  /// The integral of the lines' own tails between two caps above their floors.
+  Estimate own_tails(const Floors& floors, double low, double high) const {
+    Estimate sum;
+    for (const Line& line : floors.lines) {
+      const double part = std::isinf(high) ? 0 : line.margin->integrals(line.floor + low, line.floor + high).v;
+      const Estimate own = std::isinf(high)
+                               ? line.margin->excess(line.floor + low)
+                               : Estimate{part, line.margin->accuracy() * part + line.margin->noise() * (high - low)};
+      sum = {sum.value + own.value, sum.error + own.error};
+    }
+    return sum;
+  }
+
+  Measure layer(double attach, double detach, double size) const {
+    const Floors floors = floors_for(attach);
+    // Under the floors the layer is always paid.
+    const double certain = std::clamp(floors.sum, attach, detach) - attach;
+    const double low = std::max(attach - floors.sum, 0.0);
+    const double high = detach - floors.sum;
+    if (high <= 0) return {certain, floors.clamping_error * certain};
+
+    // The layer is the excess over its start, less that over its end. They share a lattice if they are close.
+    std::vector<LatticeSummer> summers;
+    const bool shared = low > high / 3;
+    if (low > 0) summers.push_back(summer_for(floors, kHeadroom * (shared ? high : low), low));
+    if (!shared && std::isfinite(high)) summers.push_back(summer_for(floors, kHeadroom * high, high));
+    const Estimate between =
+        shared ? Estimate{}
+               : own_tails(floors, low > 0 ? summers[0].top() : 0, std::isinf(high) ? high : summers.back().top());
+    for (LatticeSummer& summer : summers) summer.for_excess_only();
+    double state_error = 0;
+    const auto on_lattice = [&](std::size_t points) {
+      LatticeFigures figures{{certain + between.value}, 0};
+      state_error = 0;
+      for (std::size_t k = 0; k < summers.size(); ++k) {
+        const LatticeSum sum = summers[k].sum(points);
+        const bool starts = k == 0 && low > 0;
+        const double x = starts ? low : high;
+        const double part = shared ? sum.excess(low) - sum.excess(high) : sum.excess(x);
+        figures.values[0] += starts ? part : -part;
+        figures.work += sum.work;
+        // The states' relative error grows along the tail, and what they leave out could lie anywhere in it.
+        const double tail = sum.sf(x);
+        state_error += sum.state_error(x) * (shared ? high - low : 3 * (tail > 0 ? std::abs(part) / tail : sum.top()));
+      }
+      return figures;
+    };
+    Convergence convergence = Convergence::exact;
+    for (const LatticeSummer& summer : summers) convergence = std::max(convergence, convergence_of(summer));
+    const Estimate paid = extrapolated(copula.dim(), convergence, on_lattice,
+                                       [&](const Vector& values) { return goal() * std::max(values[0], size); })[0];
+    const double value = std::clamp(paid.value, 0.0, detach - attach);
+    const double margins = sum_of([](const MarginTable& own) { return own.accuracy(); }) * value;
+    const double clamping = floors.clamping_error * std::min(2 * floors.depth, detach - attach);
+    return judged(value, paid.error + state_error + between.error + margins + clamping,
+                  std::max({value, size, kRoundingShare * typical_size() / options.tol}));
+  }
+
+  mutable std::mutex mutex_;
+  mutable std::map<double, Measure> quantiles_;
+};
+
+}  // namespace
+
+std::shared_ptr<const TotalLaw> exact_total(const Copula& copula, std::vector<Margin> margins,
+                                            const PricingOptions& options) {
+  return std::make_shared<const ExactTotal>(copula, std::move(margins), options);
+}
+
+}  // namespace bfcopula::detail

@@ -1,0 +1,74 @@
+// The law of a sum of lines on one lattice: given a state it is a convolution, whose terms are all positive.
+// Each cell is split between its two neighbouring points, keeping its mean (Gerber, 1982), so the error is quadratic in
+// the lattice's unit. That fails at an atom of the sum, and so the atoms' own sums are kept apart, exactly.
+#pragma once
+
+#include "aggregation/lines/cells.hpp"
+#include "copulas/model.hpp"
+
+namespace bfcopula::detail {
+
+/// The sum of the lines above their floors, each capped at the top of the lattice. Arguments lie in its upper half.
+struct LatticeSum {
+  double top() const { return unit * double(tail.size()); }
+  double sf(double x) const;
+  /// E(sum - x)+.
+  double excess(double x) const;
+  /// The smallest x with sf(x) <= probability; infinite if that is too near the top.
+  double upper_quantile(double probability) const;
+  /// The error that the states leave in sf(x).
+  double state_error(double x) const;
+
+  double unit = 0;
+  /// P(sum > each point), and its error from the states.
+  Vector tail;
+  Vector tail_error;
+  /// The same without the listed atoms' sums, and that part's excess over the top.
+  Vector smooth_tail;
+  double smooth_excess = 0;
+  /// Lines that move together beat against the lattice. A binomial filter takes that out, and adds a quadratic error.
+  bool ripples = false;
+  /// The sums of atoms, rising from 0, with that part's tail at each and its excess over the top.
+  Vector atoms;
+  Vector atom_tail;
+  double atom_excess = 0;
+  /// About how many multiplications it took.
+  double work = 0;
+};
+
+class LatticeSummer {
+ public:
+  /// The states are refined for the tail near `focus`.
+  LatticeSummer(const Model& model, std::vector<Line> lines, double top, double focus, double tol);
+
+  /// Whether one lattice holds the lines' values exactly. It is then used, whatever number of points is asked for.
+  bool is_exact() const { return exact_unit_ > 0; }
+  /// Whether the error may be less regular than a smooth law's.
+  bool pins_ranks() const { return pins_ranks_; }
+  double top() const { return top_; }
+  /// An excess is an integral, which needs none of the care that pinned ranks otherwise call for.
+  void for_excess_only() { pins_ranks_ = false; }
+  void focus_on(double focus) { focus_ = focus; }
+  LatticeSum sum(std::size_t points);
+  /// Roughly, P(sum > focus), and the part of that in which some line was moved up to its floor.
+  std::pair<double, double> clamping_error();
+  /// Each line's mean above its floor, within the cap, over the highest sums of this probability.
+  Vector tail_means(std::size_t points, double probability, double& work);
+
+ private:
+  struct Grid;
+  Grid grid(std::size_t points) const;
+  LatticeSum sum(const Grid& grid, bool without_clamped);
+
+  const Model& model_;
+  std::vector<Line> lines_;
+  double top_;
+  double focus_;
+  double exact_unit_;
+  bool pins_ranks_ = false;
+  bool mirrors_ranks_ = false;
+  AtomSums atom_sums_;
+  Resolution resolution_;
+};
+
+}  // namespace bfcopula::detail

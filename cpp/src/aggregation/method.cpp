@@ -1,0 +1,40 @@
+#include "aggregation/method.hpp"
+
+#include "copulas/model.hpp"
+#include "numerics/checks.hpp"
+
+namespace bfcopula::detail {
+
+void require_options(const PricingOptions& options) {
+  require(options.tol >= 1e-14 && options.tol < 1, "tol must lie in [1e-14, 1), but is ", options.tol);
+  require(options.paths >= 2 && options.paths <= 1ULL << 40, "paths must be from 2 to 2^40, but is ", options.paths);
+}
+
+Method chosen_method(const Copula& copula, const PricingOptions& options) {
+  require_options(options);
+  if (options.method == Method::monte_carlo) return options.method;
+  if (copula.has_latent_state()) return Method::exact;
+  if (options.method == Method::automatic) return Method::monte_carlo;
+  throw Unsupported(text("the exact method needs a latent state, and this ", copula.family(),
+                         " copula has none; use the method monte_carlo"));
+}
+
+Latent probe_states(const Copula& copula, const Indices& terms) {
+  const Thresholds thresholds{copula.dim(), std::vector<Probability>(copula.dim(), kZero)};
+  const Resolution coarsest{2, 0.01};
+  const Model& model = model_of(copula);
+  return terms.empty() ? model.latent(thresholds, coarsest) : model.latent_of(terms, thresholds, coarsest);
+}
+
+bool moves_recovery(const Copula& copula) {
+  const std::uint64_t row = 0;
+  return !model_of(copula).sample_recovery_scales({}, {&row, 1}).empty();
+}
+
+Probability checked_level(double level) {
+  require(level > 0 && level < 1, "level must lie strictly between 0 and 1, but is ", level,
+          level > 100 ? ". For a return period of n years, give 1 - 1 / n" : unit_advice(level));
+  return Probability::of(level);
+}
+
+}  // namespace bfcopula::detail

@@ -1,0 +1,82 @@
+#include "aggregation/nested_lattices.hpp"
+
+namespace bfcopula::detail {
+
+namespace {
+
+/// Split losses get this many points, which puts the shortfall of a typical book within about 1e-5.
+constexpr double kSplitPoints = 1 << 14;
+/// A finer lattice reaches this many coarse points past the small names' sum, where their blur has died out.
+constexpr double kSeamMargin = 64;
+constexpr std::size_t kMaxLattices = 8;
+
+/// The limit for a finer lattice, or 0 if the bulk of the names are resolved or fill this one.
+double finer_limit(const Vector& amounts, const Lattice& lattice) {
+  const double typical = median_below(amounts, lattice.limit);
+  if (!lattice.splits || typical >= 256 * lattice.unit) return 0;
+  double bulk = 0;
+  for (const double amount : amounts) bulk += amount <= 32 * typical ? amount : 0;
+  const double limit = (std::ceil(bulk / lattice.unit) + kSeamMargin) * lattice.unit;
+  return limit < std::min(lattice.limit, lattice.largest_loss) / 2 ? limit : 0;
+}
+
+double tail_integral(const TailPoint* first, const TailPoint* last) {
+  double sum = 0;
+  for (; last != first; --last) sum += last[-1].cdf.v * (last->loss - last[-1].loss);
+  return sum;
+}
+
+}  // namespace
+
+std::vector<Lattice> nested_lattices(const Vector& amounts, double unit) {
+  return nested_lattices(
+      amounts, unit, [&](double limit, double own, LatticeSize size) { return Lattice(amounts, limit, own, size); });
+}
+
+std::vector<Lattice> nested_lattices(const Vector& amounts, double unit, const MakeLattice& make) {
+  // A common unit is worth about 2 million steps of the recursion in each state, or 2^17 points in any pool.
+  const LatticeSize size{std::max(0x1p17, 0x1p21 / double(amounts.size())), kSplitPoints};
+  std::vector<Lattice> lattices{make(kInfinity, unit, size)};
+  while (unit == 0 && lattices.back().splits && lattices.size() < kMaxLattices) {
+    const double limit = finer_limit(amounts, lattices.back());
+    if (limit == 0) break;
+    lattices.push_back(make(limit, 0, size));
+  }
+  return lattices;
+}
+
+std::vector<TailPoint> tail_points(const Lattice& lattice, Span<const double> pmf) {
+  std::vector<TailPoint> points(pmf.size());
+  double below = 0;
+  double above = 0;
+  for (std::size_t k = 0, from_top = pmf.size() - 1; k < pmf.size(); ++k, --from_top) {
+    points[k].loss = double(k) * lattice.unit;
+    points[k].cdf.u = below += pmf[k];
+    points[from_top].cdf.v = std::exchange(above, above + pmf[from_top]);
+  }
+  return points;
+}
+
+void join_finer_law(const Lattice& lattice, std::vector<TailPoint> finer, std::vector<TailPoint>& law) {
+  const TailPoint* coarse = law.data();
+  const TailPoint* seam = std::partition_point(
+      coarse, coarse + law.size() - 1, [&](const TailPoint& at) { return at.loss < lattice.limit * (1 - 1e-12); });
+  // The finer law's top point holds all that lies beyond.
+  finer.back().loss = seam->loss;
+  const double smeared = tail_integral(finer.data(), &finer.back()) - tail_integral(coarse, seam);
+  const double beyond = tail_integral(seam, &law.back());
+  // What the coarser law smeared across the seam comes off its tail, unless that difference is mere rounding.
+  const double share = std::abs(smeared) < 1e-3 * beyond ? smeared / beyond : 0;
+  finer.pop_back();
+  for (TailPoint& at : finer) at.split_excess += seam->split_excess;
+  for (; seam != coarse + law.size(); ++seam) {
+    TailPoint at = *seam;
+    const double tail = std::min(at.cdf.v * (1 - share), finer.back().cdf.v);
+    at.error += std::abs(tail - at.cdf.v);
+    at.cdf = {std::max(at.cdf.u + (at.cdf.v - tail), finer.back().cdf.u), tail};
+    finer.push_back(at);
+  }
+  law = std::move(finer);
+}
+
+}  // namespace bfcopula::detail

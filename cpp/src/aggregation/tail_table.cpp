@@ -1,0 +1,145 @@
+#include "aggregation/tail_table.hpp"
+
+namespace bfcopula::detail {
+
+namespace {
+
+/// Losses and probabilities that agree to this share are a tie that rounding has broken.
+constexpr double kTieSlack = 1e-11;
+
+std::size_t point_at(const TailTable& law, double loss) {
+  const auto after = std::partition_point(law.points.begin() + 1, law.points.end(),
+                                          [loss](const TailPoint& at) { return at.loss <= loss * (1 + kTieSlack); });
+  return std::size_t(after - law.points.begin()) - 1;
+}
+
+bool is_beyond_all(const TailTable& law, double loss) { return loss >= law.largest * (1 - kTieSlack); }
+
+/// Whether the cdf, moved up by `shift`, has reached the level.
+bool reaches(const TailPoint& at, Probability level, double slack, double shift = 0) {
+  return level.u > 0.5 ? at.cdf.v - shift <= level.v * (1 + kTieSlack) + slack
+                       : at.cdf.u + shift >= level.u * (1 - kTieSlack);
+}
+
+/// A simulated quantile's error comes from the 95% interval of the cdf, so it is this many standard errors wide.
+double errors_in_interval(const TailTable& law) { return law.paths > 0 ? 1.96 : 1; }
+
+/// The first and last points that the quantile could be at, given the cdf's errors.
+std::pair<std::size_t, std::size_t> quantile_range(const TailTable& law, std::size_t edge, Probability level,
+                                                   double slack) {
+  const auto doubt = [&](std::size_t k) {
+    return errors_in_interval(law) * law.points[k].error + law.points[k].split_error;
+  };
+  std::size_t first = edge;
+  std::size_t last = edge;
+  while (first > 0 && reaches(law.points[first - 1], level, slack, doubt(first - 1))) --first;
+  while (last + 1 < law.points.size() && !reaches(law.points[last], level, slack, -doubt(last))) ++last;
+  return {first, last};
+}
+
+/// The integrals over a layer of the tail and its error, and twice that of the tail times the depth in the layer.
+struct LayerSums {
+  double value = 0;
+  double error = 0;
+  double second_moment = 0;
+  /// How far into the layer the law has mass, times the weight of the paths there.
+  double reach = 0;
+  double square_weighted = 0;
+};
+
+LayerSums sum_layer(const TailTable& law, double low, double high) {
+  LayerSums sums;
+  for (std::size_t k = std::min(point_at(law, high) + 1, law.points.size() - 1), end = point_at(law, low); k-- > end;) {
+    const TailPoint& at = law.points[k];
+    const double from = std::max(at.loss, low) - low;
+    const double to = std::min(law.points[k + 1].loss, high) - low;
+    if (to <= from) continue;
+    sums.value += at.cdf.v * (to - from);
+    sums.error += at.error * (to - from);
+    const double squares = law.mean_square_weight > 0 ? at.square_tail : at.cdf.v;
+    sums.square_weighted += squares * (to - from);
+    sums.second_moment += (squares + std::max(0.0, at.least_tail - at.cdf.v)) * (to - from) * (to + from);
+    if (at.cdf.v > 0) sums.reach = std::max(sums.reach, to * (squares / at.cdf.v));
+  }
+  return sums;
+}
+
+}  // namespace
+
+double TailTable::cdf(double loss) const {
+  return loss < 0 ? 0 : is_beyond_all(*this, loss) ? 1 : std::min(points[point_at(*this, loss)].cdf.u, 1.0);
+}
+
+Measure TailTable::sf(double loss) const {
+  if (loss < 0 || is_beyond_all(*this, loss)) return {loss < 0 ? 1.0 : 0.0};
+  const TailPoint& at = points[point_at(*this, loss)];
+  return {std::min(at.cdf.v, 1.0), at.error + at.split_error, paths == 0 || at.cdf.v >= least_resolved};
+}
+
+std::size_t TailTable::quantile_point(Probability level, double slack) const {
+  const auto found = std::partition_point(points.begin(), points.end() - 1,
+                                          [&](const TailPoint& at) { return !reaches(at, level, slack); });
+  return std::size_t(found - points.begin());
+}
+
+Measure TailTable::quantile(Probability level, double slack) const {
+  const std::size_t edge = quantile_point(level, slack);
+  const auto [first, last] = quantile_range(*this, edge, level, slack);
+  const auto loss = [this](std::size_t k) { return std::min(points[k].loss, largest); };
+  double width = std::max(loss(last) - loss(edge), loss(edge) - loss(first));
+  if (points[edge].split_error > 0 && edge > 0) width = std::max(width, points[edge].loss - points[edge - 1].loss);
+  // The margin keeps a truth at the interval's end from being lost to rounding.
+  return {loss(edge), width / errors_in_interval(*this) * (1 + 1e-9), level.v >= least_resolved || width == 0};
+}
+
+// The least value over x of x + E(L - x)+ / (1 - level) (Rockafellar and Uryasev, 2002). So the quantile's own error
+// enters only through the place where the excess is judged.
+Measure TailTable::expected_shortfall(double level) const {
+  const Probability at = Probability::of(level);
+  const std::size_t edge = quantile_point(at, kLevelSlack);
+  const auto [first, last] = quantile_range(*this, edge, at, kLevelSlack);
+  const Measure excess = layer(points[edge].loss, kInfinity);
+  // At the largest loss nothing lies beyond, so the error is judged from the lowest place that the quantile could be.
+  const TailPoint& start = points[is_beyond_all(*this, points[edge].loss) ? first : edge];
+  const Measure judged = &start == &points[edge] ? excess : layer(start.loss, kInfinity);
+  double splitting = 0;
+  for (std::size_t k = first; k <= last; ++k)
+    splitting = std::max(splitting, points[k].split_excess - start.split_excess);
+  const double value = std::min(points[edge].loss + excess.value / at.v, largest);
+  const double widest = std::max(largest - value, value - points[first].loss);
+  return {value, std::min((judged.error + splitting) / at.v, widest), widest == 0 || at.v >= least_resolved};
+}
+
+Measure TailTable::layer(double low, double high) const {
+  if (is_beyond_all(*this, low)) return {};
+  // Splitting keeps the mean only if what it carries past the largest loss is counted.
+  const bool open = is_beyond_all(*this, high);
+  const LayerSums sums = sum_layer(*this, low, open ? kInfinity : high);
+  const TailPoint& start = points[point_at(*this, low)];
+  const double splitting = (low > 0 ? start.split_excess : 0) + (open ? 0 : points[point_at(*this, high)].split_excess);
+  const double rounding = (64 + 16 * std::sqrt(double(points.size()))) * kEpsilon * sums.value;
+  if (paths == 0) return {sums.value, sums.error + splitting + rounding};
+  // A path or two say nothing of how far a loss can go.
+  const bool weighted = mean_square_weight > 0;
+  const double weight = !weighted         ? 1
+                        : start.cdf.v > 0 ? start.square_tail / start.cdf.v
+                                          : std::min(1.0, least_resolved * paths);
+  const double reach = start.cdf.v * paths < 3 * weight ? (std::min(high, largest) - low) * weight : sums.reach;
+  const double variance =
+      weighted ? weighted_variance(sums.value, sums.square_weighted, sums.second_moment, mean_square_weight)
+               : sums.second_moment - square(sums.value);
+  return {sums.value, padded_standard_error(variance, reach, paths) + splitting, start.cdf.v >= least_resolved};
+}
+
+double TailTable::share_beyond(std::size_t point, double level) const {
+  const double mass = gap(point > 0 ? points[point - 1].cdf : kZero, points[point].cdf);
+  return mass > 0 ? std::clamp((1 - level - points[point].cdf.v) / mass, 0.0, 1.0) : 0;
+}
+
+double TailTable::largest_error(bool splitting) const {
+  double worst = 0;
+  for (const TailPoint& at : points) worst = std::max(worst, at.error + (splitting ? at.split_error : 0));
+  return worst;
+}
+
+}  // namespace bfcopula::detail

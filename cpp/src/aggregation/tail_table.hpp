@@ -1,0 +1,64 @@
+// The risk measures of a law on finitely many points, each with its error.
+#pragma once
+
+#include "bfcopula/pricing.hpp"
+#include "numerics/moments.hpp"
+
+namespace bfcopula::detail {
+
+/// A point of the law. What it says of the tail holds up to the next point.
+struct TailPoint {
+  double loss = 0;
+  /// P(L <= loss), and P(L > loss).
+  Probability cdf = kOne;
+  /// The tail's error from the states or the paths.
+  double error = 0;
+  /// What splitting losses between lattice points may add to the tail, and to E(L - loss)+.
+  double split_error = 0;
+  double split_excess = 0;
+  /// A tail that is known without simulation not to be too high. It shows what the paths have missed.
+  double least_tail = 0;
+  /// Where paths have weights w: the mean of w^2 over those beyond the loss.
+  double square_tail = 0;
+};
+
+struct TailTable {
+  Measure sf(double loss) const;
+  double cdf(double loss) const;
+  /// The first point with P(L <= x) >= level.cdf.
+  std::size_t quantile_point(Probability level, double slack) const;
+  Measure quantile(Probability level, double slack) const;
+  /// The mean of the quantile over (level, 1), as in Acerbi and Tasche (2002).
+  Measure expected_shortfall(double level) const;
+  /// E min((L - low)+, high - low).
+  Measure layer(double low, double high) const;
+  /// The share of a point's own mass that lies beyond the level.
+  double share_beyond(std::size_t point, double level) const;
+  /// The largest error of the cdf; with `splitting` false, just that from the states or the paths.
+  double largest_error(bool splitting) const;
+
+  /// Rising from 0.
+  std::vector<TailPoint> points;
+  /// No true loss is above this, though a split one may be.
+  double largest = 0;
+  /// 0 unless the law is simulated.
+  double paths = 0;
+  /// Smaller tail probabilities are beyond the reach of the states or the paths.
+  double least_resolved = 0;
+  /// 0 unless the paths have weights.
+  double mean_square_weight = 0;
+};
+
+/// A level just under 1 is known only to this much.
+constexpr double kLevelSlack = kEpsilon / 2;
+
+/// The variance of w (f - c), from the means of w f, w^2 f and w^2 f^2. Bringing the weights to a total of 1 by
+/// regression sets c (Hesterberg, 1995).
+inline double weighted_variance(double mean, double first, double second, double mean_square_weight) {
+  const double centre = first / mean_square_weight;
+  return second - centre * first - square(mean - centre);
+}
+/// A simulated figure is resolved if 10 paths lie beyond it.
+inline double least_resolved_by(double paths) { return (10 - 1e-5) / paths; }
+
+}  // namespace bfcopula::detail

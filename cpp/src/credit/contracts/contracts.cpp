@@ -1,0 +1,137 @@
+// Prices a book by the method that suits it: once, or prepared for many markets.
+#include "credit/contracts/contracts.hpp"
+
+#include "credit/contracts/basket_payouts.hpp"
+#include "credit/contracts/exact_prices.hpp"
+#include "numerics/parallel.hpp"
+
+namespace bfcopula::detail {
+
+namespace {
+
+/// Half as many ranges of depth leave four times the error, so the distance is about three times these prices'.
+void add_depth_errors(const Deal& deal, const PricingOptions& options, Span<credit::Price> out) {
+  Book coarse = deal.book;
+  for (Ledger& ledger : coarse.ledgers) ledger.severities.ranges /= 2;
+  const Deal other{deal.copula, deal.hazard, deal.leg, coarse};
+  const ExactPricer check(other, options);
+  for (std::size_t c = 0; c < out.size(); ++c)
+    out[c].error += std::abs(out[c].spread() - check.prices()[c].spread()) / 2;
+}
+
+void price_book(const Deal& deal, Method method, const PricingOptions& options, Span<credit::Price> out,
+                MatrixView<credit::Legs> sensitivities, const ExactPlan* plan) {
+  require_size(out, deal.book.remaining.size(), "out");
+  if (sensitivities.rows() > 0) require_shape(sensitivities, out.size(), deal.copula.dim(), "sensitivities");
+  if (method != Method::exact) return price_by_simulation(deal, options, out, sensitivities);
+  const ExactPricer pricer(deal, options, plan);
+  std::copy(pricer.prices().begin(), pricer.prices().end(), out.begin());
+  if (!has_equal_payouts(deal.book)) add_own_payouts(deal, options.tol, out);
+  if (deal.book.recoveries && deal.book.recoveries->needs_ranges()) add_depth_errors(deal, options, out);
+  if (sensitivities.rows() == 0) return;
+  const ByName slopes = pricer.along({deal.copula.dim(), {credit::Curve(1)}});
+  std::copy(slopes.legs.begin(), slopes.legs.end(), sensitivities.data());
+  for (std::size_t c = 0; c < out.size(); ++c) out[c].sensitivity_error = slopes.errors[c];
+}
+
+}  // namespace
+
+Method basket_method(const Copula& copula, const Book& book, bool by_name, const PricingOptions& options) {
+  const Method method = chosen_method(copula, options);
+  if (has_equal_payouts(book) || (copula.has_density() && book.scales.size() == 1 && !by_name)) return method;
+  require<Unsupported>(options.method != Method::exact, "a basket with unequal recoveries has no exact ",
+                       by_name ? "derivatives" : "method under this copula", "; use Monte Carlo");
+  return Method::monte_carlo;
+}
+
+/// A contract's terms, with what follows from them and from the names that have defaulted.
+struct Contract {
+  using Booker = std::function<Book(const Copula&, const credit::Market&)>;
+
+  Contract(const Copula& model, Booker booker, credit::Schedule dates, const PricingOptions& settings,
+           const std::vector<credit::Defaulted>& past)
+      : copula(model),
+        book_for(std::move(booker)),
+        schedule(std::move(dates)),
+        options(settings),
+        defaulted(past),
+        book(book_for(copula, {{}, {}, past})) {
+    require_options(options);
+  }
+
+  void price(const credit::Market& market, Span<credit::Price> out, MatrixView<credit::Legs> sensitivities) const {
+    const auto is_same = [](credit::Defaulted a, credit::Defaulted b) {
+      return a.name == b.name && a.recovery == b.recovery;
+    };
+    if (!std::equal(defaulted.begin(), defaulted.end(), market.defaulted.begin(), market.defaulted.end(), is_same))
+      return Contract(copula, book_for, schedule, options, market.defaulted).price(market, out, sensitivities);
+    std::vector<credit::Curve> copies;
+    const Deal deal{copula, hazards_of(copula, market, copies), {schedule, market.discount}, book};
+    const Method method = basket_method(copula, book, sensitivities.rows() > 0, options);
+    const auto make_plan = [this] { return std::make_unique<const ExactPlan>(copula, book, options.unit); };
+    price_book(deal, method, options, out, sensitivities,
+               method == Method::exact ? plan.get(make_plan).get() : nullptr);
+  }
+
+  Copula copula;
+  Booker book_for;
+  credit::Schedule schedule;
+  PricingOptions options;
+  std::vector<credit::Defaulted> defaulted;
+  Book book;
+  Lazy<std::unique_ptr<const ExactPlan>> plan;
+};
+
+}  // namespace bfcopula::detail
+
+namespace bfcopula::credit {
+
+using namespace detail;
+
+Pricer Pricer::tranche(const Copula& copula, const Pool& pool, const Schedule& schedule, Span<const Tranche> tranches,
+                       const PricingOptions& options, const std::vector<Defaulted>& defaulted) {
+  const FloatScope arithmetic;
+  auto book_for = [pool, own = std::vector<Tranche>(tranches.begin(), tranches.end())](const Copula& model,
+                                                                                       const Market& market) {
+    return tranche_book(model, market, pool, own, recovery_scales_of(model));
+  };
+  return Pricer(std::make_shared<const Contract>(copula, std::move(book_for), schedule, options, defaulted));
+}
+
+Pricer Pricer::basket(const Copula& copula, const Pool& pool, const Schedule& schedule, Span<const std::size_t> n,
+                      const PricingOptions& options, const std::vector<Defaulted>& defaulted) {
+  const FloatScope arithmetic;
+  auto book_for = [pool, own = Indices(n.begin(), n.end())](const Copula& model, const Market& market) {
+    return basket_book(model, market, pool, own);
+  };
+  return Pricer(std::make_shared<const Contract>(copula, std::move(book_for), schedule, options, defaulted));
+}
+
+void Pricer::price(const Market& market, Span<Price> out, MatrixView<Legs> sensitivities,
+                   const Execution& execution) const {
+  const ExecutionScope scope(execution);
+  contract_->price(market, out, sensitivities);
+}
+
+void price_tranche(const Copula& copula, const Market& market, const Pool& pool, const Schedule& schedule,
+                   Span<const Tranche> tranches, Span<Price> out, MatrixView<Legs> sensitivities,
+                   const PricingOptions& options, const Execution& execution) {
+  const ExecutionScope scope(execution);
+  Pricer::tranche(copula, pool, schedule, tranches, options, market.defaulted)
+      .price(market, out, sensitivities, execution);
+}
+
+void price_nth_to_default(const Copula& copula, const Market& market, const std::vector<double>& recovery,
+                          const Schedule& schedule, Span<const std::size_t> n, Span<Price> out,
+                          MatrixView<Legs> sensitivities, const PricingOptions& options, const Execution& execution) {
+  price_basket(copula, market, {{1}, recovery}, schedule, n, out, sensitivities, options, execution);
+}
+
+void price_basket(const Copula& copula, const Market& market, const Pool& pool, const Schedule& schedule,
+                  Span<const std::size_t> n, Span<Price> out, MatrixView<Legs> sensitivities,
+                  const PricingOptions& options, const Execution& execution) {
+  const ExecutionScope scope(execution);
+  Pricer::basket(copula, pool, schedule, n, options, market.defaulted).price(market, out, sensitivities, execution);
+}
+
+}  // namespace bfcopula::credit

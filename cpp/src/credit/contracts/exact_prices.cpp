@@ -1,0 +1,239 @@
+// Prices from conditional loss laws at a few times. The states, the lattice and the times each have their error
+// estimated, and are refined until it meets the tolerance.
+#include "credit/contracts/exact_prices.hpp"
+
+#include <list>
+#include <map>
+#include <mutex>
+
+#include "copulas/kinked_states.hpp"
+
+namespace bfcopula::detail {
+
+using credit::Legs;
+using AllLegs = TimeIntegral::AllLegs;
+
+Vector hazard_kinks(const std::vector<credit::Curve>& hazard) {
+  Vector kinks;
+  for (const credit::Curve& curve : hazard) {
+    for (std::size_t k = 1; k < curve.rates().size(); ++k) {
+      if (curve.rates()[k] != curve.rates()[k - 1]) kinks.push_back(curve.times()[k - 1]);
+    }
+  }
+  return kinks;
+}
+
+Vector turning_times(const Latent& states, const std::vector<credit::Curve>& hazard, double horizon) {
+  Vector times = hazard_kinks(hazard);
+  for (const auto& part : states.parts) {
+    const auto* kinked = dynamic_cast<const KinkedStates*>(part.get());
+    if (kinked == nullptr) continue;
+    // A kink matters if many names pass it together. Of the others there are too many, and each is slight.
+    std::map<double, std::size_t> passing;
+    for (const credit::Curve& curve : hazard) {
+      for (const double kink : kinked->kinks()) {
+        if (const double time = default_time(curve, 0, kink); time < horizon) ++passing[time];
+      }
+    }
+    for (const auto& [time, names] : passing) {
+      if (8 * names >= hazard.size()) times.push_back(time);
+    }
+  }
+  return times;
+}
+
+namespace {
+
+std::vector<Strand> strands_of(const Copula& copula) {
+  std::vector<Strand> strands;
+  const Vector shares = model_of(copula).latent_terms();
+  for (std::size_t term = 0; term < shares.size(); ++term) {
+    Latent probe = probe_states(copula, {term});
+    const bool smooth = probe.all_are(StateKind::quadrature);
+    auto own = std::find_if(strands.begin(), strands.end(), [&](const Strand& one) { return one.smooth == smooth; });
+    if (own == strands.end()) own = strands.insert(own, Strand{{}, {}, smooth});
+    own->terms.push_back(term);
+    own->share += shares[term];
+    own->probe.absorb(std::move(probe), 1);
+  }
+  return strands;
+}
+
+}  // namespace
+
+ExactPlan::ExactPlan(const Copula& copula, const Book& book, double unit)
+    : given_unit(unit),
+      book_(book),
+      is_costly_(book.scales.size() > 1 || book.recoveries),
+      strands_(strands_of(copula)) {}
+
+const PlacedBook& ExactPlan::placed(std::size_t level) const {
+  return placed_[level].get([&] { return PlacedBook(book_, given_unit, split_points(level)); });
+}
+
+/// The layers' lost shares, for any thread. It notes their largest errors as it goes.
+class ExactPricer::ShareCurves {
+ public:
+  explicit ShareCurves(const ExactPricer& pricer)
+      : errors(pricer.plan_->strands().size(), std::vector<LayerErrors>(pricer.placed_->layers.size())),
+        pricer_(pricer),
+        idle_(errors.size()) {}
+
+  Vector operator()(const Strand& strand, double time) {
+    const auto index = std::size_t(&strand - pricer_.plan_->strands().data());
+    std::list<LayerShares>& idle = idle_[index];
+    std::list<LayerShares> taken;
+    std::unique_lock<std::mutex> lock(mutex_);
+    if (idle.empty()) idle.emplace_back(*pricer_.placed_, strand.terms);
+    taken.splice(taken.end(), idle, idle.begin());
+    lock.unlock();
+    const std::vector<LayerShare>& shares = taken.front().at(pricer_.deal_, pricer_.resolution_, time);
+    const Latent& latent = taken.front().states();
+    Vector out;
+    out.reserve(shares.size());
+    lock.lock();
+    idle.splice(idle.end(), taken);
+    for (const LayerShare& own : shares) {
+      LayerErrors& worst = errors[index][out.size()];
+      const StateError error =
+          latent.error(own.share, own.share.value, pricer_.placed_->largest[out.size()], pricer_.resolution_);
+      worst = {{std::max(worst.states.rule, error.rule), std::max(worst.states.range, error.range)},
+               std::max(worst.lattice, own.splitting_error)};
+      out.push_back(own.share.value);
+    }
+    return out;
+  }
+
+  AllErrors errors;
+
+ private:
+  const ExactPricer& pricer_;
+  std::mutex mutex_;
+  std::vector<std::list<LayerShares>> idle_;
+};
+
+ExactPricer::ExactPricer(const Deal& deal, const PricingOptions& options, const ExactPlan* plan)
+    : deal_(deal),
+      tol_(options.tol),
+      plan_(plan != nullptr ? plan : &own_plan_.emplace(deal.copula, deal.book, options.unit)),
+      resolution_(Resolution::aiming_at(options.tol, 1e-3 * options.tol)),
+      prices_(deal.book.remaining.size()) {
+  // A layer averages over the lattice, so it needs fewer states than the law itself. This factor and the lattice's
+  // sizes are empirical. They set only the cost, since each error is estimated and refined below.
+  resolution_.step *= 1.3;
+  constexpr int kMaxAttempts = 8;
+  for (int attempt = 0; attempt < kMaxAttempts; ++attempt) {
+    placed_ = &plan_->placed(level_);
+    ShareCurves curves(*this);
+    const AllErrors& errors = curves.errors;
+    TimeIntegrals integral = integrals_of(placed_->layers.size(), {}, std::ref(curves));
+    // Each kind of error is held to `share` of the tolerance. True if that made anything finer.
+    const auto adjust = [&](const LayerErrors& worst, double share) {
+      const bool finer_lattice = worst.lattice > share * tol_ && plan_->has_finer(level_);
+      if (finer_lattice) ++level_;
+      return resolution_.refine({worst.states.rule / share, worst.states.range / share}) || finer_lattice;
+    };
+    const auto is_met = [this](const credit::Price& price) { return !(price.error > tol_ * std::abs(price.spread())); };
+    // The first few times already show whether the states and the lattice will do.
+    const bool may_retry = attempt + 1 < kMaxAttempts;
+    const LayerErrors first = collect(integral, errors);
+    if (may_retry && adjust(first, 1)) continue;
+    // Where the finest lattice misses the tolerance, times need only keep well below its error.
+    const double slack = std::clamp(first.lattice / tol_ / 4, 1.0, 100.0);
+    // The kinds of error seldom all reach their limits, so the limits are only made to add up if the total misses.
+    for (const double share : {0.5, 0.2}) {
+      integral.refine([&](const AllLegs& legs) { return allowed_errors(legs, share * slack); });
+      evaluations_.clear();
+      for (const TimeIntegral& own : integral.terms) evaluations_.push_back(own.evaluations());
+      const LayerErrors worst = collect(integral, errors);
+      if (std::all_of(prices_.begin(), prices_.end(), is_met)) return;
+      if (may_retry && adjust(worst, worst.lattice > tol_ ? 1 : 0.33)) break;
+      // More times cannot make up for states or a lattice that are as fine as they get.
+      if (share < 0.5 || worst.lattice + worst.states.rule + worst.states.range > 0.6 * tol_) return;
+    }
+  }
+}
+
+TimeIntegrals ExactPricer::integrals_of(std::size_t size, const Vector& more_kinks, const StrandCurves& curves) const {
+  TimeIntegrals all;
+  for (const Strand& strand : plan_->strands()) {
+    Vector kinks = turning_times(strand.probe, deal_.hazard, deal_.leg.maturity());
+    kinks.insert(kinks.end(), more_kinks.begin(), more_kinks.end());
+    all.terms.emplace_back(deal_.leg, std::move(kinks), strand.smooth, size,
+                           [&strand, curves](double time) { return curves(strand, time); });
+  }
+  return all;
+}
+
+Latent ExactPricer::states_at(const Strand& strand, double time, double least, bool downward) const {
+  Thresholds thresholds = default_thresholds(deal_.hazard, deal_.book, time, least);
+  if (downward) thresholds.downward.assign(thresholds.dim, true);
+  Resolution resolution = resolution_;
+  // A derivative looks at the states given one name's default, however rare that is.
+  for (std::size_t i = 0; least > 0 && i < thresholds.dim; ++i)
+    resolution.neglect = std::min(resolution.neglect, tol_ * thresholds.values[i].u);
+  return model_of(deal_.copula).latent_of(strand.terms, thresholds, resolution);
+}
+
+AllLegs ExactPricer::by_contract(const AllLegs& legs) const {
+  const std::size_t width = legs.size() / placed_->layers.size();
+  AllLegs sums(prices_.size() * width);
+  for (std::size_t k = 0; k < legs.size(); ++k) {
+    const auto [layer, ledger] = placed_->layers[k / width];
+    Legs& sum = sums[layer->contract * width + k % width];
+    sum.protection += ledger->pays ? legs[k].protection : 0;
+    sum.annuity += ledger->stops_premium ? legs[k].annuity : 0;
+  }
+  return sums;
+}
+
+AllLegs ExactPricer::allowed_errors(const AllLegs& legs, double share) const {
+  const AllLegs totals = by_contract(legs);
+  const double riskless = deal_.leg.riskless();
+  AllLegs limits;
+  for (const auto& [layer, ledger] : placed_->layers) {
+    const Legs& total = totals[layer->contract];
+    limits.push_back({ledger->pays ? share * tol_ * std::max(total.protection, 1e-30) : kInfinity,
+                      share * tol_ * std::max(riskless - total.annuity, 1e-6 * riskless)});
+  }
+  return limits;
+}
+
+ExactPricer::LayerErrors ExactPricer::collect(const TimeIntegrals& integral, const AllErrors& errors) {
+  const AllLegs totals = by_contract(integral.legs());
+  const AllLegs time_errors = by_contract(integral.errors());
+  const double payout = deal_.book.payouts[0];
+  const double riskless = deal_.leg.riskless();
+  // A forward contract's protection is a difference, with an error at each end.
+  const double ends = deal_.leg.start() > 0 ? 2 : 1;
+  AllLegs today;
+  for (std::size_t c = 0; c < prices_.size(); ++c) {
+    credit::Price& price = prices_[c];
+    today.push_back({payout * std::max(0.0, totals[c].protection), std::max(0.0, riskless - totals[c].annuity)});
+    price = {deal_.leg.quoted(today[c]), 0, 0, Method::exact, placed_->unit, deal_.book.remaining[c]};
+    price.error = payout * time_errors[c].protection + std::abs(price.spread()) * time_errors[c].annuity;
+  }
+  LayerErrors worst;
+  for (std::size_t k = 0; k < placed_->layers.size(); ++k) {
+    const bool pays = placed_->layers[k].second->pays;
+    const std::size_t c = placed_->layers[k].first->contract;
+    if (pays) prices_[c].expected_loss = payout * integral.rise(k);
+    LayerErrors own;
+    for (const std::vector<LayerErrors>& strand : errors) {
+      own = {{own.states.rule + strand[k].states.rule, own.states.range + strand[k].states.range},
+             own.lattice + strand[k].lattice};
+    }
+    prices_[c].error += (own.states.rule + own.states.range + own.lattice) *
+                        ((pays ? ends * payout : 0) + std::abs(prices_[c].spread()) * riskless);
+    const double relative = (pays ? ends / std::max(totals[c].protection, 1e-30) : 0) +
+                            riskless / std::max(today[c].annuity, 1e-6 * riskless);
+    worst = {{std::max(worst.states.rule, own.states.rule * relative),
+              std::max(worst.states.range, own.states.range * relative)},
+             std::max(worst.lattice, own.lattice * relative)};
+  }
+  for (credit::Price& price : prices_)
+    price.error = deal_.leg.at_settlement({price.error, 0}).protection / std::abs(price.annuity);
+  return worst;
+}
+
+}  // namespace bfcopula::detail

@@ -1,0 +1,107 @@
+#pragma once
+
+#include <memory>
+
+#include "aggregation/method.hpp"
+#include "credit/contracts/layer_shares.hpp"
+#include "credit/contracts/time_integral.hpp"
+#include "numerics/lazy.hpp"
+
+namespace bfcopula::detail {
+
+/// The times at which some name's hazard changes.
+Vector hazard_kinks(const std::vector<credit::Curve>& hazard);
+
+/// The times, up to the horizon, at which the losses turn: the hazards' kinks, and those that the states declare.
+Vector turning_times(const Latent& states, const std::vector<credit::Curve>& hazard, double horizon);
+
+/// Changes in each contract's legs, as [contract][name][direction].
+struct ByName {
+  std::vector<credit::Legs> legs;
+  /// For each contract: the estimated error of its changes in protection, as a share of the largest.
+  Vector errors;
+};
+
+/// Terms of the latent state that are integrated over time together. A continuous factor smooths the losses in time.
+/// Finite states leave sharp turns, or kinks where thresholds cross, and so need many more times.
+struct Strand {
+  Indices terms;
+  Latent probe;
+  bool smooth = false;
+  /// Its share of the probability.
+  double share = 0;
+};
+
+/// The part of an exact price that no market changes. Threads may share it.
+class ExactPlan {
+ public:
+  /// The copula and the book must outlive it.
+  ExactPlan(const Copula& copula, const Book& book, double unit);
+
+  const std::vector<Strand>& strands() const { return strands_; }
+  /// Whether a lattice at this level, from 0, has a finer one after it.
+  bool has_finer(std::size_t level) const { return given_unit == 0 && level + 1 < (is_costly_ ? 2 : kLevels); }
+  double split_points(std::size_t level) const { return (is_costly_ ? 1 << 9 : 1 << 11) << (2 * level); }
+  const PlacedBook& placed(std::size_t level) const;
+
+  const double given_unit;
+
+ private:
+  static constexpr std::size_t kLevels = 3;
+
+  const Book& book_;
+  /// With a lattice for each scale or outcome of recovery, the finest would take minutes.
+  bool is_costly_;
+  std::vector<Strand> strands_;
+  Lazy<PlacedBook> placed_[kLevels];
+};
+
+/// Prices a deal from its conditional loss laws, and then serves its derivatives from the same states.
+class ExactPricer {
+ public:
+  /// Without a plan, it makes its own.
+  ExactPricer(const Deal& deal, const PricingOptions& options, const ExactPlan* plan = nullptr);
+
+  const std::vector<credit::Price>& prices() const { return prices_; }
+  /// The derivatives as one name's hazard moves in one direction. Each name has equally many directions.
+  ByName along(const std::vector<std::vector<credit::Curve>>& directions) const;
+  /// The changes if one name defaults now, at its mean recovery, with what protection then pays.
+  ByName on_default() const;
+
+ private:
+  /// For each layer, the largest errors of its lost share over all the times evaluated.
+  struct LayerErrors {
+    StateError states;
+    double lattice = 0;
+  };
+
+  /// As [strand][layer].
+  using AllErrors = std::vector<std::vector<LayerErrors>>;
+  using StrandCurves = std::function<Vector(const Strand& strand, double time)>;
+  class ShareCurves;
+
+  Latent states_at(const Strand& strand, double time, double least = 0, bool downward = false) const;
+  TimeIntegrals integrals_of(std::size_t size, const Vector& more_kinks, const StrandCurves& curves) const;
+  /// Writes the prices, and returns the largest relative error of each kind.
+  LayerErrors collect(const TimeIntegrals& integral, const AllErrors& errors);
+  /// Sums [layer][width] into [contract][width]. The annuity is what the losses take from it.
+  TimeIntegral::AllLegs by_contract(const TimeIntegral::AllLegs& legs) const;
+  TimeIntegral::AllLegs allowed_errors(const TimeIntegral::AllLegs& legs, double share) const;
+  /// `curves` are [layer][width].
+  ByName integrate_by_name(std::size_t width, const Vector& more_kinks, const StrandCurves& curves) const;
+  /// Each layer's change in its lost share, as [layer][name], if that name had defaulted at its mean recovery.
+  StrandCurves default_curves() const;
+
+  const Deal& deal_;
+  double tol_;
+  std::optional<ExactPlan> own_plan_;
+  const ExactPlan* plan_;
+  std::size_t level_ = 0;
+  Resolution resolution_;
+  const PlacedBook* placed_ = nullptr;
+  /// The times that the price took, for each strand.
+  Indices evaluations_;
+  std::vector<credit::Price> prices_;
+};
+
+}  // namespace bfcopula::detail

@@ -1,0 +1,181 @@
+// A deal's derivatives and jumps by name. One backward pass at each time serves all the names.
+#include "credit/contracts/exact_prices.hpp"
+
+namespace bfcopula::detail {
+
+using credit::Legs;
+using AllLegs = TimeIntegral::AllLegs;
+
+namespace {
+
+/// A name that cannot default still has a sensitivity. It is taken at this default probability.
+constexpr double kLeastProbability = 1e-12;
+/// Sensitivities aim at this many times the price's tolerance. It is empirical, and held to account by
+/// test_sensitivities_match_upward_differences.
+constexpr double kSensitivitySlack = 30;
+/// Under finite states a name's slope jumps in time wherever its threshold crosses another's. In a pool larger than
+/// this there are too many jumps to find, and each is small, so slopes get fewer times than the price took,
+/// unless their estimated error is still above the share that follows. For GAB on 125 real curves that
+/// estimate was tens of times the true error.
+constexpr std::size_t kMaxNamesToChase = 16;
+constexpr double kRoughestSlope = 0.08;
+
+bool has_ties(const Thresholds& thresholds) {
+  Vector values;
+  for (const Probability threshold : thresholds.values) {
+    if (threshold.u > 0) values.push_back(threshold.u);
+  }
+  std::sort(values.begin(), values.end());
+  return std::adjacent_find(values.begin(), values.end()) != values.end();
+}
+
+/// The book with a copy of every layer for each kind of name, lowered by what a default of that kind adds.
+Book lowered_by_kind(Book book, const std::vector<Indices>& kinds) {
+  for (Ledger& ledger : book.ledgers) {
+    const std::vector<TrancheLayer> given = ledger.layers;
+    for (const Indices& kind : kinds) {
+      const double amount = ledger.amounts[kind[0]];
+      for (const TrancheLayer& layer : given)
+        ledger.layers.push_back({layer.contract, layer.low - amount, layer.high - amount});
+    }
+  }
+  return book;
+}
+
+}  // namespace
+
+ByName ExactPricer::integrate_by_name(std::size_t width, const Vector& more_kinks, const StrandCurves& curves) const {
+  require<Unsupported>(!deal_.book.is_linked(),
+                       "there are no sensitivities by name under linked recovery; bump the hazard and reprice");
+  const double riskless = deal_.leg.riskless();
+  const auto largest_of = [width](const AllLegs& legs, std::size_t group) {
+    double largest = 1e-30;
+    for (std::size_t k = 0; k < width; ++k) largest = std::max(largest, std::abs(legs[group * width + k].protection));
+    return largest;
+  };
+  TimeIntegrals integral = integrals_of(placed_->layers.size() * width, more_kinks, curves);
+  const auto refine = [&](double share, const Indices& most_times) {
+    const auto allowed = [&](const AllLegs& legs) {
+      const AllLegs totals = by_contract(legs);
+      AllLegs limits;
+      for (std::size_t k = 0; k < placed_->layers.size(); ++k) {
+        // The floor keeps a slope that is all rounding from being refined for ever.
+        const std::size_t c = placed_->layers[k].first->contract;
+        const double limit =
+            share * std::max({largest_of(legs, k), largest_of(totals, c), 1e-6 * prices_[c].protection});
+        limits.insert(limits.end(), width, {limit, limit * riskless});
+      }
+      return limits;
+    };
+    integral.refine(allowed, most_times);
+  };
+  // A time costs more with each contract. A tolerance tighter than the default buys more of them.
+  Indices first_limits;
+  Indices last_limits;
+  for (const Strand& strand : plan_->strands()) {
+    const double times =
+        double(evaluations_[last_limits.size()]) * std::sqrt(std::max(1.0, PricingOptions().tol / tol_));
+    const bool chases = strand.smooth || deal_.copula.dim() <= kMaxNamesToChase;
+    first_limits.push_back(std::size_t(chases ? 1e9 : times / double(3 + prices_.size())));
+    last_limits.push_back(std::size_t(2 * times));
+  }
+  refine(kSensitivitySlack * tol_, first_limits);
+  refine(kRoughestSlope, last_limits);
+  ByName out{by_contract(integral.legs()), {}};
+  const AllLegs errors = by_contract(integral.errors());
+  for (std::size_t c = 0; c < prices_.size(); ++c) {
+    const double largest = largest_of(out.legs, c);
+    out.errors.push_back(largest > 1e-30 ? largest_of(errors, c) / largest : 0);
+  }
+  for (Legs& legs : out.legs) legs = deal_.leg.at_settlement({deal_.book.payouts[0] * legs.protection, -legs.annuity});
+  return out;
+}
+
+ByName ExactPricer::along(const std::vector<std::vector<credit::Curve>>& directions) const {
+  const std::size_t n = directions.size();
+  const std::size_t count = directions[0].size();
+  Vector kinks;
+  for (const std::vector<credit::Curve>& own : directions) {
+    const Vector more = hazard_kinks(own);
+    kinks.insert(kinks.end(), more.begin(), more.end());
+  }
+  return integrate_by_name(n * count, kinks, [&](const Strand& strand, double time) {
+    const Thresholds thresholds = default_thresholds(deal_.hazard, deal_.book, time);
+    Vector moves;
+    for (std::size_t i = 0; i < n; ++i) {
+      for (const credit::Curve& direction : directions[i])
+        moves.push_back(direction.integral(time) * thresholds.values[i].v);
+    }
+    const Vector up = layer_effects(*placed_, states_at(strand, time, kLeastProbability), Weighting::rates);
+    // Equal thresholds can sit on a kink, where a move down has a slope of its own.
+    const bool two_sided = !strand.smooth && *std::min_element(moves.begin(), moves.end()) < 0 && has_ties(thresholds);
+    const Vector down =
+        two_sided ? layer_effects(*placed_, states_at(strand, time, kLeastProbability, true), Weighting::rates) : up;
+    Vector out;
+    out.reserve(up.size() * count);
+    for (std::size_t k = 0; k < up.size(); ++k) {
+      for (const double move : Span<const double>(&moves[k % n * count], count))
+        out.push_back(move * (move < 0 ? down : up)[k]);
+    }
+    return out;
+  });
+}
+
+ExactPricer::StrandCurves ExactPricer::default_curves() const {
+  if (deal_.book.scales.size() == 1) {
+    return [this](const Strand& strand, double time) {
+      return layer_effects(*placed_, states_at(strand, time), Weighting::survival);
+    };
+  }
+  // A default in the pool recovers by the state, and this one does not. So the name is taken out of a lowered layer.
+  const std::vector<Indices> kinds = kinds_of_name(deal_.book);
+  const auto book = std::make_shared<const Book>(lowered_by_kind(deal_.book, kinds));
+  const auto lowered = std::make_shared<const PlacedBook>(*book, plan_->given_unit, plan_->split_points(level_));
+  return [this, kinds, book, lowered](const Strand& strand, double time) {
+    const std::size_t n = deal_.copula.dim();
+    LayerShares evaluator(*lowered, strand.terms);
+    const std::vector<LayerShare>& shares = evaluator.at(deal_, resolution_, time);
+    const Vector effects = layer_effects(*lowered, evaluator.states(), Weighting::defaults);
+    Vector out;
+    std::size_t first = 0;
+    for (const Ledger& ledger : deal_.book.ledgers) {
+      const std::size_t layers = ledger.layers.size();
+      for (std::size_t own = first; own < first + layers; ++own) {
+        out.resize(out.size() + n);
+        for (std::size_t kind = 0; kind < kinds.size(); ++kind) {
+          const std::size_t moved = own + (kind + 1) * layers;
+          for (const std::size_t i : kinds[kind])
+            out[out.size() - n + i] = shares[moved].share.value - effects[moved * n + i] - shares[own].share.value;
+        }
+      }
+      first += (kinds.size() + 1) * layers;
+    }
+    return out;
+  };
+}
+
+ByName ExactPricer::on_default() const {
+  const std::size_t n = deal_.copula.dim();
+  Vector now;
+  for (const auto& [layer, ledger] : placed_->layers) {
+    for (const double amount : ledger->amounts)
+      now.push_back((std::clamp(amount, layer->low, layer->high) - layer->low) / (layer->high - layer->low));
+  }
+  const StrandCurves curves = default_curves();
+  ByName out = integrate_by_name(n, {}, [&](const Strand& strand, double time) {
+    Vector later = curves(strand, time);
+    for (std::size_t k = 0; k < later.size(); ++k) later[k] -= strand.share * now[k];
+    return later;
+  });
+  // What is lost at once is paid for in cash, unless the contract starts later, and takes a whole annuity with it.
+  const double paid = deal_.leg.start() > 0 ? 0 : deal_.book.payouts[0];
+  const double whole = deal_.leg.quoted({0, deal_.leg.riskless()}).annuity;
+  AllLegs at_once;
+  for (const double share : now) at_once.push_back({paid * share, whole * share});
+  at_once = by_contract(at_once);
+  for (std::size_t k = 0; k < at_once.size(); ++k)
+    out.legs[k] = {out.legs[k].protection + at_once[k].protection, out.legs[k].annuity - at_once[k].annuity};
+  return out;
+}
+
+}  // namespace bfcopula::detail

@@ -1,0 +1,57 @@
+// Each layer's expected lost share at one time, from the latent states at that time's default probabilities.
+#pragma once
+
+#include "aggregation/convolution/convolution.hpp"
+#include "credit/contracts/layer_lattice.hpp"
+
+namespace bfcopula::detail {
+
+/// Each name's default probability, with a cumulative hazard of at least `least`. Linked recovery adds lower levels.
+/// `old` only lends its space.
+Thresholds default_thresholds(const std::vector<credit::Curve>& hazard, const Book& book, double time, double least = 0,
+                              Thresholds old = {});
+
+struct LayerShare {
+  StateSum share;
+  double splitting_error = 0;
+};
+
+/// Evaluates a book at one time after another, in the same space. It serves one thread at a time.
+class LayerShares {
+ public:
+  /// It counts only these terms of the latent state.
+  LayerShares(const PlacedBook& placed, const Indices& terms);
+
+  /// One for each layer. They hold until the next call, and so do the states.
+  const std::vector<LayerShare>& at(const Deal& deal, const Resolution& resolution, double time);
+  const Latent& states() const { return latent_; }
+
+ private:
+  const PlacedBook& placed_;
+  const Indices& terms_;
+  Thresholds thresholds_;
+  Latent latent_;
+  /// For each placement: its view of the parts with fixed recovery, and of the others.
+  std::vector<std::pair<Latent, Latent>> views_;
+  std::vector<PmfMixer> mixers_;
+  std::vector<StateSum> rows_;
+  std::vector<LayerShare> shares_;
+};
+
+/// The shares given each state and scale, as [state][scale][layer], for states that all have the book's scales.
+Vector shares_by_state(const PlacedBook& placed, const Book& book, const Latent& latent);
+
+/// How the change that one name's default makes in a layer's share is weighted over the states.
+enum class Weighting {
+  /// To give the derivative in its default probability.
+  rates,
+  /// To give the change if it were sure to default.
+  survival,
+  /// To give what the share would lose if it could not default.
+  defaults
+};
+
+/// As [layer][name].
+Vector layer_effects(const PlacedBook& placed, const Latent& latent, Weighting weighting);
+
+}  // namespace bfcopula::detail

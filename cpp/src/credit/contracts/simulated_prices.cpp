@@ -1,0 +1,212 @@
+// Prices by streaming Monte Carlo on the default times of Li (2000). Each path's legs are exact, given those times.
+// The spread is a ratio of means, so its standard error comes from the delta method (Glasserman, 2004).
+#include <iterator>
+#include "aggregation/tail_table.hpp"
+#include "credit/contracts/contracts.hpp"
+#include "numerics/parallel.hpp"
+#include "simulation/paths.hpp"
+
+namespace bfcopula::detail {
+
+namespace {
+
+using credit::Legs;
+
+struct Default {
+  double time;
+  std::size_t name;
+  double discount;
+  /// The premium that notional lost at this time never earns.
+  double forgone;
+  /// A random recovery, and what the name pays.
+  double recovery;
+  double payout;
+
+  bool operator<(const Default& other) const { return time < other.time || (time == other.time && name < other.name); }
+};
+
+struct PathLegs : Legs {
+  double loss = 0;
+};
+
+/// The shifts of one name's hazard whose difference, on the same paths, estimates its sensitivity.
+struct Bump {
+  double up;
+  double down;
+};
+
+class PathPricer {
+ public:
+  PathPricer(const Deal& deal, std::size_t contracts) : deal_(deal), legs_(contracts) {}
+
+  void add_default(std::vector<Default>& defaults, std::size_t name, double shift, double u) const {
+    const double time = default_time(deal_.hazard[name], shift, u);
+    if (!(time <= deal_.leg.maturity())) return;
+    const Book& book = deal_.book;
+    const double recovery =
+        book.recoveries ? book.recoveries->of(name).quantile(uniform_from(random_word(recovery_key, path, name))) : 0;
+    const double maturity = deal_.leg.maturity();
+    const double depth =
+        book.linked_payouts ? u / -std::expm1(-deal_.hazard[name].integral(maturity) - shift * maturity) : 0;
+    const double forgone = deal_.leg.riskless() - deal_.leg.earned_by(time);
+    const Default event{time, name, deal_.leg.discount.factor(time), forgone, recovery, book.payout(name, depth)};
+    defaults.insert(std::upper_bound(defaults.begin(), defaults.end(), event), event);
+  }
+
+  /// The path's factor on every recovery.
+  double recovery_scale = 1;
+  /// With the name, these fix each random recovery.
+  RandomKey recovery_key{};
+  std::uint64_t path = 0;
+
+  const std::vector<PathLegs>& price(const std::vector<Default>& defaults) {
+    const Book& book = deal_.book;
+    std::fill(legs_.begin(), legs_.end(), PathLegs{{0, deal_.leg.riskless()}, 0});
+    for (const Ledger& ledger : book.ledgers) {
+      double sum = 0;
+      for (std::size_t first = 0, end = 0; first < defaults.size(); first = end) {
+        // Names that default together are taken in random order, which pays their mean.
+        const double before = sum;
+        double payout = 0;
+        for (; end < defaults.size() && defaults[end].time == defaults[first].time; ++end) {
+          const std::size_t name = defaults[end].name;
+          sum += book.recoveries ? ledger.severities.at(name, defaults[end].recovery)
+                                 : ledger.amount(name, recovery_scale);
+          payout += defaults[end].payout +
+                    (book.payouts_by_scale.empty() ? 0 : (recovery_scale - 1) * book.payouts_by_scale[name]);
+        }
+        payout = ledger.pays && defaults[first].time >= deal_.leg.start() ? payout / double(end - first) : 0;
+        for (const TrancheLayer& layer : ledger.layers) {
+          const double lost = (std::clamp(sum, layer.low, layer.high) - std::clamp(before, layer.low, layer.high)) /
+                              (layer.high - layer.low);
+          PathLegs& legs = legs_[layer.contract];
+          legs.protection += lost * payout * defaults[first].discount;
+          legs.annuity -= ledger.stops_premium ? lost * defaults[first].forgone : 0;
+          legs.loss += lost * payout;
+        }
+      }
+    }
+    return legs_;
+  }
+
+  /// Adds one name's difference quotient, as (protection, annuity) for each contract, `stride` apart.
+  void add_sensitivity(const std::vector<Default>& defaults, std::size_t name, Bump bump, double u, double* sums,
+                       std::size_t stride) {
+    for (const double shift : {bump.up, -bump.down}) {
+      moved_.clear();
+      std::copy_if(defaults.begin(), defaults.end(), std::back_inserter(moved_),
+                   [name](const Default& event) { return event.name != name; });
+      add_default(moved_, name, shift, u);
+      price(moved_);
+      const double scale = (shift > 0 ? 1 : -1) / (bump.up + bump.down);
+      for (std::size_t c = 0; c < legs_.size(); ++c) {
+        sums[c * stride] += scale * legs_[c].protection;
+        sums[c * stride + 1] += scale * legs_[c].annuity;
+      }
+    }
+  }
+
+ private:
+  const Deal& deal_;
+  std::vector<PathLegs> legs_;
+  std::vector<Default> moved_;
+};
+
+/// Each contract's sums over the paths. Its sensitivities follow them.
+enum Sum : std::size_t {
+  kProtection,
+  kAnnuity,
+  kLoss,
+  kProtectionSquared,
+  kAnnuitySquared,
+  kProduct,
+  kEvents,
+  kSumCount
+};
+
+/// Whether the names that can default are enough to reach one of the contract's paying layers.
+bool can_pay(const Deal& deal, std::size_t contract) {
+  const Ledger& ledger = deal.book.ledgers[0];
+  double most = 0;
+  for (std::size_t i = 0; i < deal.hazard.size(); ++i) {
+    if (deal.hazard[i].integral(deal.leg.maturity()) == 0) continue;
+    most += deal.book.recoveries ? ledger.severities.largest(i) : ledger.amount(i, deal.book.scales[0]);
+  }
+  return ledger.layers[contract].low < most * (1 - 1e-12) &&
+         *std::max_element(deal.book.payouts.begin(), deal.book.payouts.end()) > 0;
+}
+
+}  // namespace
+
+void price_by_simulation(const Deal& deal, const PricingOptions& options, Span<credit::Price> out,
+                         MatrixView<Legs> sensitivities) {
+  require<Unsupported>(!deal.book.is_linked(),
+                       "linked recovery gives a law for each date and not for a path, so it needs the exact method");
+  const std::size_t n = deal.copula.dim();
+  const bool bumped = sensitivities.rows() > 0;
+  const std::size_t stride = kSumCount + (bumped ? 2 * n : 0);
+  const double maturity = deal.leg.maturity();
+  std::vector<Bump> bumps;
+  Vector reachable;
+  for (const credit::Curve& hazard : deal.hazard) {
+    const double up = bumped ? std::max(0.1 * hazard.integral(maturity) / maturity, 1e-4) : 0;
+    bumps.push_back({up, std::min(up, *std::min_element(hazard.rates().begin(), hazard.rates().end()))});
+    reachable.push_back(-std::expm1(-hazard.integral(maturity) - up * maturity));
+  }
+  const Vector sums = sum_over_paths(
+      deal.copula, options.seed, 0, options.paths, out.size() * stride,
+      [&](std::uint64_t first, MatrixView<const double> sample, Vector& block) {
+        const Vector scales =
+            deal.book.scales.size() == 1
+                ? Vector(sample.rows(), 1)
+                : model_of(deal.copula)
+                      .sample_recovery_scales({options.seed, 0}, consecutive_rows(first, sample.rows()));
+        require<Unsupported>(!scales.empty(), "this ", deal.copula.family(),
+                             " copula holds one with recovery by state, which only the exact method can price");
+        PathPricer pricer(deal, out.size());
+        pricer.recovery_key = substream({options.seed, 0}, kRecoverySubstream);
+        std::vector<Default> defaults;
+        for (std::size_t r = 0; r < sample.rows(); ++r) {
+          defaults.clear();
+          pricer.recovery_scale = scales[r];
+          pricer.path = first + r;
+          for (std::size_t i = 0; i < n; ++i) {
+            if (sample(r, i) <= reachable[i]) pricer.add_default(defaults, i, 0, sample(r, i));
+          }
+          double* own = block.data();
+          for (const PathLegs& legs : pricer.price(defaults)) {
+            const double terms[kSumCount] = {legs.protection,
+                                             legs.annuity,
+                                             legs.loss,
+                                             square(legs.protection),
+                                             square(legs.annuity),
+                                             legs.protection * legs.annuity,
+                                             legs.protection > 1e-12 ? 1.0 : 0.0};
+            for (std::size_t k = 0; k < kSumCount; ++k) own[k] += terms[k];
+            own += stride;
+          }
+          for (std::size_t i = 0; bumped && i < n; ++i) {
+            if (sample(r, i) <= reachable[i])
+              pricer.add_sensitivity(defaults, i, bumps[i], sample(r, i), &block[kSumCount + 2 * i], stride);
+          }
+          if (defaults.size() > 100) checkpoint();
+        }
+      });
+  const auto paths = double(options.paths);
+  for (std::size_t c = 0; c < out.size(); ++c) {
+    const double* own = &sums[c * stride];
+    const Legs mean{own[kProtection] / paths, own[kAnnuity] / paths};
+    const auto events = static_cast<std::uint64_t>(own[kEvents]);
+    out[c] = {deal.leg.quoted(mean), 0, own[kLoss] / paths, Method::monte_carlo, 0, deal.book.remaining[c], events};
+    const double spread = out[c].spread();
+    const double squares = own[kProtectionSquared] - 2 * spread * own[kProduct] +
+                           square(spread) * own[kAnnuitySquared] - paths * square(mean.upfront(spread));
+    const double error = padded_standard_error(squares / (paths - 1), can_pay(deal, c) ? 1 : 0, paths);
+    out[c].error = deal.leg.at_settlement({error, 0}).protection / std::abs(out[c].annuity);
+    for (std::size_t i = 0; bumped && i < n; ++i)
+      sensitivities(c, i) =
+          deal.leg.at_settlement({own[kSumCount + 2 * i] / paths, own[kSumCount + 2 * i + 1] / paths});
+  }
+}
+
+}  // namespace bfcopula::detail

@@ -1,0 +1,110 @@
+#include "credit/portfolio/large_names.hpp"
+
+#include <numeric>
+
+#include "numerics/kernels.hpp"
+#include "numerics/parallel.hpp"
+
+namespace bfcopula::detail {
+
+namespace {
+
+/// The chance once its odds are multiplied by 1 + gain.
+double tilted_chance(double chance, double gain) { return chance * (1 + gain) / (1 + chance * gain); }
+
+}  // namespace
+
+LargeNames::LargeNames(const SampledStates& states, const Vector& mean_losses, const Vector& default_prob)
+    : states_(states), is_large_(mean_losses.size()) {
+  // Each is visited on every path, so they must be few, and together hold much of the names' own variance.
+  constexpr std::size_t kMaxNames = 96;
+  constexpr double kLeastShare = 0.25;
+  const double largest = mean_losses.empty() ? 0 : *std::max_element(mean_losses.begin(), mean_losses.end());
+  if (!(largest > 0)) return;
+  // In a bad year a chance is roughly the root of the usual one.
+  Vector variances;
+  for (std::size_t k = 0; k < mean_losses.size(); ++k)
+    variances.push_back(square(mean_losses[k] / largest) * std::sqrt(default_prob[k]) * (1 - default_prob[k]));
+  std::vector<std::uint32_t> order(variances.size());
+  std::iota(order.begin(), order.end(), 0);
+  std::stable_sort(order.begin(), order.end(), [&](auto a, auto b) { return variances[a] > variances[b]; });
+  order.resize(std::min(order.size(), kMaxNames));
+  while (!order.empty() && variances[order.back()] == 0) order.pop_back();
+  double held = 0;
+  for (const std::uint32_t place : order) held += variances[place];
+  if (held < kLeastShare * std::accumulate(variances.begin(), variances.end(), 0.0)) return;
+  places_ = std::move(order);
+  for (const std::uint32_t place : places_) {
+    is_large_[place] = 1;
+    losses_.push_back(mean_losses[place]);
+  }
+}
+
+Vector LargeNames::gains(double tilt) const {
+  Vector out;
+  for (const double loss : losses_) out.push_back(std::expm1(tilt * loss));
+  return out;
+}
+
+double LargeNames::tilt_for(const Vector& states, const Vector& weights, double target) const {
+  constexpr double kLargestLogFactor = 12;
+  constexpr int kHalvings = 8;
+  if (places_.empty()) return 0;
+  const std::size_t count = places_.size();
+  Vector chances(weights.size() * count);
+  for (std::size_t r = 0; r < weights.size(); ++r)
+    states_.chances(&states[r * states_.width], places_, &chances[r * count]);
+  double low = 0;
+  double high = kLargestLogFactor / *std::max_element(losses_.begin(), losses_.end());
+  for (int halving = 0; halving < kHalvings; ++halving) {
+    checkpoint();
+    const double tilt = (low + high) / 2;
+    const Vector own = gains(tilt);
+    Vector tilted(count);
+    for (std::size_t r = 0; r < weights.size(); ++r) {
+      const double* const plain = &chances[r * count];
+      for (std::size_t k = 0; k < count; ++k) tilted[k] += weights[r] * tilted_chance(plain[k], own[k]);
+    }
+    (std::inner_product(tilted.begin(), tilted.end(), losses_.begin(), 0.0) < target ? low : high) = tilt;
+  }
+  return low;
+}
+
+TiltedDefaults::TiltedDefaults(const LargeNames& large, const SampledStates& states, const Proposal& proposal)
+    : names(large),
+      log_tilts(proposal.shifts().size()),
+      states_(states),
+      shifts_(proposal.shifts()),
+      chances_(large.places().size()),
+      terms_(chances_.size()),
+      rows_((chances_.size() + 1) / 2),
+      draws_(2 * rows_.size()) {
+  for (const Shift& shift : shifts_) gains_.push_back(large.gains(shift.tilt));
+}
+
+void TiltedDefaults::draw(RandomKey key, std::uint64_t path, const double* state, std::size_t shift) {
+  states_.chances(state, names.places(), chances_.data());
+  std::iota(rows_.begin(), rows_.end(), path << 24);
+  kernels().uniforms(key, rows_.data(), rows_.size(), 2, draws_.data());
+  const Vector& gains = gains_[shift];
+  for (std::size_t k = 0; k < terms_.size(); ++k) terms_[k] = tilted_chance(chances_[k], gains[k]);
+  defaults.clear();
+  double loss = 0;
+  for (std::size_t k = 0; k < terms_.size(); ++k) {
+    if (draws_[k] >= terms_[k]) continue;
+    defaults.emplace_back(names.places()[k], draws_[k] / terms_[k]);
+    loss += names.losses()[k];
+  }
+  for (std::size_t c = 0; c < shifts_.size(); ++c) {
+    const bool repeats = c > 0 && shifts_[c].tilt == shifts_[c - 1].tilt;
+    log_tilts[c] = repeats ? log_tilts[c - 1] : shifts_[c].tilt == 0 ? 0 : shifts_[c].tilt * loss - log_total(c);
+  }
+}
+
+double TiltedDefaults::log_total(std::size_t shift) {
+  for (std::size_t k = 0; k < terms_.size(); ++k) terms_[k] = chances_[k] * gains_[shift][k];
+  kernels().log1p(terms_.data(), terms_.size(), terms_.data());
+  return std::accumulate(terms_.begin(), terms_.end(), 0.0);
+}
+
+}  // namespace bfcopula::detail

@@ -1,0 +1,47 @@
+// A pool's simulated paths, as lists of defaults. A path depends only on the seed, the shifts and its own index.
+#pragma once
+
+#include "credit/portfolio/large_names.hpp"
+#include "credit/portfolio/loss_law.hpp"
+
+namespace bfcopula::detail {
+
+struct LossPath {
+  double weight = 1;
+  double loss = 0;
+  /// The names that have defaulted, and what each has lost.
+  Span<const std::uint32_t> names;
+  Span<const double> amounts;
+};
+
+/// A name loses `fixed`, plus `slope` times its recovery if that has a law.
+struct NameLoss {
+  double fixed;
+  double slope;
+  const RecoveryTable* law;
+  std::uint32_t name;
+};
+
+class LossPaths {
+ public:
+  explicit LossPaths(const LossProblem& problem);
+
+  /// Runs the pilot of importance sampling. Empty if the paths are drawn from the copula itself, with equal weights.
+  Shifts find_shifts() const;
+  /// How many paths make a task.
+  std::size_t block() const;
+  void visit(const Shifts& shifts, std::uint64_t first, std::size_t count,
+             const std::function<void(const LossPath&)>& take) const;
+
+ private:
+  Vector states_of(const double* drivers, std::size_t count) const;
+  void visit_samples(std::uint64_t first, std::size_t count, const std::function<void(const LossPath&)>& take) const;
+
+  const LossProblem& problem_;
+  std::shared_ptr<const SampledStates> states_;
+  /// In the order of the states, so that a path reads them from front to back.
+  std::vector<NameLoss> losses_;
+  std::unique_ptr<const LargeNames> large_;
+};
+
+}  // namespace bfcopula::detail

@@ -1,0 +1,100 @@
+// The public fits: each checks its data, and runs the recipe that Python runs.
+#include "bfcopula/sectors.hpp"
+#include "fitting/trainers/trainers.hpp"
+#include "numerics/parallel.hpp"
+
+namespace bfcopula {
+
+using namespace detail;
+
+namespace {
+
+Fit fit_intervals(const Recipe& recipe, const Intervals& rows, const FitOptions& options, bool allow_ends,
+                  const Execution& execution) {
+  const ExecutionScope scope(execution);
+  require_intervals(rows, options.names);
+  const Vector middles = middles_of(rows);
+  require_fit_data({middles.data(), rows.lower.rows(), rows.lower.cols()}, options, true, allow_ends);
+  return fit_recipe(recipe, rows, options);
+}
+
+Fit fit_data(const Recipe& recipe, const FitData& data, const FitOptions& options, const Execution& execution) {
+  // Only these likelihoods are finite at 0 and 1.
+  const bool allow_ends = recipe.family == "bernstein_frechet";
+  const MatrixView<const double> u = data.boxes.lower;
+  if (u.data() != data.boxes.upper.data()) return fit_intervals(recipe, data.boxes, options, allow_ends, execution);
+  const ExecutionScope scope(execution);
+  require_fit_data(u, options, true, allow_ends);
+  const std::optional<Ties> ties = find_ties(u, options.weights);
+  if (!ties) return fit_recipe(recipe, {u, u}, options);
+  const Intervals rows{{ties->lower.data(), u.rows(), u.cols()}, {ties->upper.data(), u.rows(), u.cols()}};
+  return fit_recipe(recipe, rows, options);
+}
+
+Recipe recipe_for(const std::string& family, const EllipticalOptions& options) {
+  Recipe recipe{family, std::nullopt, options.df};
+  recipe.shrinkage = options.shrinkage;
+  recipe.factors = options.factors;
+  return recipe;
+}
+
+}  // namespace
+
+Fit fit_bernstein_frechet(MatrixView<const double> u, const FitOptions& options, const Execution& execution) {
+  return fit_data({"bernstein_frechet"}, u, options, execution);
+}
+
+Fit fit_bernstein_frechet(const Intervals& rows, const FitOptions& options, const Execution& execution) {
+  return fit_intervals({"bernstein_frechet"}, rows, options, true, execution);
+}
+
+Fit fit_sectors(const Intervals& rows, const std::vector<std::size_t>& sector, const FitOptions& options,
+                const Execution& execution) {
+  Recipe recipe{"sectors"};
+  recipe.sector = sector;
+  return fit_intervals(recipe, rows, options, true, execution);
+}
+
+Fit fit_gaussian(const FitData& u, const EllipticalOptions& options, const Execution& execution) {
+  require(!options.df, "a Gaussian copula has no df; use fit_student_t");
+  return fit_data(recipe_for("gaussian", options), u, options, execution);
+}
+
+Fit fit_student_t(const FitData& u, const EllipticalOptions& options, const Execution& execution) {
+  return fit_data(recipe_for("student_t", options), u, options, execution);
+}
+
+Fit fit_clayton(const FitData& u, const FitOptions& options, const Execution& execution) {
+  return fit_data({"clayton"}, u, options, execution);
+}
+
+Fit fit_gumbel(const FitData& u, const FitOptions& options, const Execution& execution) {
+  return fit_data({"gumbel"}, u, options, execution);
+}
+
+Fit fit_frank(const FitData& u, const FitOptions& options, const Execution& execution) {
+  return fit_data({"frank"}, u, options, execution);
+}
+
+Fit fit_mixture(const FitData& u, const std::vector<std::string>& families, const EllipticalOptions& options,
+                const Execution& execution) {
+  Recipe recipe{"mixture"};
+  for (const std::string& family : families) {
+    require<Unsupported>(family != "mixture" && family != "composite_bernstein", "a ", family,
+                         " needs parts of its own, so it cannot be one of families");
+    recipe.parts.push_back(recipe_for(family, options));
+  }
+  return fit_data(recipe, u, options, execution);
+}
+
+void kendall_tau(MatrixView<const double> x, MatrixView<double> out, const Execution& execution, const Names& names) {
+  const ExecutionScope scope(execution);
+  sample_kendall(x, out, names);
+}
+
+void spearman_rho(MatrixView<const double> x, MatrixView<double> out, const Execution& execution, const Names& names) {
+  const ExecutionScope scope(execution);
+  sample_spearman(x, out, names);
+}
+
+}  // namespace bfcopula

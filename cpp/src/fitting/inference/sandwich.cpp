@@ -1,0 +1,142 @@
+#include "fitting/inference/sandwich.hpp"
+
+#include "numerics/parallel.hpp"
+
+namespace bfcopula::detail {
+
+namespace {
+
+/// An end of one row's side, with how the row's weighted scores move with it.
+struct MovedEnd {
+  double place;
+  Vector slopes;
+};
+
+/// A point moves with its lower end.
+void move_ends(const ScoreFunction& scores, const WeightedBoxes& data, const Vector& at_fit, std::size_t column,
+               bool upper, std::vector<MovedEnd>& ends) {
+  // Under a quarter of the narrowest side that is not treated as a point.
+  constexpr double kShare = 2e-4;
+  const std::size_t size = scores.theta.size();
+  BoxList moved = data.boxes;
+  Indices rows;
+  for (std::size_t r = 0, k = column; r < moved.size(); ++r, k += moved.dim) {
+    const bool is_point = moved.lower[k] == moved.upper[k];
+    double& end = (upper ? moved.upper : moved.lower)[k];
+    if ((upper && is_point) || end + kShare * end * (1 - end) == end) continue;
+    end += kShare * end * (1 - end);
+    if (is_point) moved.upper[k] = end;
+    rows.push_back(r);
+  }
+  if (rows.empty()) return;
+  const Vector changed = scores.by_row(scores.theta, moved.view());
+  for (const std::size_t r : rows) {
+    const double place = (upper ? data.boxes.upper : data.boxes.lower)[r * moved.dim + column];
+    const double scale = data.weights[r] / (kShare * place * (1 - place));
+    ends.push_back({place, Vector(size)});
+    for (std::size_t a = 0; a < size; ++a)
+      ends.back().slopes[a] = scale * (changed[r * size + a] - at_fit[r * size + a]);
+  }
+}
+
+/// A row moves the margin at x by its chance of lying under x, less x. This adds the effect on all the scores.
+void add_margin_effects(const WeightedBoxes& data, std::size_t column, std::vector<MovedEnd> ends, Vector& influences) {
+  const std::size_t size = influences.size() / data.weights.size();
+  std::stable_sort(ends.begin(), ends.end(), [](const MovedEnd& a, const MovedEnd& b) { return a.place < b.place; });
+  // The sums from each end upwards: of the slopes, and of the slopes times their places.
+  Vector sums((ends.size() + 1) * size);
+  Vector moments(sums.size());
+  for (std::size_t k = ends.size() * size; k-- > 0;) {
+    const MovedEnd& end = ends[k / size];
+    sums[k] = sums[k + size] + end.slopes[k % size];
+    moments[k] = moments[k + size] + end.slopes[k % size] * end.place;
+  }
+  const auto first_from = [&](double x) {
+    const auto is_under = [x](const MovedEnd& end) { return end.place < x; };
+    return size * std::size_t(std::partition_point(ends.begin(), ends.end(), is_under) - ends.begin());
+  };
+  const Boxes rows = data.boxes.view();
+  double observed = 0;
+  for (std::size_t r = 0; r < data.weights.size(); ++r)
+    observed += BoxSide(rows, r, column).is_missing() ? 0 : data.weights[r];
+  for (std::size_t r = 0; r < data.weights.size(); ++r) {
+    const BoxSide side(rows, r, column);
+    const std::size_t low = first_from(side.lower.u);
+    const std::size_t high = first_from(side.upper.u);
+    for (std::size_t a = 0; a < size; ++a) {
+      const auto ramp = [&](std::size_t from, double x) { return moments[from + a] - x * sums[from + a]; };
+      const double under =
+          side.is_point() ? sums[low + a] : (ramp(low, side.lower.u) - ramp(high, side.upper.u)) / side.width();
+      influences[r * size + a] += (under - moments[a]) / observed;
+    }
+  }
+}
+
+std::optional<Square> inverse_information(const ScoreFunction& scores, const WeightedBoxes& data) {
+  const std::size_t size = scores.theta.size();
+  const auto total = [&](const Vector& theta) {
+    if (scores.total) return scores.total(theta);
+    const Vector by_row = scores.by_row(theta, data.boxes.view());
+    Vector sum(size);
+    for (std::size_t k = 0; k < by_row.size(); ++k) sum[k % size] += data.weights[k / size] * by_row[k];
+    return sum;
+  };
+  const Vector at_fit = total(scores.theta);
+  Square information(size);
+  for (std::size_t a = 0; a < size; ++a) {
+    report_progress(double(a) / double(size + data.boxes.dim));
+    Vector theta = scores.theta;
+    theta[a] += scores.steps[a];
+    const Vector moved = total(theta);
+    for (std::size_t b = 0; b < size; ++b) {
+      const double half = (at_fit[b] - moved[b]) / scores.steps[a] / 2;
+      information(a, b) += half;
+      information(b, a) += half;
+    }
+  }
+  const std::optional<Square> factor = cholesky(information);
+  return factor ? std::optional(inverse_from_factor(invert_lower(*factor))) : std::nullopt;
+}
+
+}  // namespace
+
+WeightedBoxes::WeightedBoxes(const Intervals& rows, const Vector& row_weights) : boxes(rows) {
+  boxes.counts = row_weights;
+  Indices places;
+  boxes = boxes.distinct(places);
+  weights = boxes.counts;
+  double total = 0;
+  for (const double weight : weights) total += weight;
+  for (double& count : boxes.counts) count *= double(places.size()) / total;
+}
+
+Square scatter_of(const Vector& rows, const Vector& weights) {
+  Square scatter(rows.size() / weights.size());
+  for (std::size_t first = 0; first < weights.size(); first += 1024) {
+    checkpoint();
+    add_scatter(&rows[first * scatter.size], &weights[first], std::min<std::size_t>(1024, weights.size() - first),
+                scatter);
+  }
+  mirror_lower(scatter);
+  return scatter;
+}
+
+std::optional<Square> sandwich_covariance(const ScoreFunction& scores, const WeightedBoxes& data) {
+  const std::size_t size = scores.theta.size();
+  require<TooLarge>(double(data.weights.size()) * double(size) <= 3e7 && size <= 2000,
+                    "standard errors are limited to 2,000 parameters and to 3e7 rows times parameters, and there are ",
+                    size, " parameters; fit fewer columns, or a subsample");
+  const std::optional<Square> inverse = inverse_information(scores, data);
+  if (!inverse) return std::nullopt;
+  const Vector at_fit = scores.by_row(scores.theta, data.boxes.view());
+  Vector influences = at_fit;
+  for (std::size_t i = 0; i < data.boxes.dim; ++i) {
+    report_progress(double(size + i) / double(size + data.boxes.dim));
+    std::vector<MovedEnd> ends;
+    for (const bool upper : {false, true}) move_ends(scores, data, at_fit, i, upper, ends);
+    add_margin_effects(data, i, std::move(ends), influences);
+  }
+  return *inverse * scatter_of(influences, data.weights) * *inverse;
+}
+
+}  // namespace bfcopula::detail

@@ -1,0 +1,260 @@
+// One upward and one downward pass give the posteriors of the outer state and of each sector's, and the M-step is that
+// of a Bernstein Fréchet copula at each level. A step costs O(rows (names + sectors M) m).
+#include "fitting/trainers/sector_trainer.hpp"
+
+#include <numeric>
+
+#include <tuple>
+#include "bfcopula/sectors.hpp"
+#include "copulas/frechet/bernstein_frechet.hpp"
+#include "fitting/trainers/link_weights.hpp"
+#include "fitting/trainers/rough_loadings.hpp"
+#include "numerics/aligned.hpp"
+#include "numerics/binomial.hpp"
+#include "numerics/kernel_tasks.hpp"
+#include "numerics/kernels.hpp"
+#include "numerics/parallel.hpp"
+
+namespace bfcopula::detail {
+
+namespace {
+
+/// A table of the basis is kept from step to step up to this many values, which is 256 MB.
+constexpr double kMaxBasisValues = 3.2e7;
+/// The search for the degrees starts near those that suit daily stock returns.
+constexpr double kFirstDegree = 16;
+constexpr double kFirstDegreeAcross = 10;
+
+/// Loadings that mostly point upwards. One column says nothing of its own.
+Vector upward_loadings(const Vector& values, std::size_t dim, const double* weights) {
+  if (dim == 1) return {0.8};
+  Vector loadings = leading_loadings({values.data(), nullptr, values.size() / dim, dim}, weights);
+  const double sign = std::accumulate(loadings.begin(), loadings.end(), 0.0) < 0 ? -1 : 1;
+  for (double& loading : loadings) loading *= sign;
+  return loadings;
+}
+
+/// theta is the roots of the names' three weights, sector by sector, and then those of the sectors.
+class SectorTrainer final : public Trainer {
+ public:
+  SectorTrainer(const Observations& data, Indices sector, const FitOptions& options, const Degrees& degrees_across)
+      : Trainer(data.u.rows),
+        data_(data),
+        sector_(std::move(sector)),
+        order_(sector_.size()),
+        degree_(degree_search(options)),
+        degree_across_(degree_),
+        lanes_(kernels().lanes),
+        logpdf_((rows() + lanes_ - 1) / lanes_ * lanes_) {
+    std::iota(order_.begin(), order_.end(), 0);
+    std::stable_sort(order_.begin(), order_.end(),
+                     [&](std::size_t a, std::size_t b) { return sector_[a] < sector_[b]; });
+    for (std::size_t k = 0; k < names(); ++k) {
+      if (k + 1 < names() && sector_[order_[k + 1]] == sector_[order_[k]]) continue;
+      require(sector_[order_[k]] == ends_.size(), "sector ", ends_.size(), " has no columns");
+      ends_.push_back(k + 1);
+    }
+    FitOptions across = {};
+    across.m = sectors() == 1 ? Degrees{1} : degrees_across;
+    across.max_m = options.max_m;
+    degree_across_ = degree_search(across);
+    degree_across_.name = "m_across";
+    if (options.m.empty()) degree_.value = std::min(kFirstDegree, degree_.high);
+    if (across.m.empty()) degree_across_.value = std::min(kFirstDegreeAcross, degree_.high);
+  }
+
+  Vector start(const double* weights) override {
+    Vector theta;
+    Vector scores(rows() * sectors());
+    for (std::size_t s = 0, first = 0; s < sectors(); first = ends_[s++]) {
+      const std::size_t size = ends_[s] - first;
+      Vector own(rows() * size);
+      for (std::size_t k = 0; k < own.size(); ++k) own[k] = data_.u.u[k / size * names() + order_[first + k % size]];
+      const Vector loadings = upward_loadings(own, size, weights);
+      for (const double root : link_roots(loadings)) theta.push_back(root);
+      double squares = 1e-300;
+      for (std::size_t r = 0; r < rows(); ++r) {
+        double& score = scores[r * sectors() + s];
+        for (std::size_t i = 0; i < size; ++i)
+          score += std::isnan(own[r * size + i]) ? 0 : loadings[i] * (own[r * size + i] - 0.5);
+        squares += square(score);
+      }
+      const double scale = std::sqrt(double(rows()) / 12 / squares);
+      for (std::size_t k = s; k < scores.size(); k += sectors()) scores[k] = 0.5 + scale * scores[k];
+    }
+    for (const double root : link_roots(upward_loadings(scores, sectors(), weights))) theta.push_back(root);
+    return theta;
+  }
+
+  void logpdf(const Vector& theta, double* out) override {
+    sweep(theta, nullptr, nullptr);
+    std::copy_n(logpdf_.begin(), rows(), out);
+  }
+
+  double step(const Vector& theta, const double* weights, Vector& next) override {
+    next.assign(theta.size(), 0);
+    sweep(theta, weights, next.data());
+    for (std::size_t k = 0; k < next.size(); ++k) next[k] *= square(theta[k]);
+    next = link_roots_from_counts(std::move(next), theta);
+    return weighted_sum({logpdf_.begin(), logpdf_.begin() + std::ptrdiff_t(rows())}, weights);
+  }
+
+  bool admit(Vector& theta) override { return raise_link_roots(theta, kLeastLinkWeight); }
+  void reopen(Vector& theta) override { raise_link_roots(theta, kReopenedLinkWeight); }
+  std::vector<ProfiledParameter*> profiled() override { return {&degree_across_, &degree_}; }
+
+  Copula copula(const Vector& theta) const override {
+    Vector weights[4] = {Vector(names()), Vector(names()), Vector(sectors()), Vector(sectors())};
+    for (std::size_t k = 0; k < names() + sectors(); ++k) {
+      for (const std::size_t link : {0U, 1U})
+        (k < names() ? weights[link][order_[k]] : weights[2 + link][k - names()]) = square(theta[3 * k + link]);
+    }
+    return bfcopula::sectors(bernstein_frechet(weights[0], weights[1], inner()), sector_,
+                             bernstein_frechet(weights[2], weights[3], outer()));
+  }
+
+  std::size_t parameter_count() const override {
+    return link_parameter_count(names(), inner()) + link_parameter_count(sectors(), outer());
+  }
+
+ private:
+  std::size_t names() const { return sector_.size(); }
+  std::size_t sectors() const { return ends_.size(); }
+  std::size_t inner() const { return static_cast<std::size_t>(degree_.value); }
+  std::size_t outer() const { return static_cast<std::size_t>(degree_across_.value); }
+  std::size_t batch_values() const { return names() * inner() * lanes_; }
+
+  /// Each order statistic's density at a point, or its mean over an interval. Spare lanes repeat the last row.
+  void fill_basis(std::size_t batch, double* out) const {
+    const std::size_t m = inner();
+    Vector own(m);
+    for (std::size_t lane = 0; lane < lanes_; ++lane) {
+      const std::size_t r = std::min(batch * lanes_ + lane, rows() - 1);
+      for (std::size_t k = 0; k < names(); ++k) {
+        const bool complete = r < data_.complete;
+        const Probability lower =
+            complete ? data_.u.at(r, order_[k]) : data_.rest.lower.at(r - data_.complete, order_[k]);
+        const Probability upper = complete ? lower : data_.rest.upper.at(r - data_.complete, order_[k]);
+        order_means(m, lower, upper, own.data());
+        for (std::size_t s = 0; s < m; ++s) out[(k * m + s) * lanes_ + lane] = own[s];
+      }
+    }
+  }
+
+  void prepare_basis(std::size_t batches) {
+    if (std::exchange(basis_degree_, inner()) == inner()) return;
+    basis_.resize(double(batches) * double(batch_values()) <= kMaxBasisValues ? batches * batch_values() : 0);
+    parallel_blocks(basis_.size() / batch_values(), 32, [&](std::size_t first, std::size_t count) {
+      for (std::size_t batch = first; batch < first + count; ++batch)
+        fill_basis(batch, &basis_[batch * batch_values()]);
+    });
+  }
+
+  /// The chance that each outer order statistic falls in each inner cell, as [outer][inner].
+  Vector order_cells() const {
+    Vector cells(outer() * inner());
+    std::vector<Probability> reached(outer(), kZero);
+    Vector below(outer() + 1);
+    Vector above(outer() + 1);
+    for (std::size_t k = 0; k < inner(); ++k) {
+      order_cdfs(outer(), {double(k + 1) / degree_.value, double(inner() - k - 1) / degree_.value}, below.data(),
+                 above.data());
+      for (std::size_t j = 0; j < outer(); ++j)
+        cells[j * inner() + k] = gap(std::exchange(reached[j], {below[j], above[j]}), {below[j], above[j]});
+    }
+    return cells;
+  }
+
+  /// Sets each row's log-likelihood, and adds the derivatives in the weights to `slopes` unless that is null. The rows
+  /// are cut into slabs by their number alone, so the sums do not depend on the threads.
+  void sweep(const Vector& theta, const double* weights, double* slopes) {
+    const std::size_t batches = logpdf_.size() / lanes_;
+    prepare_basis(batches);
+    Vector links(theta.size());
+    std::transform(theta.begin(), theta.end(), links.begin(), square);
+    const Vector cells = order_cells();
+    const auto mirror = [&](std::size_t k) { return (outer() - 1 - k / inner()) * inner() + k % inner(); };
+    Vector chances;
+    for (const double* own = &links[3 * names()]; own != links.data() + links.size(); own += 3) {
+      for (std::size_t k = 0; k < cells.size(); ++k)
+        chances.push_back(own[0] * cells[k] + own[1] * cells[mirror(k)] + own[2] / degree_.value);
+    }
+    Vector row_weights(logpdf_.size());
+    for (std::size_t r = 0; r < rows(); ++r) row_weights[r] = weights != nullptr ? weights[r] : 1;
+
+    const std::size_t slab = std::max<std::size_t>(128, 1 + batches / 16);
+    std::vector<Vector> sums((batches + slab - 1) / slab, Vector(3 * names() + chances.size()));
+    parallel_blocks(batches, slab, [&](std::size_t first, std::size_t count) {
+      AlignedVector scratch(((names() + sectors() + 1) * (inner() + 1) + (sectors() + 1) * outer()) * lanes_);
+      AlignedVector by_lane(slopes != nullptr ? sums[0].size() * lanes_ : 0);
+      AlignedVector fresh(basis_.empty() ? batch_values() : 0);
+      const std::size_t burst = basis_.empty() ? 1 : 16;
+      for (std::size_t batch = first; batch < first + count; batch += burst) {
+        checkpoint();
+        if (basis_.empty()) fill_basis(batch, fresh.data());
+        kernels().sector_step({basis_.empty() ? fresh.data() : &basis_[batch * batch_values()], links.data(),
+                               ends_.data(), sectors(), inner(), outer(), chances.data(), &row_weights[batch * lanes_],
+                               std::min(burst, first + count - batch), scratch.data(), &logpdf_[batch * lanes_],
+                               slopes != nullptr ? by_lane.data() : nullptr,
+                               slopes != nullptr ? &by_lane[3 * names() * lanes_] : nullptr});
+      }
+      for (std::size_t k = 0; k * lanes_ < by_lane.size(); ++k)
+        sums[first / slab][k] = std::accumulate(&by_lane[k * lanes_], &by_lane[k * lanes_] + lanes_, 0.0);
+    });
+    for (std::size_t part = 0; slopes != nullptr && part < sums.size(); ++part) {
+      const double* sum = sums[part].data();
+      for (std::size_t k = 0; k < 3 * names(); ++k) slopes[k] += *sum++;
+      for (double* own = slopes + 3 * names(); own != slopes + theta.size(); own += 3, sum += cells.size()) {
+        for (std::size_t j = 0; j < outer(); ++j) {
+          const double* row = sum + j * inner();
+          own[0] += std::inner_product(row, row + inner(), &cells[j * inner()], 0.0);
+          own[1] += std::inner_product(row, row + inner(), &cells[(outer() - 1 - j) * inner()], 0.0);
+          own[2] += std::accumulate(row, row + inner(), 0.0) / degree_.value;
+        }
+      }
+    }
+  }
+
+  Observations data_;
+  Indices sector_;
+  /// The columns sector by sector, and where each sector ends.
+  Indices order_;
+  Indices ends_;
+  ProfiledParameter degree_;
+  ProfiledParameter degree_across_;
+  std::size_t lanes_;
+  Vector logpdf_;
+  std::size_t basis_degree_ = 0;
+  AlignedVector basis_;
+};
+
+/// Cuts the tree into more and more sectors while a short climb shows that AIC gains.
+Indices found_sectors(const Recipe& recipe, const Observations& rows, const FitOptions& options) {
+  constexpr std::size_t kTrialSteps = 12;
+  const double* weights = options.weights.empty() ? nullptr : options.weights.data();
+  const ColumnTree tree(rows.u, weights);
+  Indices best;
+  double best_score = -kInfinity;
+  for (std::size_t count = 1, misses = 0; misses < 2 && (count == 1 || 2 * count <= rows.u.dim);
+       count += 1 + count / 8) {
+    const Indices sector = tree.cut(count);
+    SectorTrainer trial(rows, sector, options, recipe.degrees);
+    // Each sector is also a choice of members, which costs about a parameter for each.
+    const double score = ascend(trial, trial.start(weights), weights, 0.5, kTrialSteps).objective -
+                         double(trial.parameter_count()) - double(rows.u.dim) * std::log(double(count));
+    misses = score > best_score ? 0 : misses + 1;
+    if (score > best_score) std::tie(best, best_score) = std::pair{sector, score};
+  }
+  return best;
+}
+
+}  // namespace
+
+TrainerPtr sector_trainer(const Recipe& recipe, const Observations& rows, const FitOptions& options) {
+  require(recipe.sector.empty() || recipe.sector.size() == rows.u.dim, "sector has length ", recipe.sector.size(),
+          ", but u has ", rows.u.dim, " columns");
+  return std::make_unique<SectorTrainer>(
+      rows, recipe.sector.empty() ? found_sectors(recipe, rows, options) : recipe.sector, options, recipe.degrees);
+}
+
+}  // namespace bfcopula::detail

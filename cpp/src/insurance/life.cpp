@@ -1,0 +1,277 @@
+// Insurances and annuities on several lives (Dickson, Hardy and Waters, 2020, chapter 10), under any copula.
+#include <iterator>
+#include "aggregation/method.hpp"
+#include "bfcopula/insurance.hpp"
+#include "credit/curves/curves.hpp"
+#include "numerics/float_scope.hpp"
+#include "numerics/parallel.hpp"
+#include "simulation/paths.hpp"
+#include "simulation/simulated_mean.hpp"
+
+namespace bfcopula::detail {
+
+namespace {
+
+using insurance::Benefit;
+using insurance::LifeContract;
+using insurance::Status;
+
+bool is_insurance(Benefit benefit) {
+  return benefit == Benefit::insurance || benefit == Benefit::end_of_period_insurance;
+}
+
+/// Each life's survival at whole years, for as long as all of them are known.
+class Lives {
+ public:
+  Lives(const Copula& copula, const std::vector<Vector>& mortality, const LifeContract& contract) {
+    require(mortality.size() == 1 || mortality.size() == copula.dim(), "mortality has ", mortality.size(),
+            " tables, but the copula has ", copula.dim(), " dimensions");
+    require(contract.term <= std::numeric_limits<std::size_t>::max() - contract.deferment,
+            "term and deferment are too large to add; a term of 0 is for life");
+    std::size_t longest = 0;
+    std::size_t shortest_open =
+        contract.term > 0 ? contract.deferment + contract.term : std::numeric_limits<std::size_t>::max();
+    for (const Vector& rates : broadcast(mortality, copula.dim(), "mortality")) {
+      const std::string label = column_label(copula.names(), survival_.size(), "life");
+      require(!rates.empty(), "the mortality of ", label, " is empty");
+      Vector& own = survival_.emplace_back(1, 1.0);
+      for (const double rate : rates) {
+        require(rate >= 0 && rate <= 1, "mortality must lie in [0, 1], but is ", rate, " in year ", own.size() - 1,
+                " of ", label, rate > 1 ? ". Is it a percentage, for a thousand lives, or a table of survivors?" : "");
+        own.push_back(own.back() * (1 - rate));
+      }
+      longest = std::max(longest, rates.size());
+      if (own.back() > 0) shortest_open = std::min(shortest_open, rates.size());
+    }
+    years = std::min(longest, shortest_open);
+    for (Vector& own : survival_) own.resize(years + 1);
+  }
+
+  Probability dead_by(std::size_t life, double time) const {
+    const std::size_t year = std::min(static_cast<std::size_t>(time), years - 1);
+    const double share = time - double(year);
+    return Probability::of((1 - share) * survival_[life][year] + share * survival_[life][year + 1]).flipped();
+  }
+
+  /// Infinite for a life that outlasts the years.
+  double death_time(std::size_t life, double u) const {
+    const Vector& own = survival_[life];
+    const auto after = std::partition_point(own.begin() + 1, own.end(), [u](double alive) { return 1 - alive < u; });
+    if (after == own.end()) return kInfinity;
+    return double(after - own.begin() - 1) + (u - (1 - after[-1])) / (after[-1] - after[0]);
+  }
+
+  std::size_t years = 0;
+
+ private:
+  std::vector<Vector> survival_;
+};
+
+class LifeValuation {
+ public:
+  LifeValuation(const Copula& copula, const Lives& lives, const credit::Curve& discount, const LifeContract& contract)
+      : copula_(copula),
+        lives_(lives),
+        discount_(discount),
+        contract_(contract),
+        first_(std::min(contract.deferment, lives.years)),
+        frequency_(double(contract.frequency)) {}
+
+  /// The chance that the status holds at each time, as u, with its complement as v.
+  std::vector<std::pair<Probability, double>> holds(const Vector& times, Status status) const {
+    PointList dead(copula_.dim());
+    for (const double time : times) {
+      for (std::size_t i = 0; i < copula_.dim(); ++i) dead.push(lives_.dead_by(i, time));
+    }
+    std::vector<Estimate> orthants(times.size());
+    model_of(copula_).orthant(status == Status::first_death ? Side::above : Side::below, dead.view(), orthants.data());
+    std::vector<std::pair<Probability, double>> out;
+    for (std::size_t k = 0; k < times.size(); ++k) {
+      const Probability own = Probability::of(std::min(orthants[k].value, 1.0));
+      const Probability chance = status == Status::first_death ? own
+                                 : status == Status::last_survivor
+                                     ? own.flipped()
+                                     : Probability::of(gap(own, lives_.dead_by(0, times[k])));
+      out.emplace_back(chance, orthants[k].error);
+    }
+    return out;
+  }
+
+  Estimate exactly(double tol) const {
+    model_of(copula_).prepare();
+    std::vector<Estimate> years(lives_.years - first_);
+    parallel_for(years.size(), [&](std::size_t k) {
+      const bool continuous = contract_.benefit == Benefit::insurance || contract_.benefit == Benefit::annuity;
+      years[k] = continuous ? continuous_year(double(first_ + k), tol) : discrete_year(double(first_ + k));
+    });
+    Estimate total;
+    for (const Estimate& year : years) total = {total.value + year.value, total.error + year.error};
+    if (contract_.benefit != Benefit::insurance) return total;
+    // By parts, the integral of the discount factor against the chance that the status has ended.
+    const Vector ends{double(first_), double(lives_.years)};
+    const auto chances = holds(ends, contract_.status);
+    for (std::size_t k = 0; k < 2; ++k) {
+      total.value += (k == 0 ? -1 : 1) * discount_.factor(ends[k]) * chances[k].first.v;
+      total.error += discount_.factor(ends[k]) * chances[k].second;
+    }
+    return total;
+  }
+
+  Measure by_simulation(const PricingOptions& options) const {
+    const Vector earned = running_annuity();
+    const auto payoffs = [&](const double* u, double* out) {
+      double end = contract_.status == Status::first_death ? kInfinity : 0;
+      for (std::size_t i = 0; i < copula_.dim(); ++i) {
+        const double death = lives_.death_time(i, u[i]);
+        end = contract_.status == Status::first_death ? std::min(end, death) : std::max(end, death);
+      }
+      if (is_insurance(contract_.benefit)) {
+        const double paid = contract_.benefit == Benefit::insurance ? end : std::ceil(end * frequency_) / frequency_;
+        out[0] = end > double(first_) && end <= double(lives_.years) ? discount_.factor(paid) : 0;
+        return;
+      }
+      const double start = contract_.status == Status::reversionary ? lives_.death_time(0, u[0]) : 0;
+      out[0] = annuity_until(end, earned) - annuity_until(start, earned);
+    };
+    const double most = is_insurance(contract_.benefit) ? 1 : earned.back();
+    return simulated_means(copula_, options, {first_ < lives_.years ? most : 0}, payoffs)[0];
+  }
+
+ private:
+  Vector knots_within(double low, double high) const {
+    Vector knots{low};
+    std::copy_if(discount_.times().begin(), discount_.times().end(), std::back_inserter(knots),
+                 [&](double time) { return time > low && time < high; });
+    knots.push_back(high);
+    return knots;
+  }
+
+  Estimate continuous_year(double year, double tol) const {
+    const Vector knots = knots_within(year, year + 1);
+    Estimate total;
+    for (std::size_t k = 1; k < knots.size(); ++k) {
+      const double rate = discount_.rate(knots[k]);
+      const BatchFunction integrand = [&](const Vector& times, std::vector<Estimate>& out) {
+        const auto chances = holds(times, contract_.status);
+        for (std::size_t t = 0; t < times.size(); ++t) {
+          const double factor = discount_.factor(times[t]) * (contract_.benefit == Benefit::annuity ? 1 : rate);
+          const Probability chance = chances[t].first;
+          out[t] = {factor * (contract_.benefit == Benefit::annuity ? chance.u : chance.v),
+                    std::abs(factor) * chances[t].second};
+        }
+      };
+      const Estimate part = integrate_batches(integrand, {knots[k - 1], knots[k]}, tol / 8, 1e-15);
+      total = {total.value + part.value, total.error + part.error};
+    }
+    return total;
+  }
+
+  Estimate discrete_year(double year) const {
+    Vector times;
+    for (std::size_t k = 0; k <= contract_.frequency; ++k) times.push_back(year + double(k) / frequency_);
+    const auto chances = holds(times, contract_.status);
+    Estimate total;
+    for (std::size_t k = 1; k < times.size(); ++k) {
+      const std::size_t paid = contract_.benefit == Benefit::annuity_due ? k - 1 : k;
+      const Estimate amount =
+          is_insurance(contract_.benefit)
+              ? Estimate{gap(chances[k].first, chances[k - 1].first), chances[k].second + chances[k - 1].second}
+              : Estimate{chances[paid].first.u / frequency_, chances[paid].second / frequency_};
+      const double factor = discount_.factor(times[paid]);
+      total = {total.value + factor * amount.value, total.error + factor * amount.error};
+    }
+    return total;
+  }
+
+  double discounted_time(double low, double high) const {
+    const Vector knots = knots_within(low, high);
+    double sum = 0;
+    for (std::size_t k = 1; k < knots.size(); ++k) {
+      const double rate = discount_.rate(knots[k]);
+      const double length = knots[k] - knots[k - 1];
+      sum += discount_.factor(knots[k - 1]) * (rate == 0 ? length : -std::expm1(-rate * length) / rate);
+    }
+    return sum;
+  }
+
+  /// What an annuity has paid after each whole period of its cover.
+  Vector running_annuity() const {
+    Vector earned{0};
+    for (std::size_t k = 0; k < (lives_.years - first_) * contract_.frequency; ++k) {
+      const double start = double(first_) + double(k) / frequency_;
+      const double end = start + 1 / frequency_;
+      earned.push_back(earned.back() +
+                       (contract_.benefit == Benefit::annuity
+                            ? discounted_time(start, end)
+                            : discount_.factor(contract_.benefit == Benefit::annuity_due ? start : end) / frequency_));
+    }
+    return earned;
+  }
+
+  double annuity_until(double time, const Vector& earned) const {
+    const double periods = std::clamp((time - double(first_)) * frequency_, 0.0, double(earned.size() - 1));
+    const double whole = contract_.benefit == Benefit::annuity_due ? std::ceil(periods) : std::floor(periods);
+    const double rest = contract_.benefit == Benefit::annuity ? discounted_time(double(first_) + whole / frequency_,
+                                                                                double(first_) + periods / frequency_)
+                                                              : 0;
+    return earned[static_cast<std::size_t>(whole)] + rest;
+  }
+
+  const Copula& copula_;
+  const Lives& lives_;
+  const credit::Curve& discount_;
+  const LifeContract& contract_;
+  /// The year that cover starts.
+  std::size_t first_;
+  double frequency_;
+};
+
+}  // namespace
+
+}  // namespace bfcopula::detail
+
+namespace bfcopula::insurance {
+
+using namespace detail;
+
+std::vector<double> rates_from_survivors(const std::vector<double>& survivors) {
+  const FloatScope arithmetic;
+  require(survivors.size() >= 2 && survivors[0] > 0 && std::isfinite(survivors[0]),
+          "survivors needs at least 2 ages, and someone alive at the first");
+  Vector rates;
+  for (std::size_t age = 1; age < survivors.size(); ++age) {
+    require(survivors[age] >= 0 && survivors[age] <= survivors[age - 1],
+            "survivors must not rise or be negative, but entry ", age, " is ", survivors[age], " after ",
+            survivors[age - 1]);
+    if (survivors[age - 1] > 0) rates.push_back((survivors[age - 1] - survivors[age]) / survivors[age - 1]);
+  }
+  return rates;
+}
+
+Measure joint_life_value(const Copula& copula, const std::vector<std::vector<double>>& mortality,
+                         const credit::Curve& discount, const LifeContract& contract, const PricingOptions& options,
+                         const Execution& execution) {
+  const ExecutionScope scope(execution);
+  require_options(options);
+  require(contract.frequency >= 1 && contract.frequency <= 366, "frequency must be from 1 to 366, but is ",
+          contract.frequency);
+  require(contract.status != Status::reversionary || (copula.dim() >= 2 && !is_insurance(contract.benefit)),
+          "the reversionary status is for an annuity on at least 2 lives");
+  require_discount(discount, "force_of_interest");
+  const Lives lives(copula, mortality, contract);
+  const LifeValuation valuation(copula, lives, discount, contract);
+
+  // The chance that the tables end too soon is what the value cannot know.
+  const auto years = double(lives.years);
+  const Status lasting = contract.status == Status::first_death ? Status::first_death : Status::last_survivor;
+  const bool ends_in_time = contract.term > 0 && contract.deferment + contract.term == lives.years;
+  const double left = ends_in_time ? 0 : valuation.holds({years}, lasting)[0].first.u;
+  require(left * discount.factor(years) <= options.tol, "a mortality table ends after ", years,
+          " years, when the status still holds with probability ", left,
+          ". Extend it to a rate of 1, or give a term that ends within ", years, " years");
+  if (options.method == Method::monte_carlo) return valuation.by_simulation(options);
+  const Estimate value = valuation.exactly(options.tol);
+  return {value.value, value.error + left * discount.factor(years)};
+}
+
+}  // namespace bfcopula::insurance

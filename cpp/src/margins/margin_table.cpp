@@ -1,0 +1,258 @@
+#include "margins/margin_table.hpp"
+
+#include <numeric>
+
+#include "numerics/checks.hpp"
+#include "numerics/float_scope.hpp"
+
+namespace bfcopula::detail {
+
+namespace {
+
+/// Clenshaw's recurrence, with the series' slope.
+std::pair<double, double> chebyshev_at(const MarginPiece::Curve& curve, double t) {
+  double value[2] = {};
+  double slope[2] = {};
+  for (std::size_t k = MarginPiece::kDegree; k > 0; --k) {
+    slope[1] = std::exchange(slope[0], 2 * value[0] + 2 * t * slope[0] - slope[1]);
+    value[1] = std::exchange(value[0], curve[k] + 2 * t * value[0] - value[1]);
+  }
+  return {curve[0] + t * value[0] - value[1], value[0] + t * slope[0] - slope[1]};
+}
+
+Probability operator+(Probability a, Probability b) { return {a.u + b.u, a.v + b.v}; }
+
+}  // namespace
+
+Probability MarginPiece::at(double x) const {
+  if (x <= from || x >= to) return x <= from ? start : end;
+  const double after = (x - from) / (to - from);
+  const double before = (to - x) / (to - from);
+  if (!curved) return {start.u + after * (end.u - start.u), end.v + before * (start.v - end.v)};
+  const double odds = std::exp(chebyshev_at(curve, after - before).first);
+  return std::clamp(Probability{odds / (1 + odds), 1 / (1 + odds)}, start, end);
+}
+
+Probability MarginPiece::integrals(double low, double high) const {
+  const double width = high - low;
+  if (!curved) {
+    const Probability middle = at(low + width / 2);
+    return {middle.u * width, middle.v * width};
+  }
+  // The log-odds change by at most 2 over a piece, so Gauss's 7 nodes leave only rounding; over a small part of it,
+  // 2 nodes do.
+  Probability sum{0, 0};
+  const auto add = [&](double node, double weight) {
+    const Probability own = at(low + width * (1 + node) / 2);
+    sum = sum + Probability{own.u * weight * width / 2, own.v * weight * width / 2};
+  };
+  if (width * 40 < to - from) {
+    for (const double node : {-1.0, 1.0}) add(node / std::sqrt(3.0), 1);
+  } else {
+    for (const Node& node : kronrod_rule()) {
+      if (node.check_weight > 0) add(node.x, node.check_weight);
+    }
+  }
+  return sum;
+}
+
+double MarginPiece::quantile(Probability level) const {
+  const double mass = gap(start, end);
+  if (!(mass > 0)) return from;
+  double t = 2 * std::min(1.0, gap(start, level) / mass) - 1;
+  const double target = curved ? std::log(level.u / level.v) : 0;
+  for (int iteration = 0; curved && iteration < 30; ++iteration) {
+    const auto [value, slope] = chebyshev_at(curve, t);
+    if (!(slope > 0)) break;
+    const double before = std::exchange(t, std::clamp(t - (value - target) / slope, -1.0, 1.0));
+    if (std::abs(t - before) < 1e-7) break;
+  }
+  return t == 1 ? to : from + (to - from) * (1 + t) / 2;
+}
+
+MarginTable::MarginTable(std::vector<MarginPiece> pieces, Ends ends, const std::function<double()>& mean,
+                         double accuracy, double noise)
+    : pieces_(std::move(pieces)), ends_(ends), accuracy_(accuracy), noise_(noise), below_{0} {
+  Probability reached = ends.open_below ? pieces_.front().start : kZero;
+  const auto note_atom = [&](double value, Probability after) {
+    if (const double mass = gap(reached, after); mass > 0) atoms_.push_back({value, mass});
+  };
+  for (const MarginPiece& piece : pieces_) {
+    note_atom(piece.from, piece.start);
+    reached = piece.end;
+    if (piece.start < piece.end) discrete_until_ = std::min(discrete_until_, piece.from);
+    const Probability whole = wholes_.emplace_back(piece.integrals(piece.from, piece.to));
+    below_.push_back(below_.back() + whole.u);
+    above_.push_back(whole.v);
+  }
+  if (!ends.open_above) note_atom(pieces_.back().to, kOne);
+  above_.push_back(0);
+  std::partial_sum(above_.rbegin(), above_.rend(), above_.rbegin());
+  for (double tail = 0.25; spread_ == 0 && tail > 1e-300; tail *= tail)
+    spread_ = quantile(Probability::of(tail).flipped()) - quantile(Probability::of(tail));
+  if (ends.open_below) under_ = beyond_end(false);
+  if (ends.open_above) over_ = ends.cut_short ? Estimate{} : beyond_end(true);
+  const bool unsure = std::isinf(under_.value + over_.value) || under_.error + over_.error > 1e-10 * spread_;
+  if (mean && ends.open_above != ends.open_below && (unsure || ends.cut_short)) settle_tails_by(mean());
+}
+
+std::size_t MarginTable::piece_at(double x) const {
+  const auto after = std::partition_point(pieces_.begin() + 1, pieces_.end(),
+                                          [x](const MarginPiece& piece) { return piece.from <= x; });
+  return std::size_t(after - pieces_.begin()) - 1;
+}
+
+Probability MarginTable::cdf(double x) const {
+  return x < pieces_.front().from ? kZero : x >= pieces_.back().to ? kOne : pieces_[piece_at(x)].at(x);
+}
+
+Probability MarginTable::cdf_before(double x) const {
+  if (x <= pieces_.front().from || x > pieces_.back().to) return x > pieces_.back().to ? kOne : kZero;
+  const std::size_t k = piece_at(x);
+  return pieces_[pieces_[k].from == x ? k - 1 : k].at(x);
+}
+
+double MarginTable::quantile(Probability level) const {
+  const auto piece =
+      std::partition_point(pieces_.begin(), pieces_.end(), [level](const MarginPiece& own) { return own.end < level; });
+  if (piece == pieces_.end()) return pieces_.back().to;
+  return piece->start < level ? piece->quantile(level) : piece->from;
+}
+
+Probability MarginTable::integrals(double low, double high) const {
+  const double first = pieces_.front().from;
+  const double last = pieces_.back().to;
+  Probability sum{std::max(0.0, high - std::max(low, last)), std::max(0.0, std::min(high, first) - low)};
+  low = std::max(low, first);
+  high = std::min(high, last);
+  if (!(low < high)) return sum;
+  const std::size_t begin = piece_at(low);
+  const std::size_t end = piece_at(high);
+  if (begin == end) return sum + pieces_[begin].integrals(low, high);
+  sum = sum + pieces_[begin].integrals(low, pieces_[begin].to) + pieces_[end].integrals(pieces_[end].from, high);
+  // Differences of the running sums would lose all the digits under a very heavy tail.
+  for (std::size_t k = begin + 1; k < end; ++k) sum = sum + wholes_[k];
+  return sum;
+}
+
+// The tail is taken to go on falling as a power of the distance from the median. The index is read off where the
+// probabilities are still well above their noise, and again further in, which gives the error.
+Estimate MarginTable::beyond_end(bool above) const {
+  const Probability last = above ? pieces_.back().end : pieces_.front().start.flipped();
+  const double median = quantile({0.5, 0.5});
+  const auto distance = [&](double tail) {
+    return std::abs(quantile(above ? Probability::of(tail).flipped() : Probability::of(tail)) - median);
+  };
+  const double tail = std::max({last.v, 1e6 * noise_, 1e-300});
+  const auto index = [&](double outer) { return std::log(1e3) / std::log(distance(outer) / distance(1e3 * outer)); };
+  const double outer = index(tail);
+  if (!(tail < 1e-7) || std::isnan(outer)) return {0, tail * distance(tail)};
+  if (outer < 1 + 1e-5) return {kInfinity, 0};
+  const double end = std::abs((above ? pieces_.back().to : pieces_.front().from) - median);
+  const auto beyond = [&](double own) { return tail * end * std::pow(distance(tail) / end, own) / (own - 1); };
+  const double inner = index(1e3 * tail);
+  return {beyond(outer), inner > 1 ? 3 * std::abs(beyond(inner) - beyond(outer)) : beyond(outer)};
+}
+
+void MarginTable::settle_tails_by(double mean) {
+  Estimate& tail = ends_.open_above ? over_ : under_;
+  if (std::isnan(mean)) return;
+  if (std::isinf(mean)) {
+    tail = {kInfinity, 0};
+    return;
+  }
+  const double median = quantile({0.5, 0.5});
+  const Probability inner{integrals(pieces_.front().from, median).u, integrals(median, pieces_.back().to).v};
+  const double rest = (mean - (median + inner.v - inner.u)) * (ends_.open_above ? 1 : -1);
+  // A mean may itself come from a quadrature, so it is used only where the table is less sure.
+  const double doubt = 1e-8 * (inner.u + inner.v) + 4 * kEpsilon * std::abs(mean);
+  if (ends_.cut_short || (rest > -doubt && (std::isinf(tail.value) || tail.error > doubt)))
+    tail = {std::max(rest, 0.0), std::max(doubt, -rest)};
+}
+
+Estimate MarginTable::excess(double x) const {
+  const std::size_t k = piece_at(x);
+  const double inside = x < pieces_[k].to ? integrals(x, pieces_[k].to).v + above_[k + 1] : 0;
+  const double range = std::max(0.0, pieces_.back().to - x);
+  // Past the last piece, all that is known is that less remains.
+  if (x > pieces_.back().to) return {over_.value, over_.value < kInfinity ? over_.value + over_.error : 0};
+  return {inside + over_.value, accuracy_ * inside + std::min(noise_ * range, 1e-7 * spread_) + over_.error};
+}
+
+Estimate MarginTable::shortage(double x) const {
+  const std::size_t k = piece_at(x);
+  const double inside = below_[k] + (x > pieces_[k].from ? integrals(pieces_[k].from, x).u : 0);
+  return {inside + under_.value, accuracy_ * inside + under_.error};
+}
+
+Estimate MarginTable::mean() const {
+  const double median = quantile({0.5, 0.5});
+  const Estimate up = excess(median);
+  const Estimate down = shortage(median);
+  return {median + up.value - down.value, up.error + down.error};
+}
+
+MarginTable linear_table(const Vector& values, const Vector& cdf, const Vector& sf, double noise, double mean) {
+  require(values.size() >= 2 && cdf.size() == values.size() && (sf.empty() || sf.size() == values.size()),
+          "a table needs at least 2 values, and a probability for each");
+  require(cdf.front() <= 1e-9 && cdf.back() >= 1 - 1e-9, "the table's cdf must run from 0 to 1, but runs from ",
+          cdf.front(), " to ", cdf.back());
+  std::vector<MarginPiece> pieces;
+  Probability reached = kZero;
+  for (std::size_t k = 1; k < values.size(); ++k) {
+    require(std::isfinite(values[k] - values[k - 1]) && values[k] >= values[k - 1] && cdf[k] >= cdf[k - 1] &&
+                cdf[k] <= 1 + kRoundingSlack,
+            "the table's values and cdf must be finite and must not fall, but do at entry ", k);
+    const Probability own{cdf[k], sf.empty() ? std::max(0.0, 1 - cdf[k]) : sf[k]};
+    const Probability start = std::exchange(reached, k + 1 == values.size() ? kOne : std::max(reached, own));
+    if (values[k] > values[k - 1] && reached.u > 0 && start.v > 0)
+      pieces.push_back({values[k - 1], values[k], start, reached});
+    if (pieces.empty() && reached.v == 0) pieces.push_back({values[k], values[k], kOne, kOne});
+  }
+  const bool cut_short = !std::isnan(mean);
+  return {std::move(pieces), {false, cut_short, cut_short}, [mean] { return mean; }, 8 * kEpsilon, noise};
+}
+
+}  // namespace bfcopula::detail
+
+namespace bfcopula {
+
+using namespace detail;
+
+Margin Margin::from_atoms(const std::vector<double>& values, const std::vector<double>& probabilities) {
+  const FloatScope arithmetic;
+  require(!values.empty() && values.size() == probabilities.size(), "there are ", probabilities.size(),
+          " probabilities for ", values.size(), " values");
+  std::vector<std::pair<double, double>> atoms;
+  double total = 0;
+  for (std::size_t k = 0; k < values.size(); ++k) {
+    require(std::isfinite(values[k]) && probabilities[k] >= 0, "entry ", k, " has the value ", values[k],
+            " and the probability ", probabilities[k], ", but must be finite and not negative");
+    atoms.emplace_back(values[k], probabilities[k]);
+    total += probabilities[k];
+  }
+  require(std::abs(total - 1) <= kRoundingSlack + kEpsilon * double(atoms.size()),
+          "the probabilities must sum to 1, but sum to ", total);
+  std::sort(atoms.begin(), atoms.end());
+  Vector points;
+  Vector cdf{0};
+  Vector sf{0};
+  for (std::size_t k = 0; k < atoms.size(); ++k) {
+    points.insert(points.end(), 2, atoms[k].first);
+    cdf.insert(cdf.end(), 2, std::min(1.0, cdf.back() + atoms[k].second / total));
+    sf.insert(sf.end(), 2, std::min(1.0, sf.back() + atoms[atoms.size() - 1 - k].second / total));
+  }
+  return from_table(points, {cdf.begin(), cdf.end() - 1}, {sf.rbegin() + 1, sf.rend()});
+}
+
+Margin Margin::from_table(const std::vector<double>& values, const std::vector<double>& cdf,
+                          const std::vector<double>& sf) {
+  const FloatScope arithmetic;
+  for (std::size_t k = 0; k < std::min(sf.size(), cdf.size()); ++k) {
+    require(std::isnan(cdf[k]) || (sf[k] >= 0 && std::abs(cdf[k] + sf[k] - 1) <= 1e-6),
+            "sf must be 1 - cdf, but entry ", k, " is ", sf[k], " where cdf is ", cdf[k]);
+  }
+  return MarginHandles::wrap(linear_table(values, cdf, sf));
+}
+
+}  // namespace bfcopula

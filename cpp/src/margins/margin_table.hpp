@@ -1,0 +1,100 @@
+// A margin's cdf in pieces, with its atoms between them. Whatever kind of law it came from, this is all that is used.
+#pragma once
+
+#include <array>
+
+#include "bfcopula/margin.hpp"
+#include "numerics/quadrature.hpp"
+
+namespace bfcopula::detail {
+
+/// The cdf over (from, to). It is a straight line, unless `curve` is set.
+struct MarginPiece {
+  static constexpr std::size_t kDegree = 8;
+  /// The Chebyshev series of the log-odds, which keeps both tails' relative accuracy.
+  using Curve = std::array<double, kDegree + 1>;
+
+  Probability at(double x) const;
+  /// The integrals of the cdf and of its complement, over part of the piece.
+  Probability integrals(double low, double high) const;
+  double quantile(Probability level) const;
+
+  double from = 0;
+  double to = 0;
+  Probability start;
+  Probability end;
+  bool curved = false;
+  Curve curve = {};
+};
+
+struct MarginAtom {
+  double value;
+  double mass;
+};
+
+class MarginTable {
+ public:
+  /// The pieces touch. What lies beyond their ends is an atom there, unless that side is `open`.
+  struct Ends {
+    bool open_below = false;
+    bool open_above = false;
+    /// Whether only the mean tells what lies above the last piece.
+    bool cut_short = false;
+  };
+  /// `accuracy` is the relative error of the pieces; `noise` the absolute error of their probabilities.
+  MarginTable(std::vector<MarginPiece> pieces, Ends ends, const std::function<double()>& mean, double accuracy,
+              double noise);
+
+  double least() const { return ends_.open_below ? -kInfinity : pieces_.front().from; }
+  double greatest() const { return ends_.open_above ? kInfinity : pieces_.back().to; }
+  /// P(X <= x), and P(X < x).
+  Probability cdf(double x) const;
+  Probability cdf_before(double x) const;
+  double quantile(Probability level) const;
+  /// The integrals of the cdf and of its complement over a finite range.
+  Probability integrals(double low, double high) const;
+  /// E(X - x)+ and E(x - X)+, which may be infinite.
+  Estimate excess(double x) const;
+  Estimate shortage(double x) const;
+  Estimate mean() const;
+  /// A typical distance between two values, which is 0 only for a constant.
+  double spread() const { return spread_; }
+  const std::vector<MarginAtom>& atoms() const { return atoms_; }
+  /// Up to here the law is all atoms.
+  double discrete_until() const { return discrete_until_; }
+  double accuracy() const { return accuracy_; }
+  double noise() const { return noise_; }
+
+ private:
+  /// The piece that holds x, or its lower end.
+  std::size_t piece_at(double x) const;
+  Estimate beyond_end(bool above) const;
+  void settle_tails_by(double mean);
+
+  std::vector<MarginPiece> pieces_;
+  Ends ends_;
+  double accuracy_;
+  double noise_;
+  std::vector<MarginAtom> atoms_;
+  double discrete_until_ = kInfinity;
+  double spread_ = 0;
+  /// Each piece's own integrals.
+  std::vector<Probability> wholes_;
+  /// At each piece's start, and at the last one's end: the integral of the cdf below, and of its complement above.
+  Vector below_;
+  Vector above_;
+  /// What lies beyond the first and the last piece.
+  Estimate under_;
+  Estimate over_;
+};
+
+/// Margin::from_table, for a table that is off by up to `noise`, and that is cut short if it is given a `mean`.
+MarginTable linear_table(const Vector& values, const Vector& cdf, const Vector& sf, double noise = 0,
+                         double mean = kNaN);
+
+struct MarginHandles {
+  static Margin wrap(MarginTable table) { return Margin(std::make_shared<const MarginTable>(std::move(table))); }
+  static const MarginTable& table(const Margin& margin) { return *margin.table_; }
+};
+
+}  // namespace bfcopula::detail

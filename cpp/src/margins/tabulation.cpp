@@ -1,0 +1,253 @@
+// Turns a cdf that is known only as a function into a MarginTable. Each piece is judged by values that include its
+// ends, so no atom or narrow mode can lie unseen between them.
+#include "margins/margin_table.hpp"
+#include "numerics/checks.hpp"
+#include "numerics/float_scope.hpp"
+
+namespace bfcopula::detail {
+
+namespace {
+
+constexpr std::size_t kPieceDegree = MarginPiece::kDegree;
+/// The relative error that a piece aims at, in the smaller of the cdf and its complement.
+constexpr double kPieceAccuracy = 1e-9;
+/// The table ends where less than this is left.
+constexpr double kLeastTabulated = 1e-40;
+/// A piece this narrow, against its place or the law's scale, is taken as one point.
+constexpr double kNarrowestPiece = 1e-13;
+constexpr std::size_t kMaxPieces = 20000;
+
+class Tabulator {
+ public:
+  Tabulator(const Margin::Function& function, double low, double high)
+      : function_(function),
+        low_(low),
+        high_(high),
+        origin_(std::isfinite(low)    ? low
+                : std::isfinite(high) ? high
+                                      : 0) {}
+
+  MarginTable table(const std::function<double()>& mean) {
+    std::vector<MarginPiece> pending = first_pieces();
+    std::vector<MarginPiece> done;
+    while (!pending.empty()) pending = refine(pending, done);
+    std::sort(done.begin(), done.end(), [](const MarginPiece& a, const MarginPiece& b) { return a.from < b.from; });
+    return {joined(done), {std::isinf(low_), std::isinf(high_)}, mean, kPieceAccuracy, noise_};
+  }
+
+ private:
+  struct Knot {
+    double x;
+    Probability cdf;
+  };
+
+  std::vector<Probability> evaluate(const Vector& x) const {
+    Vector cdf(x.size());
+    Vector sf(x.size());
+    function_(x, cdf, sf);
+    std::vector<Probability> out;
+    for (std::size_t k = 0; k < x.size(); ++k) {
+      // Each side is trusted where it is the smaller.
+      const Probability own = sf[k] < cdf[k] ? Probability::of(sf[k]).flipped() : Probability::of(cdf[k]);
+      const bool valid = std::abs(cdf[k] + sf[k] - 1) < 1e-6 && std::min(own.u, own.v) > -1e-9;
+      out.push_back(valid ? Probability{std::clamp(own.u, 0.0, 1.0), std::clamp(own.v, 0.0, 1.0)}
+                          : Probability{kNaN, kNaN});
+    }
+    return out;
+  }
+
+  /// Doubles the distance from the origin until the tail on that side is spent, or its values turn to noise.
+  void walk_out(double direction, double end, std::vector<Knot>& knots) {
+    double left = 1;
+    for (int power = 0, batch = 16; power < 1000; power += batch, batch *= 9) {
+      Vector x;
+      for (int k = power; k < std::min(power + batch, 1000); ++k) x.push_back(origin_ + direction * std::ldexp(1.0, k));
+      x.erase(std::remove_if(x.begin(), x.end(), [&](double own) { return direction * (own - end) >= 0; }), x.end());
+      if (x.empty()) return;
+      const std::vector<Probability> values = evaluate(x);
+      for (std::size_t k = 0; k < x.size(); ++k) {
+        const double tail = direction > 0 ? values[k].v : values[k].u;
+        // One minus a cdf comes in multiples of 2^-53, and stalls or vanishes there.
+        if (tail > 0 && tail < 1e-9 && std::fmod(tail, kEpsilon / 2) == 0) noise_ = std::max(noise_, 2 * kEpsilon);
+        if (left < 1e-6 && (!(tail <= left) || (noise_ > 0 && tail == left && tail < 100 * noise_))) {
+          noise_ = std::max(noise_, left);
+          return;
+        }
+        require(!std::isnan(tail), "the margin's cdf and sf are not probabilities that sum to 1 at ", x[k]);
+        knots.push_back({x[k], values[k]});
+        if (tail < kLeastTabulated) return;
+        left = tail;
+      }
+    }
+  }
+
+  std::vector<MarginPiece> first_pieces() {
+    std::vector<Knot> knots;
+    if (origin_ < high_) walk_out(1, high_, knots);
+    if (origin_ > low_) walk_out(-1, low_, knots);
+    // Laws often rise like a power from the ends of their support.
+    Vector x{origin_};
+    if (std::isfinite(high_) && high_ != origin_) x.push_back(high_);
+    for (int k = 1; k <= 40; ++k) {
+      const double near = std::ldexp(std::min(1.0, high_ - low_), -k);
+      if (std::isfinite(low_)) x.push_back(low_ + near);
+      if (std::isfinite(high_)) x.push_back(high_ - near);
+    }
+    const std::vector<Probability> values = evaluate(x);
+    for (std::size_t k = 0; k < x.size(); ++k) knots.push_back({x[k], x[k] == high_ ? kOne : checked(values[k], x[k])});
+    std::sort(knots.begin(), knots.end(), [](const Knot& a, const Knot& b) { return a.x < b.x; });
+
+    const auto first_beyond = [&](double share) {
+      return std::find_if(knots.begin(), knots.end() - 1, [share](const Knot& knot) { return knot.cdf.u > share; })->x;
+    };
+    const double at_origin = values[0].u;
+    scale_ = std::max(std::abs(first_beyond((1 + at_origin) / 2) - origin_),
+                      std::abs(first_beyond(at_origin / 2) - origin_));
+    std::vector<MarginPiece> pieces;
+    for (std::size_t k = 1; k < knots.size(); ++k) {
+      knots[k].cdf = rising(knots[k - 1].cdf, knots[k].cdf, knots[k].x);
+      if (knots[k].x > knots[k - 1].x) pieces.push_back({knots[k - 1].x, knots[k].x, knots[k - 1].cdf, knots[k].cdf});
+    }
+    require(!pieces.empty(), "the margin's support is empty");
+    return pieces;
+  }
+
+  static Probability checked(Probability value, double x) {
+    require(!std::isnan(value.u), "the margin's cdf and sf are not probabilities that sum to 1 at ", x);
+    return value;
+  }
+
+  /// A fall within a numerical cdf's accuracy is noise.
+  Probability rising(Probability before, Probability value, double x) {
+    const double fall = gap(checked(value, x), before);
+    require(fall < 1e-6, "the margin's cdf falls by ", fall, " at ", x);
+    if (fall > kPieceAccuracy * std::min(before.u, before.v)) noise_ = std::max(noise_, fall);
+    return std::max(before, value);
+  }
+
+  static double node(const MarginPiece& piece, std::size_t k) {
+    return piece.from + (piece.to - piece.from) * square(std::sin(kPi * double(k) / (2 * kPieceDegree)));
+  }
+
+  bool is_point(const MarginPiece& piece) const {
+    return piece.to - piece.from <= kNarrowestPiece * std::max(std::abs(piece.from), 1e-3 * scale_);
+  }
+
+  /// Fits a line or a curve to the values at the nodes. False if neither is accurate.
+  bool fit(MarginPiece& piece, const Probability* values) const {
+    const double least = std::min(piece.start.u, piece.end.v);
+    bool straight = true;
+    for (std::size_t k = 1; k < kPieceDegree; ++k) {
+      const Probability line = piece.at(node(piece, k));
+      straight = straight &&
+                 gap(line, values[k]) + gap(values[k], line) <= kPieceAccuracy * std::min(line.u, line.v) + 2 * noise_;
+    }
+    if (straight || !(least > 0)) return straight;
+    MarginPiece::Curve logs{};
+    for (std::size_t k = 0; k <= kPieceDegree; ++k) logs[k] = std::log(values[k].u / values[k].v);
+    for (std::size_t order = 0; order <= kPieceDegree; ++order) {
+      piece.curve[order] = 0;
+      for (std::size_t k = 0; k <= kPieceDegree; ++k) {
+        piece.curve[order] += (k % kPieceDegree == 0 ? 0.5 : 1) * (order % kPieceDegree == 0 ? 1.0 : 2.0) * logs[k] *
+                              cosines_[order * (kPieceDegree - k) % cosines_.size()] / kPieceDegree;
+      }
+    }
+    // A smooth curve's coefficients fall fast, so that its error is far below the last two.
+    const double last = std::abs(piece.curve[kPieceDegree]) + std::abs(piece.curve[kPieceDegree - 1]) / 10;
+    piece.curved = logs.back() - logs.front() <= 2 && last <= 20 * kPieceAccuracy + 2 * noise_ / least;
+    return piece.curved;
+  }
+
+  std::vector<MarginPiece> refine(const std::vector<MarginPiece>& pending, std::vector<MarginPiece>& done) {
+    std::vector<MarginPiece> open;
+    Vector x;
+    for (const MarginPiece& piece : pending) {
+      const bool settled = gap(piece.start, piece.end) == 0 || std::min(piece.end.u, piece.start.v) < kLeastTabulated;
+      (settled || is_point(piece) ? done : open).push_back(piece);
+      for (std::size_t k = 1; k < kPieceDegree && !(settled || is_point(piece)); ++k) x.push_back(node(piece, k));
+    }
+    if (open.empty()) return {};
+    const std::vector<Probability> inner = evaluate(x);
+    // A noisy cdf would be split for ever, so the goal is eased, and the table's error says so.
+    const bool crowded = done.size() + open.size() * kPieceDegree > kMaxPieces;
+    std::vector<MarginPiece> next;
+    for (std::size_t p = 0; p < open.size(); ++p) {
+      MarginPiece& piece = open[p];
+      Probability values[kPieceDegree + 1] = {piece.start};
+      for (std::size_t k = 1; k < kPieceDegree; ++k)
+        values[k] = std::min(rising(values[k - 1], inner[p * (kPieceDegree - 1) + k - 1], node(piece, k)), piece.end);
+      values[kPieceDegree] = piece.end;
+      const bool fits = fit(piece, values);
+      if (fits || crowded) {
+        for (std::size_t k = 1; k < kPieceDegree && !fits; ++k) {
+          const Probability line = piece.at(node(piece, k));
+          noise_ = std::max(noise_, 2 * (gap(line, values[k]) + gap(values[k], line)));
+        }
+        done.push_back(piece);
+        continue;
+      }
+      // A curve that nearly fits is halved, and any other is cut at every node, which finds a jump in fewer rounds.
+      const double rise = std::log(piece.end.u / piece.end.v) - std::log(piece.start.u / piece.start.v);
+      const std::size_t stride = rise < 4 && std::abs(piece.curve[kPieceDegree]) < 1e-4 * rise ? kPieceDegree / 2 : 1;
+      for (std::size_t k = 0; k < kPieceDegree; k += stride) {
+        const double to = k + stride == kPieceDegree ? piece.to : node(piece, k + stride);
+        if (to > node(piece, k)) next.push_back({node(piece, k), to, values[k], values[k + stride]});
+      }
+    }
+    return next;
+  }
+
+  /// Makes each narrow jump an atom, at the shortest decimal within it, and drops the ends that hold nothing.
+  std::vector<MarginPiece> joined(std::vector<MarginPiece> pieces) const {
+    std::vector<MarginPiece> out;
+    double start = pieces.front().from;
+    for (MarginPiece& piece : pieces) {
+      const bool jumps = is_point(piece) && gap(piece.start, piece.end) > 1e-8 * std::min(piece.end.u, piece.start.v);
+      if (jumps) {
+        start = piece.to == high_ ? high_ : plainest_between(piece.from, piece.to);
+        if (!out.empty()) out.back().to = start;
+        continue;
+      }
+      piece.from = std::exchange(start, piece.to);
+      if (piece.end.u > 0 && piece.start.v > 0 && piece.to > piece.from) out.push_back(piece);
+    }
+    if (out.empty()) out.push_back({start, start, kOne, kOne});
+    return out;
+  }
+
+  static double plainest_between(double low, double high) {
+    if (low <= 0 && high >= 0) return 0;
+    double power = 1;
+    for (int digits = 0; digits <= 12; ++digits, power *= 10) {
+      const double rounded = std::floor(high * power) / power;
+      if (rounded > low && rounded <= high) return rounded;
+    }
+    return high;
+  }
+
+  static std::array<double, 2 * kPieceDegree> make_cosines() {
+    std::array<double, 2 * kPieceDegree> values{};
+    for (std::size_t k = 0; k < values.size(); ++k) values[k] = std::cos(kPi * double(k) / kPieceDegree);
+    return values;
+  }
+
+  const Margin::Function& function_;
+  double low_;
+  double high_;
+  double origin_;
+  double scale_ = 0;
+  double noise_ = 0;
+  const std::array<double, 2 * kPieceDegree> cosines_ = make_cosines();
+};
+
+}  // namespace
+
+}  // namespace bfcopula::detail
+
+bfcopula::Margin bfcopula::Margin::from_function(const Function& function, double low, double high,
+                                                 const std::function<double()>& mean) {
+  const detail::FloatScope arithmetic;
+  detail::require(low <= high, "a margin's support must run from low to high, but runs from ", low, " to ", high);
+  if (low == high) return from_atoms({low}, {1});
+  return detail::MarginHandles::wrap(detail::Tabulator(function, low, high).table(mean));
+}
