@@ -250,14 +250,13 @@ struct Kernels {
   /// Steps a value function of the loss, [top + 1][lanes], back over one name, given the laws before that name.
   /// Writes the mean value if the name loses nothing, `step` points or `step` + 1, as [3][lanes].
   void (*remove_name)(const NameRange& name, const LaneLaws& before, double* value, double* means);
-  /// The first `size` terms of the convolution of a with b, all [point][lanes].
-  void (*convolve)(const double* a, const double* b, std::size_t size, double* out);
   /// Adds the convolution of two plain sequences to `out`. There must be kLinePadding zeros on each side of b, and as
   /// many spare values after `out`.
   void (*add_convolution)(const double* a, std::size_t a_size, const double* b, std::size_t b_size, double* out);
   /// Adds a name to the laws, where `top` absorbs all beyond it, and drops end points under `cutoff`. `out.values` must
-  /// have room for the window, the largest step and 8 points more.
-  void (*add_outcomes)(const Outcomes& name, const LaneWindow& law, std::size_t top, double cutoff, LaneWindow& out);
+  /// have room for the window, the largest step and 8 points more. `excess` is each lane's mean excess over `top`.
+  void (*add_outcomes)(const Outcomes& name, const LaneWindow& law, std::size_t top, double cutoff, LaneWindow& out,
+                       double* excess);
   /// Steps a value function, level beyond its window, back over a name to the window of the laws before that name and 8
   /// points more. Writes the mean value given each outcome, as [outcome][lanes].
   void (*remove_outcomes)(const Outcomes& name, const LaneWindow& law, const LaneWindow& later, double* values,

@@ -85,10 +85,14 @@ class BackwardPass {
 
 }  // namespace
 
-Vector adjoint(const Latent& latent, const Lattice& lattice, const std::vector<Vector>& payoffs, Effect effect,
-               std::size_t sets) {
-  if (effect == Effect::loss_share || lattice.is_random || latent.has_groups())
-    return folded_adjoint(latent, lattice, payoffs, effect);
+std::vector<StateSum> amount_means(const Latent& latent, const TermTable& terms, const Vector& payoff) {
+  return as_state_sums(folded_adjoint(latent, terms, {payoff}, Effect::amount));
+}
+
+Vector default_derivatives(const Latent& latent, const Lattice& lattice, const std::vector<Vector>& payoffs,
+                           std::size_t sets) {
+  if (!lattice.is_two_point() || latent.has_groups())
+    return folded_adjoint(latent, *terms_of(lattice), payoffs, Effect::derivative);
   const std::size_t count = payoffs.size() / std::max<std::size_t>(sets, 1);
   const std::size_t n = lattice.losses.size();
   const std::size_t lanes = kernels().lanes;

@@ -7,16 +7,15 @@
 
 namespace bfcopula::detail {
 
-enum class Effect {
-  /// The upward derivative of E payoff(L) in the name's default probability.
-  derivative,
-  /// E[the name's loss times payoff(L)], in lattice units.
-  loss_share
-};
+/// The upward derivative of E payoff(L) in a name's default probability; or E[a term's amount times payoff(L)].
+enum class Effect { derivative, amount };
 
-/// An effect for each payoff and each name, as [payoff][name], from one forward and one backward pass.
+/// The derivative for each payoff and each name, as [payoff][name], from one forward and one backward pass.
 /// Unless `sets` is 0, the payoffs come as a set for each of the states' recovery scales, which their chances mix.
-Vector adjoint(const Latent& latent, const Lattice& lattice, const std::vector<Vector>& payoffs, Effect effect,
-               std::size_t sets = 0);
+Vector default_derivatives(const Latent& latent, const Lattice& lattice, const std::vector<Vector>& payoffs,
+                           std::size_t sets = 0);
+
+/// E[each term's amount times payoff(sum)], in lattice units. Every Euler allocation is one of these.
+std::vector<StateSum> amount_means(const Latent& latent, const TermTable& terms, const Vector& payoff);
 
 }  // namespace bfcopula::detail

@@ -10,6 +10,16 @@ namespace {
 constexpr std::size_t kSparePoints = 8;
 /// Laws with fewer values than this in all are saved for every name, so that none is computed twice.
 constexpr double kValuesInCache = 1 << 17;
+/// With fewer outcomes than this, looking for impossible ones costs more than it saves.
+constexpr std::size_t kFewestToDrop = 8;
+
+/// Calls work(lanes) with a constant, so that a loop over the lanes is unrolled.
+template <class Work>
+void with_lanes(std::size_t lanes, const Work& work) {
+  if (lanes == 8) return work(std::integral_constant<std::size_t, 8>());
+  if (lanes == 4) return work(std::integral_constant<std::size_t, 4>());
+  work(lanes);
+}
 
 std::vector<std::size_t> every_column(std::size_t count) {
   std::vector<std::size_t> columns(count);
@@ -19,14 +29,12 @@ std::vector<std::size_t> every_column(std::size_t count) {
 
 }  // namespace
 
-NameSet::NameSet(const OutcomeTable& outcomes, std::size_t top_point)
-    : NameSet(outcomes, top_point, every_column(outcomes.names.size())) {}
+TermSet::TermSet(const TermTable& all) : TermSet(all, every_column(all.terms.size())) {}
 
-NameSet::NameSet(const OutcomeTable& outcomes, std::size_t top_point, std::vector<std::size_t> own)
-    : table(outcomes), top(top_point), columns(std::move(own)) {
+TermSet::TermSet(const TermTable& all, Indices own) : table(all), columns(std::move(own)) {
   for (const std::size_t i : columns) {
-    work += double(table.names[i].steps.size()) * double(reach + 20) / 3;
-    reach = std::min(top, reach + table.names[i].steps.back());
+    work += double(table.terms[i].steps.size()) * double(reach + 20) / 3;
+    reach = std::min(table.top, reach + table.terms[i].steps.back());
   }
 }
 
@@ -41,72 +49,108 @@ void ConditionalConvolution::Saved::assign(const LaneWindow& from) {
   std::copy_n(from.values, from.size * kernels().lanes, window.values);
 }
 
-ConditionalConvolution::ConditionalConvolution(const NameSet& names)
-    : names_(names),
+ConditionalConvolution::ConditionalConvolution(const TermSet& terms)
+    : terms_(terms),
       lanes_(kernels().lanes),
-      order_(every_column(names.columns.size())),
-      run_length_(names.columns.size()),
-      ranges_(names.table.levels() * names.columns.size() * lanes_),
-      survives_(names.columns.size() * lanes_) {
-  if (double(run_length_) * double((names.reach + 1) * lanes_) > kValuesInCache)
+      order_(every_column(terms.columns.size())),
+      run_length_(terms.columns.size()),
+      ranges_(terms.table.cuts, terms.columns.size()),
+      excess_(lanes_) {
+  if (double(run_length_) * double((terms.reach + 1) * lanes_) > kValuesInCache)
     run_length_ = static_cast<std::size_t>(std::ceil(std::sqrt(double(run_length_))));
-  const auto size_of = [&](std::size_t k) { return std::pair{names.table.names[names.columns[k]].steps.back(), k}; };
+  const auto size_of = [&](std::size_t k) { return std::pair{terms.table.terms[terms.columns[k]].steps.back(), k}; };
   std::sort(order_.begin(), order_.end(), [&](std::size_t a, std::size_t b) { return size_of(a) < size_of(b); });
   std::size_t most = 0;
-  for (const std::size_t i : names.columns) most = std::max(most, names.table.names[i].steps.size());
-  chances_.resize(most * lanes_);
+  for (const std::size_t i : terms.columns) most = std::max(most, terms.table.terms[i].steps.size());
+  steps_.resize(most);
+  places_.resize(most);
+  probabilities_.resize(most * lanes_);
   means_.resize(most * lanes_);
 }
 
-Outcomes ConditionalConvolution::outcomes(std::size_t name) {
-  const OutcomeTable::Name& own = names_.table.names[names_.columns[name]];
-  std::fill_n(chances_.begin(), own.steps.size() * lanes_, 0.0);
-  std::copy_n(&survives_[name * lanes_], lanes_, chances_.begin());
-  for (const OutcomeTable::Share& share : own.shares) {
-    const double* range = &ranges_[share.level * survives_.size() + name * lanes_];
-    for (std::size_t s = 0; s < lanes_; ++s) chances_[share.outcome * lanes_ + s] += share.chance * range[s];
+Outcomes ConditionalConvolution::outcomes(std::size_t term) {
+  const Term& own = terms_.table.terms[terms_.columns[term]];
+  const std::size_t count = own.steps.size();
+  double* const probabilities = probabilities_.data();
+  std::fill_n(probabilities, count * lanes_, 0.0);
+  with_lanes(lanes_, [&](auto lanes) {
+    for (const Term::Entry& entry : own.entries) {
+      const double* __restrict range = ranges_.at(entry.range, term);
+      double* __restrict target = probabilities + entry.outcome * lanes;
+      for (std::size_t s = 0; s < lanes; ++s) target[s] += entry.probability * range[s];
+    }
+  });
+  // A state that pins a column's rank leaves it few of its outcomes. A derivative, which trims nothing, needs them all.
+  const bool drops = cutoff_ > 0 && count >= kFewestToDrop;
+  std::size_t kept = 0;
+  std::size_t possible[kMaxLanes] = {};
+  for (std::size_t c = 0; c < count; ++c) {
+    const double* const from = probabilities + c * lanes_;
+    bool is_kept = !drops || (kept == 0 && c + 1 == count);
+    for (std::size_t s = 0; drops && s < states_; ++s) {
+      possible[s] += from[s] > 0 ? 1 : 0;
+      is_kept |= from[s] > 0;
+    }
+    places_[c] = is_kept ? kept : 0;
+    if (!is_kept) continue;
+    if (kept < c) std::copy_n(from, lanes_, probabilities + kept * lanes_);
+    steps_[kept++] = own.steps[c];
   }
-  return {own.steps.data(), chances_.data(), own.steps.size()};
+  // Empirical, and they set only the cost: a term's setup is worth 400 outcomes, and lanes that differ waste 5 in 6.
+  const auto points = double(terms_.reach + 1);
+  for (std::size_t s = 0; s < states_; ++s)
+    work_ += points * (400 + (term == order_[0] ? 0 : std::min(6 * double(possible[s]), points / 2)));
+  return {steps_.data(), probabilities, kept};
 }
 
-void ConditionalConvolution::add_name(std::size_t name, const LaneWindow& law, Saved& out) {
-  const Outcomes own = outcomes(name);
-  if (own.count * law.size > 1000000 || name % 256 == 255) checkpoint();
-  out.window.values = out.room(law.size + own.steps[own.count - 1]);
-  kernels().add_outcomes(own, law, names_.top, cutoff_, out.window);
+void ConditionalConvolution::add_term(std::size_t term, const LaneWindow& before, Saved& out) {
+  const Outcomes own = outcomes(term);
+  if (own.count * before.size > 1000000 || term % 256 == 255) checkpoint();
+  out.window.values = out.room(std::min(before.size + own.steps[own.count - 1], terms_.reach + 1));
+  kernels().add_outcomes(own, before, terms_.table.top, cutoff_, out.window, excess_.data());
 }
 
 void ConditionalConvolution::run(const Chunk& chunk, double cutoff, bool keep) {
-  const std::size_t n = names_.columns.size();
+  const std::size_t n = terms_.columns.size();
   cutoff_ = cutoff;
-  std::vector<Probability> deeper(names_.table.levels() > 1 ? survives_.size() : 0, kZero);
-  for (std::size_t level = 0; level < names_.table.levels(); ++level) {
-    double* own = &ranges_[level * survives_.size()];
-    chunk.conditional(level, n, own, survives_.data());
-    for (std::size_t k = 0; k < deeper.size(); ++k) {
-      const Probability reached{own[k], survives_[k]};
-      own[k] = gap(std::exchange(deeper[k], reached), reached);
-    }
-  }
-  law_.window = {law_.room(1), 0, 1};
-  std::fill_n(law_.window.values, lanes_, 1.0);
+  states_ = chunk.count;
+  work_ = 0;
+  ranges_.set(chunk);
+  pmf_.window = {pmf_.room(1), 0, 1};
+  std::fill_n(pmf_.window.values, lanes_, 1.0);
+  std::fill(excess_.begin(), excess_.end(), 0.0);
   if (keep) starts_.resize((n + run_length_ - 1) / run_length_);
   for (std::size_t k = 0; k < n; ++k) {
-    if (keep && k % run_length_ == 0) starts_[k / run_length_].assign(law_.window);
-    add_name(order_[k], law_.window, spare_);
-    std::swap(law_, spare_);
+    if (keep && k % run_length_ == 0) starts_[k / run_length_].assign(pmf_.window);
+    add_term(order_[k], pmf_.window, spare_);
+    std::swap(pmf_, spare_);
   }
 }
 
-WindowPmf ConditionalConvolution::law(std::size_t lane) const {
-  WindowPmf out{law_.window.low, Vector(law_.window.size)};
-  for (std::size_t k = 0; k < out.pmf.size(); ++k) out.pmf[k] = law_.window.values[k * lanes_ + lane];
+WindowPmf ConditionalConvolution::pmf(std::size_t lane) const {
+  WindowPmf out{pmf_.window.low, Vector(pmf_.window.size), excess_[lane]};
+  for (std::size_t k = 0; k < out.pmf.size(); ++k) out.pmf[k] = pmf_.window.values[k * lanes_ + lane];
   return out;
+}
+
+double ConditionalConvolution::add_weighted(const Chunk& chunk, double* sums) const {
+  double excess = 0;
+  sums += 2 * pmf_.window.low;
+  for (std::size_t s = 0; s < chunk.count; ++s) {
+    const double weight = chunk.weight(s);
+    const double check_weight = chunk.check_weight(s);
+    excess += weight * excess_[s];
+    for (std::size_t k = 0; k < pmf_.window.size; ++k) {
+      sums[2 * k] += weight * pmf_.window.values[k * lanes_ + s];
+      sums[2 * k + 1] += check_weight * pmf_.window.values[k * lanes_ + s];
+    }
+  }
+  return excess;
 }
 
 /// Returns whether any state's payoff varies over the window.
 bool ConditionalConvolution::start_values(const Chunk& chunk, const PayoffOf& payoff_of) {
-  const LaneWindow& last = law_.window;
+  const LaneWindow& last = pmf_.window;
   values_.window = {values_.room(last.size), last.low, last.size};
   bool varies = false;
   for (std::size_t s = 0; s < lanes_; ++s) {
@@ -119,57 +163,72 @@ bool ConditionalConvolution::start_values(const Chunk& chunk, const PayoffOf& pa
   return varies;
 }
 
-double ConditionalConvolution::effect_of(std::size_t name, const Chunk& chunk, Effect effect,
-                                         const Vector& rate_scale) const {
-  const OutcomeTable& table = names_.table;
-  const std::size_t column = names_.columns[name];
-  const auto place = [&](std::size_t level) { return level * survives_.size() + name * lanes_; };
-  // Raising F moves each range's two ends at their own rates.
-  const auto rate = [&](std::size_t level, std::size_t s) {
-    const std::size_t entry = level * table.names.size() + column;
-    return table.depths[entry] * (rate_scale.empty() ? 1 : rate_scale[entry]) * rates_[place(level) + s];
+void ConditionalConvolution::add_effect(std::size_t term, const Chunk& chunk, Effect effect, const Vector& rate_scale,
+                                        double* out) const {
+  const TermTable& table = terms_.table;
+  const std::size_t column = terms_.columns[term];
+  const std::vector<Term::Entry>& entries = table.terms[column].entries;
+  if (effect == Effect::amount) {
+    double sums[kMaxLanes] = {};
+    with_lanes(lanes_, [&](auto lanes) {
+      for (const Term::Entry& entry : entries) {
+        const double* const range = ranges_.at(entry.range, term);
+        const double* const means = &means_[places_[entry.outcome] * lanes];
+        for (std::size_t s = 0; s < lanes; ++s) sums[s] += range[s] * entry.amount * means[s];
+      }
+    });
+    for (std::size_t s = 0; s < chunk.count; ++s) {
+      out[2 * column] += chunk.weight(s) * sums[s];
+      out[2 * column + 1] += chunk.check_weight(s) * sums[s];
+    }
+    return;
+  }
+  // Raising F moves each range's two ends at their own rates, and takes the probability from survival.
+  const auto rate = [&](std::size_t cut, std::size_t s) {
+    const std::size_t place = cut * table.terms.size() + column;
+    return table.depths[place] * (rate_scale.empty() ? 1 : rate_scale[place]) *
+           rates_[(cut * terms_.columns.size() + term) * lanes_ + s];
   };
   double sum = 0;
-  for (const OutcomeTable::Share& share : table.names[column].shares) {
-    const double* means = &means_[share.outcome * lanes_];
-    for (std::size_t s = 0; s < chunk.count; ++s) {
-      sum += effect == Effect::loss_share ? chunk.weight(s) * ranges_[place(share.level) + s] * share.amount * means[s]
-                                          : (rate(share.level, s) - (share.level > 0 ? rate(share.level - 1, s) : 0)) *
-                                                share.chance * (means[s] - means_[s]);
+  for (const Term::Entry& entry : entries) {
+    const double* const means = &means_[entry.outcome * lanes_];
+    for (std::size_t s = 0; s < chunk.count && entry.range != kLastRange; ++s) {
+      sum += (rate(entry.range, s) - (entry.range > 0 ? rate(entry.range - 1, s) : 0)) * entry.probability *
+             (means[s] - means_[s]);
     }
   }
-  return sum;
+  out[column] += sum;
 }
 
 void ConditionalConvolution::add_effects(const Chunk& chunk, const PayoffOf& payoff_of, Effect effect,
                                          const Vector& rate_scale, double* out) {
-  const std::size_t n = names_.columns.size();
-  if (!start_values(chunk, payoff_of)) {
+  const std::size_t n = terms_.columns.size();
+  if (!start_values(chunk, payoff_of) && (effect == Effect::derivative || terms_.table.is_whole)) {
     for (std::size_t k = 0; k < means_.size(); ++k) means_[k] = values_.window.values[k % lanes_];
-    for (std::size_t name = 0; name < n && effect == Effect::loss_share; ++name)
-      out[names_.columns[name]] += effect_of(name, chunk, effect, rate_scale);
+    for (std::size_t term = 0; term < n && effect == Effect::amount; ++term)
+      add_effect(term, chunk, effect, rate_scale, out);
     return;
   }
   if (effect == Effect::derivative) {
-    rates_.resize(ranges_.size());
-    for (std::size_t level = 0; level < names_.table.levels(); ++level)
-      chunk.states->rates(level, chunk.first, chunk.count, lanes_, &rates_[level * survives_.size()]);
+    rates_.resize(terms_.table.cuts * n * lanes_);
+    for (std::size_t cut = 0; cut < terms_.table.cuts; ++cut)
+      chunk.states->rates(cut, chunk.first, chunk.count, lanes_, &rates_[cut * n * lanes_]);
   }
   within_run_.resize(run_length_);
   for (std::size_t run = starts_.size(); run-- > 0;) {
     const std::size_t first = run * run_length_;
     const std::size_t count = std::min(run_length_, n - first);
-    const auto law_before = [&](std::size_t k) -> const LaneWindow& {
+    const auto pmf_before = [&](std::size_t k) -> const LaneWindow& {
       return k == 0 ? starts_[run].window : within_run_[k].window;
     };
-    for (std::size_t k = 1; k < count; ++k) add_name(order_[first + k - 1], law_before(k - 1), within_run_[k]);
+    for (std::size_t k = 1; k < count; ++k) add_term(order_[first + k - 1], pmf_before(k - 1), within_run_[k]);
     for (std::size_t k = count; k-- > 0;) {
-      const LaneWindow& before = law_before(k);
+      const LaneWindow& before = pmf_before(k);
       spare_.window = {spare_.room(before.size), before.low, before.size};
-      const std::size_t name = order_[first + k];
-      kernels().remove_outcomes(outcomes(name), before, values_.window, spare_.window.values, means_.data());
+      const std::size_t term = order_[first + k];
+      kernels().remove_outcomes(outcomes(term), before, values_.window, spare_.window.values, means_.data());
       std::swap(values_, spare_);
-      out[names_.columns[name]] += effect_of(name, chunk, effect, rate_scale);
+      add_effect(term, chunk, effect, rate_scale, out);
     }
   }
 }

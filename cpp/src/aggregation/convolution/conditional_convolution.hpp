@@ -1,44 +1,45 @@
-// Conditional loss laws of names with any number of outcomes, a state in each lane, and the way back through them by
-// reverse-mode differentiation (Griewank and Walther, 2008). Both keep to the window where a law has mass.
+// The pmf of a sum of terms given a state, with a state in each lane, and the way back through it by reverse-mode
+// differentiation (Griewank and Walther, 2008). Both keep to the window where the pmf has mass.
 #pragma once
 
 #include <functional>
 
 #include "aggregation/convolution/adjoint.hpp"
 #include "aggregation/convolution/convolution_tree.hpp"
-#include "aggregation/convolution/state_chunks.hpp"
 #include "aggregation/convolution/terms.hpp"
-#include "numerics/aligned.hpp"
 #include "numerics/kernel_tasks.hpp"
 
 namespace bfcopula::detail {
 
-/// Some of a table's names, as some states see them.
-struct NameSet {
+/// Some of a table's terms, as some states see them.
+struct TermSet {
   /// All of them.
-  NameSet(const OutcomeTable& outcomes, std::size_t top_point);
-  NameSet(const OutcomeTable& outcomes, std::size_t top_point, std::vector<std::size_t> own);
+  explicit TermSet(const TermTable& all);
+  TermSet(const TermTable& all, Indices own);
 
-  const OutcomeTable& table;
-  std::size_t top;
-  std::vector<std::size_t> columns;
-  /// About how many operations one state's law takes, and the last point that it can reach.
+  const TermTable& table;
+  Indices columns;
+  /// About how many operations one state's pmf takes, and the last point that it can reach.
   double work = 0;
   std::size_t reach = 0;
 };
 
 class ConditionalConvolution {
  public:
-  /// The payoff of one of the chunk's states, on the points from 0 to the names' reach.
+  /// The payoff of one of the chunk's states, on the points from 0 to the terms' reach.
   using PayoffOf = std::function<const double*(std::size_t state)>;
 
-  explicit ConditionalConvolution(const NameSet& names);
+  explicit ConditionalConvolution(const TermSet& terms);
 
-  /// Adds up the names for a chunk of at most `lanes` states, dropping end points under `cutoff`. With `keep`, it saves
+  /// Adds up the terms for a chunk of at most `lanes` states, dropping end points under `cutoff`. With `keep`, it saves
   /// what `add_effects` needs.
   void run(const Chunk& chunk, double cutoff, bool keep = false);
-  WindowPmf law(std::size_t lane) const;
-  /// Adds each name's effect on the payoff to `out`, by its column in the table. `rate_scale` is as in States.
+  WindowPmf pmf(std::size_t lane) const;
+  /// Adds the chunk's pmfs to `sums`, under their weights and their check weights in turn, and returns their excess.
+  double add_weighted(const Chunk& chunk, double* sums) const;
+  /// The multiplications of the last run. Each state's are counted by themselves, so they are the same on any CPU.
+  double work() const { return work_; }
+  /// Adds each term's effect on the payoff to `out`, by its column in the table. `rate_scale` is as in States.
   void add_effects(const Chunk& chunk, const PayoffOf& payoff_of, Effect effect, const Vector& rate_scale, double* out);
 
  private:
@@ -51,25 +52,30 @@ class ConditionalConvolution {
     LaneWindow window{nullptr, 0, 0};
   };
 
-  Outcomes outcomes(std::size_t name);
-  void add_name(std::size_t name, const LaneWindow& law, Saved& out);
-  double effect_of(std::size_t name, const Chunk& chunk, Effect effect, const Vector& rate_scale) const;
+  Outcomes outcomes(std::size_t term);
+  void add_term(std::size_t term, const LaneWindow& before, Saved& out);
+  void add_effect(std::size_t term, const Chunk& chunk, Effect effect, const Vector& rate_scale, double* out) const;
   bool start_values(const Chunk& chunk, const PayoffOf& payoff_of);
 
-  const NameSet& names_;
+  const TermSet& terms_;
   std::size_t lanes_;
-  /// From the smallest name, which keeps the laws narrow until the few large names come.
-  std::vector<std::size_t> order_;
-  /// The way back saves the law before each run of this many names, and recomputes those within a run.
+  /// From the smallest term, which keeps the pmfs narrow until the few large ones come.
+  Indices order_;
+  /// The way back saves the pmf before each run of this many terms, and recomputes those within a run.
   std::size_t run_length_;
   double cutoff_ = 0;
-  /// [level][name][lanes]: the chance of each range of depth, and the rates at its end.
-  AlignedVector ranges_;
-  AlignedVector survives_;
+  std::size_t states_ = 0;
+  double work_ = 0;
+  RangeProbabilities ranges_;
+  /// [cut][term][lanes]: the rates at each range's end.
   Vector rates_;
-  AlignedVector chances_;
+  /// The outcomes of the term in hand that are possible in some lane, and the place of each outcome among those.
+  Indices steps_;
+  Indices places_;
+  AlignedVector probabilities_;
   AlignedVector means_;
-  Saved law_;
+  AlignedVector excess_;
+  Saved pmf_;
   Saved spare_;
   Saved values_;
   std::vector<Saved> starts_;

@@ -21,14 +21,14 @@ void add_windows(const std::vector<WindowPmf>& laws, const double* first, const 
 
 }  // namespace
 
-double cutoff_for(const Latent& latent, const Lattice& lattice, double weight_over_mean) {
-  return std::max(1e-300, 0.03 * latent.neglected / double(lattice.top + 1) / std::clamp(weight_over_mean, 1e-6, 1.0));
+double cutoff_for(const Latent& latent, std::size_t top, double weight_over_mean) {
+  return std::max(1e-300, 0.03 * latent.neglected / double(top + 1) / std::clamp(weight_over_mean, 1e-6, 1.0));
 }
 
 void PmfMixer::add(const Latent& latent, const Chunk& chunk, Vector& sums) {
   const std::size_t n = lattice_.losses.size();
   const std::size_t lanes = kernels().lanes;
-  const ConvolutionTree tree(lattice_, cutoff_for(latent, lattice_));
+  const ConvolutionTree tree(lattice_, cutoff_for(latent, lattice_.top));
   if (!laws_) laws_.emplace(lattice_);
   below_.resize(std::max(below_.size(), n * chunk.stride()));
   above_.resize(below_.size());
@@ -40,7 +40,7 @@ void PmfMixer::add(const Latent& latent, const Chunk& chunk, Vector& sums) {
       weights[0][s] = chunk.weight(group + s);
       weights[1][s] = chunk.check_weight(group + s);
     }
-    const double cutoff = cutoff_for(latent, lattice_, double(latent.size()) * chunk.heaviest_near(group));
+    const double cutoff = cutoff_for(latent, lattice_.top, double(latent.size()) * chunk.heaviest_near(group));
     const auto laws_of = [&](std::size_t first, std::size_t end) -> const LaneLaws& {
       laws_->reset();
       laws_->add({lattice_.losses.data(), &below_[group], &above_[group], chunk.stride(), n}, first, end, cutoff);
@@ -55,7 +55,10 @@ void PmfMixer::add(const Latent& latent, const Chunk& chunk, Vector& sums) {
 }
 
 LatticePmf& PmfMixer::mix(const Latent& latent) {
-  if (lattice_.is_random || latent.has_groups()) return law_ = folded_pmf(latent, lattice_);
+  if (!lattice_.is_two_point() || latent.has_groups()) {
+    require_affordable(latent.has_groups() ? mixture_work(latent, lattice_) : 0, latent.size());
+    return law_ = folded_pmf(latent, *terms_of(lattice_));
+  }
   const std::size_t points = lattice_.top + 1;
   const ChunkPlan plan(latent, lattice_.losses.size(), convolution_work(lattice_), 2 * points);
   const auto add_slab = [&](PmfMixer& space, std::size_t slab, Vector& sums) {

@@ -14,6 +14,9 @@ struct LatticePmf {
   Vector pmf;
   /// The same under the coarser rule.
   Vector check;
+  /// From the general fold alone: the mean excess over the top point, in lattice units, and the multiplications made.
+  double excess = 0;
+  double work = 0;
 };
 
 /// Mixes laws on one lattice, and keeps its space from one latent state to the next.
@@ -39,6 +42,6 @@ inline LatticePmf mix_convolutions(const Latent& latent, const Lattice& lattice)
 }
 
 /// Trimming drops a small part of what the states have already left out. A light state can spare more of its law.
-double cutoff_for(const Latent& latent, const Lattice& lattice, double weight_over_mean = 1);
+double cutoff_for(const Latent& latent, std::size_t top, double weight_over_mean = 1);
 
 }  // namespace bfcopula::detail

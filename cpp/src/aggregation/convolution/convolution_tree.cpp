@@ -58,9 +58,15 @@ WindowPmf ConvolutionTree::sum_of(const WindowPmf& a, const WindowPmf& b) const 
   // The top point absorbs all beyond it.
   const std::size_t low = std::min(a.low + b.low, top_);
   const std::size_t size = std::min(pmf.size() - kLinePadding, top_ + 1 - low);
-  pmf[size - 1] = std::accumulate(pmf.rbegin(), pmf.rend() - std::ptrdiff_t(size - 1), 0.0);
+  const auto mass = [](const WindowPmf& own) { return std::accumulate(own.pmf.begin(), own.pmf.end(), 0.0); };
+  double excess = a.excess + b.excess > 0 ? a.excess * mass(b) + b.excess * mass(a) : 0;
+  for (std::size_t k = pmf.size() - 1; k >= size; --k) {
+    excess += pmf[k];
+    pmf[k - 1] += pmf[k];
+  }
+  excess += double(a.low + b.low - low) * pmf[0];
   pmf.resize(size);
-  return {low, std::move(pmf)};
+  return {low, std::move(pmf), excess};
 }
 
 void ConvolutionTree::trim(WindowPmf& law) const {

@@ -12,6 +12,8 @@ namespace bfcopula::detail {
 struct WindowPmf {
   std::size_t low = 0;
   Vector pmf;
+  /// The mean excess over the top point, in lattice units.
+  double excess = 0;
 };
 
 class ConvolutionTree {
@@ -21,6 +23,8 @@ class ConvolutionTree {
 
   /// End points whose mass is under `cutoff` are dropped.
   ConvolutionTree(const Lattice& lattice, double cutoff);
+  /// For `sum_of` and `trim` alone.
+  ConvolutionTree(std::size_t top, double cutoff) : names_(0), top_(top), leaf_names_(0), cutoff_(cutoff) {}
 
   /// Whether the pool is large enough to gain.
   bool pays() const { return names_ > 2 * leaf_names_ && top_ > 4 * leaf_names_; }

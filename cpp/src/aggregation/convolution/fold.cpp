@@ -2,6 +2,7 @@
 
 #include <map>
 #include <numeric>
+#include <tuple>
 
 #include "aggregation/convolution/conditional_convolution.hpp"
 
@@ -9,37 +10,14 @@ namespace bfcopula::detail {
 
 namespace {
 
-/// Lends states to a Latent, so that they can be shared out in chunks.
-class LentStates final : public States {
- public:
-  explicit LentStates(const States& own) : own_(own) {
-    weights = own.weights;
-    check_weights = own.check_weights;
-    share = own.share;
-    rate_scale = own.rate_scale;
-  }
-  void conditional(std::size_t level, std::size_t first, std::size_t count, std::size_t stride, double* below,
-                   double* above) const override {
-    own_.conditional(level, first, count, stride, below, above);
-  }
-  void rates(std::size_t level, std::size_t first, std::size_t count, std::size_t stride, double* out) const override {
-    own_.rates(level, first, count, stride, out);
-  }
-
- private:
-  const States& own_;
-};
-
 /// One group's laws in each of its inner states. Outer parts that share inner states share these.
 struct InnerPmfs {
-  InnerPmfs(const Group& group, const OutcomeTable& table, const Lattice& lattice, const ConvolutionTree& tree)
-      : names(table, lattice.top, group.columns),
-        latent(std::make_unique<LentStates>(*group.states)),
-        laws(latent.size()) {
+  InnerPmfs(const Group& group, const TermTable& table, const ConvolutionTree& tree)
+      : names(table, group.columns), latent(std::make_unique<LentStates>(*group.states)), laws(latent.size()) {
     sum_over_chunks(latent, kOneGroupOfLanes, names.work, 1, [&](std::size_t /*width*/) {
       return [&, walk = ConditionalConvolution(names)](const Chunk& chunk, Vector& /*sums*/) mutable {
         walk.run(chunk, tree.cutoff());
-        for (std::size_t s = 0; s < chunk.count; ++s) tree.trim(laws[chunk.first + s] = walk.law(s));
+        for (std::size_t s = 0; s < chunk.count; ++s) tree.trim(laws[chunk.first + s] = walk.pmf(s));
       };
     });
     for (const WindowPmf& law : laws) points = std::max(points, law.low + law.pmf.size());
@@ -50,6 +28,7 @@ struct InnerPmfs {
     for (std::size_t k = 0; k < laws.size(); ++k) {
       const double chance = chances[j * laws.size() + k];
       if (chance <= tree.cutoff()) continue;
+      sum.excess += chance * laws[k].excess;
       double* target = &sum.pmf[laws[k].low];
       for (const double mass : laws[k].pmf) *target++ += chance * mass;
     }
@@ -57,7 +36,7 @@ struct InnerPmfs {
     return sum;
   }
 
-  NameSet names;
+  TermSet names;
   Latent latent;
   std::vector<WindowPmf> laws;
   std::size_t points = 1;
@@ -69,47 +48,46 @@ struct InnerPmfs {
 
 class Fold {
  public:
-  Fold(const Latent& latent, const Lattice& lattice, bool trims)
-      : latent_(latent),
-        lattice_(lattice),
-        table_(outcomes_of(lattice)),
-        all_(*table_, lattice.top),
-        tree_(lattice, trims ? cutoff_for(latent, lattice) : 0) {
+  Fold(const Latent& latent, const TermTable& table, bool trims)
+      : latent_(latent), table_(table), all_(table), tree_(table.top, trims ? cutoff_for(latent, table.top) : 0) {
     for (const auto& part : latent.parts) {
       if (part->groups.empty()) flat_.parts.push_back(std::make_unique<LentStates>(*part));
       for (std::size_t j = 0; j < part->size() && !part->groups.empty(); ++j) outer_states_.emplace_back(part.get(), j);
       for (const Group& group : part->groups) {
         const auto [found, is_new] = places_.emplace(group.states.get(), inner_.size());
-        if (is_new) inner_.emplace_back(group, *table_, lattice, tree_).outer = part.get();
+        if (is_new) inner_.emplace_back(group, table, tree_).outer = part.get();
       }
     }
   }
 
-  LatticePmf law() const {
-    const std::size_t points = lattice_.top + 1;
-    const auto add = [points](const WindowPmf& law, double weight, bool check, Vector& sums) {
-      for (std::size_t k = 0; k < law.pmf.size(); ++k) sums[(check ? points : 0) + law.low + k] += weight * law.pmf[k];
+  LatticePmf pmf() const {
+    // Each point under the weights and under the check weights, and then the excess and the work.
+    const std::size_t end = 2 * (table_.top + 1);
+    const auto add = [](const WindowPmf& law, double weight, double* sums) {
+      for (std::size_t k = 0; k < law.pmf.size(); ++k) sums[2 * (law.low + k)] += weight * law.pmf[k];
     };
-    Vector sums = over_outer_states(2 * points, [&](const States& part, std::size_t j, Vector& own) {
+    Vector sums = over_outer_states(end + 2, [&](const States& part, std::size_t j, Vector& own) {
       WindowPmf law = joined(part, j, false);
-      add(law, part.weight(j), false, own);
+      add(law, part.weight(j), own.data());
+      own[end] += part.weight(j) * law.excess;
+      own[end + 1] += double(part.groups.size()) * square(double(table_.top));
       if (part.check_weight(j) == 0) return;
       if (!part.groups[0].check_chances.empty()) law = joined(part, j, true);
-      add(law, part.check_weight(j), true, own);
+      add(law, part.check_weight(j), &own[1]);
     });
     add_flat(sums, 1, false, [&](const Chunk& chunk, ConditionalConvolution& walk, Vector& own) {
-      for (std::size_t s = 0; s < chunk.count; ++s) {
-        const WindowPmf law = walk.law(s);
-        add(law, chunk.weight(s), false, own);
-        add(law, chunk.check_weight(s), true, own);
-      }
+      own[end] += walk.add_weighted(chunk, own.data());
+      own[end + 1] += walk.work();
     });
-    const auto middle = sums.begin() + std::ptrdiff_t(points);
-    return {{sums.begin(), middle}, {middle, sums.end()}};
+    LatticePmf out{Vector(table_.top + 1), Vector(table_.top + 1), sums[end], sums[end + 1]};
+    for (std::size_t k = 0; k <= table_.top; ++k)
+      std::tie(out.pmf[k], out.check[k]) = std::pair{sums[2 * k], sums[2 * k + 1]};
+    for (const InnerPmfs& group : inner_) out.work += double(group.laws.size()) * group.names.work;
+    return out;
   }
 
   Vector effects(const std::vector<Vector>& payoffs, Effect effect) {
-    const std::size_t n = table_->names.size();
+    const std::size_t n = width(effect);
     Vector sums(payoffs.size() * n);
     add_flat(sums, 1 + 3 * double(payoffs.size()), true,
              [&](const Chunk& chunk, ConditionalConvolution& walk, Vector& own) {
@@ -133,12 +111,13 @@ class Fold {
   }
 
  private:
+  std::size_t width(Effect effect) const { return table_.terms.size() * (effect == Effect::amount ? 2 : 1); }
   const InnerPmfs& inner_of(const Group& group) const { return inner_[places_.at(group.states.get())]; }
 
   /// Outer states are dealt to slabs by the size of the work alone, so the sum does not depend on the threads.
   Vector over_outer_states(std::size_t size,
                            const std::function<void(const States&, std::size_t, Vector&)>& visit) const {
-    const double work = double(outer_states_.size()) * square(double(lattice_.top + 1));
+    const double work = double(outer_states_.size()) * square(double(table_.top + 1));
     const auto slabs = static_cast<std::size_t>(std::clamp(std::min(work / 1e7, 2e7 / double(size + 1)), 1.0, 16.0));
     return parallel_sum(slabs, size, [&](std::size_t slab, Vector& sums) {
       for (std::size_t k = slab; k < outer_states_.size(); k += slabs)
@@ -156,7 +135,7 @@ class Fold {
     add_to(sums,
            sum_over_chunks(flat_, kOneGroupOfLanes, laws * all_.work / 8, sums.size(), [&](std::size_t /*width*/) {
              return [&, walk = ConditionalConvolution(all_)](const Chunk& chunk, Vector& own) mutable {
-               const double cutoff = cutoff_for(latent_, lattice_, double(flat_.size()) * chunk.heaviest_near(0));
+               const double cutoff = cutoff_for(latent_, table_.top, double(flat_.size()) * chunk.heaviest_near(0));
                walk.run(chunk, tree_.cutoff() > 0 ? cutoff : 0, keep);
                visit(chunk, walk, own);
              };
@@ -216,13 +195,13 @@ class Fold {
         }
         if (s == 0) break;
         const std::size_t reach = before[s - 1].low + before[s - 1].pmf.size() + inner_of(part.groups[s - 1]).points;
-        value = shifted_means(value, mixed[s], std::min(reach, lattice_.top + 1));
+        value = shifted_means(value, mixed[s], std::min(reach, table_.top + 1));
       }
     }
   }
 
   void add_group_effects(const InnerPmfs& group, const Vector& inner_payoffs, Effect effect, Vector& sums) const {
-    const std::size_t n = table_->names.size();
+    const std::size_t n = width(effect);
     const std::size_t points = group.names.reach + 1;
     const std::size_t states = group.laws.size();
     add_to(sums,
@@ -244,9 +223,8 @@ class Fold {
   }
 
   const Latent& latent_;
-  const Lattice& lattice_;
-  std::shared_ptr<const OutcomeTable> table_;
-  NameSet all_;
+  const TermTable& table_;
+  TermSet all_;
   ConvolutionTree tree_;
   Latent flat_;
   std::vector<std::pair<const States*, std::size_t>> outer_states_;
@@ -270,14 +248,11 @@ double mixture_work(const Latent& latent, const Lattice& lattice) {
   return sum;
 }
 
-LatticePmf folded_pmf(const Latent& latent, const Lattice& lattice) {
-  require_affordable(latent.has_groups() ? mixture_work(latent, lattice) : 0, latent.size());
-  return Fold(latent, lattice, true).law();
-}
+LatticePmf folded_pmf(const Latent& latent, const TermTable& terms) { return Fold(latent, terms, true).pmf(); }
 
-Vector folded_adjoint(const Latent& latent, const Lattice& lattice, const std::vector<Vector>& payoffs, Effect effect) {
-  // A derivative needs the outcomes of a name that has almost no chance, so nothing is trimmed for it.
-  return Fold(latent, lattice, effect == Effect::loss_share).effects(payoffs, effect);
+Vector folded_adjoint(const Latent& latent, const TermTable& terms, const std::vector<Vector>& payoffs, Effect effect) {
+  // A derivative needs the outcomes of a name that has almost no probability, so nothing is trimmed for it.
+  return Fold(latent, terms, effect == Effect::amount).effects(payoffs, effect);
 }
 
 }  // namespace bfcopula::detail

@@ -4,14 +4,15 @@
 
 #include "aggregation/convolution/adjoint.hpp"
 #include "aggregation/convolution/convolution.hpp"
+#include "aggregation/convolution/terms.hpp"
 
 namespace bfcopula::detail {
 
-/// As mix_convolutions, for any groups and severities.
-LatticePmf folded_pmf(const Latent& latent, const Lattice& lattice);
+/// The pmf of a sum of any terms.
+LatticePmf folded_pmf(const Latent& latent, const TermTable& terms);
 
-/// As adjoint, for any groups and severities.
-Vector folded_adjoint(const Latent& latent, const Lattice& lattice, const std::vector<Vector>& payoffs, Effect effect);
+/// Derivatives as [payoff][term], or amounts as [payoff][term][under the weights, under the check weights].
+Vector folded_adjoint(const Latent& latent, const TermTable& terms, const std::vector<Vector>& payoffs, Effect effect);
 
 /// About how many operations a law takes, on the scale of kMaxOperations.
 double mixture_work(const Latent& latent, const Lattice& lattice);

@@ -152,17 +152,24 @@ Lattice::Lattice(const Severities& severities, double given_limit, double given_
   }
 }
 
-Lattice Lattice::with_outcomes(const Severities& severities) const {
+Lattice Lattice::with_terms(const Severities& severities) const {
   Lattice whole = *this;
-  whole.outcomes = std::make_shared<const OutcomeTable>(*this, severities);
+  whole.terms = std::make_shared<const TermTable>(default_terms(*this, severities));
   return whole;
+}
+
+void Lattice::set_shorts(const Vector& sizes) {
+  for (const double size : sizes) {
+    const LatticeLoss loss = loss_at(size / unit);
+    origin += origins.emplace_back(loss.step + (loss.split > 0 ? 1 : 0));
+  }
 }
 
 double Lattice::rounding(const std::vector<Probability>& default_prob) const {
   double variance = 0;
   for (std::size_t i = 0; i < losses.size(); ++i) {
-    variance += outcomes ? default_prob[i].u * outcomes->names[i].noise
-                         : default_prob[i].u * losses[i].split * (1 - losses[i].split);
+    variance +=
+        terms ? default_prob[i].u * terms->terms[i].noise : default_prob[i].u * losses[i].split * (1 - losses[i].split);
   }
   return unit * std::sqrt(variance);
 }

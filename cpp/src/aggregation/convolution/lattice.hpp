@@ -17,16 +17,23 @@ struct LatticeSize {
   double split_points;
 };
 
-struct OutcomeTable;
+struct TermTable;
 struct Severities;
 
 struct Lattice {
   /// Losses of `limit` or more share the top point. A `unit` of 0 has one chosen.
   Lattice(const Vector& amounts, double given_limit, double given_unit, LatticeSize size);
-  /// For random losses. `losses` then only sums them up, and the exact method needs `with_outcomes`.
+  /// For random losses. `losses` then only sums them up, and the exact method needs `with_terms`.
   Lattice(const Severities& severities, double given_limit, double given_unit, LatticeSize size);
-  Lattice with_outcomes(const Severities& severities) const;
+  Lattice with_terms(const Severities& severities) const;
 
+  /// Takes the names with a size here as short positions, which gain on default what they would otherwise lose.
+  void set_shorts(const Vector& sizes);
+
+  std::size_t origin_of(std::size_t name) const { return origins.empty() ? 0 : origins[name]; }
+  double loss_of(std::size_t point) const { return (double(point) - double(origin)) * unit; }
+  /// Whether the two-point kernel serves.
+  bool is_two_point() const { return !is_random && origin == 0; }
   /// min(loss, level) at a point. A level that no true loss exceeds caps nothing, since splitting can overshoot it.
   double capped(std::size_t point, double level) const {
     return level >= largest_loss * (1 - 1e-12) ? double(point) * unit : std::min(double(point) * unit, level);
@@ -43,7 +50,10 @@ struct Lattice {
   /// Whether the top point also holds larger losses.
   bool absorbs = false;
   bool is_random = false;
-  std::shared_ptr<const OutcomeTable> outcomes;
+  std::shared_ptr<const TermTable> terms;
+  /// How many points lie below 0: for each short position, and in all. The first is empty if there is none.
+  Indices origins;
+  std::size_t origin = 0;
 };
 
 /// A position in lattice units, between its two neighbouring points.

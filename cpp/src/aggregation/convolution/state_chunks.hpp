@@ -17,6 +17,27 @@ inline void require_affordable(double work, std::size_t states) {
                     " states, and the limit is ", kMaxOperations, "; use a larger unit, or Monte Carlo");
 }
 
+/// Lends states to a Latent, so that they can be shared out in chunks.
+class LentStates final : public States {
+ public:
+  explicit LentStates(const States& own) : own_(own) {
+    weights = own.weights;
+    check_weights = own.check_weights;
+    share = own.share;
+    rate_scale = own.rate_scale;
+  }
+  void conditional(std::size_t level, std::size_t first, std::size_t count, std::size_t stride, double* below,
+                   double* above) const override {
+    own_.conditional(level, first, count, stride, below, above);
+  }
+  void rates(std::size_t level, std::size_t first, std::size_t count, std::size_t stride, double* out) const override {
+    own_.rates(level, first, count, stride, out);
+  }
+
+ private:
+  const States& own_;
+};
+
 /// A few consecutive states of one part.
 struct Chunk {
   const States* states;
@@ -88,6 +109,13 @@ Vector sum_over_chunks(const Latent& latent, std::size_t values_a_state, double 
   const ChunkPlan plan(latent, values_a_state, work_a_state, size);
   return parallel_sum(plan.slabs, size,
                       [&](std::size_t slab, Vector& sums) { plan.visit_slab(slab, make_visitor(plan.width), sums); });
+}
+
+/// From values under the weights and under the check weights in turn.
+inline std::vector<StateSum> as_state_sums(const Vector& sums) {
+  std::vector<StateSum> out;
+  for (std::size_t k = 0; k < sums.size(); k += 2) out.push_back({sums[k], sums[k + 1]});
+  return out;
 }
 
 }  // namespace bfcopula::detail

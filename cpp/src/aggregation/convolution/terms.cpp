@@ -1,6 +1,7 @@
 #include "aggregation/convolution/terms.hpp"
 
 #include <tuple>
+
 #include "numerics/checks.hpp"
 #include "numerics/parallel.hpp"
 
@@ -8,44 +9,20 @@ namespace bfcopula::detail {
 
 namespace {
 
-/// Collects a name's shares by step, and then numbers the steps.
-class NameBuilder {
- public:
-  void add(std::size_t level, LatticeLoss loss, double chance, double amount) {
-    for (const bool raised : {false, true}) {
-      const double part = chance * (raised ? loss.split : 1 - loss.split);
-      if (part == 0) continue;
-      const std::size_t step = loss.step + (raised ? 1 : 0);
-      name_.steps.push_back(step);
-      name_.shares.push_back({std::uint32_t(level), std::uint32_t(step), part, part * amount});
-    }
-  }
+/// A short position's steps start from its largest gain. Survival is then exactly on a point, and is never split.
+TermBuilder survival(const Lattice& lattice, std::size_t name) {
+  TermBuilder term;
+  term.add(kLastRange, lattice.origin_of(name), 1, 0);
+  return term;
+}
 
-  OutcomeTable::Name finish(double noise) {
-    std::vector<std::size_t>& steps = name_.steps;
-    std::sort(steps.begin(), steps.end());
-    steps.erase(std::unique(steps.begin(), steps.end()), steps.end());
-    std::vector<OutcomeTable::Share> given = std::exchange(name_.shares, {});
-    std::stable_sort(given.begin(), given.end(), [](const auto& a, const auto& b) {
-      return std::tie(a.level, a.outcome) < std::tie(b.level, b.outcome);
-    });
-    for (OutcomeTable::Share share : given) {
-      share.outcome = std::uint32_t(std::lower_bound(steps.begin(), steps.end(), share.outcome) - steps.begin());
-      if (name_.shares.empty() || name_.shares.back().level != share.level ||
-          name_.shares.back().outcome != share.outcome) {
-        name_.shares.push_back(share);
-        continue;
-      }
-      name_.shares.back().chance += share.chance;
-      name_.shares.back().amount += share.amount;
-    }
-    name_.noise = noise;
-    return std::move(name_);
-  }
-
- private:
-  OutcomeTable::Name name_;
-};
+void add_default(const Lattice& lattice, std::size_t name, std::uint32_t range, LatticeLoss size, double probability,
+                 double amount, TermBuilder& term) {
+  const std::size_t origin = lattice.origin_of(name);
+  if (origin == 0) return term.add_split(range, size, probability, amount);
+  term.add(range, origin - std::min(size.step, origin), probability * (1 - size.split), -amount);
+  term.add(range, origin - std::min(size.step + 1, origin), probability * size.split, -amount);
+}
 
 /// The levels of the recovery law at which the name's loss passes a lattice point.
 Vector levels_at_points(const Lattice& lattice, const Severities& severities, std::size_t i) {
@@ -64,17 +41,17 @@ Vector levels_at_points(const Lattice& lattice, const Severities& severities, st
 }
 
 /// Between two neighbouring points, splitting each loss comes to the same as splitting their mean.
-OutcomeTable::Name random_name(const Lattice& lattice, const Severities& severities, std::size_t i) {
+Term random_default(const Lattice& lattice, const Severities& severities, std::size_t i) {
   const RecoveryTable& law = severities.recoveries->of(i);
   const Vector ends = law.depths(severities.ranges);
   Vector cuts = levels_at_points(lattice, severities, i);
   cuts.insert(cuts.end(), ends.begin(), ends.end());
   std::sort(cuts.begin(), cuts.end());
-  NameBuilder name;
+  TermBuilder name = survival(lattice, i);
   const double mean = severities.at(i, law.mean()) / lattice.unit;
   double noise = -square(severities.slope[i] / lattice.unit) * law.variance();
   double from = 0;
-  std::size_t level = 0;
+  std::uint32_t level = 0;
   for (const double to : cuts) {
     if (to <= from) continue;
     while (to > ends[level]) ++level;
@@ -85,7 +62,7 @@ OutcomeTable::Name random_name(const Lattice& lattice, const Severities& severit
     const double recovery = flat ? middle : (law.integral(to) - law.integral(from)) / (to - from);
     const double amount = std::max(severities.at(i, recovery), 0.0) / lattice.unit;
     const LatticeLoss loss = loss_at(std::min(amount, double(lattice.top)));
-    name.add(level, loss, (to - from) / (ends[level] - (level > 0 ? ends[level - 1] : 0)), amount);
+    add_default(lattice, i, level, loss, (to - from) / (ends[level] - (level > 0 ? ends[level - 1] : 0)), amount, name);
     noise += (to - from) * (square(amount - mean) + loss.split * (1 - loss.split));
     from = to;
   }
@@ -94,24 +71,64 @@ OutcomeTable::Name random_name(const Lattice& lattice, const Severities& severit
 
 }  // namespace
 
-OutcomeTable::OutcomeTable(const Lattice& lattice) : depths(lattice.losses.size(), 1) {
-  for (const LatticeLoss loss : lattice.losses) {
-    NameBuilder name;
-    name.add(0, loss, 1, double(loss.step) + loss.split);
-    names.push_back(name.finish(loss.split * (1 - loss.split)));
-  }
+void TermBuilder::add(std::uint32_t range, std::size_t step, double probability, double amount) {
+  if (probability == 0) return;
+  term_.steps.push_back(step);
+  term_.entries.push_back({range, std::uint32_t(step), probability, probability * amount});
 }
 
-OutcomeTable::OutcomeTable(const Lattice& lattice, const Severities& severities) : depths(severities.depths()) {
+void TermBuilder::add_split(std::uint32_t range, LatticeLoss loss, double probability, double amount) {
+  add(range, loss.step, probability * (1 - loss.split), amount);
+  add(range, loss.step + 1, probability * loss.split, amount);
+}
+
+Term TermBuilder::finish(double noise) {
+  std::vector<std::size_t>& steps = term_.steps;
+  std::vector<Term::Entry>& entries = term_.entries;
+  std::sort(steps.begin(), steps.end());
+  steps.erase(std::unique(steps.begin(), steps.end()), steps.end());
+  // The last range wraps round to the front.
+  const auto key = [](const Term::Entry& entry) { return std::pair{std::uint32_t(entry.range + 1), entry.outcome}; };
+  const auto before = [&](const Term::Entry& a, const Term::Entry& b) { return key(a) < key(b); };
+  if (!std::is_sorted(entries.begin(), entries.end(), before)) std::stable_sort(entries.begin(), entries.end(), before);
+  const bool has_every_step = steps.back() + 1 == steps.size();
+  std::size_t size = 0;
+  for (Term::Entry entry : entries) {
+    if (!has_every_step)
+      entry.outcome = std::uint32_t(std::lower_bound(steps.begin(), steps.end(), entry.outcome) - steps.begin());
+    if (size > 0 && key(entries[size - 1]) == key(entry)) {
+      entries[size - 1].probability += entry.probability;
+      entries[size - 1].amount += entry.amount;
+    } else {
+      entries[size++] = entry;
+    }
+  }
+  entries.resize(size);
+  term_.noise = noise;
+  return std::move(term_);
+}
+
+TermTable default_terms(const Lattice& lattice, const Severities& severities) {
+  TermTable table{{}, 0, lattice.top, severities.depths()};
+  table.cuts = table.depths.size() / severities.size();
   for (std::size_t i = 0; i < severities.size(); ++i) {
     if (i % 256 == 255) checkpoint();
-    names.push_back(random_name(lattice, severities, i));
+    table.terms.push_back(random_default(lattice, severities, i));
   }
+  return table;
 }
 
-std::shared_ptr<const OutcomeTable> outcomes_of(const Lattice& lattice) {
-  require<Error>(lattice.outcomes || !lattice.is_random, "the lattice's random losses have no outcomes");
-  return lattice.outcomes ? lattice.outcomes : std::make_shared<const OutcomeTable>(lattice);
+std::shared_ptr<const TermTable> terms_of(const Lattice& lattice) {
+  if (lattice.terms) return lattice.terms;
+  require<Error>(!lattice.is_random, "the lattice's random losses have no terms");
+  TermTable table{{}, 1, lattice.top, Vector(lattice.losses.size(), 1)};
+  for (std::size_t i = 0; i < lattice.losses.size(); ++i) {
+    const LatticeLoss loss = lattice.losses[i];
+    TermBuilder term = survival(lattice, i);
+    add_default(lattice, i, 0, loss, 1, double(loss.step) + loss.split, term);
+    table.terms.push_back(term.finish(loss.split * (1 - loss.split)));
+  }
+  return std::make_shared<const TermTable>(std::move(table));
 }
 
 }  // namespace bfcopula::detail

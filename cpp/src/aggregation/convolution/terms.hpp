@@ -1,40 +1,56 @@
-// Each name's possible losses on a lattice, as a short pmf for each of its ranges of depth.
+// A term is what one column adds to a sum: cuts of its U, and for each range between them a short pmf on a lattice.
 #pragma once
 
 #include "aggregation/convolution/lattice.hpp"
+#include "aggregation/convolution/range_probabilities.hpp"
 #include "aggregation/convolution/severity.hpp"
 
 namespace bfcopula::detail {
 
-struct OutcomeTable {
-  /// Given that U lies in one range, the chance of one of the name's steps.
-  struct Share {
-    std::uint32_t level;
+struct Term {
+  /// Given that U lies in one range, the probability of one of the steps.
+  struct Entry {
+    std::uint32_t range;
     std::uint32_t outcome;
-    double chance;
-    /// The chance times the loss before it was split, in lattice units.
+    double probability;
+    /// The probability times the signed amount before it was split or shifted, in lattice units.
     double amount;
   };
-  struct Name {
-    /// Rising from 0, which is also the outcome of survival.
-    std::vector<std::size_t> steps{0};
-    std::vector<Share> shares;
-    /// The variance that splitting adds to a default, in lattice units.
-    double noise = 0;
-  };
 
-  /// For losses that are fixed.
-  explicit OutcomeTable(const Lattice& lattice);
-  OutcomeTable(const Lattice& lattice, const Severities& severities);
-
-  std::size_t levels() const { return depths.size() / names.size(); }
-
-  std::vector<Name> names;
-  /// As Severities::depths.
-  Vector depths;
+  /// Rising from 0.
+  std::vector<std::size_t> steps{0};
+  /// A range that has none is left out of the sum.
+  std::vector<Entry> entries;
+  /// The variance that splitting adds to a default, in lattice units.
+  double noise = 0;
 };
 
-/// The lattice's own table, or a new one for its fixed losses.
-std::shared_ptr<const OutcomeTable> outcomes_of(const Lattice& lattice);
+/// Collects a term's entries by step, and then numbers the steps.
+class TermBuilder {
+ public:
+  void add(std::uint32_t range, std::size_t step, double probability, double amount);
+  void add_split(std::uint32_t range, LatticeLoss loss, double probability, double amount);
+  Term finish(double noise = 0);
+
+ private:
+  Term term_;
+};
+
+struct TermTable {
+  std::vector<Term> terms;
+  /// How many cuts each term has. They are the levels of the latent state's thresholds.
+  std::size_t cuts = 1;
+  /// The point that absorbs all larger sums.
+  std::size_t top = 0;
+  /// As Severities::depths. Only derivatives need them.
+  Vector depths = {};
+  /// Whether every range has its entries.
+  bool is_whole = true;
+};
+
+/// The terms of names that lose on default, and add nothing if they survive.
+TermTable default_terms(const Lattice& lattice, const Severities& severities);
+/// The lattice's own terms, or new ones for its fixed losses.
+std::shared_ptr<const TermTable> terms_of(const Lattice& lattice);
 
 }  // namespace bfcopula::detail

@@ -8,7 +8,6 @@ namespace {
 
 /// Pairs of a sum and an atom: about 30 ms to list, and 0.3 ms in each state.
 constexpr double kMaxAtomPairs = 3e5;
-constexpr double kMaxAtomPoints = 1 << 15;
 
 std::vector<MarginAtom> atoms_within(const Line& line, double top) {
   std::vector<MarginAtom> atoms;
@@ -18,36 +17,14 @@ std::vector<MarginAtom> atoms_within(const Line& line, double top) {
   return atoms;
 }
 
-/// False if the pairs pass their limit.
-bool add_line_atoms(AtomSums& plan, const Vector& amounts, double top, double& pairs) {
-  const Vector& earlier = plan.sums.back();
-  Vector sums;
-  for (const double amount : amounts) {
-    for (std::size_t k = 0; k < earlier.size() && earlier[k] + amount <= top; ++k) sums.push_back(earlier[k] + amount);
-    if (pairs + double(sums.size()) > kMaxAtomPairs) return false;
-  }
-  pairs += double(sums.size());
-  const double slack = 1e-12 * top;
-  std::sort(sums.begin(), sums.end());
-  sums.erase(std::unique(sums.begin(), sums.end(), [slack](double a, double b) { return b - a <= slack; }), sums.end());
-  auto& by_atom = plan.targets.emplace_back();
-  for (const double amount : amounts) {
-    auto& targets = by_atom.emplace_back();
-    for (std::size_t k = 0; k < earlier.size() && earlier[k] + amount <= top; ++k)
-      targets.push_back(
-          std::uint32_t(std::upper_bound(sums.begin(), sums.end(), earlier[k] + amount) - sums.begin() - 1));
-  }
-  plan.sums.push_back(std::move(sums));
-  return true;
-}
-
 class LineCutter {
  public:
   LineCutter(const Line& line, std::size_t points, const std::vector<Probability>& levels)
       : line_(line), most_mass_(4 / double(points)), levels_(levels) {}
 
   void add(Probability upper, double value, bool listed = false, bool clamped = false) {
-    if (reached_ < upper) cells.push_back({reached_ = upper, value - line_.floor, listed, clamped});
+    if (reached_ < upper || listed)
+      cells.push_back({reached_ = std::max(reached_, upper), value - line_.floor, listed, clamped});
   }
 
   /// Heavy cells are halved, since a state can move the mean of a cell that holds a steep part of the law.
@@ -133,7 +110,12 @@ std::vector<Probability> crossing_levels(const std::vector<Line>& lines, bool mi
   return levels;
 }
 
-AtomSums list_atoms(const std::vector<Line>& lines, double top) {
+double tie_slack(const std::vector<Line>& lines, double top) {
+  for (const Line& line : lines) top += std::abs(line.floor);
+  return (8 + 2 * double(lines.size())) * kEpsilon * top;
+}
+
+std::optional<ListedAtoms> list_atoms(const std::vector<Line>& lines, double top) {
   std::vector<std::vector<MarginAtom>> by_mass;
   std::size_t most = 0;
   for (const Line& line : lines) {
@@ -143,31 +125,28 @@ AtomSums list_atoms(const std::vector<Line>& lines, double top) {
     most = std::max(most, atoms.size());
   }
   for (;; most = (most + 1) / 2) {
-    AtomSums plan{{}, {{0.0}}, {}};
-    double pairs = 0;
+    std::vector<Vector> values(lines.size());
+    std::vector<Vector> amounts(lines.size());
     for (std::size_t i = 0; i < lines.size(); ++i) {
-      Vector values;
-      for (std::size_t k = 0; k < std::min(most, by_mass[i].size()); ++k) values.push_back(by_mass[i][k].value);
-      std::sort(values.begin(), values.end());
-      Vector amounts = values;
-      for (double& amount : amounts) amount -= lines[i].floor;
-      if (!add_line_atoms(plan, amounts, top, pairs)) break;
-      plan.atoms.push_back(std::move(values));
+      for (std::size_t k = 0; k < std::min(most, by_mass[i].size()); ++k) values[i].push_back(by_mass[i][k].value);
+      std::sort(values[i].begin(), values[i].end());
+      for (const double value : values[i]) amounts[i].push_back(value - lines[i].floor);
     }
-    if (plan.atoms.size() == lines.size()) return plan;
+    if (auto sums = AtomSums::list(std::move(amounts), top, tie_slack(lines, top) / 2, kMaxAtomPairs))
+      return ListedAtoms{std::move(values), std::move(*sums)};
     if (most == 1) return {};
   }
 }
 
-double unit_of_atoms(const std::vector<Line>& lines, double top) {
+double unit_of_atoms(const std::vector<Line>& lines, double top, double max_points) {
   Vector amounts;
   for (const Line& line : lines) {
     if (line.margin->discrete_until() < line.floor + top) return 0;
     for (const MarginAtom& atom : atoms_within(line, top)) amounts.push_back(atom.value - line.floor);
   }
   amounts.push_back(2 * top);  // So that the lattice runs to the top.
-  const Lattice lattice(amounts, top, 0, {kMaxAtomPoints, kMaxAtomPoints});
-  return lattice.splits || lattice.unit > top || top / lattice.unit > kMaxAtomPoints ? 0 : lattice.unit;
+  const Lattice lattice(amounts, top, 0, {max_points, max_points});
+  return lattice.splits || lattice.unit > top || top / lattice.unit > max_points ? 0 : lattice.unit;
 }
 
 std::vector<LineCell> cut_line(const Line& line, double unit, std::size_t points, const Vector& listed_atoms,

@@ -1,9 +1,7 @@
 // The lines of a sum, cut into cells by differences of their cdfs.
 #pragma once
 
-#include <cstdint>
-
-#include "copulas/latent.hpp"
+#include "aggregation/convolution/atom_sums.hpp"
 #include "margins/margin_table.hpp"
 
 namespace bfcopula::detail {
@@ -27,23 +25,21 @@ struct LineCell {
   bool drifts = false;
 };
 
-/// Every sum up to `top` of one listed atom from each line, with the way that each arises.
-struct AtomSums {
-  /// For each line, and each of its listed atoms: where it takes each earlier sum, for those that stay within `top`.
-  std::vector<std::vector<std::vector<std::uint32_t>>> targets;
-  /// The sums before each line, and after the last.
-  std::vector<Vector> sums;
-  /// For each line, its listed atoms' values, rising.
-  std::vector<Vector> atoms;
-
-  bool empty() const { return atoms.empty(); }
+struct ListedAtoms {
+  /// Each line's, rising.
+  std::vector<Vector> values;
+  /// Of their amounts above the floors.
+  AtomSums sums;
 };
 
-/// The atoms that matter most, as many as are affordable. Empty if some line has none, as their sum then has none.
-AtomSums list_atoms(const std::vector<Line>& lines, double top);
+/// Sums up to `top` that are this close are one atom, added up in different orders. Derived from their rounding.
+double tie_slack(const std::vector<Line>& lines, double top);
 
-/// The unit that all the lines' values up to `top` are multiples of, or 0 if there is none that is affordable.
-double unit_of_atoms(const std::vector<Line>& lines, double top);
+/// The atoms that matter most, as many as are affordable. Nothing if some line has none, as their sum then has none.
+std::optional<ListedAtoms> list_atoms(const std::vector<Line>& lines, double top);
+
+/// The unit that all the lines' values up to `top` are multiples of, or 0 if none does with this many points.
+double unit_of_atoms(const std::vector<Line>& lines, double top, double max_points);
 
 /// Where lines share one rank, or with `mirrors` its mirror image too, their sum is a function of it. Cells would leave
 /// a slow line at one value while a fast one crosses many points, an error of the first order. These are ranks between

@@ -129,7 +129,7 @@ class ExactTotal final : public TotalLaw {
       set_own_tails();
       const auto on_lattice = [&](std::size_t points) {
         LatticeFigures figures{};
-        figures.values = summer.tail_means(points, level.v, figures.work);
+        figures.values = summer.line_means(points, level.v, true, figures.work);
         return figures;
       };
       capped = extrapolated(copula.dim(), convergence_of(summer), on_lattice,
@@ -138,7 +138,7 @@ class ExactTotal final : public TotalLaw {
     set_own_tails();
     Vector values;
     for (const Estimate& own : capped) values.push_back(own.value);
-    const bool has_rule = probe_states(copula).any_is(StateKind::quadrature);
+    const bool has_rule = traits_.has_quadrature;
     std::vector<Measure> out;
     for (std::size_t i = 0; i < capped.size(); ++i) {
       const double others =
@@ -175,7 +175,7 @@ class ExactTotal final : public TotalLaw {
   }
 
   LatticeSummer summer_for(const Floors& floors, double top, double focus) const {
-    return {model_of(copula), floors.lines, top, focus, options.tol};
+    return {model_of(copula), traits_, floors.lines, top, focus, options.tol};
   }
 
   Measure above_least() const {
@@ -224,7 +224,8 @@ class ExactTotal final : public TotalLaw {
   double rough_quantile(const Floors& floors, Probability level) const {
     double top = 1.25 * (quantile_bound(level) - floors.sum);
     for (int round = 0; top > 0; ++round) {
-      const double x = LatticeSummer(model_of(copula), floors.lines, top, 0, 1e-2).sum(64).upper_quantile(level.v);
+      const double x =
+          LatticeSummer(model_of(copula), traits_, floors.lines, top, 0, 1e-2).sum(64).upper_quantile(level.v);
       if ((x > top / 2 && x < kInfinity) || round == 40) return floors.sum + std::min(x, top);
       top = x < kInfinity ? std::max(1.4 * x, top / 16) : 1.5 * top;
     }
@@ -318,6 +319,7 @@ class ExactTotal final : public TotalLaw {
                   std::max({value, size, kRoundingShare * typical_size() / options.tol}));
   }
 
+  const StateTraits traits_{model_of(copula)};
   mutable std::mutex mutex_;
   mutable std::map<double, Measure> quantiles_;
 };

@@ -3,7 +3,7 @@
 #include <numeric>
 
 #include <tuple>
-#include "aggregation/lines/lane_sums.hpp"
+#include "aggregation/convolution/fold.hpp"
 
 namespace bfcopula::detail {
 
@@ -23,39 +23,61 @@ double cubic_at(double place, std::size_t size, const ValueAt& value) {
 }
 
 std::size_t atom_at(const LatticeSum& sum, double x) {
-  return std::size_t(std::upper_bound(sum.atoms.begin() + 1, sum.atoms.end(), x + 1e-11 * sum.top()) -
-                     sum.atoms.begin()) -
+  return std::size_t(std::upper_bound(sum.atoms.begin() + 1, sum.atoms.end(), x + sum.tie_slack) - sum.atoms.begin()) -
          1;
 }
 
-/// Adds weights times each point's values in the lanes, and returns the place after them.
-double* add_lanes(const double* values, std::size_t points, const double* weights, double* out) {
-  const std::size_t lanes = kernels().lanes;
-  for (std::size_t k = 0; k < points; ++k)
-    out[k] += std::inner_product(weights, weights + lanes, values + k * lanes, 0.0);
-  return out + points;
+/// The tail that `at_point` gives, between its points. A point's tail is the mean of the true one up to the next point.
+template <class AtPoint>
+double tail_between(const LatticeSum& sum, double x, const AtPoint& at_point) {
+  return cubic_at(x / sum.unit - 0.5, sum.tail.size(), [&](std::size_t k) {
+    if (!sum.ripples || k < 2 || k + 2 >= sum.tail.size()) return at_point(k);
+    return (6 * at_point(k) + 4 * (at_point(k - 1) + at_point(k + 1)) + at_point(k - 2) + at_point(k + 2)) / 16;
+  });
 }
 
-struct LaneWeights {
-  explicit LaneWeights(const Chunk& chunk) {
-    for (std::size_t s = 0; s < chunk.count; ++s)
-      std::tie(own[s], check[s]) = std::pair{chunk.weight(s), chunk.check_weight(s)};
+/// P(sum > each point but the top).
+Vector tails_of(const Vector& pmf) {
+  Vector tails(pmf.begin() + 1, pmf.end());
+  std::partial_sum(tails.rbegin(), tails.rend(), tails.rbegin());
+  return tails;
+}
+
+void add_cell(const LineCell& cell, std::uint32_t range, double unit, std::size_t points, TermBuilder& term) {
+  const double position = std::min(cell.amount / unit, double(points));
+  if (cell.drifts && position > 0.5 && position < double(points) - 0.5) {
+    // The quadratic B-spline.
+    const auto nearest = static_cast<std::size_t>(std::lround(position));
+    const double offset = position - double(nearest);
+    term.add(range, nearest - 1, square(0.5 - offset) / 2, position);
+    term.add(range, nearest, 0.75 - square(offset), position);
+    return term.add(range, nearest + 1, square(0.5 + offset) / 2, position);
   }
-  double own[kMaxLanes] = {};
-  double check[kMaxLanes] = {};
-};
+  const auto point = static_cast<std::size_t>(position + 1e-8);
+  term.add_split(range, {point, position - double(point) > 1e-8 ? position - double(point) : 0}, 1, position);
+}
+
+std::uint32_t range_of(std::size_t cell, std::size_t cells) {
+  return cell + 1 < cells ? std::uint32_t(cell) : kLastRange;
+}
 
 }  // namespace
 
 double LatticeSum::sf(double x) const {
-  // A point's tail is the mean of the true one up to the next point.
-  const auto at_point = [this](std::size_t k) {
-    const double* own = &smooth_tail[k];
-    if (!ripples || k < 2 || k + 2 >= smooth_tail.size()) return *own;
-    return (6 * own[0] + 4 * (own[-1] + own[1]) + own[-2] + own[2]) / 16;
-  };
-  const double smooth = smooth_tail.empty() ? 0 : cubic_at(x / unit - 0.5, tail.size(), at_point);
+  const double smooth =
+      smooth_tail.empty() ? 0 : tail_between(*this, x, [this](std::size_t k) { return smooth_tail[k]; });
   return smooth + (atoms.empty() ? 0 : atom_tail[atom_at(*this, x)]);
+}
+
+Vector LatticeSum::beyond(double x) const {
+  Vector payoff(tail.size() + 1);
+  for (std::size_t point = 0; point < payoff.size(); ++point) {
+    const double distance = double(point) - x / unit;
+    payoff[point] = std::abs(distance) > 6
+                        ? (distance > 0 ? 1 : 0)
+                        : tail_between(*this, x, [point](std::size_t k) { return point > k ? 1.0 : 0.0; });
+  }
+  return payoff;
 }
 
 double LatticeSum::excess(double x) const {
@@ -74,46 +96,93 @@ double LatticeSum::upper_quantile(double probability) const {
   double low = 0;
   double high = top() - (smooth_tail.empty() ? 0 : unit);
   if (!reached(high)) return kInfinity;
-  for (int halving = 0; halving < 50; ++halving) (reached((low + high) / 2) ? high : low) = (low + high) / 2;
+  for (int halving = 0; halving < 60; ++halving) (reached((low + high) / 2) ? high : low) = (low + high) / 2;
   const double atom = atoms.empty() ? -kInfinity : atoms[atom_at(*this, high)];
-  return high - atom < 1e-10 * top() ? atom : high;
+  return high - atom <= tie_slack ? atom : high;
 }
 
 double LatticeSum::state_error(double x) const {
   return tail_error[static_cast<std::size_t>(std::clamp(x / unit - 0.5, 0.0, double(tail.size() - 1)))];
 }
 
+// States that pin the ranks grow by one for each threshold, or by two if they also mirror it.
+StateTraits::StateTraits(const Model& model) {
+  const auto finite_states = [&](std::initializer_list<double> levels) {
+    Thresholds thresholds{model.dim(), {}};
+    for (const double level : levels)
+      thresholds.values.insert(thresholds.values.end(), model.dim(), Probability::of(level));
+    const Latent latent = model.latent(thresholds, {2, 0.01});
+    has_groups = latent.has_groups();
+    has_quadrature = latent.any_is(StateKind::quadrature);
+    std::size_t count = 0;
+    for (const auto& part : latent.parts) {
+      const States& own = part->groups.empty() ? *part : *part->groups[0].states;
+      count += own.kind() == StateKind::finite ? own.size() : 0;
+    }
+    return count;
+  };
+  const std::size_t growth = finite_states({0.2, 0.3}) - finite_states({0.2});
+  pins_ranks = growth > 0;
+  mirrors_ranks = growth > 1;
+}
+
 struct LatticeSummer::Grid {
+  template <class IsWanted>
+  TermTable terms(const IsWanted& is_wanted) const {
+    TermTable table{{}, thresholds.levels(), points};
+    for (const std::vector<LineCell>& line : cells) {
+      TermBuilder term;
+      // The last range comes first, which spares the builder a sort.
+      for (std::size_t k = 0, cell = line.size() - 1; k < line.size(); cell = k++) {
+        if (is_wanted(line[cell])) {
+          add_cell(line[cell], range_of(cell, line.size()), unit, points, term);
+        } else {
+          table.is_whole = false;
+        }
+      }
+      table.terms.push_back(term.finish());
+    }
+    return table;
+  }
+  TermTable listed_terms() const {
+    return terms([](const LineCell& cell) { return cell.listed; });
+  }
+
+  AtomSums::Ranges atom_ranges() const {
+    AtomSums::Ranges ranges{{}, thresholds.levels()};
+    for (const std::vector<LineCell>& line : cells) {
+      auto& own = ranges.of_atom.emplace_back();
+      for (std::size_t cell = 0; cell < line.size(); ++cell) {
+        if (line[cell].listed) own.push_back(range_of(cell, line.size()));
+      }
+    }
+    return ranges;
+  }
+
   double unit;
   std::size_t points;
   std::vector<std::vector<LineCell>> cells = {};
   Thresholds thresholds = {};
-
-  double work_a_state() const { return double(cells.size() * points) * (100 + double(points) / 50); }
+  /// Those of the last sum.
+  Latent latent = {};
 };
 
-LatticeSummer::LatticeSummer(const Model& model, std::vector<Line> lines, double top, double focus, double tol)
-    : model_(model), lines_(std::move(lines)), top_(top), focus_(focus), exact_unit_(unit_of_atoms(lines_, top)) {
+LatticeSummer::LatticeSummer(const Model& model, const StateTraits& traits, std::vector<Line> lines, double top,
+                             double focus, double tol)
+    : model_(model),
+      lines_(std::move(lines)),
+      top_(top),
+      focus_(focus),
+      exact_unit_(unit_of_atoms(lines_, top, kMaxExactPoints)),
+      pins_ranks_(traits.pins_ranks),
+      mirrors_ranks_(traits.mirrors_ranks) {
   if (is_exact()) {
     // The lattice must end on a point, and so a little further out, where the values must still be on it.
     top_ = std::ceil(top / exact_unit_) * exact_unit_;
-    if (std::abs(unit_of_atoms(lines_, top_) / exact_unit_ - 1) > 1e-9)
+    if (std::abs(unit_of_atoms(lines_, top_, kMaxExactPoints) / exact_unit_ - 1) > 1e-9)
       std::tie(top_, exact_unit_) = std::pair{top, 0.0};
   }
-  if (!is_exact()) atom_sums_ = list_atoms(lines_, top_);
-  // States that pin the ranks grow by one for each threshold, or by two if they also mirror it.
-  const auto finite_states = [&](std::initializer_list<double> levels) {
-    Thresholds thresholds{lines_.size(), {}};
-    for (const double level : levels)
-      thresholds.values.insert(thresholds.values.end(), lines_.size(), Probability::of(level));
-    std::size_t count = 0;
-    const Latent latent = model.latent(thresholds, {2, 0.01});
-    for (const auto& part : latent.parts) count += part->kind() == StateKind::finite ? part->size() : 0;
-    return count;
-  };
-  const std::size_t growth = finite_states({0.2, 0.3}) - finite_states({0.2});
-  pins_ranks_ = growth > 0;
-  mirrors_ranks_ = growth > 1;
+  if (!is_exact() && !traits.has_groups) atoms_ = list_atoms(lines_, top_);
   double likeliest = 0;
   for (const Line& line : lines_) likeliest = std::max(likeliest, line.margin->cdf(line.floor + focus).v);
   resolution_ = Resolution::aiming_at(tol / 2, 0.01 * tol * std::clamp(likeliest, 1e-6, 1e-3));
@@ -128,146 +197,113 @@ LatticeSummer::Grid LatticeSummer::grid(std::size_t points) const {
   std::size_t levels = 1;
   for (std::size_t i = 0; i < lines_.size(); ++i) {
     const bool repeats = i > 0 && lines_[i].margin == lines_[i - 1].margin && lines_[i].floor == lines_[i - 1].floor;
-    out.cells.push_back(
-        repeats ? out.cells.back()
-                : cut_line(lines_[i], out.unit, points, atom_sums_.empty() ? Vector() : atom_sums_.atoms[i], shared));
+    out.cells.push_back(repeats ? out.cells.back()
+                                : cut_line(lines_[i], out.unit, points, atoms_ ? atoms_->values[i] : Vector(), shared));
     levels = std::max(levels, out.cells.back().size() - 1);
   }
   out.thresholds.dim = lines_.size();
   for (std::size_t level = 0; level < levels; ++level) {
-    for (const auto& cells : out.cells) out.thresholds.values.push_back(cells[std::min(level, cells.size() - 1)].upper);
+    for (const auto& cells : out.cells)
+      out.thresholds.values.push_back(cells.size() > 1 ? cells[std::min(level, cells.size() - 2)].upper : kZero);
   }
   return out;
 }
 
-LatticeSum LatticeSummer::sum(std::size_t points) { return sum(grid(points), false); }
+LatticeSum LatticeSummer::sum(std::size_t points) {
+  Grid own = grid(points);
+  return sum(own, false);
+}
 
-LatticeSum LatticeSummer::sum(const Grid& grid, bool without_clamped) {
-  const std::size_t points = grid.points;
-  const std::size_t atoms = atom_sums_.empty() ? 0 : atom_sums_.sums.back().size();
-  const Latent latent = model_.latent(grid.thresholds, resolution_);
-  const auto make_visitor = [&](std::size_t /*width*/) {
-    return [&, masses = CellMasses(grid.thresholds), line = LaneLine(points), running = LaneSum(points),
-            exact = LaneAtomSums()](const Chunk& chunk, Vector& sums) mutable {
-      const LaneWeights weights(chunk);
-      masses.set(chunk);
-      double* out = sums.data() + 1;
-      const auto add_up = [&](LaneLine::Cells which) {
-        running.reset();
-        for (std::size_t i = 0; i < lines_.size(); ++i) {
-          line.set(masses, i, grid.cells[i], grid.unit, which);
-          sums[0] += running.work_to_add(line, chunk.count);
-          running.add(line);
-        }
-        out = add_lanes(running.excess, 1, weights.own, add_lanes(running.tail.data(), points, weights.own, out));
-      };
-      add_up(without_clamped ? LaneLine::Cells::unclamped : LaneLine::Cells::all);
-      out = add_lanes(running.tail.data(), points, weights.check, out);
-      if (atom_sums_.empty()) return;
-      add_up(LaneLine::Cells::listed);
-      exact.run(atom_sums_, masses, grid.cells, top_);
-      out = add_lanes(exact.pmf.data(), atoms, weights.own, out);
-      add_lanes(exact.excess, 1, weights.own, add_lanes(exact.beyond, 1, weights.own, out));
-    };
-  };
-  const Vector sums =
-      sum_over_chunks(latent, kOneGroupOfLanes, grid.work_a_state(), 3 * points + atoms + 5, make_visitor);
-  const double* all = &sums[1];
-  const double* check = all + points + 1;
-  const double* smeared = check + points;
-  const double* exact = smeared + points + 1;
+LatticeSum LatticeSummer::sum(Grid& grid, bool without_clamped) {
+  grid.latent = model_.latent(grid.thresholds, resolution_);
+  const LatticePmf all =
+      folded_pmf(grid.latent, grid.terms([&](const LineCell& cell) { return !(without_clamped && cell.clamped); }));
+  const Vector check = tails_of(all.check);
 
   LatticeSum out;
   out.unit = grid.unit;
-  out.work = sums[0];
+  out.work = all.work;
   out.ripples = pins_ranks_;
-  out.tail.assign(all, all + points);
+  out.tail = tails_of(all.pmf);
+  out.tie_slack = is_exact() ? 1e-11 * top_ + tie_slack(lines_, top_) : tie_slack(lines_, top_);
   StateError relative;
-  for (std::size_t k = 0; k < points; ++k) {
-    const double scale = std::max(all[k] < 0.5 ? all[k] : std::max(1 - all[k], 1e-6), kLeastResolvedTail);
-    const StateError error = latent.error({all[k], check[k]}, scale, 1, resolution_);
+  for (std::size_t k = 0; k < grid.points; ++k) {
+    const double tail = out.tail[k];
+    const double scale = std::max(tail < 0.5 ? tail : std::max(1 - tail, 1e-6), kLeastResolvedTail);
+    const StateError error = grid.latent.error({tail, check[k]}, scale, 1, resolution_);
     out.tail_error.push_back(error.rule + error.range);
     if (std::abs(double(k) + 0.5 - focus_ / grid.unit) <= 1)
       relative = {std::max(relative.rule, error.rule / scale), std::max(relative.range, error.range / scale)};
   }
-  if (!without_clamped && resolution_.refine(relative)) return sum(grid, false);
+  if (without_clamped) return out;
+  if (resolution_.refine(relative)) return sum(grid, false);
 
   if (is_exact()) {
-    for (std::size_t k = 0; k < points; ++k) out.atoms.push_back(double(k) * grid.unit);
+    for (std::size_t k = 0; k < grid.points; ++k) out.atoms.push_back(double(k) * grid.unit);
     out.atom_tail = out.tail;
-    out.atom_excess = all[points] * grid.unit;
+    out.atom_excess = all.excess * grid.unit;
     return out;
   }
-  for (std::size_t k = 0; k < points; ++k) out.smooth_tail.push_back(all[k] - smeared[k]);
-  out.smooth_excess = (all[points] - smeared[points]) * grid.unit;
-  if (atom_sums_.empty()) return out;
+  out.smooth_tail = out.tail;
+  out.smooth_excess = all.excess * grid.unit;
+  if (!atoms_) return out;
+  const LatticePmf smeared = folded_pmf(grid.latent, grid.listed_terms());
+  const Vector smeared_tail = tails_of(smeared.pmf);
+  for (std::size_t k = 0; k < grid.points; ++k) out.smooth_tail[k] -= smeared_tail[k];
+  out.smooth_excess -= smeared.excess * grid.unit;
+  out.work += smeared.work;
+  AtomSums::Masses exact = atoms_->sums.masses(grid.latent, grid.atom_ranges());
   out.atoms.push_back(0);
-  out.atoms.insert(out.atoms.end(), atom_sums_.sums.back().begin(), atom_sums_.sums.back().end());
-  out.atom_tail.assign(exact, exact + atoms + 1);
+  out.atoms.insert(out.atoms.end(), atoms_->sums.sums().begin(), atoms_->sums.sums().end());
+  out.atom_tail = std::move(exact.pmf);
   std::partial_sum(out.atom_tail.rbegin(), out.atom_tail.rend(), out.atom_tail.rbegin());
-  out.atom_excess = exact[atoms + 1];
+  out.atom_excess = exact.excess;
   return out;
 }
 
 std::pair<double, double> LatticeSummer::clamping_error() {
   constexpr std::size_t kRoughPoints = 64;
-  const Grid rough = grid(kRoughPoints);
+  Grid rough = grid(kRoughPoints);
   const auto point = static_cast<std::size_t>(std::max(0.0, focus_ / rough.unit - 0.5));
   const double with_all = sum(rough, false).tail[point];
   return {with_all, std::max(0.0, with_all - sum(rough, true).tail[point])};
 }
 
-// E[X_i; sum > k] is a sum over X_i's points of the other lines' tail, which a prefix and a suffix of them give.
-Vector LatticeSummer::tail_means(std::size_t points, double probability, double& work) {
-  const Grid own = grid(points);
+// As in the sum itself, the listed atoms come off the lattice, and are added back exactly.
+Vector LatticeSummer::line_means(std::size_t points, double probability, bool in_tail, double& work) {
+  Grid own = grid(points);
   const LatticeSum whole = sum(own, false);
-  work = 4 * whole.work;
-  points = own.points;
-  const auto beyond = [&](double tail) { return tail > probability * (1 + 1e-11); };
-  const auto edge =
-      std::size_t(std::partition_point(whole.tail.begin(), whole.tail.end() - 1, beyond) - whole.tail.begin());
-  const double mass = (edge > 0 ? whole.tail[edge - 1] : 1) - whole.tail[edge];
-  const double share = mass > 0 ? std::clamp((probability - whole.tail[edge]) / mass, 0.0, 1.0) : 0;
+  work = 3 * whole.work;
+  const double x = std::min(whole.upper_quantile(probability), whole.top() - (is_exact() ? 0 : whole.unit));
+  const std::size_t edge = whole.atoms.empty() ? 0 : atom_at(whole, x);
+  const double mass = whole.atoms.empty() || whole.atoms[edge] != x
+                          ? 0
+                          : (edge > 0 ? whole.atom_tail[edge - 1] : 1) - whole.atom_tail[edge];
+  // The payoff at each of `whole.atoms`, and then beyond them.
+  Vector at_atoms(whole.atoms.size() + 1, in_tail ? 1 : 0);
+  std::fill_n(at_atoms.begin(), edge + 1, 0.0);
+  if (mass > 0) at_atoms[edge] = in_tail ? std::clamp((probability - whole.sf(x)) / mass, 0.0, 1.0) : 1;
 
-  const std::size_t n = lines_.size();
-  const std::size_t lanes = kernels().lanes;
-  const Latent latent = model_.latent(own.thresholds, resolution_);
-  const auto make_visitor = [&](std::size_t /*width*/) {
-    return [&, masses = CellMasses(own.thresholds), lines = std::vector<LaneLine>(n, LaneLine(points)),
-            suffixes = std::vector<LaneSum>(n, LaneSum(points)), prefix = LaneSum(points),
-            pmf = AlignedVector(points * lanes),
-            others = AlignedVector(points * lanes)](const Chunk& chunk, Vector& sums) mutable {
-      const LaneWeights weights(chunk);
-      masses.set(chunk);
-      suffixes[n - 1].reset();
-      for (std::size_t i = n; i-- > 0;) {
-        lines[i].set(masses, i, own.cells[i], own.unit, LaneLine::Cells::all);
-        if (i > 0) (suffixes[i - 1] = suffixes[i]).add(lines[i]);
-      }
-      prefix.reset();
-      for (std::size_t i = 0; i < n; ++i) {
-        if (i == 0 || i + 1 == n) {
-          others = i == 0 ? suffixes[0].tail : prefix.tail;
-        } else {
-          for (std::size_t k = 0; k < pmf.size(); ++k)
-            pmf[k] = (k < lanes ? 1 : prefix.tail[k - lanes]) - prefix.tail[k];
-          kernels().convolve(pmf.data(), suffixes[i].tail.data(), edge + 1, others.data());
-          for (std::size_t k = 0; k < (edge + 1) * lanes; ++k) others[k] += prefix.tail[k];
-        }
-        for (const std::size_t point : lines[i].support) {
-          for (std::size_t s = 0; s < lanes; ++s) {
-            const double past = point > edge ? 1 : others[(edge - point) * lanes + s];
-            const double reached = point >= edge ? 1 : others[(edge - point - 1) * lanes + s];
-            sums[i] +=
-                weights.own[s] * double(point) * lines[i].pmf[point * lanes + s] * (past + share * (reached - past));
-          }
-        }
-        if (i + 1 < n) prefix.add(lines[i]);
-      }
-    };
+  Vector means(lines_.size());
+  const auto add = [&](const std::vector<StateSum>& sums, double scale) {
+    for (std::size_t i = 0; i < means.size(); ++i) means[i] += scale * sums[i].value;
   };
-  Vector means = sum_over_chunks(latent, kOneGroupOfLanes, 3 * own.work_a_state(), n, make_visitor);
-  for (double& mean : means) mean *= own.unit / probability;
+  const TermTable terms = own.terms([](const LineCell& /*cell*/) { return true; });
+  if (is_exact()) {
+    add(amount_means(own.latent, terms, at_atoms), own.unit);
+  } else if (in_tail || mass == 0) {
+    Vector payoff = whole.beyond(in_tail ? x : x - own.unit / 2);
+    if (!in_tail) {
+      const Vector higher = whole.beyond(x + own.unit / 2);
+      std::transform(payoff.begin(), payoff.end(), higher.begin(), payoff.begin(), std::minus<>());
+    }
+    add(amount_means(own.latent, terms, payoff), own.unit);
+    if (atoms_) add(amount_means(own.latent, own.listed_terms(), payoff), -own.unit);
+  }
+  if (atoms_ && (in_tail || mass > 0))
+    add(atoms_->sums.amount_means(own.latent, own.atom_ranges(), {at_atoms.begin() + 1, at_atoms.end()}), 1);
+  const double total = std::accumulate(means.begin(), means.end(), 0.0);
+  for (double& mean : means) mean *= in_tail ? 1 / probability : total > 0 ? x / total : 0;
   return means;
 }
 

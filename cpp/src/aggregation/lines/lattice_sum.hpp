@@ -18,6 +18,8 @@ struct LatticeSum {
   double upper_quantile(double probability) const;
   /// The error that the states leave in sf(x).
   double state_error(double x) const;
+  /// The payoff on the lattice's points whose mean is the smooth part of sf(x).
+  Vector beyond(double x) const;
 
   double unit = 0;
   /// P(sum > each point), and its error from the states.
@@ -31,15 +33,31 @@ struct LatticeSum {
   /// The sums of atoms, rising from 0, with that part's tail at each and its excess over the top.
   Vector atoms;
   Vector atom_tail;
+  double tie_slack = 0;
   double atom_excess = 0;
   /// About how many multiplications it took.
   double work = 0;
 };
 
+/// What a latent state is like.
+struct StateTraits {
+  explicit StateTraits(const Model& model);
+
+  /// Whether some states hold columns at one rank, and whether some hold them at its mirror image too.
+  bool pins_ranks = false;
+  bool mirrors_ranks = false;
+  bool has_groups = false;
+  bool has_quadrature = false;
+};
+
 class LatticeSummer {
  public:
+  /// The most points on which the lines' values are held exactly.
+  static constexpr double kMaxExactPoints = 1 << 15;
+
   /// The states are refined for the tail near `focus`.
-  LatticeSummer(const Model& model, std::vector<Line> lines, double top, double focus, double tol);
+  LatticeSummer(const Model& model, const StateTraits& traits, std::vector<Line> lines, double top, double focus,
+                double tol);
 
   /// Whether one lattice holds the lines' values exactly. It is then used, whatever number of points is asked for.
   bool is_exact() const { return exact_unit_ > 0; }
@@ -52,22 +70,23 @@ class LatticeSummer {
   LatticeSum sum(std::size_t points);
   /// Roughly, P(sum > focus), and the part of that in which some line was moved up to its floor.
   std::pair<double, double> clamping_error();
-  /// Each line's mean above its floor, within the cap, over the highest sums of this probability.
-  Vector tail_means(std::size_t points, double probability, double& work);
+  /// Each line's mean above its floor, within the cap: over the highest sums of this probability, or else at the least
+  /// of those sums.
+  Vector line_means(std::size_t points, double probability, bool in_tail, double& work);
 
  private:
   struct Grid;
   Grid grid(std::size_t points) const;
-  LatticeSum sum(const Grid& grid, bool without_clamped);
+  LatticeSum sum(Grid& grid, bool without_clamped);
 
   const Model& model_;
   std::vector<Line> lines_;
   double top_;
   double focus_;
   double exact_unit_;
-  bool pins_ranks_ = false;
-  bool mirrors_ranks_ = false;
-  AtomSums atom_sums_;
+  bool pins_ranks_;
+  bool mirrors_ranks_;
+  std::optional<ListedAtoms> atoms_;
   Resolution resolution_;
 };
 

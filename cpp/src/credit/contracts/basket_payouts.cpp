@@ -31,7 +31,7 @@ class ExtraPayouts {
     double rarest = 1e-3;
     for (const Probability threshold : thresholds.values) rarest = std::min(rarest, threshold.u > 0 ? threshold.u : 1);
     const Latent latent = model_of(deal_.copula).latent(thresholds, Resolution::aiming_at(tol_, tol_ * rarest));
-    const Vector effects = adjoint(latent, lattice_, payoffs_, Effect::derivative);
+    const Vector effects = default_derivatives(latent, lattice_, payoffs_);
     rates.resize(payoffs_.size());
     for (std::size_t i = 0; i < n; ++i) {
       const credit::Curve& hazard = deal_.hazard[i];

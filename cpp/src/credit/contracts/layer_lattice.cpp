@@ -50,7 +50,7 @@ LayerLattice by_money(const PlacedBook& placed, const Book& book, const Indices&
   for (const std::size_t layer : layers) limit = std::max(limit, top_of(*placed.layers[layer].first));
   const Vector amounts = ledger.amounts_at(scale);
   const LatticeSize size{4 * split_points, split_points};
-  LayerLattice out{book.recoveries ? Lattice(ledger.severities, limit, unit, size).with_outcomes(ledger.severities)
+  LayerLattice out{book.recoveries ? Lattice(ledger.severities, limit, unit, size).with_terms(ledger.severities)
                                    : Lattice(amounts, limit, unit, size),
                    {},
                    layers,

@@ -236,8 +236,7 @@ Vector layer_effects(const PlacedBook& placed, const Latent& latent, Weighting w
         for (std::size_t row = 0; (scaled || placement.scales[k] == 1) && row < placement.layers.size(); ++row)
           payoffs.emplace_back(placement.payoff(k, row), placement.payoff(k, row) + placement.points());
       }
-      const Vector effects =
-          adjoint(own, placement.lattice, payoffs, Effect::derivative, scaled ? placement.scales.size() : 0);
+      const Vector effects = default_derivatives(own, placement.lattice, payoffs, scaled ? placement.scales.size() : 0);
       for (std::size_t row = 0; row < placement.layers.size(); ++row) {
         for (std::size_t i = 0; i < n; ++i)
           out[placement.layers[row] * n + (placement.order.empty() ? i : placement.order[i])] += effects[row * n + i];

@@ -2,7 +2,7 @@
 
 #include <numeric>
 
-#include "aggregation/convolution/adjoint.hpp"
+#include "aggregation/convolution/fold.hpp"
 #include "credit/portfolio/loss_paths.hpp"
 #include "numerics/parallel.hpp"
 
@@ -76,7 +76,7 @@ std::vector<Measure> Allocation::exact_parts() const {
   const bool by_variance = measure_ == RiskMeasure::standard_deviation;
   const std::size_t edge = by_variance ? 0 : tail.quantile_point(Probability::of(level_), kLevelSlack);
   const double loss = tail.points[edge].loss;
-  const Lattice lattice = problem.with_outcomes(
+  const Lattice lattice = problem.with_terms(
       by_variance ? problem.lattices[0]
                   : *std::find_if(problem.lattices.rbegin(), problem.lattices.rend(),
                                   [loss](const Lattice& own) { return loss < own.limit * (1 - 1e-12); }));
@@ -92,7 +92,8 @@ std::vector<Measure> Allocation::exact_parts() const {
     payoff[point] = 1;
   }
   const Latent latent = model_of(problem.copula).latent(problem.all_thresholds(), data_.solution.resolution);
-  Vector shares = adjoint(latent, lattice, {payoff}, Effect::loss_share);
+  Vector shares;
+  for (const StateSum sum : amount_means(latent, *terms_of(lattice), payoff)) shares.push_back(sum.value);
   // A fixed loss beyond the lattice's limit was counted only up to it.
   for (std::size_t i = 0; i < shares.size() && !lattice.is_random; ++i) {
     if (shares[i] != 0) shares[i] *= problem.losses[i] / (double(lattice.losses[i].step) + lattice.losses[i].split);

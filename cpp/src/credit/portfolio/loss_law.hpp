@@ -20,8 +20,8 @@ struct LossProblem {
   Vector expected_losses() const;
   /// With the deeper levels of linked recovery.
   Thresholds all_thresholds() const;
-  Lattice with_outcomes(const Lattice& lattice) const {
-    return lattice.is_random ? lattice.with_outcomes(severities) : lattice;
+  Lattice with_terms(const Lattice& lattice) const {
+    return lattice.is_random ? lattice.with_terms(severities) : lattice;
   }
 
   Copula copula;

@@ -75,8 +75,7 @@ void add_range_errors(const LossProblem& problem, const Lattice& lattice, const 
   coarse.ranges /= 2;
   const Latent latent =
       model_of(problem.copula).latent(thresholds_at(coarse.depths(), problem.thresholds.values), resolution);
-  const std::vector<TailPoint> check =
-      tail_points(lattice, mix_convolutions(latent, lattice.with_outcomes(coarse)).pmf);
+  const std::vector<TailPoint> check = tail_points(lattice, mix_convolutions(latent, lattice.with_terms(coarse)).pmf);
   for (std::size_t k = 0; k < points.size(); ++k) points[k].error += std::abs(points[k].cdf.v - check[k].cdf.v) / 2;
 }
 
@@ -163,7 +162,7 @@ std::optional<LossSolution> solve_exactly(const LossProblem& problem, bool only_
     std::vector<std::vector<TailPoint>> by_lattice;
     out.state_error = 0;
     for (const Lattice& plain : problem.lattices) {
-      const Lattice lattice = problem.with_outcomes(plain);
+      const Lattice lattice = problem.with_terms(plain);
       LatticePmf law = mix_convolutions(latent, lattice);
       std::vector<TailPoint>& points = by_lattice.emplace_back(tail_points(lattice, law.pmf));
       out.state_error = std::max(out.state_error, set_state_errors(latent, out.resolution, law.check, points));

@@ -48,7 +48,6 @@ extern const Kernels BFCOPULA_TABLE(BFCOPULA_LEVEL) = {
     add_names,
     add_weighted,
     remove_name,
-    convolve,
     add_convolution,
     add_outcomes,
     remove_outcomes,

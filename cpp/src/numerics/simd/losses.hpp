@@ -169,31 +169,6 @@ inline void remove_name(const NameRange& name, const LaneLaws& before, double* v
   for (size_t k = 0; k < 3; ++k) store(means + k * kLanes, sums[k]);
 }
 
-inline void convolve(const double* a, const double* b, size_t size, double* out) {
-  constexpr size_t kOutputs = 8;
-  const FlushToZero flush;
-  for (size_t first = 0; first < size; first += kOutputs) {
-    const size_t here = least(kOutputs, size - first);
-    Batch sums[kOutputs];
-    for (Batch& sum : sums) sum = Batch(0.0);
-    size_t shared = 0;
-    if (here == kOutputs) {
-      for (; shared <= first; ++shared) {
-        const Batch left = load(a + shared * kLanes);
-        const double* right = b + (first - shared) * kLanes;
-        for (size_t k = 0; k < kOutputs; ++k) sums[k] = xsimd::fma(left, load(right + k * kLanes), sums[k]);
-      }
-    }
-    for (size_t k = 0; k < kOutputs; ++k) store(out + least(first + k, size - 1) * kLanes, sums[k]);
-    for (size_t point = first; point < first + here; ++point) {
-      Batch sum = load(out + point * kLanes);
-      for (size_t j = shared; j <= point; ++j)
-        sum = xsimd::fma(load(a + j * kLanes), load(b + (point - j) * kLanes), sum);
-      store(out + point * kLanes, sum);
-    }
-  }
-}
-
 inline void add_convolution(const double* a, size_t a_size, const double* b, size_t b_size, double* out) {
   constexpr size_t kOutputs = 8;
   static_assert(kOutputs * kLanes <= kLinePadding);

@@ -8,18 +8,38 @@ namespace bfcopula::detail::BFCOPULA_LEVEL {
 
 constexpr size_t kOutcomeBlock = 8;
 
-inline void add_outcomes(const Outcomes& given, const LaneWindow& law, size_t top, double cutoff, LaneWindow& out) {
+/// The mass that lands on the window's point `top` or beyond, from running sums of the pmf's own tail.
+inline Batch absorbed(const Outcomes& name, const LaneWindow& from, size_t top, Batch& excess) {
+  Batch mass(0.0);
+  Batch tail(0.0);
+  Batch tail_excess(0.0);
+  for (size_t c = 0, place = from.size; c < name.count; ++c) {
+    const size_t step = name.steps[c];
+    for (; place > 0 && place + step > top; --place) {
+      tail_excess += tail;
+      tail += load(from.values + (place - 1) * kLanes);
+    }
+    const Batch chance = load(name.chances + c * kLanes);
+    mass = xsimd::fma(chance, tail, mass);
+    excess = xsimd::fma(chance, xsimd::fma(Batch(step > top ? double(step - top) : 0.0), tail, tail_excess), excess);
+  }
+  return mass;
+}
+
+inline void add_outcomes(const Outcomes& given, const LaneWindow& law, size_t top, double cutoff, LaneWindow& out,
+                         double* excess) {
   const FlushToZero flush;
   const Outcomes name = given;  // Copies, which the stores cannot alias.
   const LaneWindow from = law;
   double* values = out.values;
-  size_t size = from.size + name.steps[name.count - 1];
-  for (size_t first = 0; first < size; first += kOutcomeBlock) {
+  const size_t reach = from.size + name.steps[name.count - 1];
+  const size_t size = least(reach, top + 1 - from.low);
+  for (size_t first = 0, lowest = 0; first < size; first += kOutcomeBlock) {
     Batch sums[kOutcomeBlock];
     for (Batch& sum : sums) sum = Batch(0.0);
-    for (size_t c = 0; c < name.count && name.steps[c] < first + kOutcomeBlock; ++c) {
+    while (first >= from.size + name.steps[lowest]) ++lowest;
+    for (size_t c = lowest; c < name.count && name.steps[c] < first + kOutcomeBlock; ++c) {
       const size_t step = name.steps[c];
-      if (first >= from.size + step) continue;
       const Batch chance = load(name.chances + c * kLanes);
       if (first >= step && first - step + kOutcomeBlock <= from.size) {
         const double* source = from.values + (first - step) * kLanes;
@@ -33,8 +53,11 @@ inline void add_outcomes(const Outcomes& given, const LaneWindow& law, size_t to
     }
     for (size_t k = 0; k < kOutcomeBlock; ++k) store(values + (first + k) * kLanes, sums[k]);
   }
-  for (; from.low + size > top + 1; --size)
-    store(values + (size - 2) * kLanes, load(values + (size - 2) * kLanes) + load(values + (size - 1) * kLanes));
+  Batch name_mass(0.0);
+  for (size_t c = 0; c < name.count; ++c) name_mass += load(name.chances + c * kLanes);
+  Batch beyond = load(excess) * name_mass;
+  if (size < reach) store(values + (size - 1) * kLanes, absorbed(name, from, size - 1, beyond));
+  store(excess, beyond);
   size_t low = 0;
   size_t high = size - 1;
   trim(cutoff, Points(values), low, high);
@@ -47,17 +70,26 @@ inline void remove_outcomes(const Outcomes& given, const LaneWindow& law, const 
   const Outcomes name = given;
   const LaneWindow before = law;
   const LaneWindow after = later;
+  const Batch last_value = load(after.values + (after.size - 1) * kLanes);
   for (size_t c = 0; c < name.count; ++c) store(means + c * kLanes, Batch(0.0));
   for (size_t first = 0; first < before.size; first += kOutcomeBlock) {
     Batch masses[kOutcomeBlock];
+    Batch block_mass(0.0);
     Batch sums[kOutcomeBlock];
     for (size_t k = 0; k < kOutcomeBlock; ++k) {
       masses[k] = first + k < before.size ? load(before.values + (first + k) * kLanes) : Batch(0.0);
       sums[k] = Batch(0.0);
+      block_mass += masses[k];
     }
+    Batch past_end(0.0);
     for (size_t c = 0; c < name.count; ++c) {
       const Batch chance = load(name.chances + c * kLanes);
       const size_t point = before.low + first + name.steps[c];
+      if (point + 1 >= after.low + after.size) {
+        past_end += chance;
+        store(means + c * kLanes, xsimd::fma(block_mass, last_value, load(means + c * kLanes)));
+        continue;
+      }
       Batch mean[2] = {load(means + c * kLanes), Batch(0.0)};
       const auto take = [&](size_t k, size_t place) {
         const Batch value = load(after.values + place * kLanes);
@@ -72,7 +104,8 @@ inline void remove_outcomes(const Outcomes& given, const LaneWindow& law, const 
       }
       store(means + c * kLanes, mean[0] + mean[1]);
     }
-    for (size_t k = 0; k < kOutcomeBlock; ++k) store(values + (first + k) * kLanes, sums[k]);
+    for (size_t k = 0; k < kOutcomeBlock; ++k)
+      store(values + (first + k) * kLanes, xsimd::fma(past_end, last_value, sums[k]));
   }
 }
 
