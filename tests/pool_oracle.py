@@ -147,3 +147,10 @@ def random_pool(rng, names, *, with_t=True, finite=False, kinks=True):
     ] * (not finite)
     pools += [lambda: Pool.student_t(0.8 * loadings, rng.uniform(2.5, 20))] * 2 * (with_t and not finite)
     return pools[rng.integers(len(pools))]()
+
+
+def random_table(rng):
+    values = np.unique(np.append(0, rng.lognormal(8, 2, rng.integers(1, 6)).round(rng.choice([-2, 2]))))
+    masses = rng.dirichlet(np.full(len(values), 0.5)) * rng.choice([1, 0.02]) + 1e-6
+    masses[0] += 1 - masses.sum() + 1e-3
+    return values, masses / masses.sum()

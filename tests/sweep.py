@@ -1,6 +1,7 @@
 """Random problems with independent answers, for every result that carries an error.
 
-A case function takes a generator, and yields (kind, result, truth, tol): `result()` gives (value, error).
+A case function takes a generator, and yields (kind, result, truth, tol): `result()` gives (value, error), or
+arrays of them for the parts of one measure.
 `python tests/sweep.py 2400` prints the table in docs/accuracy.md.
 """
 
@@ -15,8 +16,9 @@ import numpy as np
 from scipy import special, stats
 
 import bfcopula as bf
+import sweep_parts
 from bfcopula import credit, insurance
-from pool_oracle import Pool, gauss_panels, random_pool
+from pool_oracle import Pool, gauss_panels, random_pool, random_table
 
 
 def law_results(kind, law, losses, chances, levels):
@@ -95,13 +97,6 @@ def tranche_case(rng, /, **options):
 
 def tranches(rng):
     yield "tranches", *tranche_case(rng)
-
-
-def random_table(rng):
-    values = np.unique(np.append(0, rng.lognormal(8, 2, rng.integers(1, 6)).round(rng.choice([-2, 2]))))
-    masses = rng.dirichlet(np.full(len(values), 0.5)) * rng.choice([1, 0.02]) + 1e-6
-    masses[0] += 1 - masses.sum() + 1e-3
-    return values, masses / masses.sum()
 
 
 def table_case(rng, /, **options):
@@ -226,7 +221,7 @@ def simulated_tranches(rng):
 
 CASES = [
     common_unit, few_names_without_a_unit, many_names_on_a_coarse_lattice, tranches, claim_tables, multimodal_sums,
-    joint_lives, cdfs, cdfs_of_whole_matrices, simulations, simulated_tranches,
+    joint_lives, cdfs, cdfs_of_whole_matrices, simulations, simulated_tranches, *sweep_parts.CASES,
 ]  # fmt: skip
 
 
@@ -234,6 +229,7 @@ class Outcome(NamedTuple):
     seed: int
     miss: float
     error: float
+    #: Of several parts, the largest.
     truth: float
     tol: float
     warned: bool
@@ -257,7 +253,9 @@ def run(case, seeds):
                 warnings.simplefilter("always", bf.AccuracyWarning)
                 value, error = result()
             warned = any(own.category is bf.AccuracyWarning for own in seen)
-            outcomes[kind].append(Outcome(seed, abs(value - truth), error, truth, tol, warned))
+            size = np.abs(truth).max()
+            for miss, own in np.broadcast(np.abs(value - truth), error):
+                outcomes[kind].append(Outcome(seed, miss, own, size, tol, warned))
     return outcomes
 
 

@@ -27,8 +27,7 @@ RESULTS = (
     bf.Selection,
     bf.Components,
     bf.Decomposition,
-    bf.credit.LossDistribution,
-    bf.insurance.TotalLoss,
+    bf.RiskDistribution,
 )
 
 
@@ -119,7 +118,7 @@ def test_an_omission_is_noticed():
 
     assert omissions(scale) == ["by", "gone is no argument", "Returns"]
     assert attributes_set(bf.Components) == {"patterns", "weights"}
-    assert {"Clayton.fit", "credit.LossDistribution.value_at_risk", "Distortion.__call__"} <= set(PUBLIC)
+    assert {"Clayton.fit", "RiskDistribution.value_at_risk", "Distortion.__call__"} <= set(PUBLIC)
 
 
 def test_the_main_names_have_examples():

@@ -1,6 +1,4 @@
 // Curves, schedules and credit contracts.
-#include "credit/contracts/contracts.hpp"
-
 #include "bfcopula/hedges.hpp"
 #include "common.hpp"
 #include "copulas/model.hpp"
@@ -107,16 +105,13 @@ void bind_prices(py::module_& module) {
       .def_readonly("method", &Price::method)
       .def_readonly("unit", &Price::unit)
       .def_readonly("notional", &Price::notional)
+      .def_readonly("paths", &Price::paths)
       .def_readonly("events", &Price::events)
       .def_readonly("sensitivity_error", &Price::sensitivity_error);
   py::class_<Priced>(module, "Priced")
       .def_readonly("prices", &Priced::prices)
       .def("protection_slopes", [](const Priced& self) { return protections(self.slopes, self.names); })
       .def("annuity_slopes", [](const Priced& self) { return annuities(self.slopes, self.names); });
-  module.def("basket_method", [](const Copula& copula, const Market& market, const Pool& pool, const Indices& n,
-                                 bool with_sensitivities, const PricingOptions& options) {
-    return basket_method(copula, basket_book(copula, market, pool, n), with_sensitivities, options);
-  });
   module.def("price_tranche",
              [](const Copula& copula, const Market& market, const Pool& pool, const Schedule& schedule,
                 const std::vector<Tranche>& tranches, bool with_sensitivities, const PricingOptions& options) {

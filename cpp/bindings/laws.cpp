@@ -1,8 +1,8 @@
 // Pricing options and loss laws.
 #include "bfcopula/default_counts.hpp"
-#include "common.hpp"
-#include "credit/portfolio/contributions.hpp"
 #include "credit/portfolio/loss_paths.hpp"
+#include "simulation/path_count.hpp"
+#include "sums.hpp"
 
 namespace bfcopula::bindings {
 
@@ -10,8 +10,6 @@ using namespace credit;
 using namespace detail;
 
 namespace {
-
-using Counts = py::array_t<std::uint64_t, py::array::c_style | py::array::forcecast>;
 
 /// One number for all the names is common, and much quicker to pass as it is.
 Vector per_name(const py::object& source) {
@@ -79,6 +77,7 @@ py::dict to_fields(const LossSolution& solution) {
   });
   fields["pmf"] = to_array(solution.pmf);
   fields["shifts"] = to_list(solution.shifts);
+  fields["cross"] = to_dict(solution.cross);
   return fields;
 }
 
@@ -94,18 +93,8 @@ LossSolution from_fields(const py::dict& fields) {
   });
   solution.pmf = values(fields["pmf"].cast<Doubles>());
   solution.shifts = shifts_from(fields["shifts"].cast<py::list>());
+  if (fields.contains("cross")) solution.cross = moments_from(fields["cross"].cast<py::dict>());
   return solution;
-}
-
-/// Rows of (value, error).
-Doubles parts_array(const std::vector<Measure>& parts) {
-  Doubles out = new_array(parts.size(), 2);
-  double* next = out.mutable_data();
-  for (const Measure& part : parts) {
-    *next++ = part.value;
-    *next++ = part.error;
-  }
-  return out;
 }
 
 void bind_pools(py::module_& module) {
@@ -123,46 +112,12 @@ void bind_pools(py::module_& module) {
              const Indices& law_of_name) { return Pool{per_name(exposure), per_name(recovery), laws, law_of_name}; }));
 }
 
-void bind_allocations(py::module_& module) {
-  py::enum_<RiskMeasure>(module, "RiskMeasure")
-      .value("expected_shortfall", RiskMeasure::expected_shortfall)
-      .value("value_at_risk", RiskMeasure::value_at_risk)
-      .value("economic_capital", RiskMeasure::economic_capital)
-      .value("std", RiskMeasure::standard_deviation);
-  py::class_<Allocation>(module, "Allocation")
-      .def(py::init<const LossLaw&, RiskMeasure, double, Indices>(), py::keep_alive<1, 2>())
-      .def("parts",
-           [](const Allocation& self) {
-             std::vector<Measure> parts;
-             run_in_scope("contributions", [&] { parts = self.parts(); });
-             return parts_array(parts);
-           })
-      .def("path_sums",
-           [](const Allocation& self, std::uint64_t start, std::uint64_t paths) {
-             Vector sums;
-             run_in_scope("contributions", [&] { sums = self.path_sums(start, paths); });
-             return to_array(sums);
-           })
-      .def("parts_from",
-           [](const Allocation& self, const Doubles& sums) { return parts_array(self.parts_from(values(sums))); });
-}
-
 void bind_problems(py::module_& module) {
   py::class_<LossProblem>(module, "LossProblem")
       .def(py::init(
           [](const Copula& copula, const py::object& default_prob, const Pool& pool, const PricingOptions& options) {
             return LossProblem(copula, per_name(default_prob), pool, options);
           }))
-      .def("solve",
-           [](const LossProblem& self, bool only_if_quick) -> std::optional<LossLaw> {
-             std::optional<LossSolution> solution;
-             run_in_scope("loss distribution", [&] {
-               solution = self.options.method == Method::exact ? solve_exactly(self, only_if_quick)
-                                                               : solve_by_simulation(self);
-             });
-             if (!solution) return std::nullopt;
-             return LawHandles::wrap({self, std::move(*solution)});
-           })
       .def("find_shifts",
            [](const LossProblem& self) {
              Shifts shifts;
@@ -171,20 +126,22 @@ void bind_problems(py::module_& module) {
            })
       .def("count_paths",
            [](const LossProblem& self, const py::list& shifts, std::uint64_t start, std::uint64_t paths) {
-             std::vector<std::uint64_t> counts;
+             PathCounts counted;
              run_in_scope("simulating", [&, own = shifts_from(shifts)] {
-               counts = count_paths(LossPaths(self), self, own, start, paths);
+               counted = count_paths(LossPaths(self), self, own, start, paths);
              });
-             return Counts(py::ssize_t(counts.size()), counts.data());
+             return py::make_tuple(WholeNumbers(py::ssize_t(counted.counts.size()), counted.counts.data()),
+                                   to_dict(counted.cross));
            })
       .def("from_counts",
-           [](const LossProblem& self, const py::list& shifts, const Counts& counts) {
-             return LawHandles::wrap(
-                 {self, solve_from_counts(self, shifts_from(shifts), {counts.data(), std::size_t(counts.size())})});
+           [](const LossProblem& self, const py::list& shifts, const WholeNumbers& counts,
+              const std::vector<py::dict>& cross) {
+             PathCounts counted{{counts.data(), counts.data() + counts.size()}, {}};
+             for (const py::dict& part : cross) counted.cross.merge(moments_from(part));
+             return LawHandles::wrap(self, solve_from_counts(self, shifts_from(shifts), counted));
            })
-      .def("from_solution", [](const LossProblem& self, const py::dict& fields) {
-        return LawHandles::wrap({self, from_fields(fields)});
-      });
+      .def("from_solution",
+           [](const LossProblem& self, const py::dict& fields) { return LawHandles::wrap(self, from_fields(fields)); });
 }
 
 void bind_options(py::module_& module) {
@@ -193,8 +150,10 @@ void bind_options(py::module_& module) {
       .value("exact", Method::exact)
       .value("monte_carlo", Method::monte_carlo);
   py::class_<PricingOptions>(module, "PricingOptions")
-      .def(py::init<Method, double, std::uint64_t, std::uint64_t, double>(), py::arg("method"), py::arg("tol"),
-           py::arg("paths"), py::arg("seed"), py::arg("unit"))
+      .def(py::init<>())
+      .def(py::init<Method, double, std::uint64_t, std::uint64_t, double, bool, double>(), py::arg("method"),
+           py::arg("tol"), py::arg("paths"), py::arg("seed"), py::arg("unit"), py::arg("keep_paths") = true,
+           py::arg("max_standard_error") = 0.0)
       .def_readonly("method", &PricingOptions::method)
       .def_readonly("tol", &PricingOptions::tol)
       .def_readonly("paths", &PricingOptions::paths)
@@ -206,19 +165,21 @@ void bind_options(py::module_& module) {
 
 void bind_laws(py::module_& module) {
   bind_options(module);
-  module.def("chosen_method", [](const Copula& copula, const PricingOptions& options) {
-    Method method{};
-    run_in_scope("grid", [&] { method = chosen_method(copula, options); });
-    return method;
+  module.def("paths_for_book", &paths_for_book);
+  module.def("more_paths", [](PricingOptions options, std::uint64_t paths, std::size_t columns, double error) {
+    options.paths = paths;
+    return more_paths(options, columns, error);
   });
   module.def("standard_error", &padded_standard_error);
   py::class_<Measure>(module, "Measure")
+      .def(py::init<double, double, bool>())
       .def_readonly("value", &Measure::value)
       .def_readonly("error", &Measure::error)
       .def_readonly("resolved", &Measure::resolved);
 
   py::class_<LossLaw>(module, "LossLaw")
       .def_property_readonly("method", &LossLaw::method)
+      .def_property_readonly("paths", [](const LossLaw& self) { return self.distribution().paths(); })
       .def_property_readonly("importance_sampled", &LossLaw::is_importance_sampled)
       .def_property_readonly("error", &LossLaw::error)
       .def_property_readonly("unit", &LossLaw::unit)
@@ -227,18 +188,37 @@ void bind_laws(py::module_& module) {
       .def_property_readonly("reducible_error", &reducible_error)
       .def("pmf", [](const LossLaw& self) { return to_array(LawHandles::data(self).solution.pmf); })
       .def("solution", [](const LossLaw& self) { return to_fields(LawHandles::data(self).solution); })
-      .def("cdf", &LossLaw::cdf)
-      .def("sf", &LossLaw::sf_with_error)
-      .def("mean", &LossLaw::mean_with_error)
-      .def("value_at_risk", &LossLaw::value_at_risk_with_error)
-      .def("expected_shortfall", &LossLaw::expected_shortfall_with_error)
+      .def_property_readonly("least_loss", &LossLaw::least_loss)
+      .def("distribution", &LossLaw::distribution)
       .def("tranche_loss", &LossLaw::tranche_loss_with_error)
       .def("rating_default_rate", &LossLaw::rating_default_rate_with_error)
-      .def("std", &LossLaw::standard_deviation_with_error)
-      .def("economic_capital", &LossLaw::economic_capital_with_error);
+      .def("path_sums",
+           [](const LossLaw& self, RiskMeasure measure, double level, const Indices& groups, std::uint64_t start,
+              std::uint64_t paths) {
+             Vector sums;
+             run("contributions", [&](const Execution& execution) {
+               const ExecutionScope scope(execution);
+               sums = LawHandles::data(self).path_sums(
+                   allocation_request(self.distribution(), measure, level, groups, execution), start, paths);
+             });
+             return to_array(sums);
+           })
+      .def("parts_from",
+           [](const LossLaw& self, RiskMeasure measure, double level, const Indices& groups, const Doubles& sums) {
+             const AllocationRequest request = allocation_request(self.distribution(), measure, level, groups, {});
+             const PoolLoss& loss = LawHandles::data(self);
+             return to_rows(finished_parts(loss, measure, request, loss.parts_from(request, values(sums))));
+           });
   bind_pools(module);
-  bind_allocations(module);
   bind_problems(module);
+  module.def("loss_distribution",
+             [](const Copula& copula, const py::object& default_prob, const Pool& pool, const PricingOptions& options) {
+               std::optional<LossLaw> law;
+               run("loss distribution", [&, probabilities = per_name(default_prob)](const Execution& execution) {
+                 law = loss_distribution(copula, probabilities, pool, options, execution);
+               });
+               return law.value();
+             });
   module.def("default_counts_log_likelihood",
              [](const Copula& grades, const Doubles& default_prob, const Doubles& obligors, const Doubles& defaults) {
                double loglik = 0;

@@ -41,7 +41,9 @@ from ._support.warnings import AccuracyWarning, BoundaryWarning, ConvergenceWarn
 from ._valuation.empirical_margin import EmpiricalMargin
 from ._valuation.expectation import Decomposition, decompose, expectation
 from ._valuation.joint import JointDistribution
+from ._valuation.risk_distribution import RiskDistribution
 from ._valuation.settings import Value
+from ._valuation.total import aggregate
 
 if TYPE_CHECKING:
     from . import credit as credit
@@ -58,10 +60,10 @@ __all__ = [
     "Countermonotonic", "Decomposition", "DistortedGAB", "DistortedGABFit", "Distortion", "EllipticalFit", "Empirical",
     "EmpiricalMargin", "EstimationError", "ExponentialDistortion", "FactorFrechet", "Fit", "Frank", "Gaussian",
     "GoodnessOfFit", "Gumbel", "Implied", "Independence", "Intervals", "JointDistribution", "Mixture",
-    "PowerDistortion", "RationalDistortion", "Reflected", "Sectors", "Selection", "SmoothFactorFrechet", "StudentT",
-    "TabulatedDistortion", "TailDependence", "Value", "build_info", "cmake_dir", "decompose", "expectation",
-    "from_json", "goodness_of_fit", "kendall_tau", "load", "pseudo_obs", "rank_intervals", "select", "set_threads",
-    "spearman_rho",
+    "PowerDistortion", "RationalDistortion", "Reflected", "RiskDistribution", "Sectors", "Selection",
+    "SmoothFactorFrechet", "StudentT", "TabulatedDistortion", "TailDependence", "Value", "aggregate", "build_info",
+    "cmake_dir", "decompose", "expectation", "from_json", "goodness_of_fit", "kendall_tau", "load", "pseudo_obs",
+    "rank_intervals", "select", "set_threads", "spearman_rho",
 ]  # fmt: skip
 
 _LOADED_ON_USE = ("credit", "dask", "insurance", "plot", "timeseries")

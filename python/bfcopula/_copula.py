@@ -115,6 +115,11 @@ class Copula(Evaluation, Sampling, Dependence):
     def _with_labels(self, labels: Naming) -> Self:
         return self._from_handle(self._handle, () if labels is None else labels)
 
+    def _handle_naming(self, labels: Labels | None) -> _core.Handle:
+        """The core's errors then name a column by its label."""
+        names = names_of(labels) if self.names is None else None
+        return self._handle.with_names(names) if names and len(names) == self.dim else self._handle
+
     def _shared_labels(self, **arguments: Any) -> Labels | None:
         """The labels of this model's columns, in a call whose `arguments` have an entry for each."""
         return shared_labels(self._labels, arguments, lambda: is_exchangeable(self._handle))

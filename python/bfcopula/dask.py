@@ -10,16 +10,19 @@ from __future__ import annotations
 import functools
 import io
 import pickle
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
+from . import _core
 from ._copula import Copula, handle_of
 from ._support.inputs import Array, RandomState, Rng, either_rng, seed_of, whole_number
 from ._support.runtime import needs_extra, one_thread
 from ._support.scipy_laws import needs_stand_in, picklable
 from ._valuation.expectation import Moments, Payoff, Simulation
 from ._valuation.settings import DEFAULT_PATHS, Settings, Value
+from ._valuation.total import DEFAULT_TOL, Lines, TotalLoss
 from .credit._loss_distribution import LossDistribution, Problem
 
 with needs_extra("dask"):
@@ -27,9 +30,11 @@ with needs_extra("dask"):
     import dask
     import dask.array
 
-__all__ = ["expectation", "loss_distribution", "rvs"]
+__all__ = ["aggregate", "expectation", "loss_distribution", "rvs"]
 
 _SHIFTED_CHUNK = 12_800
+#: The paths of a total that are gathered at a time, at 24 bytes each.
+_GATHERED_PATHS = 2**23
 
 
 def _chunks(c: Copula, total: int, chunk_size: int | None, multiple: int = 1) -> list[tuple[int, int]]:
@@ -98,18 +103,24 @@ def rvs(
 
 
 @one_thread()
-def _count(problem: _Parcel, shifts: _Parcel, start: int, paths: int) -> Any:
-    return problem.value.in_core().count_paths(shifts.value, start, paths)
+def _count(problem: _Parcel, shifts: _Parcel, start: int, paths: int) -> tuple[Any, list[Any]]:
+    counts, moments = problem.value.in_core().count_paths(shifts.value, start, paths)
+    return counts, [moments]
+
+
+def _joined_counts(parts: list[tuple[Any, list[Any]]]) -> tuple[Any, list[Any]]:
+    return sum(counts for counts, _ in parts), [own for _, moments in parts for own in moments]
 
 
 @one_thread()
 def _path_sums(law: _Parcel, request: _Parcel, start: int, paths: int) -> Any:
-    return law.value._allocation(*request.value).path_sums(start, paths)
+    measure, level, places = request.value
+    return law.value._lattice.path_sums(getattr(_core.RiskMeasure, measure), level, places, start, paths)
 
 
-def _total(parts: list[Any]) -> Any:
+def _total(parts: list[Any], join: Any = sum) -> Any:
     while len(parts) > 1:
-        parts = [dask.delayed(sum)(parts[first : first + 8]) for first in range(0, len(parts), 8)]
+        parts = [dask.delayed(join)(parts[first : first + 8]) for first in range(0, len(parts), 8)]
     return parts[0].compute()
 
 
@@ -139,17 +150,72 @@ def loss_distribution(
     Returns:
         A `credit.LossDistribution`.
     """
-    settings = Settings(c, "monte_carlo", None, paths, rng).for_book()
-    problem = Problem.read(c, default_prob, exposure, recovery, settings.for_core(False, settings.paths, unit))
+    settings = Settings(c, "monte_carlo", None, paths, rng)
+    options = settings.for_core(unit)
+    paths = _core.paths_for_book(options, c.dim)
+    problem = Problem.read(c, default_prob, exposure, recovery).settled(options, paths)
+    settings.use_seed()
     core = problem.in_core()  # Bad input should fail here, and not on a worker.
     shifts = core.find_shifts()
     # A shifted path visits only its defaults, while each chunk must first sort all the names.
-    chunks = _chunks(c, settings.paths, _SHIFTED_CHUNK if len(shifts) and chunk_size is None else chunk_size)
+    chunks = _chunks(c, paths, _SHIFTED_CHUNK if len(shifts) and chunk_size is None else chunk_size)
     shared = _whole(problem), _whole(shifts)
-    counts = _total([dask.delayed(_count)(*shared, *chunk) for chunk in chunks])
-    law = LossDistribution(problem, core.from_counts(shifts, counts))
+    counted = _total([dask.delayed(_count)(*shared, *chunk) for chunk in chunks], _joined_counts)
+    law = LossDistribution(problem, core.from_counts(shifts, *counted))
     law._sum_paths = functools.partial(_sum_paths, chunks)
     return law
+
+
+class _Unsimulated:
+    """A total that travels without its paths."""
+
+    def __init__(self, total: TotalLoss) -> None:
+        self.total = total
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.total._definition()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.total = TotalLoss.__new__(TotalLoss)
+        self.total.__setstate__(state)
+
+
+@one_thread()
+def _simulate(parcel: _Parcel, start: int, paths: int) -> Any:
+    return parcel.value.total._law.simulate(start, paths)
+
+
+def _runs(total: TotalLoss, chunks: list[tuple[int, int]]) -> Iterator[Any]:
+    shared, batch = _whole(_Unsimulated(total)), max(1, _GATHERED_PATHS // chunks[0][1])
+    for first in range(0, len(chunks), batch):
+        yield from dask.compute(*(dask.delayed(_simulate)(shared, *chunk) for chunk in chunks[first : first + batch]))
+
+
+def aggregate(
+    c: Copula,
+    margins: Any,
+    weights: Any = None,
+    *,
+    paths: int = DEFAULT_PATHS,
+    rng: Rng = None,
+    chunk_size: int | None = None,
+) -> TotalLoss:
+    """The Monte Carlo `bfcopula.aggregate`, simulated on Dask's current scheduler.
+
+    The result keeps what a local simulation keeps, and draws again locally the rows whose lines a measure needs. For
+    a `portfolio_loss`, give the joint distribution's `copula` and `margins`, and minus the holdings.
+
+    Args:
+        c, margins, weights, paths, rng: As for `bfcopula.aggregate`.
+        chunk_size: The paths in a task, rounded up to whole blocks. The default is about 4,000,000 values.
+
+    Returns:
+        An `insurance.TotalLoss`.
+    """
+    settings = Settings(c, "monte_carlo", None, paths, rng, default_tol=DEFAULT_TOL)
+    total = Lines.read(c, margins, weights).total(settings)
+    total._law.adopt(_runs(total, _chunks(c, settings.paths, chunk_size, _core.block_paths(settings.handle))))
+    return total
 
 
 @one_thread()
@@ -185,7 +251,7 @@ def expectation(
     shared = _whole(simulation)
     parts = dask.compute(
         *(
-            dask.delayed(_moments)(shared, settings.seed, *chunk)
+            dask.delayed(_moments)(shared, settings.use_seed(), *chunk)
             for chunk in _chunks(c, settings.paths, chunk_size, simulation.block)
         )
     )

@@ -224,7 +224,7 @@ def test_simulating_to_a_tolerance():
         (lambda c: loss_distribution(c, [1, 2.5, 3]), "default_prob.*2.5 for name 1.*percentage"),
         (lambda c: loss_distribution(c, 0.1, recovery=40), "recovery.*percentage"),
         (lambda c: loss_distribution(c, [0.1, np.nan, 0.1]), "default_prob.*NaN"),
-        (lambda c: loss_distribution(c, 0.1, [1, -1, 1]), "exposure must be finite and not negative"),
+        (lambda c: loss_distribution(c, 0.1, [1, np.inf, 1]), "exposure must be finite, but is inf for name 1"),
         (lambda c: loss_distribution(c, [0.1, 0.2]), "default_prob has length 2, but the copula has 3"),
         (lambda c: loss_distribution(c, 0.1, unit=1e-12), "limit.*larger unit"),
         (lambda c: loss_distribution(c, 0.1).tranche_loss(0.2, 0.2), "attach must be below detach"),

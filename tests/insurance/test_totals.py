@@ -53,20 +53,15 @@ def test_comonotonic_quantiles_add():
     assert abs(benefit) <= error < 1e-2
 
 
-IN_SECTORS = [name for name, model in MODELS.items() if isinstance(model, bf.Sectors)]
-
-
-@pytest.mark.parametrize("name", IN_SECTORS)
-def test_totals_under_sectors_are_simulated(name):
-    total = aggregate(MODELS[name], stats.bernoulli(0.3), paths=20_000, rng=0)
-    tail, error = total.sf(2.5, return_error=True)
-    assert total.method == "monte_carlo"
-    assert abs(tail - MODELS[name].sf([0.7] * 3)) < 4 * error < 0.01
+@pytest.mark.parametrize("name", [name for name, model in MODELS.items() if isinstance(model, bf.Sectors)])
+def test_totals_under_sectors_are_exact(name):
+    total = aggregate(MODELS[name], stats.bernoulli(0.3), method="exact")
+    assert total.sf(2.5) == pytest.approx(MODELS[name].sf([0.7] * 3), rel=1e-6)
 
 
 @pytest.mark.parametrize(
     "name",
-    [pytest.param(name, marks=[pytest.mark.slow] * ("gab" in name)) for name in WITH_STATES if name not in IN_SECTORS],
+    [pytest.param(name, marks=[pytest.mark.slow] * ("gab" in name)) for name in WITH_STATES],
 )
 def test_simulation_agrees_within_its_error(name):
     copula = MODELS[name]

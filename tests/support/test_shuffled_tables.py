@@ -344,7 +344,22 @@ CASES = [
             t.column("sizes", [1, 3, 2], GRADES),
         )[1],
     ),
-    (insurance.aggregate, lambda f, t: total(t).sf(8)),
+    (bf.aggregate, lambda f, t: total(t).sf(8)),
+    (bf.aggregate, lambda f, t: f(model(t), t.mapping("margins", MARGINS), t.column("weights", [1, -4, 2])).std()),
+    (
+        bf.dask.aggregate,
+        lambda f, t: f(
+            model(t, None), t.mapping("margins", MARGINS), t.column("weights", EXPOSURE), paths=500, rng=0
+        ).std(),
+    ),
+    (
+        bf.JointDistribution.portfolio_loss,
+        lambda f, t: f(joint(t), t.column("holdings", [1, -4, 2])).contributions("std", frame="pandas"),
+    ),
+    (
+        bf.RiskDistribution.scenarios,
+        lambda f, t: f(credit.loss_distribution(model(t, None), 0.3, **pool(t)), 20, 0, groups(t), frame="pandas"),
+    ),
     (insurance.stop_loss_premium, lambda f, t: f(model(t), t.mapping("margins", MARGINS), 6).value),
     (insurance.TotalLoss.shortfall_contributions, lambda f, t: f(total(t), 0.9, frame="pandas")),
     (insurance.TotalLoss.shortfall_contributions, lambda f, t: f(total(t), 0.9, groups(t))),
@@ -422,7 +437,7 @@ NO_SECOND_LABELS = (
     "TrancheQuote", "FactorFrechet.bivariate", "BernsteinFrechet.bivariate", "RiskMeasures",
 )  # fmt: skip
 
-RESULTS = bf.Fit, bf.Selection, bf.Components, bf.Decomposition, credit.LossDistribution, insurance.TotalLoss
+RESULTS = bf.Fit, bf.Selection, bf.Components, bf.Decomposition, bf.RiskDistribution
 
 
 def public_functions():

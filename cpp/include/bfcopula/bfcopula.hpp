@@ -18,6 +18,7 @@
 #include "bfcopula/margin.hpp"
 #include "bfcopula/pricing.hpp"
 #include "bfcopula/recovery.hpp"
+#include "bfcopula/risk_distribution.hpp"
 #include "bfcopula/sectors.hpp"
 #include "bfcopula/smoothing.hpp"
 #include "bfcopula/view.hpp"

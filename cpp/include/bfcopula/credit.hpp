@@ -47,8 +47,10 @@ struct Price : Legs {
   double notional = 1;
   /// Under Monte Carlo, how many paths reached the contract. With few, the error is itself uncertain.
   std::uint64_t events = 0;
-  /// The estimated error of exact sensitivities, as a share of the largest.
+  /// The largest error of protection's sensitivities, as a share of the largest of them.
   double sensitivity_error = 0;
+  /// How many paths were simulated, or 0.
+  std::uint64_t paths = 0;
 };
 
 /// Under a copula with recovery by state, the recoveries given are means.

@@ -8,59 +8,17 @@
 
 #include "bfcopula/curves.hpp"
 #include "bfcopula/loss_law.hpp"
-#include "bfcopula/margin.hpp"
-
-namespace bfcopula::detail {
-class TotalLaw;
-struct InsuranceHandles;
-}  // namespace bfcopula::detail
+#include "bfcopula/risk_distribution.hpp"
 
 namespace bfcopula::insurance {
 
+using bfcopula::aggregate;
 using bfcopula::Layer;
 using bfcopula::Margin;
 using bfcopula::Measure;
 using bfcopula::Method;
 using bfcopula::PricingOptions;
-
-/// The law of the sum of the lines. Each figure is worked out when it is asked for, to the tolerance of the options.
-/// One that is infinite throws InvalidArgument.
-class BFCOPULA_API Total {
- public:
-  Total(const Total&) = default;
-  Total& operator=(const Total&) = default;
-  ~Total() = default;
-
-  /// `exact` or `monte_carlo`.
-  Method method() const;
-  Measure mean() const;
-  Measure cdf(double loss, const Execution& execution = {}) const;
-  /// P(total > loss), which keeps its digits when small.
-  Measure sf(double loss, const Execution& execution = {}) const;
-  /// The smallest x with P(total <= x) >= level.
-  Measure value_at_risk(double level, const Execution& execution = {}) const;
-  /// The mean of the value at risk over (level, 1).
-  Measure expected_shortfall(double level, const Execution& execution = {}) const;
-  /// Each line's part of the expected shortfall.
-  std::vector<Measure> shortfall_contributions(double level, const Execution& execution = {}) const;
-  /// Each line by itself. The sum of either, less the total's, is the diversification benefit.
-  std::vector<Measure> standalone_value_at_risk(double level) const;
-  std::vector<Measure> standalone_expected_shortfall(double level) const;
-  /// What each layer pays on average. With no limit, that is the stop-loss premium.
-  std::vector<Measure> layers(const std::vector<Layer>& layers, const Execution& execution = {}) const;
-  Measure layer(double attach, double limit = std::numeric_limits<double>::infinity(),
-                const Execution& execution = {}) const;
-
- private:
-  friend struct detail::InsuranceHandles;
-  explicit Total(std::shared_ptr<const detail::TotalLaw> law) : law_(std::move(law)) {}
-
-  std::shared_ptr<const detail::TotalLaw> law_;
-};
-
-/// `margins` has one entry, or one for each column. `unit` in the options is not used.
-BFCOPULA_API Total aggregate(const Copula& copula, const std::vector<Margin>& margins,
-                             const PricingOptions& options = {Method::automatic, 1e-4});
+using bfcopula::Total;
 
 /// When a contract is in force. `reversionary` is from the first life's death until the last of the others'.
 enum class Status { first_death, last_survivor, reversionary };

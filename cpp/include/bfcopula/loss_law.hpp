@@ -5,11 +5,11 @@
 #include <vector>
 
 #include "bfcopula/copula.hpp"
-#include "bfcopula/pricing.hpp"
 #include "bfcopula/recovery.hpp"
+#include "bfcopula/risk_distribution.hpp"
 
 namespace bfcopula::detail {
-struct LawData;
+class PoolLoss;
 struct LawHandles;
 }  // namespace bfcopula::detail
 
@@ -21,6 +21,7 @@ using bfcopula::PricingOptions;
 using bfcopula::RiskMeasure;
 
 struct Pool {
+  /// In a loss distribution, a negative exposure is a short position, which gains on default.
   std::vector<double> exposure = {1.0};
   std::vector<double> recovery = {0.0};
   /// Random recoveries, which take the place of `recovery`: one for all the names, one for each, or any number if
@@ -29,12 +30,15 @@ struct Pool {
   std::vector<std::size_t> law_of_name = {};
 };
 
-/// The law of a pool's loss, on the lattice 0, unit(), 2 unit(), ...
+/// The distribution of a pool's loss, on a lattice from least_loss() in steps of unit().
 class BFCOPULA_API LossLaw {
  public:
   LossLaw(const LossLaw&) = default;
   LossLaw& operator=(const LossLaw&) = default;
   ~LossLaw() = default;
+
+  /// The same, with the interface that every sum has.
+  RiskDistribution distribution() const;
 
   /// `exact` or `monte_carlo`.
   Method method() const;
@@ -43,9 +47,11 @@ class BFCOPULA_API LossLaw {
   /// The largest error of P(L <= x) over all x; a standard error under Monte Carlo.
   double error() const;
   double unit() const;
+  /// The lattice's first point, which is 0 unless there are short positions.
+  double least_loss() const;
   /// The standard deviation, in money, that splitting losses between lattice points adds. 0 on a common lattice.
   double rounding() const;
-  /// The sum of the exposures.
+  /// The sum of the positive exposures; or if there is none, the size of the rest.
   double notional() const;
   /// The number of lattice points.
   std::size_t size() const;
@@ -84,9 +90,9 @@ class BFCOPULA_API LossLaw {
 
  private:
   friend struct detail::LawHandles;
-  explicit LossLaw(std::shared_ptr<const detail::LawData> data) : data_(std::move(data)) {}
+  explicit LossLaw(std::shared_ptr<const detail::PoolLoss> data) : data_(std::move(data)) {}
 
-  std::shared_ptr<const detail::LawData> data_;
+  std::shared_ptr<const detail::PoolLoss> data_;
 };
 
 BFCOPULA_API LossLaw loss_distribution(const Copula& copula, const std::vector<double>& default_prob,

@@ -8,6 +8,8 @@ namespace bfcopula::detail {
 void require_options(const PricingOptions& options) {
   require(options.tol >= 1e-14 && options.tol < 1, "tol must lie in [1e-14, 1), but is ", options.tol);
   require(options.paths >= 2 && options.paths <= 1ULL << 40, "paths must be from 2 to 2^40, but is ", options.paths);
+  require(options.max_standard_error >= 0, "max_standard_error must not be negative, but is ",
+          options.max_standard_error);
 }
 
 Method chosen_method(const Copula& copula, const PricingOptions& options) {

@@ -15,7 +15,8 @@ double finer_limit(const Vector& amounts, const Lattice& lattice) {
   const double typical = median_below(amounts, lattice.limit);
   if (!lattice.splits || typical >= 256 * lattice.unit) return 0;
   double bulk = 0;
-  for (const double amount : amounts) bulk += amount <= 32 * typical ? amount : 0;
+  for (std::size_t i = 0; i < amounts.size(); ++i)
+    bulk += amounts[i] <= 32 * typical || lattice.origin_of(i) > 0 ? amounts[i] : 0;
   const double limit = (std::ceil(bulk / lattice.unit) + kSeamMargin) * lattice.unit;
   return limit < std::min(lattice.limit, lattice.largest_loss) / 2 ? limit : 0;
 }
@@ -27,11 +28,6 @@ double tail_integral(const TailPoint* first, const TailPoint* last) {
 }
 
 }  // namespace
-
-std::vector<Lattice> nested_lattices(const Vector& amounts, double unit) {
-  return nested_lattices(
-      amounts, unit, [&](double limit, double own, LatticeSize size) { return Lattice(amounts, limit, own, size); });
-}
 
 std::vector<Lattice> nested_lattices(const Vector& amounts, double unit, const MakeLattice& make) {
   // A common unit is worth about 2 million steps of the recursion in each state, or 2^17 points in any pool.
@@ -50,7 +46,7 @@ std::vector<TailPoint> tail_points(const Lattice& lattice, Span<const double> pm
   double below = 0;
   double above = 0;
   for (std::size_t k = 0, from_top = pmf.size() - 1; k < pmf.size(); ++k, --from_top) {
-    points[k].loss = double(k) * lattice.unit;
+    points[k].loss = lattice.loss_of(k);
     points[k].cdf.u = below += pmf[k];
     points[from_top].cdf.v = std::exchange(above, above + pmf[from_top]);
   }
@@ -59,11 +55,14 @@ std::vector<TailPoint> tail_points(const Lattice& lattice, Span<const double> pm
 
 void join_finer_law(const Lattice& lattice, std::vector<TailPoint> finer, std::vector<TailPoint>& law) {
   const TailPoint* coarse = law.data();
-  const TailPoint* seam = std::partition_point(
-      coarse, coarse + law.size() - 1, [&](const TailPoint& at) { return at.loss < lattice.limit * (1 - 1e-12); });
-  // The finer law's top point holds all that lies beyond.
+  // The finer law's top point holds all that lies beyond, so the seam is the last coarse point that it reaches.
+  const double reach = finer.back().loss + 1e-6 * lattice.unit;
+  const TailPoint* seam =
+      std::partition_point(coarse + 1, coarse + law.size(), [&](const TailPoint& at) { return at.loss <= reach; }) - 1;
+  while (finer.size() > 2 && finer.end()[-2].loss >= seam->loss - 1e-6 * lattice.unit) finer.pop_back();
   finer.back().loss = seam->loss;
-  const double smeared = tail_integral(finer.data(), &finer.back()) - tail_integral(coarse, seam);
+  const double smeared =
+      finer[0].loss - coarse->loss + (tail_integral(finer.data(), &finer.back()) - tail_integral(coarse, seam));
   const double beyond = tail_integral(seam, &law.back());
   // What the coarser law smeared across the seam comes off its tail, unless that difference is mere rounding.
   const double share = std::abs(smeared) < 1e-3 * beyond ? smeared / beyond : 0;

@@ -10,10 +10,9 @@
 
 namespace bfcopula::detail {
 
-/// The first covers every loss. A `unit` that is not 0 gives just that one.
-std::vector<Lattice> nested_lattices(const Vector& amounts, double unit);
-/// The same for lattices that `make` builds, where `amounts` are only the most that each name can lose.
 using MakeLattice = std::function<Lattice(double limit, double unit, LatticeSize size)>;
+/// `amounts` are the most that each name can lose or gain. The first lattice covers every loss, and a `unit` that is
+/// not 0 gives just that one.
 std::vector<Lattice> nested_lattices(const Vector& amounts, double unit, const MakeLattice& make);
 
 /// The points of a law, summed from each end so that both tails keep their digits.

@@ -90,7 +90,8 @@ void set_split_errors(const Lattice& lattice, const std::vector<Probability>& de
   for (std::ptrdiff_t k = 0, known_to = 0; k < std::ptrdiff_t(points.size()); ++k) {
     if (k >= known_to) {
       known_to = k + 1 + k / 64;
-      blur = by_loss.at(double(known_to));
+      // Any short position may have defaulted, however low the loss.
+      blur = by_loss.at(std::max(double(known_to), double(lattice.origin)));
       if (simulated && blur.spread > 0) blur = {0.5, 1};
     }
     if (blur.spread == 0) continue;

@@ -4,16 +4,13 @@ namespace bfcopula::detail {
 
 namespace {
 
-/// Losses and probabilities that agree to this share are a tie that rounding has broken.
+/// Probabilities that agree to this share are a tie that rounding has broken.
 constexpr double kTieSlack = 1e-11;
 
-std::size_t point_at(const TailTable& law, double loss) {
-  const auto after = std::partition_point(law.points.begin() + 1, law.points.end(),
-                                          [loss](const TailPoint& at) { return at.loss <= loss * (1 + kTieSlack); });
-  return std::size_t(after - law.points.begin()) - 1;
+bool is_beyond_all(const TailTable& law, double loss) {
+  return loss >= law.largest || (std::isfinite(law.largest) && loss + law.tie_slack(law.largest) >= law.largest);
 }
-
-bool is_beyond_all(const TailTable& law, double loss) { return loss >= law.largest * (1 - kTieSlack); }
+bool is_below_all(const TailTable& law, double loss) { return loss + law.tie_slack(loss) < law.points[0].loss; }
 
 /// Whether the cdf, moved up by `shift`, has reached the level.
 bool reaches(const TailPoint& at, Probability level, double slack, double shift = 0) {
@@ -49,7 +46,7 @@ struct LayerSums {
 
 LayerSums sum_layer(const TailTable& law, double low, double high) {
   LayerSums sums;
-  for (std::size_t k = std::min(point_at(law, high) + 1, law.points.size() - 1), end = point_at(law, low); k-- > end;) {
+  for (std::size_t k = std::min(law.point_at(high) + 1, law.points.size() - 1), end = law.point_at(low); k-- > end;) {
     const TailPoint& at = law.points[k];
     const double from = std::max(at.loss, low) - low;
     const double to = std::min(law.points[k + 1].loss, high) - low;
@@ -66,25 +63,32 @@ LayerSums sum_layer(const TailTable& law, double low, double high) {
 
 }  // namespace
 
+std::size_t TailTable::point_at(double loss) const {
+  const double reach = std::isinf(loss) ? loss : loss + tie_slack(loss);
+  const auto after =
+      std::partition_point(points.begin() + 1, points.end(), [reach](const TailPoint& at) { return at.loss <= reach; });
+  return std::size_t(after - points.begin()) - 1;
+}
+
 double TailTable::cdf(double loss) const {
-  return loss < 0 ? 0 : is_beyond_all(*this, loss) ? 1 : std::min(points[point_at(*this, loss)].cdf.u, 1.0);
+  return is_below_all(*this, loss) ? 0 : is_beyond_all(*this, loss) ? 1 : std::min(points[point_at(loss)].cdf.u, 1.0);
 }
 
 Measure TailTable::sf(double loss) const {
-  if (loss < 0 || is_beyond_all(*this, loss)) return {loss < 0 ? 1.0 : 0.0};
-  const TailPoint& at = points[point_at(*this, loss)];
+  if (is_below_all(*this, loss) || is_beyond_all(*this, loss)) return {is_beyond_all(*this, loss) ? 0.0 : 1.0};
+  const TailPoint& at = points[point_at(loss)];
   return {std::min(at.cdf.v, 1.0), at.error + at.split_error, paths == 0 || at.cdf.v >= least_resolved};
 }
 
-std::size_t TailTable::quantile_point(Probability level, double slack) const {
+std::size_t TailTable::quantile_point(Probability level, double level_slack) const {
   const auto found = std::partition_point(points.begin(), points.end() - 1,
-                                          [&](const TailPoint& at) { return !reaches(at, level, slack); });
+                                          [&](const TailPoint& at) { return !reaches(at, level, level_slack); });
   return std::size_t(found - points.begin());
 }
 
-Measure TailTable::quantile(Probability level, double slack) const {
-  const std::size_t edge = quantile_point(level, slack);
-  const auto [first, last] = quantile_range(*this, edge, level, slack);
+Measure TailTable::quantile(Probability level, double level_slack) const {
+  const std::size_t edge = quantile_point(level, level_slack);
+  const auto [first, last] = quantile_range(*this, edge, level, level_slack);
   const auto loss = [this](std::size_t k) { return std::min(points[k].loss, largest); };
   double width = std::max(loss(last) - loss(edge), loss(edge) - loss(first));
   if (points[edge].split_error > 0 && edge > 0) width = std::max(width, points[edge].loss - points[edge - 1].loss);
@@ -106,17 +110,26 @@ Measure TailTable::expected_shortfall(double level) const {
   for (std::size_t k = first; k <= last; ++k)
     splitting = std::max(splitting, points[k].split_excess - start.split_excess);
   const double value = std::min(points[edge].loss + excess.value / at.v, largest);
+  // Splitting has carried the quantile past every true loss, so all that is known is that it lay above the point
+  // before.
+  if (points[edge].loss > largest + tie_slack(largest) && edge > 0)
+    return {largest, largest - points[std::min(first, edge - 1)].loss, at.v >= least_resolved};
   const double widest = std::max(largest - value, value - points[first].loss);
   return {value, std::min((judged.error + splitting) / at.v, widest), widest == 0 || at.v >= least_resolved};
 }
 
 Measure TailTable::layer(double low, double high) const {
   if (is_beyond_all(*this, low)) return {};
+  if (low < points[0].loss) {
+    const Measure rest = high > points[0].loss ? layer(points[0].loss, high) : Measure{};
+    return {std::min(high, points[0].loss) - low + rest.value, rest.error, rest.resolved};
+  }
   // Splitting keeps the mean only if what it carries past the largest loss is counted.
   const bool open = is_beyond_all(*this, high);
   const LayerSums sums = sum_layer(*this, low, open ? kInfinity : high);
-  const TailPoint& start = points[point_at(*this, low)];
-  const double splitting = (low > 0 ? start.split_excess : 0) + (open ? 0 : points[point_at(*this, high)].split_excess);
+  const TailPoint& start = points[point_at(low)];
+  const double splitting =
+      (low > points[0].loss ? start.split_excess : 0) + (open ? 0 : points[point_at(high)].split_excess);
   const double rounding = (64 + 16 * std::sqrt(double(points.size()))) * kEpsilon * sums.value;
   if (paths == 0) return {sums.value, sums.error + splitting + rounding};
   // A path or two say nothing of how far a loss can go.
@@ -133,7 +146,8 @@ Measure TailTable::layer(double low, double high) const {
 
 double TailTable::share_beyond(std::size_t point, double level) const {
   const double mass = gap(point > 0 ? points[point - 1].cdf : kZero, points[point].cdf);
-  return mass > 0 ? std::clamp((1 - level - points[point].cdf.v) / mass, 0.0, 1.0) : 0;
+  const double beyond = 1 - level - points[point].cdf.v;
+  return mass > 0 ? std::clamp(beyond / mass, 0.0, 1.0) : beyond > 0 ? 1 : 0;
 }
 
 double TailTable::largest_error(bool splitting) const {

@@ -25,9 +25,12 @@ struct TailPoint {
 struct TailTable {
   Measure sf(double loss) const;
   double cdf(double loss) const;
+  /// The last point at or below a loss, or else the first.
+  std::size_t point_at(double loss) const;
+  double tie_slack(double loss) const { return relative_slack * std::abs(loss) + slack; }
   /// The first point with P(L <= x) >= level.cdf.
-  std::size_t quantile_point(Probability level, double slack) const;
-  Measure quantile(Probability level, double slack) const;
+  std::size_t quantile_point(Probability level, double level_slack) const;
+  Measure quantile(Probability level, double level_slack) const;
   /// The mean of the quantile over (level, 1), as in Acerbi and Tasche (2002).
   Measure expected_shortfall(double level) const;
   /// E min((L - low)+, high - low).
@@ -37,7 +40,7 @@ struct TailTable {
   /// The largest error of the cdf; with `splitting` false, just that from the states or the paths.
   double largest_error(bool splitting) const;
 
-  /// Rising from 0.
+  /// Rising. The first is negative if the sum can be.
   std::vector<TailPoint> points;
   /// No true loss is above this, though a split one may be.
   double largest = 0;
@@ -47,6 +50,9 @@ struct TailTable {
   double least_resolved = 0;
   /// 0 unless the paths have weights.
   double mean_square_weight = 0;
+  /// Losses within the first of these times their size, plus the second, are a tie that rounding has broken.
+  double relative_slack = 1e-11;
+  double slack = 0;
 };
 
 /// A level just under 1 is known only to this much.

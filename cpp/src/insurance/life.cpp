@@ -5,6 +5,7 @@
 #include "credit/curves/curves.hpp"
 #include "numerics/float_scope.hpp"
 #include "numerics/parallel.hpp"
+#include "simulation/path_count.hpp"
 #include "simulation/paths.hpp"
 #include "simulation/simulated_mean.hpp"
 
@@ -119,7 +120,7 @@ class LifeValuation {
 
   Measure by_simulation(const PricingOptions& options) const {
     const Vector earned = running_annuity();
-    const auto payoffs = [&](const double* u, double* out) {
+    const auto payoff = [&](const double* u) {
       double end = contract_.status == Status::first_death ? kInfinity : 0;
       for (std::size_t i = 0; i < copula_.dim(); ++i) {
         const double death = lives_.death_time(i, u[i]);
@@ -127,14 +128,18 @@ class LifeValuation {
       }
       if (is_insurance(contract_.benefit)) {
         const double paid = contract_.benefit == Benefit::insurance ? end : std::ceil(end * frequency_) / frequency_;
-        out[0] = end > double(first_) && end <= double(lives_.years) ? discount_.factor(paid) : 0;
-        return;
+        return end > double(first_) && end <= double(lives_.years) ? discount_.factor(paid) : 0;
       }
       const double start = contract_.status == Status::reversionary ? lives_.death_time(0, u[0]) : 0;
-      out[0] = annuity_until(end, earned) - annuity_until(start, earned);
+      return annuity_until(end, earned) - annuity_until(start, earned);
     };
     const double most = is_insurance(contract_.benefit) ? 1 : earned.back();
-    return simulated_means(copula_, options, {first_ < lives_.years ? most : 0}, payoffs)[0];
+    return simulate_to_tolerance(
+        options, copula_.dim(),
+        [&](const PricingOptions& own) {
+          return simulated_mean(copula_, own, first_ < lives_.years ? most : 0, payoff);
+        },
+        [](const Measure& value) { return relative_error_of(value.value, value.error); });
   }
 
  private:

@@ -72,8 +72,22 @@ double MarginPiece::quantile(Probability level) const {
 
 MarginTable::MarginTable(std::vector<MarginPiece> pieces, Ends ends, const std::function<double()>& mean,
                          double accuracy, double noise)
-    : pieces_(std::move(pieces)), ends_(ends), accuracy_(accuracy), noise_(noise), below_{0} {
-  Probability reached = ends.open_below ? pieces_.front().start : kZero;
+    : pieces_(std::move(pieces)), ends_(ends), accuracy_(accuracy), noise_(noise) {
+  sum_pieces();
+  if (ends.open_below) under_ = beyond_end(false);
+  if (ends.open_above) over_ = ends.cut_short ? Estimate{} : beyond_end(true);
+  const bool unsure = std::isinf(under_.value + over_.value) || under_.error + over_.error > 1e-10 * spread_;
+  if (mean && ends.open_above != ends.open_below && (unsure || ends.cut_short)) settle_tails_by(mean());
+}
+
+void MarginTable::sum_pieces() {
+  atoms_.clear();
+  wholes_.clear();
+  above_.clear();
+  below_ = {0};
+  discrete_until_ = kInfinity;
+  spread_ = 0;
+  Probability reached = ends_.open_below ? pieces_.front().start : kZero;
   const auto note_atom = [&](double value, Probability after) {
     if (const double mass = gap(reached, after); mass > 0) atoms_.push_back({value, mass});
   };
@@ -85,15 +99,11 @@ MarginTable::MarginTable(std::vector<MarginPiece> pieces, Ends ends, const std::
     below_.push_back(below_.back() + whole.u);
     above_.push_back(whole.v);
   }
-  if (!ends.open_above) note_atom(pieces_.back().to, kOne);
+  if (!ends_.open_above) note_atom(pieces_.back().to, kOne);
   above_.push_back(0);
   std::partial_sum(above_.rbegin(), above_.rend(), above_.rbegin());
   for (double tail = 0.25; spread_ == 0 && tail > 1e-300; tail *= tail)
     spread_ = quantile(Probability::of(tail).flipped()) - quantile(Probability::of(tail));
-  if (ends.open_below) under_ = beyond_end(false);
-  if (ends.open_above) over_ = ends.cut_short ? Estimate{} : beyond_end(true);
-  const bool unsure = std::isinf(under_.value + over_.value) || under_.error + over_.error > 1e-10 * spread_;
-  if (mean && ends.open_above != ends.open_below && (unsure || ends.cut_short)) settle_tails_by(mean());
 }
 
 std::size_t MarginTable::piece_at(double x) const {
@@ -137,7 +147,7 @@ Probability MarginTable::integrals(double low, double high) const {
 
 // The tail is taken to go on falling as a power of the distance from the median. The index is read off where the
 // probabilities are still well above their noise, and again further in, which gives the error.
-Estimate MarginTable::beyond_end(bool above) const {
+Estimate MarginTable::beyond_end(bool above, double order) const {
   const Probability last = above ? pieces_.back().end : pieces_.front().start.flipped();
   const double median = quantile({0.5, 0.5});
   const auto distance = [&](double tail) {
@@ -146,12 +156,14 @@ Estimate MarginTable::beyond_end(bool above) const {
   const double tail = std::max({last.v, 1e6 * noise_, 1e-300});
   const auto index = [&](double outer) { return std::log(1e3) / std::log(distance(outer) / distance(1e3 * outer)); };
   const double outer = index(tail);
-  if (!(tail < 1e-7) || std::isnan(outer)) return {0, tail * distance(tail)};
-  if (outer < 1 + 1e-5) return {kInfinity, 0};
+  if (!(tail < 1e-7) || std::isnan(outer)) return {0, tail * std::pow(distance(tail), order)};
+  if (outer < order * (1 + 1e-5)) return {kInfinity, 0};
   const double end = std::abs((above ? pieces_.back().to : pieces_.front().from) - median);
-  const auto beyond = [&](double own) { return tail * end * std::pow(distance(tail) / end, own) / (own - 1); };
+  const auto beyond = [&](double own) {
+    return order * tail * std::pow(end, order) * std::pow(distance(tail) / end, own) / (own - order);
+  };
   const double inner = index(1e3 * tail);
-  return {beyond(outer), inner > 1 ? 3 * std::abs(beyond(inner) - beyond(outer)) : beyond(outer)};
+  return {beyond(outer), inner > order ? 3 * std::abs(beyond(inner) - beyond(outer)) : beyond(outer)};
 }
 
 void MarginTable::settle_tails_by(double mean) {
@@ -190,6 +202,96 @@ Estimate MarginTable::mean() const {
   const Estimate up = excess(median);
   const Estimate down = shortage(median);
   return {median + up.value - down.value, up.error + down.error};
+}
+
+double MarginTable::mean_between(Probability low, Probability high) const {
+  const double mass = gap(low, high);
+  const double from = quantile(low);
+  const double to = quantile(high);
+  if (!(mass > 0)) return from;
+  if (high.v == 0) return from + excess(from).value / mass;
+  if (low.u == 0) return to - shortage(to).value / mass;
+  const Probability within = integrals(from, to);
+  const double above_from = high.u < low.v ? high.u * (to - from) - within.u : within.v - high.v * (to - from);
+  return std::clamp(from + above_from / mass, from, to);
+}
+
+// Twice the integral of the distance from x times the tail.
+Estimate MarginTable::squared_excess(double x, bool above) const {
+  const bool is_open = above ? ends_.open_above : ends_.open_below;
+  // A table is cut short only where its tail falls too slowly for a variance.
+  if (is_open && (ends_.cut_short || std::isinf((above ? over_ : under_).value))) return {kInfinity, 0};
+  double sum = square(std::max(0.0, above ? pieces_.front().from - x : x - pieces_.back().to));
+  for (const MarginPiece& piece : pieces_) {
+    const double low = above ? std::max(piece.from, x) : piece.from;
+    const double high = above ? piece.to : std::min(piece.to, x);
+    if (!(low < high)) continue;
+    for (const Node& node : kronrod_rule()) {
+      if (node.check_weight == 0) continue;
+      const double place = low + (high - low) * (1 + node.x) / 2;
+      const Probability at = piece.at(place);
+      sum += node.check_weight * (high - low) * std::abs(place - x) * (above ? at.v : at.u);
+    }
+  }
+  const Estimate beyond = is_open ? beyond_end(above, 2) : Estimate{};
+  const double range = std::max(0.0, above ? pieces_.back().to - x : x - pieces_.front().from);
+  return {sum + beyond.value,
+          (accuracy_ + 64 * kEpsilon) * sum + std::min(noise_ * square(range), 1e-6 * sum) + beyond.error};
+}
+
+Estimate MarginTable::variance() const {
+  const double centre = mean().value;
+  if (!std::isfinite(centre)) return {kInfinity, 0};
+  const Estimate up = squared_excess(centre);
+  const Estimate down = squared_excess(centre, false);
+  return {up.value + down.value, up.error + down.error};
+}
+
+MarginTable MarginTable::scaled(double weight) const {
+  if (weight == 0) return linear_table({0, 0}, {0, 1}, {});
+  MarginTable out = *this;
+  for (MarginPiece& piece : out.pieces_) {
+    piece.from *= weight;
+    piece.to *= weight;
+    if (weight > 0) continue;
+    piece = {piece.to, piece.from, piece.end.flipped(), piece.start.flipped(), piece.curved, piece.curve};
+    // The log-odds change their sign, and so does their argument.
+    for (std::size_t k = 0; k < piece.curve.size(); k += 2) piece.curve[k] = -piece.curve[k];
+  }
+  for (Estimate* end : {&out.under_, &out.over_}) *end = {end->value * std::abs(weight), end->error * std::abs(weight)};
+  if (weight < 0) {
+    std::reverse(out.pieces_.begin(), out.pieces_.end());
+    std::swap(out.ends_.open_below, out.ends_.open_above);
+    std::swap(out.under_, out.over_);
+  }
+  require(std::isfinite(out.pieces_.back().to - out.pieces_.front().from), "a weight of ", weight,
+          " makes its margin overflow");
+  out.sum_pieces();
+  return out;
+}
+
+QuantileGuide::QuantileGuide(const MarginTable& margin) : margin_(margin) {
+  for (const MarginPiece& piece : margin.pieces()) {
+    const double mass = piece.end.u - piece.start.u;
+    knots_.push_back({piece.start.u, piece.end.u, piece.from,
+                      piece.curved ? kNaN
+                      : mass > 0   ? (piece.to - piece.from) / mass
+                                   : 0});
+  }
+  knots_.push_back({1, 2, margin.pieces().back().to, 0});
+  // A power of two makes the guide's levels exact.
+  std::size_t cells = 256;
+  while (cells < 2 * knots_.size()) cells *= 2;
+  cells_ = double(cells);
+  for (std::uint32_t cell = 0, knot = 0; cell <= cells; ++cell) {
+    while (knots_[knot].end < double(cell) / cells_) ++knot;
+    guide_.push_back(knot);
+  }
+}
+
+double QuantileGuide::curved(std::size_t piece, double level) const {
+  const MarginPiece& own = margin_.pieces()[piece];
+  return own.start < Probability::of(level) ? own.quantile(Probability::of(level)) : own.from;
 }
 
 MarginTable linear_table(const Vector& values, const Vector& cdf, const Vector& sf, double noise, double mean) {

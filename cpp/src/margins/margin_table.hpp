@@ -2,6 +2,7 @@
 #pragma once
 
 #include <array>
+#include <cstdint>
 
 #include "bfcopula/margin.hpp"
 #include "numerics/quadrature.hpp"
@@ -51,12 +52,20 @@ class MarginTable {
   Probability cdf(double x) const;
   Probability cdf_before(double x) const;
   double quantile(Probability level) const;
+  /// The mean of the quantile over a range of levels.
+  double mean_between(Probability low, Probability high) const;
   /// The integrals of the cdf and of its complement over a finite range.
   Probability integrals(double low, double high) const;
   /// E(X - x)+ and E(x - X)+, which may be infinite.
   Estimate excess(double x) const;
   Estimate shortage(double x) const;
   Estimate mean() const;
+  /// The mean of the square of (X - x)+, or of (x - X)+. Either may be infinite, and so may the variance.
+  Estimate squared_excess(double x, bool above = true) const;
+  Estimate variance() const;
+  /// The margin of weight times X.
+  MarginTable scaled(double weight) const;
+  const std::vector<MarginPiece>& pieces() const { return pieces_; }
   /// A typical distance between two values, which is 0 only for a constant.
   double spread() const { return spread_; }
   const std::vector<MarginAtom>& atoms() const { return atoms_; }
@@ -68,7 +77,9 @@ class MarginTable {
  private:
   /// The piece that holds x, or its lower end.
   std::size_t piece_at(double x) const;
-  Estimate beyond_end(bool above) const;
+  void sum_pieces();
+  /// The moment of this order about the median, in what lies past the table.
+  Estimate beyond_end(bool above, double order = 1) const;
   void settle_tails_by(double mean);
 
   std::vector<MarginPiece> pieces_;
@@ -86,6 +97,37 @@ class MarginTable {
   /// What lies beyond the first and the last piece.
   Estimate under_;
   Estimate over_;
+};
+
+/// Quantiles of many levels, from a guide to the pieces (Chen and Asau, 1974) and a compact copy of them.
+class QuantileGuide {
+ public:
+  explicit QuantileGuide(const MarginTable& margin);
+
+  /// For a level strictly inside (0, 1).
+  double operator()(double level) const {
+    const Knot* knot = &knots_[guide_[std::size_t(static_cast<int>(level * cells_))]];
+    // Most cells of the guide hold at most one knot, and a branch on it would often be guessed wrongly.
+    knot += level > knot->end ? 1 : 0;
+    while (level > knot->end) ++knot;
+    if (std::isnan(knot->slope)) return curved(std::size_t(knot - knots_.data()), level);
+    return knot->from + knot->slope * std::max(level - knot->start, 0.0);
+  }
+
+ private:
+  /// A piece, whose slope is NaN if it is curved.
+  struct Knot {
+    double start;
+    double end;
+    double from;
+    double slope;
+  };
+  double curved(std::size_t piece, double level) const;
+
+  const MarginTable& margin_;
+  std::vector<Knot> knots_;
+  std::vector<std::uint32_t> guide_;
+  double cells_;
 };
 
 /// Margin::from_table, for a table that is off by up to `noise`, and that is cut short if it is given a `mean`.

@@ -2,16 +2,20 @@
 #pragma once
 
 #include "copulas/model.hpp"
+#include "numerics/moments.hpp"
 
 namespace bfcopula::detail {
 
-/// Calls visit(block, sample) on consecutive blocks of paths, from several threads.
-void for_each_sample_block(const Copula& copula, std::uint64_t seed, std::uint64_t start, std::uint64_t paths,
-                           const std::function<void(std::size_t, MatrixView<const double>)>& visit);
+/// How many of a copula's paths make a task.
+std::size_t block_paths(const Copula& copula);
 
-/// Sums what add(first path, sample, sums) adds for each block of paths, in a fixed order and in bounded memory.
-Vector sum_over_paths(const Copula& copula, std::uint64_t seed, std::uint64_t start, std::uint64_t paths,
-                      std::size_t size,
-                      const std::function<void(std::uint64_t, MatrixView<const double>, Vector&)>& add);
+/// Sums what add(first, count, sums) adds for each block of `total` items. The blocks are dealt to partial sums by
+/// their number alone, so the result does not depend on the threads.
+Vector sum_over_blocks(std::uint64_t total, std::size_t block, std::size_t size,
+                       const std::function<void(std::uint64_t, std::size_t, Vector&)>& add);
+
+/// Merges the moments that of(first, count) gives for each block, in their order and in bounded memory.
+Moments moments_over_blocks(std::uint64_t total, std::size_t block,
+                            const std::function<Moments(std::uint64_t, std::size_t)>& of);
 
 }  // namespace bfcopula::detail

@@ -1,13 +1,16 @@
 #pragma once
 
 #include "bfcopula/pricing.hpp"
-#include "copulas/model.hpp"
+#include "simulation/paths.hpp"
 
 namespace bfcopula::detail {
 
-/// The means of payoffs(u, out) over the options' paths, with standard errors. There is a payoff for each entry of
-/// `unseen`, which says how much a path could differ where none has: 0 if the payoff is certain.
-std::vector<Measure> simulated_means(const Copula& copula, const PricingOptions& options, const Vector& unseen,
-                                     const std::function<void(const double* u, double* out)>& payoffs);
+/// The mean of some paths' payoffs, with its standard error. `unseen` says how much a path could differ where none has:
+/// 0 if the payoff is certain.
+Measure mean_of(const Moments& payoffs, double unseen);
+
+/// The same for payoff(u) over the options' paths.
+Measure simulated_mean(const Copula& copula, const PricingOptions& options, double unseen,
+                       const std::function<double(const double* u)>& payoff);
 
 }  // namespace bfcopula::detail

@@ -75,6 +75,7 @@ class Price(Legs):
     unit: float
     notional: float
     events: int
+    paths: int
     sensitivity_error: float
 
 class Priced:
@@ -126,15 +127,6 @@ def scale_to_index(
     discount: Curve,
     /,
 ) -> list[Curve]: ...
-def basket_method(
-    copula: Handle,
-    market: Market,
-    pool: LossPool,
-    n: Sequence[int],
-    with_sensitivities: bool,
-    options: PricingOptions,
-    /,
-) -> Method: ...
 def price_tranche(
     copula: Handle,
     market: Market,

@@ -5,6 +5,7 @@ from __future__ import annotations
 import decimal
 import numbers
 import operator
+import os
 from collections.abc import Sequence
 from typing import Any, TypeAlias, Union
 
@@ -152,7 +153,7 @@ def seed_of(rng: Rng, argument: str = "rng") -> int:
         return int(rng)
     if rng is not None and not isinstance(rng, np.random.Generator):
         raise TypeError(f"{argument} must be an int, a numpy.random.Generator or None, but is a {type(rng).__name__}")
-    return int(np.random.default_rng(rng).integers(2**64, dtype=np.uint64))
+    return int.from_bytes(os.urandom(8)) if rng is None else int(rng.integers(2**64, dtype=np.uint64))
 
 
 def either_rng(rng: Rng, random_state: RandomState) -> Rng:

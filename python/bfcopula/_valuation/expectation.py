@@ -155,7 +155,7 @@ def expectation(
     settings = simulation_settings(c, method, tol, paths, rng)
     simulation = Simulation(c, f, margins)
     run = simulation.run_scrambled if qmc else simulation.run
-    moments = settings.simulate(lambda count: run(settings.seed, count), lambda own: relative(*own.result()[:2]))
+    moments = settings.simulate(lambda count: run(settings.use_seed(), count), lambda own: relative(*own.result()[:2]))
     return moments.warned_result()
 
 
@@ -268,7 +268,7 @@ def decompose(
             f"{c.dim} dimensions give more than the limit of {_MOST_COMPONENTS:,} components; use expectation"
         )
     components = c.components()
-    seeds = _seeds(settings.seed, len(components))
+    seeds = _seeds(settings.use_seed(), len(components))
 
     def run(count: int) -> Decomposition:
         with Progress("components") as progress:

@@ -11,7 +11,7 @@ import numpy as np
 
 from .. import _core
 from .._copula import OTHER_FORMATS, Copula, from_json, handle_of, load
-from .._support.alignment import in_model_order, labels_of
+from .._support.alignment import in_model_order, labels_of, shared_labels
 from .._support.columns import read_given
 from .._support.files import replace_file
 from .._support.frames import FrameKind, column_label, labelled, require_complete
@@ -24,6 +24,8 @@ from .._support.types import Frame, FrameName, Grid, Matrix, Numbers, Point
 from .empirical_margin import EmpiricalMargin, require_observations
 from .joint_format import FORMAT, read_joint, write_joint
 from .margins import quantiles, read_margins
+from .settings import Method, Settings
+from .total import DEFAULT_TOL, Lines, TotalLoss, read_weights, total_of
 
 
 class JointDistribution(HoldsLaws):
@@ -297,6 +299,38 @@ class JointDistribution(HoldsLaws):
         for column, lower, upper in known:
             scenarios[:, column] = np.clip(scenarios[:, column], lower, upper)
         return labelled(scenarios, self._copula._labels, frame)
+
+    def portfolio_loss(
+        self,
+        holdings: Any,
+        *,
+        method: Method = "auto",
+        tol: float | None = None,
+        paths: int | None = None,
+        rng: Rng = None,
+    ) -> TotalLoss:
+        """The distribution of -(h_1 X_1 + ... + h_n X_n): what a portfolio loses, if X holds its assets' returns.
+
+        Args:
+            holdings: The money in each column, negative for a short position: one for all, a list, or by name. They
+                multiply X as it is, so simple returns of 0.01 for 1% give the loss in money.
+            method, tol, paths, rng: As for `aggregate`.
+
+        Returns:
+            A `RiskDistribution`, in which a gain is a negative loss.
+
+        >>> from scipy import stats
+        >>> joint = bf.JointDistribution(bf.Gaussian(0.5), stats.norm(0, 0.01))
+        >>> round(joint.portfolio_loss([100, -100]).value_at_risk(0.99), 2)
+        2.33
+        """
+        settings = Settings(self._copula, method, tol, paths, rng, default_tol=DEFAULT_TOL)
+        if holdings is None:
+            raise TypeError("holdings must be numbers, but is None")
+        # The margins fix the columns' order, even where the copula would take any.
+        labels = shared_labels(self._copula._labels, {"holdings": holdings}, lambda: False)
+        weights = -read_weights(self._copula, holdings, labels, "holdings")
+        return total_of(Lines(self._copula, self._margins, weights, labels), settings)
 
     def to_json(self) -> str:
         """The copula and the margins as versioned JSON, with every number kept to the bit.

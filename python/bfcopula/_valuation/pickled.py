@@ -42,3 +42,11 @@ def loss_solution(state: State) -> State:
         solution |= {"mean_square_weight": squares[0], "square_tail": squares[1:]}
         solution["shifts"] = _listed_shifts(solution["shifts"]) if "shifts" in solution else []
     return solution
+
+
+def total_state(state: State) -> State:
+    """The first version kept a simulation's sorted totals alone. Its seed gives them again, with their rows."""
+    if version_of(state, "total") > 1:
+        return state
+    method = "monte_carlo" if len(state["totals"]) else state["settings"]["method"]
+    return state | {"weights": np.ones(1), "settings": state["settings"] | {"method": method}}

@@ -1,9 +1,10 @@
-"""The risk measures that a credit pool's loss and an insurer's total share."""
+"""The risk measures of any sum, for numbers or arrays."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
-from typing import Any, Literal, NamedTuple, Protocol, TypeAlias, overload
+from typing import Any, Literal, overload
 
 import numpy as np
 
@@ -14,33 +15,17 @@ from .._support.text import table
 from .._support.types import Numbers
 from .._support.units import warn_unless_confidence
 from .._support.warnings import AccuracyWarning, warn
-
-
-class _Figure(NamedTuple):
-    value: float
-    error: float
-    resolved: bool
-
-
-Figure: TypeAlias = _core.Measure | _Figure
-
-
-class CoreLaw(Protocol):
-    def cdf(self, loss: float, /) -> Any: ...
-    def sf(self, loss: float, /) -> _core.Measure: ...
-    def mean(self) -> _core.Measure: ...
-    def value_at_risk(self, level: float, /) -> _core.Measure: ...
-    def expected_shortfall(self, level: float, /) -> _core.Measure: ...
+from .settings import Value
 
 
 class RiskMeasures:
     """Each takes a number or an array. With `return_error=True` it also gives the error, in the result's own units."""
 
-    _law: CoreLaw
+    _law: _core.RiskDistribution
     method: str
     paths: int | None
 
-    def _measure(self, function: Callable[..., Figure], return_error: bool, **arguments: Any) -> Any:
+    def _measure(self, function: Callable[..., _core.Measure], return_error: bool, **arguments: Any) -> Any:
         if all(type(value) is float for value in arguments.values()):
             measures, shape = [function(*arguments.values())], ()
         else:
@@ -52,14 +37,12 @@ class RiskMeasures:
         return result if return_error else result[0]
 
     @staticmethod
-    def _shaped(measures: Sequence[Figure], shape: tuple[int, ...]) -> tuple[Any, Any]:
+    def _shaped(measures: Sequence[_core.Measure], shape: tuple[int, ...]) -> tuple[Any, Any]:
         values, errors = [own.value for own in measures], [own.error for own in measures]
         return (np.reshape(values, shape), np.reshape(errors, shape)) if shape else (values[0], errors[0])
 
-    def _cdf(self, loss: float) -> Figure:
-        return _Figure(self._law.cdf(loss), self._law.sf(loss).error, True)
-
-    def _check(self, measures: Sequence[Figure]) -> None:
+    def _check(self, measures: Sequence[_core.Measure], size: float = 0.0) -> None:
+        """Warns of any that is not resolved. An error need only be small beside `size`, if that is the larger."""
         if not all(own.resolved for own in measures):
             warn(
                 "this lies further in the tail than the exact method resolved; ask for a smaller tol"
@@ -106,7 +89,7 @@ class RiskMeasures:
         Returns:
             A float, or an array for an array; with `return_error`, (values, errors).
         """
-        return self._measure(self._cdf, return_error, x=x)
+        return self._measure(self._law.cdf, return_error, x=x)
 
     @overload
     def mean(self, *, return_error: Literal[False] = False) -> float: ...
@@ -163,7 +146,65 @@ class RiskMeasures:
         """
         return self._at_level(self._law.expected_shortfall, level, return_error)
 
-    def _at_level(self, function: Callable[..., Figure], level: float | Numbers, return_error: bool) -> Any:
+    @overload
+    def std(self, *, return_error: Literal[False] = False) -> float: ...
+    @overload
+    def std(self, *, return_error: Literal[True]) -> tuple[float, float]: ...
+    def std(self, *, return_error: bool = False) -> Any:
+        """The standard deviation of the loss, in money.
+
+        Args:
+            return_error: Also give the error: an estimate if exact, and a standard error under Monte Carlo.
+
+        Returns:
+            A float; with `return_error`, (value, error).
+        """
+        return self._measure(self._law.std, return_error)
+
+    @overload
+    def economic_capital(self, level: float, *, return_error: Literal[False] = False) -> float: ...
+    @overload
+    def economic_capital(self, level: float, *, return_error: Literal[True]) -> tuple[float, float]: ...
+    @overload
+    def economic_capital(self, level: Numbers, *, return_error: Literal[False] = False) -> Array: ...
+    @overload
+    def economic_capital(self, level: Numbers, *, return_error: Literal[True]) -> tuple[Array, Array]: ...
+    def economic_capital(self, level: float | Numbers, *, return_error: bool = False) -> Any:
+        """The value at risk less the expected loss, in money.
+
+        Args:
+            level: A confidence level such as 0.999, or an array of them.
+            return_error: Also give the error: an estimate if exact, and a standard error under Monte Carlo.
+
+        Returns:
+            A float, or an array for an array; with `return_error`, (values, errors).
+        """
+        return self._at_level(self._law.economic_capital, level, return_error)
+
+    def layer(self, attach: float | Numbers, limit: float | Numbers | None = None) -> Value:
+        """The expected loss to a layer: E min((loss - attach)+, limit).
+
+        Args:
+            attach: Where it starts, in money; or an array.
+            limit: The most that it pays; or an array. With none, this is the stop-loss premium.
+
+        Returns:
+            A `Value`, with its error.
+        """
+        measures, value = self._layers(attach, limit)
+        self._check(measures)
+        return value
+
+    def _layers(self, attach: Any, limit: Any) -> tuple[list[_core.Measure], Value]:
+        attach, limit = paired(attach=attach, limit=limit)
+        attaches, limits = np.broadcast_arrays(
+            floats(attach, "attach"), floats(math.inf if limit is None else limit, "limit")
+        )
+        measures = self._law.layers([_core.Cover(*cover) for cover in zip(attaches.flat, limits.flat, strict=True)])
+        values, errors = self._shaped(measures, attaches.shape)
+        return measures, Value(values, errors, self.method)
+
+    def _at_level(self, function: Callable[..., _core.Measure], level: float | Numbers, return_error: bool) -> Any:
         """For a measure of the upper tail alone. A low quantile, in contrast, may well be meant."""
         result = self._measure(function, return_error, level=level)
         warn_unless_confidence(level)

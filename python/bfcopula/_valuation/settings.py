@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import math
+import copy
 from collections.abc import Callable
 from typing import Any, Literal, NamedTuple, TypeAlias, TypeVar
 
@@ -17,11 +17,8 @@ from .._support.warnings import AccuracyWarning, warn
 Method: TypeAlias = Literal["auto", "exact", "monte_carlo"]
 METHODS = ("auto", "exact", "monte_carlo")
 _CORE_METHODS = {"auto": _core.Method.automatic, "exact": _core.Method.exact, "monte_carlo": _core.Method.monte_carlo}
-DEFAULT_PATHS = 100_000
-#: A larger book's loss is smoother: with this many paths times names, its 99.9% shortfall is still within 0.2%.
-_VALUES_FOR_A_BOOK = 3_000_000_000
-#: Simulating to a tolerance stops at this many values, paths times columns.
-_MOST_VALUES = 200_000_000
+_DEFAULTS = _core.PricingOptions()
+DEFAULT_PATHS = _DEFAULTS.paths
 
 _Result = TypeVar("_Result")
 
@@ -51,7 +48,13 @@ class Settings:
     """The checked `method`, `tol`, `paths` and `rng` of one call."""
 
     def __init__(
-        self, copula: Copula, method: Method, tol: float | None, paths: int | None, rng: Rng, default_tol: float = 1e-6
+        self,
+        copula: Copula,
+        method: Method,
+        tol: float | None,
+        paths: int | None,
+        rng: Rng,
+        default_tol: float = _DEFAULTS.tol,
     ) -> None:
         self.handle = handle_of(copula, "the copula")
         choice(method, "method", METHODS)
@@ -60,49 +63,46 @@ class Settings:
         self.tol = default_tol if tol is None else number(tol, "tol")
         if not 1e-14 <= self.tol < 1:
             raise ValueError(f"tol must lie in [1e-14, 1), but is {tol}")
-        self._given_paths = None if paths is None else whole_number(paths, "paths", 2)
-        self.paths = self._given_paths or DEFAULT_PATHS
-        self._rng = rng
-        self._seed = None if rng is None or isinstance(rng, np.random.Generator) else seed_of(rng)
+        self._given_paths = paths is not None
+        self.paths = DEFAULT_PATHS if paths is None else whole_number(paths, "paths", 2)
+        # A Generator moves on only if its seed is used, so a copy of it gives the seed.
+        self._generator = rng if isinstance(rng, np.random.Generator) else None
+        self._seed = seed_of(rng if self._generator is None else copy.deepcopy(rng))
 
-    def for_book(self) -> Settings:
-        """Lowers the default number of paths for the loss law of very many names."""
-        self.paths = self._given_paths or min(DEFAULT_PATHS, max(10_000, _VALUES_FOR_A_BOOK // self.handle.dim))
-        return self
-
-    @property
-    def seed(self) -> int:
-        """Drawn once, and only if it is needed."""
-        if self._seed is None:
-            self._seed = seed_of(self._rng)
+    def use_seed(self) -> int:
+        """For a call that simulates: moves a Generator on, once."""
+        if (generator := self._generator) is not None:
+            self._generator = None
+            seed_of(generator)
         return self._seed
 
-    def is_exact(self) -> bool:
-        """Settles "auto" by whether the copula has a latent state."""
-        options = _core.PricingOptions(_CORE_METHODS[self.method], self.tol, self.paths, 0, 0.0)
-        return _core.chosen_method(self.handle, options) == _core.Method.exact
-
-    def for_core(self, exact: bool, paths: int, unit: float | None = None) -> _core.PricingOptions:
+    def for_core(self, unit: float | None = None, paths: int | None = None) -> _core.PricingOptions:
+        """Given a number of `paths`, the core takes no more or fewer."""
         if unit is not None and not number(unit, "unit") > 0:
             raise ValueError(f"unit must be positive, but is {unit}")
-        method = _core.Method.exact if exact else _core.Method.monte_carlo
-        return _core.PricingOptions(method, self.tol, paths, 0 if exact else self.seed, unit or 0.0)
+        keeps_paths = self._given_paths or paths is not None
+        goal = self.tol if self.given_tol and not keeps_paths else 0.0
+        method = _CORE_METHODS[self.method]
+        return _core.PricingOptions(method, self.tol, paths or self.paths, self._seed, unit or 0.0, keeps_paths, goal)
+
+    def check_simulation(self, paths: int, relative_error: Callable[[], float]) -> None:
+        """Follows any call that simulated. It moves a Generator on, and warns of a `tol` that the paths missed."""
+        self.use_seed()
+        if self.given_tol and not (error := relative_error()) <= self.tol:
+            warn(
+                f"{paths:,} paths leave a relative standard error of {error:.2g}, above tol = {self.tol:g}; "
+                "ask for more paths",
+                AccuracyWarning,
+            )
 
     def simulate(self, run: Callable[[int], _Result], relative_error: Callable[[_Result], float]) -> _Result:
-        """Runs the given number of paths; or, if only `tol` was given, as many as that needs."""
-        paths, most = self.paths, max(self.paths, _MOST_VALUES // self.handle.dim)
-        while True:
-            result = run(paths)
-            if not self.given_tol or (error := relative_error(result)) <= self.tol:
-                return result
-            if self._given_paths is not None or paths >= most:
-                warn(
-                    f"{paths:,} paths leave a relative standard error of {error:.2g}, above tol = {self.tol:g}; "
-                    "ask for more paths",
-                    AccuracyWarning,
-                )
-                return result
-            paths = math.ceil(min(most, 1.2 * paths * (error / self.tol) ** 2))
+        """For a payoff in Python. Runs the given paths; or, if only `tol` was given, as many as the core asks for."""
+        paths, options = self.paths, self.for_core()
+        result = run(paths)
+        while self.given_tol and (more := _core.more_paths(options, paths, self.handle.dim, relative_error(result))):
+            result = run(paths := more)
+        self.check_simulation(paths, lambda: relative_error(result))
+        return result
 
     def check_accuracy(self, value: Any, error: Any) -> None:
         """Warns of a miss. The default tolerance is an aim, which cautious estimates may pass tenfold."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self, TypeAlias
 
@@ -96,7 +96,8 @@ class Sensitivities(HasRows):
     Attributes:
         protection, annuity, spread: The derivatives of the legs, and of the par spread.
         names: The labels of the last axis, if there are any.
-        error: The estimated error of `protection`, as a share of its largest entry. None under Monte Carlo.
+        error: The estimated error of `protection`, as a share of its largest entry; under Monte Carlo, the largest
+            standard error.
     """
 
     protection: Array
@@ -162,35 +163,21 @@ def _sensitivities(priced: _core.Priced, price: Price, names: Names) -> Sensitiv
         return None
     by_annuity, annuity = priced.annuity_slopes(), np.reshape(price.annuity, (-1, 1))
     by_spread = (by_protection - np.reshape(price.protection, (-1, 1)) / annuity * by_annuity) / annuity
-    error = max(own.sensitivity_error for own in priced.prices) if price.method == "exact" else None
-    if error is not None and error > MOST_SLOPE_ERROR:
-        warn(f"the sensitivities may be off by {error:.2g} of the largest; lower tol", AccuracyWarning)
+    if (error := max(own.sensitivity_error for own in priced.prices)) > MOST_SLOPE_ERROR:
+        advice = "lower tol" if price.method == "exact" else "ask for more paths"
+        warn(f"the sensitivities may be off by {error:.2g} of the largest; {advice}", AccuracyWarning)
     rows = 0 if np.ndim(price.annuity) == 0 else slice(None)
     return Sensitivities(by_protection[rows], by_annuity[rows], by_spread[rows], names, error)
 
 
-def _price(
-    settings: Settings,
-    names: Names,
-    labels: list[str],
-    rows: Labels | None,
-    single: bool,
-    unit: float | None,
-    method_for: Callable[[_core.PricingOptions], _core.Method],
-    compute: Callable[[_core.PricingOptions], _core.Priced],
+def _checked_price(
+    priced: _core.Priced, settings: Settings, names: Names, labels: list[str], rows: Labels | None, single: bool
 ) -> Price:
-    def run(exact: bool, paths: int) -> tuple[_core.Priced, Price]:
-        priced = compute(settings.for_core(exact, paths, unit))
-        return priced, price_from(priced.prices, labels, single)
-
-    asked = _core.Method.__members__["automatic" if settings.method == "auto" else settings.method]
-    if method_for(_core.PricingOptions(asked, settings.tol, settings.paths, 0, 0.0)) == _core.Method.exact:
-        priced, price = run(True, settings.paths)
+    price = price_from(priced.prices, labels, single)
+    if price.method == "exact":
         settings.check_accuracy(price.spread, price.error)
     else:
-        priced, price = settings.simulate(
-            lambda paths: run(False, paths), lambda own: relative(own[1].spread, own[1].error)
-        )
+        settings.check_simulation(priced.prices[0].paths, lambda: relative(price.spread, price.error))
         if rare := [
             f"{label} ({own.events})"
             for label, own in zip(labels, priced.prices, strict=True)
@@ -305,18 +292,10 @@ def price_tranche(
     tranches, labels = tranche_list(attach, detach, amortise)
     pool = Pool(c, hazard, recovery=recovery, rate=rate, exposure=exposure, defaulted=defaulted)
     dates = contract_dates(maturity, frequency, premium, payment_times, accruals, schedule, start)
-    return _price(
-        settings,
-        pool.names,
-        labels,
-        contract_rows(attach, detach),
-        np.ndim(attach) == np.ndim(detach) == 0,
-        unit,
-        lambda options: _core.chosen_method(settings.handle, options),
-        lambda options: _core.price_tranche(
-            settings.handle, pool.market, pool.in_core(), dates, tranches, bool(sensitivities), options
-        ),
-    )
+    given = settings.handle, pool.market, pool.in_core(), dates
+    priced = _core.price_tranche(*given, tranches, bool(sensitivities), settings.for_core(unit))
+    single = np.ndim(attach) == np.ndim(detach) == 0
+    return _checked_price(priced, settings, pool.names, labels, contract_rows(attach, detach), single)
 
 
 def price_nth_to_default(
@@ -362,14 +341,7 @@ def price_nth_to_default(
     orders = whole_numbers(n, "n", least=1)
     pool = Pool(c, hazard, recovery=recovery, rate=rate, defaulted=defaulted)
     dates = contract_dates(maturity, frequency, premium, payment_times, accruals, schedule, start)
-    given = settings.handle, pool.market, pool.in_core()
-    return _price(
-        settings,
-        pool.names,
-        [f"default {order}" for order in orders],
-        contract_rows(n),
-        np.ndim(n) == 0,
-        None,
-        lambda options: _core.basket_method(*given, orders, bool(sensitivities), options),
-        lambda options: _core.price_nth_to_default(*given, dates, orders, bool(sensitivities), options),
-    )
+    given = settings.handle, pool.market, pool.in_core(), dates
+    priced = _core.price_nth_to_default(*given, orders, bool(sensitivities), settings.for_core())
+    labels = [f"default {order}" for order in orders]
+    return _checked_price(priced, settings, pool.names, labels, contract_rows(n), np.ndim(n) == 0)

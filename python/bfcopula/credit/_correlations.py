@@ -36,9 +36,9 @@ class _GaussianPool:
         self._labels = pool.labels
         tol, paths, rng = map(terms.get, ("tol", "paths", "rng"))
         settings = Settings(self._copula(0), terms.get("method", "auto"), tol, paths, rng)
-        if not (exact := settings.is_exact()):
-            self._terms = terms | {"paths": settings.paths, "rng": settings.seed}
-        options = settings.for_core(exact, settings.paths, terms.get("unit"))
+        if settings.method == "monte_carlo":
+            self._terms = terms | {"paths": settings.paths, "rng": settings.use_seed()}
+        options = settings.for_core(terms.get("unit"), settings.paths)
         self.in_core = _core.GaussianPool(self._size, pool.market, pool.in_core(), options, pool.names or ())
         self.dates = contract_dates(**{key: terms[key] for key in DATE_TERMS if key in terms})
         self.amortise = bool(terms.get("amortise", True))

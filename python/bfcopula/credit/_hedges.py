@@ -108,7 +108,7 @@ def _hedges(
         raise ValueError(
             f"coupon must lie in [0, {MAX_SPREAD:g}] a year, but is {coupon}. Is it in basis points? Divide it by 10000"
         )
-    found = compute(tenors.schedules(), _core.PricingOptions(_core.Method.automatic, settings.tol, 2, 0, 0.0))
+    found = compute(tenors.schedules(), settings.for_core(paths=settings.paths))
     results = []
     for k, (own, label) in enumerate(zip(found, labels, strict=True)):
         price = price_from([own.price], [label], single=True)

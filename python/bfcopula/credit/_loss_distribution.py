@@ -1,7 +1,8 @@
-"""The law of a pool's loss."""
+"""The distribution of a pool's loss."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Literal, overload
 
@@ -11,19 +12,19 @@ from .. import _core
 from .._copula import Copula
 from .._support.alignment import per_column
 from .._support.inputs import Array, Rng, floats
-from .._support.labels import Labels, names_of, read_names
+from .._support.labels import Labels, read_names
 from .._support.totals import check_obligors
 from .._support.types import Numbers
 from .._support.warnings import AccuracyWarning, warn
 from .._valuation.pickled import VERSION, loss_solution
+from .._valuation.risk_distribution import RiskDistribution
 from .._valuation.settings import Method, Settings
-from ._contributions import Contributions
 from ._recovery import RecoveryLaws, core_pool, read_recovery, recovery_columns, warn_of_lost_labels
 
 
 @dataclass(frozen=True)
 class Problem:
-    """All that determines a loss law, as plain data. Pickles hold these fields by name."""
+    """All that determines a loss distribution, as plain data. Pickles hold these fields by name."""
 
     copula: Copula
     default_prob: Array | float
@@ -33,7 +34,7 @@ class Problem:
     labels: Labels | None = None
 
     @classmethod
-    def read(cls, c: Copula, default_prob: Any, exposure: Any, recovery: Any, options: _core.PricingOptions) -> Problem:
+    def read(cls, c: Copula, default_prob: Any, exposure: Any, recovery: Any) -> Problem:
         labels, amounts = c._labels, exposure
         if not type(default_prob) is type(exposure) is type(recovery) is float:
             columns = {"default_prob": default_prob, "exposure": exposure, **recovery_columns(recovery)}
@@ -44,21 +45,25 @@ class Problem:
         recovery = read_recovery(recovery, labels)
         labels = labels if labels is None or len(labels) == c.dim else c._labels
         check_obligors(labels, exposure, amounts)
-        return cls(c, default_prob, amounts, recovery, _as_fields(options), labels)
+        return cls(c, default_prob, amounts, recovery, {}, labels)
+
+    def settled(self, options: _core.PricingOptions, paths: int) -> Problem:
+        """With the method that solved it: on so many paths, or exactly if they are 0."""
+        method, seed = ("monte_carlo", options.seed) if paths else ("exact", 0)
+        fields = {"method": method, "tol": options.tol, "paths": paths or options.paths, "seed": seed}
+        return replace(self, options=fields | {"unit": options.unit})
+
+    def core_arguments(self) -> tuple[_core.Handle, Array | float, _core.LossPool]:
+        return self.copula._handle_naming(self.labels), self.default_prob, core_pool(self.exposure, self.recovery)
+
+    def _core_options(self) -> _core.PricingOptions:
+        return _core.PricingOptions(**{**self.options, "method": getattr(_core.Method, self.options["method"])})
 
     def in_core(self) -> _core.LossProblem:
-        options = _core.PricingOptions(**{**self.options, "method": getattr(_core.Method, self.options["method"])})
-        pool = core_pool(self.exposure, self.recovery)
-        # Errors then name the row by its label.
-        handle = self.copula._handle
-        if self.copula.names is None and (names := names_of(self.labels)) and len(names) == handle.dim:
-            handle = handle.with_names(names)
-        return _core.LossProblem(handle, self.default_prob, pool, options)
+        return _core.LossProblem(*self.core_arguments(), self._core_options())
 
     def solve(self) -> LossDistribution:
-        law = self.in_core().solve(False)
-        assert law is not None
-        return LossDistribution(self, law)
+        return LossDistribution(self, _core.loss_distribution(*self.core_arguments(), self._core_options()))
 
     def __getstate__(self) -> dict[str, Any]:
         random = isinstance(self.recovery, RecoveryLaws)
@@ -70,42 +75,44 @@ class Problem:
         vars(self)["labels"] = read_names(state.get("labels"))
 
 
-def _as_fields(options: _core.PricingOptions) -> dict[str, Any]:
-    return {
-        "method": options.method.name,
-        **{name: getattr(options, name) for name in ("tol", "paths", "seed", "unit")},
-    }
-
-
-class LossDistribution(Contributions):
-    """The law of a pool's loss. `loss_distribution` makes one.
+class LossDistribution(RiskDistribution):
+    """The distribution of a pool's loss. `loss_distribution` makes one.
 
     Attributes:
         method: "exact" or "monte_carlo".
         error: The largest error of P(L <= x) over all x. Where a split loss smears an atom, that is about its mass.
         unit: The spacing of `losses`, in money. Beside a few large names, the measures use finer lattices too.
         rounding: The standard deviation, in money, added by splitting losses between those points; else 0.
-        notional: The sum of the exposures.
+        notional: The sum of the positive exposures; or if there is none, the size of the rest.
         paths: The number of simulated paths, or None.
         importance_sampled: Whether the paths were shifted towards large losses, and weighted.
     """
 
+    #: Sums over the paths somewhere else, such as on a Dask cluster.
+    _sum_paths: Callable[[LossDistribution, str, float, list[int]], Array] | None = None
+
     def __init__(self, problem: Problem, law: _core.LossLaw) -> None:
-        self._problem, self._law = problem, law
-        self.method, self.error, self.unit = problem.options["method"], law.error, law.unit
-        self.rounding, self.notional, self.importance_sampled = law.rounding, law.notional, law.importance_sampled
-        self._labels, self._names = problem.labels, problem.copula.dim
-        self.paths = problem.options["paths"] if self.method == "monte_carlo" else None
+        self._hold(law.distribution(), problem.copula, problem.labels)
+        self._problem, self._lattice = problem, law
+        self.error, self.unit, self.rounding = law.error, law.unit, law.rounding
+        self.notional, self.importance_sampled = law.notional, law.importance_sampled
+
+    def _allocate(self, measure: _core.RiskMeasure, level: float, places: list[int], with_errors: bool) -> Array:
+        if self._sum_paths is None:
+            return super()._allocate(measure, level, places, with_errors)
+        if measure != _core.RiskMeasure.std:
+            self._law.value_at_risk(level)  # A bad level should fail here, and not on a worker.
+        return self._lattice.parts_from(measure, level, places, self._sum_paths(self, measure.name, level, places))
 
     @property
     def pmf(self) -> Array:
         """The probability of each of `losses`."""
-        return self._law.pmf()
+        return self._lattice.pmf()
 
     @property
     def losses(self) -> Array:
-        """The lattice points 0, unit, 2 unit, ..., in money."""
-        return np.arange(len(self.pmf), dtype=float) * self.unit
+        """The lattice points 0, unit, 2 unit, ..., in money. With short positions they start below 0."""
+        return (np.arange(len(self.pmf), dtype=float) + round(self._lattice.least_loss / self.unit)) * self.unit
 
     @overload
     def tranche_loss(self, attach: float, detach: float, *, return_error: Literal[False] = False) -> float: ...
@@ -129,7 +136,7 @@ class LossDistribution(Contributions):
         Returns:
             A float, or an array for an array; with `return_error`, (values, errors).
         """
-        return self._measure(self._law.tranche_loss, return_error, attach=attach, detach=detach)
+        return self._measure(self._lattice.tranche_loss, return_error, attach=attach, detach=detach)
 
     @overload
     def rating_default_rate(self, target: float, *, return_error: Literal[False] = False) -> float: ...
@@ -149,7 +156,7 @@ class LossDistribution(Contributions):
         Returns:
             A float, or an array for an array; with `return_error`, (values, errors).
         """
-        result = self._measure(self._law.rating_default_rate, return_error, target=target)
+        result = self._measure(self._lattice.rating_default_rate, return_error, target=target)
         if 0.5 < (most := floats(target, "target").max(initial=0)) < 1:
             warn(
                 f"target is a rating's default probability, but is {most:g}. If that is a confidence level, give "
@@ -157,43 +164,8 @@ class LossDistribution(Contributions):
             )
         return result
 
-    @overload
-    def std(self, *, return_error: Literal[False] = False) -> float: ...
-    @overload
-    def std(self, *, return_error: Literal[True]) -> tuple[float, float]: ...
-    def std(self, *, return_error: bool = False) -> Any:
-        """The standard deviation of the loss, in money.
-
-        Args:
-            return_error: Also give the error: an estimate if exact, and a standard error under Monte Carlo.
-
-        Returns:
-            A float; with `return_error`, (value, error).
-        """
-        return self._measure(self._law.std, return_error)
-
-    @overload
-    def economic_capital(self, level: float, *, return_error: Literal[False] = False) -> float: ...
-    @overload
-    def economic_capital(self, level: float, *, return_error: Literal[True]) -> tuple[float, float]: ...
-    @overload
-    def economic_capital(self, level: Numbers, *, return_error: Literal[False] = False) -> Array: ...
-    @overload
-    def economic_capital(self, level: Numbers, *, return_error: Literal[True]) -> tuple[Array, Array]: ...
-    def economic_capital(self, level: float | Numbers, *, return_error: bool = False) -> Any:
-        """The value at risk less the expected loss, in money.
-
-        Args:
-            level: A confidence level such as 0.999, or an array of them.
-            return_error: Also give the error: an estimate if exact, and a standard error under Monte Carlo.
-
-        Returns:
-            A float, or an array for an array; with `return_error`, (values, errors).
-        """
-        return self._at_level(self._law.economic_capital, level, return_error)
-
     def __getstate__(self) -> dict[str, Any]:
-        return {"version": VERSION, "problem": self._problem.__getstate__(), "solution": self._law.solution()}
+        return {"version": VERSION, "problem": self._problem.__getstate__(), "solution": self._lattice.solution()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         solution, problem = loss_solution(state), Problem.__new__(Problem)
@@ -222,15 +194,16 @@ def loss_distribution(
     rng: Rng = None,
     unit: float | None = None,
 ) -> LossDistribution:
-    """The law of a pool's loss: L = sum of exposure_i (1 - recovery_i) over the names with U_i <= default_prob_i.
+    """The distribution of L = sum of exposure_i (1 - recovery_i), over the names with U_i <= default_prob_i.
 
-    Given the copula's latent state the names are independent, so the exact law is a mixture of convolutions.
+    Given the copula's latent state the names are independent, so the exact answer is a mixture of convolutions.
 
     Args:
         c: The copula, with a column for each name.
         default_prob, exposure, recovery: One for all names, a list, or by name. Labels are matched to the copula's;
-            if it has none, the first labelled argument sets the order. A recovery may also be a SciPy law on [0,
-            1], independent of all else, or a `LinkedRecovery`.
+            if it has none, the first labelled argument sets the order. A negative exposure is a short position, which
+            gains on default. A recovery may also be a SciPy distribution on [0, 1], independent of all else, or a
+            `LinkedRecovery`.
         method: "auto" is exact if the copula has a latent state, unless the book is so large that this would take
             minutes. Otherwise it is Monte Carlo, with importance sampling if the copula has factors or sectors.
         tol: The exact method's relative tolerance for the tail probabilities, 1e-6 by default. If it is given, the law
@@ -249,21 +222,15 @@ def loss_distribution(
     >>> round(law.mean(), 4), round(law.value_at_risk(0.999), 4)
     (0.6, 9.6)
     """
-    settings = Settings(c, method, tol, paths, rng).for_book()
-    exact = settings.is_exact()
-
-    problem = Problem.read(c, default_prob, exposure, recovery, settings.for_core(exact, settings.paths, unit))
-    solved = problem.in_core().solve(method == "auto") if exact else None
-    if solved is None:
-        return settings.simulate(
-            lambda count: replace(problem, options=_as_fields(settings.for_core(False, count, unit))).solve(),
-            lambda law: law._law.reducible_error,
-        )
-    law = LossDistribution(problem, solved)
-    if law._law.reducible_error > settings.tol:
-        warn(
-            f"the relative error is about {law._law.reducible_error:.2g}, above tol = {settings.tol:g}", AccuracyWarning
-        )
+    settings = Settings(c, method, tol, paths, rng)
+    options = settings.for_core(unit)
+    problem = Problem.read(c, default_prob, exposure, recovery)
+    solved = _core.loss_distribution(*problem.core_arguments(), options)
+    law = LossDistribution(problem.settled(options, solved.paths), solved)
+    if law.paths is not None:
+        settings.check_simulation(law.paths, lambda: solved.reducible_error)
+    elif solved.reducible_error > settings.tol:
+        warn(f"the relative error is about {solved.reducible_error:.2g}, above tol = {settings.tol:g}", AccuracyWarning)
     elif settings.given_tol and law.error > settings.tol:
         warn(
             f"splitting losses on a lattice of {law.unit:.6g} leaves the cdf uncertain by up to {law.error:.2g}, above "

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any, Literal, TypeAlias, get_args
 
 from .. import _core
@@ -80,16 +81,14 @@ def joint_life_value(
     for argument, years in (("term", term or 0), ("deferment", deferment)):
         warn_unless_years(years, argument)
     discount = discounting(force_of_interest, "force_of_interest")
-    tables, exact = death_rates(c, mortality, table == "survivors"), method != "monte_carlo"
-
-    def run(count: int) -> _core.Measure:
-        return _core.joint_life_value(settings.handle, tables, discount, contract, settings.for_core(exact, count))
-
-    if exact:
-        result = run(settings.paths)
+    tables, options = death_rates(c, mortality, table == "survivors"), settings.for_core()
+    result = _core.joint_life_value(settings.handle, tables, discount, contract, options)
+    if method != "monte_carlo":
         settings.check_accuracy(result.value, result.error)
-    else:
-        result = settings.simulate(run, lambda own: relative(own.value, own.error))
-        if not result.resolved:
-            warn("few paths or none differ from the rest, so the error is a guess; ask for more", AccuracyWarning)
-    return Value(result.value, result.error, "exact" if exact else "monte_carlo")
+        return Value(result.value, result.error, "exact")
+    # A simulation that misses its tolerance has taken all the paths that it may.
+    most = _core.more_paths(options, settings.paths, c.dim, math.inf) or settings.paths
+    settings.check_simulation(most, lambda: relative(result.value, result.error))
+    if not result.resolved:
+        warn("few paths or none differ from the rest, so the error is a guess; ask for more", AccuracyWarning)
+    return Value(result.value, result.error, "monte_carlo")

@@ -38,7 +38,7 @@ def loss_distribution(
         The axes.
     """
     ax = axes(ax)
-    solution = law._law.solution()
+    solution = law._lattice.solution()
     shares, beyond = solution["loss"] / law.notional, solution["sf"]
     least = min(1e-5, 1e-2 * (1 - (level or 0)))
     owner = "" if label is None else f"{as_text(label)}, "

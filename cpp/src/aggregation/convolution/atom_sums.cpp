@@ -17,12 +17,12 @@ class AtomSums::Walk {
   }
   const Vector& pmf() const { return pmfs_.back(); }
 
-  void add_amount_means(const Chunk& chunk, const Vector& payoff, Vector& out) {
+  void add_amount_means(const Chunk& chunk, const Vector& payoff, const std::vector<Vector>& amounts, Vector& out) {
     later_.resize(payoff.size() * lanes_);
     for (std::size_t k = 0; k < later_.size(); ++k) later_[k] = payoff[k / lanes_];
     for (std::size_t i = pmfs_.size() - 1; i-- > 0;) {
       double sums[kMaxLanes] = {};
-      remove_term(i, sums);
+      remove_term(i, amounts[i], sums);
       for (std::size_t s = 0; s < chunk.count; ++s) {
         out[2 * i] += chunk.weight(s) * sums[s];
         out[2 * i + 1] += chunk.check_weight(s) * sums[s];
@@ -68,7 +68,7 @@ class AtomSums::Walk {
     }
   }
 
-  void remove_term(std::size_t i, double* sums) {
+  void remove_term(std::size_t i, const Vector& amounts, double* sums) {
     const Vector& pmf = pmfs_[i];
     const double* const beyond = &later_[later_.size() - lanes_];
     set_tails(i);
@@ -91,7 +91,7 @@ class AtomSums::Walk {
         }
       }
       for (std::size_t s = 0; s < lanes_; ++s)
-        sums[s] += own[s] * plan_.amounts_[i][a] * (means[s] + tails_[targets.size() * lanes_ + s] * beyond[s]);
+        sums[s] += own[s] * amounts[a] * (means[s] + tails_[targets.size() * lanes_ + s] * beyond[s]);
     }
     later_.swap(values_);
   }
@@ -163,12 +163,13 @@ AtomSums::Masses AtomSums::masses(const Latent& latent, const Ranges& ranges) co
   return {std::move(pmf), excess};
 }
 
-std::vector<StateSum> AtomSums::amount_means(const Latent& latent, const Ranges& ranges, const Vector& payoff) const {
+std::vector<StateSum> AtomSums::amount_means(const Latent& latent, const Ranges& ranges, const Vector& payoff,
+                                             const std::vector<Vector>& amounts) const {
   return as_state_sums(
       sum_over_chunks(latent, kOneGroupOfLanes, 20 * pairs_, 2 * amounts_.size(), [&](std::size_t /*width*/) {
         return [&, walk = Walk(*this, ranges)](const Chunk& chunk, Vector& out) mutable {
           walk.forward(chunk);
-          walk.add_amount_means(chunk, payoff, out);
+          walk.add_amount_means(chunk, payoff, amounts.empty() ? amounts_ : amounts, out);
         };
       }));
 }

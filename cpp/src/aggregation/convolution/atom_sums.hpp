@@ -29,8 +29,9 @@ class AtomSums {
   const Vector& sums() const { return sums_.back(); }
   /// These two take states without groups.
   Masses masses(const Latent& latent, const Ranges& ranges) const;
-  /// E[each term's amount times the payoff], which is laid out as the pmf is.
-  std::vector<StateSum> amount_means(const Latent& latent, const Ranges& ranges, const Vector& payoff) const;
+  /// E[each term's amount times the payoff], which is laid out as the pmf is. `amounts` replace the listed ones in it.
+  std::vector<StateSum> amount_means(const Latent& latent, const Ranges& ranges, const Vector& payoff,
+                                     const std::vector<Vector>& amounts = {}) const;
 
  private:
   class Walk;

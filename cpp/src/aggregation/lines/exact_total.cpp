@@ -2,10 +2,11 @@
 // passes the lattice adds its own excess, whatever the others do, so no tail is cut off and no mean need exist.
 #include <map>
 #include <mutex>
+#include <numeric>
 
+#include "aggregation/lines/exact_covariances.hpp"
+#include "aggregation/lines/extrapolation.hpp"
 #include "aggregation/lines/lattice_sum.hpp"
-#include "aggregation/lines/total_law.hpp"
-#include "aggregation/method.hpp"
 #include "numerics/parallel.hpp"
 
 namespace bfcopula::detail {
@@ -14,67 +15,51 @@ namespace {
 
 /// A lattice reaches this much past its loss, which is then on a point, with two more to interpolate from.
 constexpr double kHeadroom = 16.0 / 15;
-constexpr std::size_t kMaxSumPoints = 1 << 15;
-/// No lattice is started that would take more multiplications than this: a few seconds.
-constexpr double kMaxSumWork = 2e10;
 /// A line's floor leaves out no more than this, unless its lower tail is heavy.
 constexpr double kLeastFloorLevel = 1e-12;
 
+/// A line of atoms leaves out no more than this, since its floor must keep them on their lattice.
+constexpr double kNegligible = 1e-30;
+
 /// An error under this share of a typical line is mere rounding, even beside a premium of 0.
 constexpr double kRoundingShare = 1e-13;
-
-/// The figures on one lattice, with the work that they took.
-struct LatticeFigures {
-  Vector values;
-  double work;
-};
-
-enum class Convergence { exact, regular, irregular };
 
 Convergence convergence_of(const LatticeSummer& summer) {
   return summer.is_exact() ? Convergence::exact : summer.pins_ranks() ? Convergence::irregular : Convergence::regular;
 }
 
-/// Richardson's extrapolation of an error that is quadratic in the unit. A kink can make two estimates agree by
-/// accident, so the error takes in the change before the last too. goal(values) is the error that will do.
-std::vector<Estimate> extrapolated(std::size_t lines, Convergence convergence,
-                                   const std::function<LatticeFigures(std::size_t)>& on_lattice,
-                                   const std::function<double(const Vector&)>& goal) {
-  std::size_t points = lines <= 4 && convergence == Convergence::regular ? 16 : lines <= 4 ? 32 : 64;
-  LatticeFigures coarse = on_lattice(points);
-  Vector best = coarse.values;
-  Vector change(best.size());
-  std::vector<Estimate> out;
-  for (const double value : best) out.push_back({value, 0});
-  for (int round = 1; convergence != Convergence::exact; ++round) {
-    const LatticeFigures fine = on_lattice(points *= 2);
-    double worst = 0;
-    bool nearly_zero = true;
-    for (std::size_t k = 0; k < best.size(); ++k) {
-      const double next = fine.values[k] + (fine.values[k] - coarse.values[k]) / 3;
-      const double earlier = std::exchange(change[k], std::abs(next - best[k]));
-      out[k] = {best[k] = next, std::max(2 * change[k], earlier / (convergence == Convergence::regular ? 4 : 2))};
-      worst = std::max(worst, out[k].error);
-      nearly_zero = nearly_zero && std::abs(next) <= out[k].error;
-    }
-    // A figure that is truly 0 would never meet a relative tolerance.
-    const bool spent =
-        square(fine.work) > kMaxSumWork * coarse.work || points == kMaxSumPoints || (nearly_zero && points >= 1024);
-    if (round >= 3 && (!(worst > goal(best)) || spent)) break;
-    coarse = fine;
-  }
-  return out;
-}
-
-class ExactTotal final : public TotalLaw {
+class ExactTotal final : public SumOfLines {
  public:
-  using TotalLaw::TotalLaw;
+  using SumOfLines::SumOfLines;
+
+  /// Under sectors, sums of atoms are not listed. They must then be on a lattice, or be just the least sum.
+  bool hides_atoms() const {
+    if (!traits_.has_groups) return false;
+    double atoms_above_least = 0;
+    for (std::size_t i = 0; i < copula.dim(); ++i) {
+      if (margin(i).atoms().empty()) return false;
+      atoms_above_least += margin(i).atoms().back().value > margin(i).least() ? 1 : 0;
+    }
+    const Floors floors = floors_within(kInfinity, 0);
+    const double top = 2 * (quantile_bound(Probability::of(kLeastFloorLevel).flipped()) - floors.sum);
+    return atoms_above_least > 0 && unit_of_atoms(floors.lines, top, LatticeSummer::kMaxExactPoints) == 0;
+  }
+  /// Both levels of states would grow with the lattice.
+  bool is_slow() const { return traits_.has_groups && traits_.pins_ranks; }
+
+  Measure variance() const override {
+    return variance_.get(
+        [this] { return exact_covariances(*this, model_, Grouping(Indices(copula.dim()), copula.dim()))[0]; });
+  }
 
   Measure sf(double loss) const override {
     if (loss == least()) return above_least();
     const Floors floors = floors_for(loss);
     if (loss <= floors.sum) return {1, floors.clamping_error};
-    const double x = loss - floors.sum;
+    double x = loss - floors.sum;
+    // Between two multiples of a unit, the tail is that of the smooth part at their middle.
+    if (const double comb = comb_unit(floors, x); comb > 0)
+      x = (std::floor((x + tie_slack(floors.lines, x)) / comb) + 0.5) * comb;
     LatticeSummer summer = summer_for(floors, kHeadroom * x, x);
     double state_error = 0;
     const auto on_lattice = [&](std::size_t points) {
@@ -108,45 +93,51 @@ class ExactTotal final : public TotalLaw {
     return out;
   }
 
-  std::vector<Measure> tail_means(Probability level, double edge) const override {
+  RawParts raw_parts(const AllocationRequest& request) const override {
+    if (request.measure == RiskMeasure::standard_deviation) return {exact_covariances(*this, model_, request.groups)};
+    const bool in_tail = request.measure == RiskMeasure::expected_shortfall;
+    const Probability level = request.level;
+    const double edge = quantile(level).value;
     const Floors floors = floors_for(edge);
-    const double top = 1.25 * std::max(edge - floors.sum, 0.0);
-    std::vector<Estimate> capped(copula.dim());
-    double reached = 0;
-    Vector own_tails(copula.dim());
-    const auto set_own_tails = [&] {
-      for (std::size_t i = 0; i < own_tails.size(); ++i)
-        own_tails[i] = floors.lines[i].floor + margin(i).excess(floors.lines[i].floor + reached).value / level.v;
-    };
+    std::optional<LatticeSummer> summer;
+    if (edge > floors.sum) summer.emplace(summer_for(floors, 1.25 * (edge - floors.sum), edge - floors.sum));
+    // What a line adds past the lattice is in the tail, whatever the others do.
+    const double reached = summer ? summer->top() : 0;
+    Vector outside;
+    Vector errors;
+    for (std::size_t i = 0; i < copula.dim(); ++i) {
+      const Estimate excess = in_tail ? margin(i).excess(floors.lines[i].floor + reached) : Estimate{};
+      outside.push_back(floors.lines[i].floor + excess.value / level.v);
+      errors.push_back((excess.error + floors.clamping_error * reached) / std::min(level.u, level.v) +
+                       64 * kEpsilon * (std::abs(floors.lines[i].floor) + reached));
+    }
+    outside = request.groups.sums(outside);
+    errors = request.groups.sums(errors);
     const auto size = [&](const Vector& values) {
       double sum = 0;
-      for (std::size_t i = 0; i < values.size(); ++i) sum += std::abs(values[i] + own_tails[i]);
-      return sum / double(values.size());
+      for (std::size_t g = 0; g < values.size(); ++g) sum += std::abs(values[g] + outside[g]);
+      return std::max(sum, typical_size() / 10) / double(values.size());
     };
-    if (top > 0) {
-      LatticeSummer summer = summer_for(floors, top, edge - floors.sum);
-      reached = summer.top();
-      set_own_tails();
-      const auto on_lattice = [&](std::size_t points) {
-        LatticeFigures figures{};
-        figures.values = summer.line_means(points, level.v, true, figures.work);
-        return figures;
-      };
-      capped = extrapolated(copula.dim(), convergence_of(summer), on_lattice,
-                            [&](const Vector& values) { return goal() * size(values); });
-    }
-    set_own_tails();
+    const auto on_lattice = [&](std::size_t points) {
+      LatticeFigures figures{};
+      figures.values = request.groups.sums(summer->line_means(points, level.v, in_tail, figures.work));
+      return figures;
+    };
+    const std::vector<Estimate> inside = summer
+                                             ? extrapolated(copula.dim(), convergence_of(*summer), on_lattice,
+                                                            [&](const Vector& values) { return goal() * size(values); })
+                                             : std::vector<Estimate>(outside.size());
     Vector values;
-    for (const Estimate& own : capped) values.push_back(own.value);
-    const bool has_rule = traits_.has_quadrature;
-    std::vector<Measure> out;
-    for (std::size_t i = 0; i < capped.size(); ++i) {
-      const double others =
-          margin(i).excess(floors.lines[i].floor + reached).error / level.v + floors.clamping_error * reached / level.v;
-      const double states = has_rule ? options.tol / 10 * size(values) : 0;
-      out.push_back(judged(values[i] + own_tails[i], capped[i].error + others + states, size(values)));
+    for (const Estimate& own : inside) values.push_back(own.value);
+    RawParts raw{{}, request.groups.sums(medians())};
+    for (std::size_t g = 0; g < inside.size(); ++g) {
+      const double value = values[g] + outside[g];
+      // Empirical: the states are refined for the tail, and leave a part about a fifth of that aim.
+      const double states =
+          traits_.has_quadrature ? options.tol / 10 * std::max(size(values), std::abs(value - raw.origins[g])) : 0;
+      raw.parts.push_back(judged(value, inside[g].error + errors[g] + states, std::max(size(values), std::abs(value))));
     }
-    return out;
+    return raw;
   }
 
  private:
@@ -175,14 +166,21 @@ class ExactTotal final : public TotalLaw {
   }
 
   LatticeSummer summer_for(const Floors& floors, double top, double focus) const {
-    return {model_of(copula), traits_, floors.lines, top, focus, options.tol};
+    return {model_, traits_, floors.lines, top, focus, options.tol};
+  }
+
+  /// The unit that every value up to x is a multiple of, if that is too fine for a lattice; or else 0.
+  static double comb_unit(const Floors& floors, double x) {
+    constexpr double kMaxTeeth = 1e7;
+    const double unit = unit_of_atoms(floors.lines, kHeadroom * x, kMaxTeeth);
+    return unit * LatticeSummer::kMaxExactPoints < kHeadroom * x ? unit : 0;
   }
 
   Measure above_least() const {
     const std::vector<Probability> lower(copula.dim(), kZero);
     std::vector<Probability> upper;
     for (std::size_t i = 0; i < copula.dim(); ++i) upper.push_back(margin(i).cdf(margin(i).least()));
-    const Estimate at_least = model_of(copula).box(lower.data(), upper.data());
+    const Estimate at_least = model_.box(lower.data(), upper.data());
     return {1 - at_least.value, at_least.error + kEpsilon};
   }
 
@@ -192,10 +190,10 @@ class ExactTotal final : public TotalLaw {
     for (std::size_t i = 0; i < copula.dim(); ++i) {
       const MarginTable& own = margin(i);
       const double median = own.quantile({0.5, 0.5});
-      const double level = own.cdf(median - reach * own.spread() - shift).u;
+      const double level = std::isinf(reach) ? 0 : own.cdf(median - reach * own.spread() - shift).u;
       double floor = own.quantile(Probability::of(std::max(level, kLeastFloorLevel)));
-      if (median - own.least() <= 2 * (median - floor) || own.discrete_until() > median)
-        floor = std::isfinite(own.least()) ? own.least() : floor;
+      if (own.discrete_until() > median) floor = own.quantile(Probability::of(kNegligible));
+      if (median - own.least() <= 2 * (median - floor)) floor = own.least();
       floors.lines.push_back({&own, floor});
       floors.sum += floor;
       floors.clamping_error += own.cdf_before(floor).u;
@@ -211,7 +209,7 @@ class ExactTotal final : public TotalLaw {
     const double distance = std::abs(loss - sum_of([](const MarginTable& own) { return own.quantile({0.5, 0.5}); }));
     for (double reach = 10;; reach *= 2) {
       Floors floors = floors_within(reach, reach / 10 * distance);
-      if (floors.clamping_error == 0 || loss <= floors.sum) return floors;
+      if (floors.clamping_error <= kNegligible * double(copula.dim()) || loss <= floors.sum) return floors;
       const double x = loss - floors.sum;
       LatticeSummer summer = summer_for(floors, kHeadroom * x, x);
       const auto [tail, changed] = summer.clamping_error();
@@ -224,8 +222,7 @@ class ExactTotal final : public TotalLaw {
   double rough_quantile(const Floors& floors, Probability level) const {
     double top = 1.25 * (quantile_bound(level) - floors.sum);
     for (int round = 0; top > 0; ++round) {
-      const double x =
-          LatticeSummer(model_of(copula), traits_, floors.lines, top, 0, 1e-2).sum(64).upper_quantile(level.v);
+      const double x = LatticeSummer(model_, traits_, floors.lines, top, 0, 1e-2).sum(64).upper_quantile(level.v);
       if ((x > top / 2 && x < kInfinity) || round == 40) return floors.sum + std::min(x, top);
       top = x < kInfinity ? std::max(1.4 * x, top / 16) : 1.5 * top;
     }
@@ -255,6 +252,14 @@ class ExactTotal final : public TotalLaw {
       const auto size = [&](double x) { return std::max(std::abs(floors.sum + x), typical_size() / 10); };
       const Estimate x = extrapolated(copula.dim(), convergence_of(summer), on_lattice,
                                       [&](const Vector& values) { return goal() * size(values[0]); })[0];
+      if (const double comb = summer.is_exact() ? 0 : comb_unit(floors, top);
+          comb > 0 && std::isfinite(x.value + x.error)) {
+        const auto on_comb = [comb](double smooth) { return std::ceil(smooth / comb - 0.5) * comb; };
+        const double value = on_comb(x.value);
+        const double error =
+            std::max(on_comb(x.value + x.error + doubt) - value, value - on_comb(x.value - x.error - doubt));
+        return judged(floors.sum + value, error, size(value));
+      }
       if (std::isfinite(x.value + x.error))
         return judged(std::min(floors.sum + x.value, greatest()), x.error + doubt, size(x.value));
       require<Error>(top < 1e6 * (guess - floors.sum), "the search for the quantile failed");
@@ -319,16 +324,26 @@ class ExactTotal final : public TotalLaw {
                   std::max({value, size, kRoundingShare * typical_size() / options.tol}));
   }
 
-  const StateTraits traits_{model_of(copula)};
+  const Copula reflected_ = copula_of_lines();
+  const Model& model_ = model_of(reflected_);
+  const StateTraits traits_{model_};
+  Lazy<Measure> variance_;
   mutable std::mutex mutex_;
   mutable std::map<double, Measure> quantiles_;
 };
 
 }  // namespace
 
-std::shared_ptr<const TotalLaw> exact_total(const Copula& copula, std::vector<Margin> margins,
-                                            const PricingOptions& options) {
-  return std::make_shared<const ExactTotal>(copula, std::move(margins), options);
+std::shared_ptr<const SumOfLines> exact_total(const Copula& copula, const std::vector<Margin>& margins,
+                                              const Vector& weights, const PricingOptions& options) {
+  PricingOptions settled = options;
+  settled.method = Method::exact;
+  auto total = std::make_shared<const ExactTotal>(copula, margins, weights, settled);
+  if (options.method == Method::automatic && (total->is_slow() || total->hides_atoms())) return nullptr;
+  require<Unsupported>(!total->hides_atoms(),
+                       "under sectors, a total whose lines all have atoms is exact only if they share a unit; use the "
+                       "method monte_carlo");
+  return total;
 }
 
 }  // namespace bfcopula::detail

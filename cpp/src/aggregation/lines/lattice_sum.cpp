@@ -273,7 +273,7 @@ std::pair<double, double> LatticeSummer::clamping_error() {
 Vector LatticeSummer::line_means(std::size_t points, double probability, bool in_tail, double& work) {
   Grid own = grid(points);
   const LatticeSum whole = sum(own, false);
-  work = 3 * whole.work;
+  work = whole.work;
   const double x = std::min(whole.upper_quantile(probability), whole.top() - (is_exact() ? 0 : whole.unit));
   const std::size_t edge = whole.atoms.empty() ? 0 : atom_at(whole, x);
   const double mass = whole.atoms.empty() || whole.atoms[edge] != x

@@ -1,180 +1,286 @@
-// A total by Monte Carlo. Each line's own excess is known exactly, and serves as a control variate, so that a heavy
-// tail leaves the standard errors finite.
-#include "aggregation/lines/total_law.hpp"
-#include "aggregation/tail_table.hpp"
-#include "numerics/lazy.hpp"
-#include "simulation/paths.hpp"
+#include "aggregation/lines/simulated_total.hpp"
+
+#include <iterator>
+#include <numeric>
+#include <tuple>
+
+#include "aggregation/path_allocation.hpp"
+#include "numerics/parallel.hpp"
 #include "simulation/simulated_mean.hpp"
 
 namespace bfcopula::detail {
 
 namespace {
 
-/// Quantiles need every path's total, at about 70 bytes each.
-constexpr double kMaxKeptPaths = 2e7;
+/// Up to this many values, every path's lines are kept.
+constexpr double kMaxKeptAmounts = 1 << 22;
+/// A long run is collected in parts of about this many paths.
+constexpr std::uint64_t kPathsInPart = 1 << 18;
+/// Empirical: with no more outcomes than 2 to this power, a quantile is a single one of them.
+constexpr double kMaxLumpyBits = 30;
 
-class SimulatedTotal final : public TotalLaw {
- public:
-  SimulatedTotal(const Copula& model, std::vector<Margin> margins, const PricingOptions& settings, Vector totals)
-      : TotalLaw(model, std::move(margins), settings), given_totals_(std::move(totals)) {}
-
-  Vector totals() const override { return sample().totals; }
-
-  Measure sf(double loss) const override {
-    const Sample& own = sample();
-    const double from_least = loss - own.totals[0] + own.slack;
-    return from_least < 0 ? Measure{1, padded_standard_error(0, 1, own.law.paths)} : own.law.sf(from_least);
-  }
-
-  Measure quantile(Probability level) const override {
-    const Sample& own = sample();
-    Measure found = own.law.quantile(level, kLevelSlack);
-    found.value += own.totals[0];
-    // Past the paths, only the margins bound it.
-    const Probability shared = Probability::of(level.u / double(copula.dim()));
-    const double lowest = sum_of([shared](const MarginTable& line) { return line.quantile(shared); });
-    const double bound = level.v < own.law.least_resolved   ? quantile_bound(level)
-                         : level.u < own.law.least_resolved ? lowest
-                                                            : found.value;
-    return {found.value, std::max(found.error, std::abs(bound - found.value) / 1.96), bound == found.value};
-  }
-
-  std::vector<Measure> layers(const std::vector<Layer>& layers, double /*size*/) const override {
-    std::vector<Vector> caps;
-    Vector unseen;
-    for (const Layer& layer : layers) {
-      const bool open = std::isinf(layer.limit);
-      caps.push_back(open ? caps_for(layer.attach) : Vector());
-      unseen.push_back(std::min(open ? unseen_excess(caps.back()) : layer.limit, greatest() - layer.attach));
-    }
-    std::vector<Measure> out = simulated_means(copula, options, unseen, [&](const double* u, double* paid) {
-      std::fill_n(paid, layers.size(), 0.0);
-      double total = 0;
-      for (std::size_t i = 0; i < copula.dim(); ++i) {
-        const double amount = margin(i).quantile(Probability::of(u[i]));
-        total += amount;
-        for (std::size_t k = 0; k < layers.size(); ++k)
-          paid[k] -= caps[k].empty() ? 0 : std::max(amount - caps[k][i], 0.0);
-      }
-      for (std::size_t k = 0; k < layers.size(); ++k)
-        paid[k] += std::clamp(total - layers[k].attach, 0.0, layers[k].limit);
-    });
-    for (std::size_t k = 0; k < layers.size(); ++k) {
-      for (std::size_t i = 0; i < caps[k].size(); ++i) add_known(margin(i).excess(caps[k][i]), out[k]);
-      out[k].value = std::max(out[k].value, 0.0);
-    }
-    return out;
-  }
-
-  std::vector<Measure> tail_means(Probability level, double edge) const override {
-    const Sample& own = sample();
-    const std::size_t n = copula.dim();
-    const double share = own.law.share_beyond(own.law.quantile_point(level, kLevelSlack), level.u);
-    // Centring each line on its mean near the quantile takes the quantile's own noise out of the error.
-    const double near = 0.3 * std::min(level.u, level.v);
-    const double low = quantile(Probability::of(level.u - near)).value - own.slack;
-    const double high = quantile(Probability::of(level.u + near)).value + own.slack;
-    const std::vector<Measure> centres =
-        simulated_means(copula, options, Vector(n + 1), [&](const double* u, double* out) {
-          const double total = amounts(u, out);
-          out[n] = 1;
-          if (total < low || total > high) std::fill_n(out, n + 1, 0.0);
-        });
-    const auto centre = [&](std::size_t i) { return centres[i].value / centres[n].value; };
-
-    const Vector caps = caps_for(edge);
-    std::vector<Measure> out = simulated_means(copula, options, Vector(n), [&](const double* u, double* parts) {
-      const double total = amounts(u, parts);
-      const double weight = total > edge + own.slack ? 1 : total >= edge - own.slack ? share : 0;
-      for (std::size_t i = 0; i < n; ++i)
-        parts[i] = (parts[i] - centre(i)) * weight - std::max(parts[i] - caps[i], 0.0);
-    });
-    for (std::size_t i = 0; i < n; ++i) {
-      add_known(margin(i).excess(caps[i]), out[i]);
-      out[i] = {centre(i) + out[i].value / level.v, out[i].error / level.v, level.v >= own.law.least_resolved};
-    }
-    return out;
-  }
-
- private:
-  struct Sample {
-    Vector totals;
-    /// Of the total above its least value in the sample.
-    TailTable law;
-    /// Totals this close are one atom, added up in different orders.
-    double slack = 0;
-  };
-
-  static void add_known(Estimate known, Measure& to) {
-    to = {to.value + known.value, to.error + known.error, to.resolved};
-  }
-
-  double amounts(const double* u, double* out) const {
-    double total = 0;
-    for (std::size_t i = 0; i < copula.dim(); ++i) total += out[i] = margin(i).quantile(Probability::of(u[i]));
-    return total;
-  }
-
-  static double low_value(const MarginTable& line) {
-    return std::isfinite(line.least()) ? line.least() : line.quantile({0.5, 0.5});
-  }
-
-  /// The amount at which each line passes the loss by itself, with the others at their least, or else their medians.
-  Vector caps_for(double loss) const {
-    const double room = loss - sum_of(low_value);
-    Vector caps;
-    for (std::size_t i = 0; i < copula.dim(); ++i) caps.push_back(low_value(margin(i)) + room);
-    return caps;
-  }
-
-  double unseen_excess(const Vector& caps) const {
-    const double spread = sum_of([](const MarginTable& line) { return line.spread(); });
-    return double(copula.dim() - 1) * std::max(caps[0] - low_value(margin(0)), spread);
-  }
-
-  Vector simulate() const {
-    require<TooLarge>(double(options.paths) <= kMaxKeptPaths,
-                      "a simulated cdf or quantile keeps every path, and is limited to ", kMaxKeptPaths,
-                      " of them; use fewer, or ask for layers, which have no limit");
-    Vector totals(options.paths);
-    sum_over_paths(copula, options.seed, 0, options.paths, 1,
-                   [&](std::uint64_t first, MatrixView<const double> rows, Vector&) {
-                     Vector own(copula.dim());
-                     for (std::size_t r = 0; r < rows.rows(); ++r) totals[first + r] = amounts(rows.row(r), own.data());
-                   });
-    std::sort(totals.begin(), totals.end());
-    return totals;
-  }
-
-  const Sample& sample() const {
-    return sample_.get([this] {
-      Sample own{given_totals_.empty() ? simulate() : given_totals_, {}};
-      const auto paths = double(own.totals.size());
-      own.slack =
-          1e-13 * sum_of([](const MarginTable& line) { return std::abs(line.quantile({0.5, 0.5})) + line.spread(); });
-      for (std::size_t k = 0; k < own.totals.size(); ++k) {
-        if (k + 1 < own.totals.size() && own.totals[k + 1] - own.totals[k] <= own.slack) continue;
-        TailPoint& at = own.law.points.emplace_back();
-        at.loss = own.law.points.size() > 1 ? own.totals[k] - own.totals[0] : 0;
-        at.cdf = {double(k + 1) / paths, (paths - double(k + 1)) / paths};
-        at.error = padded_standard_error(at.cdf.u * at.cdf.v, 1, paths);
-      }
-      own.law.largest = greatest() - own.totals[0];
-      own.law.paths = paths;
-      own.law.least_resolved = least_resolved_by(paths);
-      return own;
-    });
-  }
-
-  Vector given_totals_;
-  Lazy<Sample> sample_;
-};
+PricingOptions by_monte_carlo(PricingOptions options) {
+  options.method = Method::monte_carlo;
+  return options;
+}
 
 }  // namespace
 
-std::shared_ptr<const TotalLaw> simulated_total(const Copula& copula, std::vector<Margin> margins,
-                                                const PricingOptions& options, Vector totals) {
-  return std::make_shared<const SimulatedTotal>(copula, std::move(margins), options, std::move(totals));
+SimulatedTotal::SimulatedTotal(const Copula& model, const std::vector<Margin>& margins, const Vector& weights,
+                               const PricingOptions& settings)
+    : SumOfLines(model, margins, weights, by_monte_carlo(settings)), lows_(medians()), centres_(term_means()) {
+  for (std::size_t i = 0; i < lows_.size(); ++i) {
+    if (!std::isfinite(centres_[i])) centres_[i] = lows_[i];
+    if (std::isfinite(margin(i).least())) lows_[i] = margin(i).least();
+  }
+}
+
+SimulatedTotal::Run SimulatedTotal::simulate(std::uint64_t first, std::uint64_t count, double* lines) const {
+  const std::size_t n = copula.dim();
+  Run run{std::vector<KeptPath>(count), {}};
+  run.cross = moments_over_blocks(count, block_paths(copula), [&](std::uint64_t start, std::size_t size) {
+    const Vector values = amounts(options.seed, consecutive_rows(first + start, size));
+    if (lines != nullptr) std::copy(values.begin(), values.end(), lines + start * n);
+    Moments cross;
+    for (std::size_t r = 0; r < size; ++r) {
+      KeptPath path{0, -kInfinity, first + start + r};
+      double centred = 0;
+      double products = 0;
+      for (std::size_t i = 0; i < n; ++i) {
+        const double amount = values[r * n + i];
+        path.total += amount;
+        path.peak = std::max(path.peak, amount - lows_[i]);
+        products += centred * (amount - centres_[i]);
+        centred += amount - centres_[i];
+      }
+      run.paths[start + r] = path;
+      cross.add(2 * products);
+    }
+    return cross;
+  });
+  return run;
+}
+
+SimulatedTotal::Sample SimulatedTotal::collect(const Source& source) const {
+  Sample own{KeptPaths(options.paths), {}};
+  while (const std::optional<Run> run = source()) {
+    own.paths.add(run->paths);
+    own.cross.merge(run->cross);
+  }
+  require(own.cross.count == double(options.paths) && own.paths.sorted().size() >= 2,
+          "the simulated paths are incomplete");
+  own.paths.finish();
+  own.tail = own.paths.tail_table(
+      1e-13 * sum_of([](const MarginTable& line) { return std::abs(line.quantile({0.5, 0.5})) + line.spread(); }));
+  own.tail.largest = greatest();
+  return own;
+}
+
+void SimulatedTotal::adopt(const Source& source) const {
+  sample_.get([&] { return collect(source); });
+}
+
+const SimulatedTotal::Sample& SimulatedTotal::sample() const {
+  return sample_.get([this] {
+    const std::size_t n = copula.dim();
+    Vector amounts(double(options.paths) * double(n) <= kMaxKeptAmounts ? options.paths * n : 0);
+    const std::uint64_t part = kPathsInPart / block_paths(copula) * block_paths(copula);
+    std::uint64_t done = 0;
+    Sample own = collect([&]() -> std::optional<Run> {
+      if (done == options.paths) return std::nullopt;
+      if (options.paths > part) report_progress(double(done) / double(options.paths));
+      const std::uint64_t first = std::exchange(done, std::min(done + part, options.paths));
+      return simulate(first, done - first, amounts.empty() ? nullptr : &amounts[first * n]);
+    });
+    own.amounts = std::move(amounts);
+    return own;
+  });
+}
+
+SimulatedTotal::Run SimulatedTotal::kept() const {
+  Run run{sample().paths.sorted(), sample().cross};
+  std::sort(run.paths.begin(), run.paths.end(), [](const KeptPath& a, const KeptPath& b) { return a.row < b.row; });
+  return run;
+}
+
+Vector SimulatedTotal::sum_over_lines(const std::function<bool(const KeptPath&)>& is_wanted, std::size_t size,
+                                      const std::function<Adder(Vector&)>& adder_for) const {
+  const Sample& own = sample();
+  const std::size_t n = copula.dim();
+  const std::size_t block = block_paths(copula);
+  std::vector<KeptPath> wanted;
+  std::copy_if(own.paths.sorted().begin(), own.paths.sorted().end(), std::back_inserter(wanted), is_wanted);
+  std::sort(wanted.begin(), wanted.end(), [](const KeptPath& a, const KeptPath& b) { return a.row < b.row; });
+  return sum_over_blocks(wanted.size(), block, size, [&](std::uint64_t first, std::size_t count, Vector& sums) {
+    std::vector<std::uint64_t> rows;
+    for (std::size_t k = first; k < first + count; ++k) rows.push_back(wanted[k].row);
+    Vector values = own.amounts.empty() ? amounts(options.seed, rows) : Vector(count * n);
+    Vector whole_block;
+    std::uint64_t block_start = options.paths;
+    const Adder add = adder_for(sums);
+    for (std::size_t k = 0; k < count; ++k) {
+      const KeptPath& path = wanted[first + k];
+      double* const row = &values[k * n];
+      if (!own.amounts.empty()) {
+        std::copy_n(&own.amounts[path.row * n], n, row);
+      } else if (std::abs(std::accumulate(row, row + n, 0.0) - path.total) >
+                 1e-8 * std::abs(path.total) + 1e4 * own.tail.slack) {
+        // A user's own copula draws a block at a time, so its rows come again only in their first blocks.
+        if (const std::uint64_t start = path.row / block * block; std::exchange(block_start, start) != start)
+          whole_block =
+              amounts(options.seed, consecutive_rows(start, std::min<std::uint64_t>(block, options.paths - start)));
+        std::copy_n(&whole_block[(path.row - block_start) * n], n, row);
+      }
+      add(path, own.paths.weight(path), row);
+    }
+  });
+}
+
+Measure SimulatedTotal::variance() const {
+  Measure out = mean_of(sample().cross, 0);
+  double unseen = 0;
+  for (std::size_t i = 0; i < copula.dim(); ++i) {
+    out = {out.value + variances()[i].value, out.error + variances()[i].error};
+    unseen += 2 * unseen_covariance(i);
+  }
+  return {out.value, std::hypot(out.error, unseen)};
+}
+
+// The part of a line that lies beyond the paths' reach could move with the others. Cauchy and Schwarz bound that, if it
+// meets their own furthest parts.
+double SimulatedTotal::unseen_covariance(std::size_t line) const {
+  const Vector& beyond = beyond_paths_.get([this] {
+    const Probability level = Probability::of(0.5 / double(options.paths));
+    Vector deviations;
+    for (std::size_t i = 0; i < copula.dim(); ++i) {
+      double squares = 0;
+      for (const bool above : {false, true}) {
+        const double edge = margin(i).quantile(above ? level.flipped() : level);
+        squares += square(std::sqrt(margin(i).squared_excess(edge, above).value) +
+                          std::sqrt(level.u) * std::abs(edge - centres_[i]));
+      }
+      deviations.push_back(std::sqrt(squares));
+    }
+    return deviations;
+  });
+  return beyond[line] * (std::accumulate(beyond.begin(), beyond.end(), 0.0) - beyond[line]) / 2;
+}
+
+Measure SimulatedTotal::sf(double loss) const {
+  const TailTable& tail = sample().tail;
+  return loss + tail.slack < tail.points[0].loss ? Measure{1, padded_standard_error(0, 1, tail.paths)} : tail.sf(loss);
+}
+
+Measure SimulatedTotal::quantile(Probability level) const {
+  const TailTable& tail = sample().tail;
+  const Measure found = tail.quantile(level, kLevelSlack);
+  // Past the paths, only the margins bound it.
+  const Probability shared = Probability::of(level.u / double(copula.dim()));
+  const double bound = level.v < tail.least_resolved ? quantile_bound(level)
+                       : level.u < tail.least_resolved
+                           ? sum_of([shared](const MarginTable& line) { return line.quantile(shared); })
+                           : found.value;
+  return {found.value, std::max(found.error, std::abs(bound - found.value) / 1.96), bound == found.value};
+}
+
+double SimulatedTotal::room_below(double loss) const {
+  return std::max(loss - std::accumulate(lows_.begin(), lows_.end(), 0.0), sample().paths.high_peak());
+}
+
+Measure SimulatedTotal::layer(Layer layer) const {
+  const KeptPaths& kept = sample().paths;
+  const bool is_open = std::isinf(layer.limit);
+  const double room = is_open ? room_below(layer.attach) : kInfinity;
+  const auto paid = [&](const KeptPath& path) { return std::clamp(path.total - layer.attach, 0.0, layer.limit); };
+  std::vector<std::uint64_t> rows;
+  Moments tails;
+  Moments body;
+  Moments unpaid{0, 0, 0, 0, 0};
+  for (const KeptPath& path : kept.sorted()) {
+    if (path.peak > room) {
+      rows.push_back(path.row);
+    } else if (path.total <= layer.attach && kept.body_weight() == 1) {
+      ++unpaid.count;
+    } else {
+      (kept.weight(path) == 1 ? tails : body).add(paid(path));
+    }
+  }
+  std::sort(rows.begin(), rows.end());
+  Vector controlled(rows.size());
+  sum_over_lines([room](const KeptPath& path) { return path.peak > room; }, 1,
+                 [&](Vector& /*sums*/) -> Adder {
+                   return [&](const KeptPath& path, double /*weight*/, const double* amounts) {
+                     double& payoff =
+                         controlled[std::size_t(std::lower_bound(rows.begin(), rows.end(), path.row) - rows.begin())] =
+                             paid(path);
+                     for (std::size_t i = 0; i < lows_.size(); ++i)
+                       payoff -= std::max(amounts[i] - lows_[i] - room, 0.0);
+                   };
+                 });
+  for (const double payoff : controlled) tails.add(payoff);
+  tails.merge(unpaid);
+  body.count *= kept.body_weight();
+  body.squares *= kept.body_weight();
+  tails.merge(body);
+  const double spread = sum_of([](const MarginTable& line) { return line.spread(); });
+  const double unseen = is_open ? double(lows_.size() - 1) * std::max(room, spread) : layer.limit;
+  Measure out = mean_of(tails, std::min(unseen, greatest() - layer.attach));
+  out.error = std::sqrt(square(out.error) + (kept.body_weight() - 1) * body.squares / square(tails.count));
+  for (std::size_t i = 0; i < lows_.size() && is_open; ++i) {
+    const Estimate known = margin(i).excess(lows_[i] + room);
+    out = {out.value + known.value, out.error + known.error, out.resolved};
+  }
+  return {std::max(out.value, 0.0), out.error, out.resolved};
+}
+
+std::vector<Measure> SimulatedTotal::layers(const std::vector<Layer>& layers, double /*size*/) const {
+  std::vector<Measure> out;
+  for (const Layer& own : layers) out.push_back(layer(own));
+  return out;
+}
+
+// The lines are measured from their centres, so that a large mean does not swamp the sums of squares.
+RawParts SimulatedTotal::raw_parts(const AllocationRequest& request) const {
+  const std::size_t n = copula.dim();
+  const bool by_variance = request.measure == RiskMeasure::standard_deviation;
+  const bool by_shortfall = request.measure == RiskMeasure::expected_shortfall;
+  const double room = by_shortfall ? room_below(quantile(request.level).value) : kInfinity;
+  // However heavy a line's tails, it moves the mean at a quantile by no more than the totals there are spread.
+  const TailTable& tail = sample().tail;
+  const Probability far = Probability::of(std::min(request.level.u, request.level.v) / 2);
+  const double reach = by_variance || by_shortfall ? kInfinity
+                                                   : tail.points[tail.quantile_point(far.flipped(), 0)].loss -
+                                                         tail.points[tail.quantile_point(far, 0)].loss;
+  KnownTerms known;
+  double outcome_bits = 0;
+  for (std::size_t i = 0; i < n; ++i) {
+    outcome_bits += std::isinf(margin(i).discrete_until()) ? std::log2(double(margin(i).atoms().size())) : kInfinity;
+    if (by_variance) known.unseen_covariances.push_back(unseen_covariance(i));
+    const Probability rarest = Probability::of(0.5 / double(options.paths));
+    const double highest = std::min(margin(i).quantile(rarest.flipped()), lows_[i] + room);
+    known.largest.push_back(std::min(highest - margin(i).quantile(rarest), reach));
+    if (!by_shortfall) continue;
+    known.caps.push_back(lows_[i] + room - centres_[i]);
+    known.excesses.push_back(margin(i).excess(lows_[i] + room));
+  }
+  if (by_variance) std::tie(known.means, known.variances) = std::pair{Vector(n), variances()};
+  known.is_lumpy = outcome_bits <= kMaxLumpyBits;
+  const double origin = std::accumulate(centres_.begin(), centres_.end(), 0.0);
+  const PathAllocation allocation(sample().tail, request, std::move(known), origin);
+  const auto is_wanted = [room, range = allocation.range()](const KeptPath& path) {
+    return (path.total > range.first && path.total < range.second) || path.peak > room;
+  };
+  const Vector sums = sum_over_lines(is_wanted, allocation.size(), [&](Vector& own) -> Adder {
+    return [&, add = allocation.adder(own)](const KeptPath& path, double weight, double* amounts) {
+      for (std::size_t i = 0; i < n; ++i) amounts[i] -= centres_[i];
+      add({weight, path.total - origin, every_line_, {amounts, n}});
+    };
+  });
+  RawParts raw{allocation.parts(sums)};
+  if (by_variance) return raw;
+  raw.origins = request.groups.sums(centres_);
+  for (std::size_t g = 0; g < raw.parts.size(); ++g) raw.parts[g].value += raw.origins[g];
+  return raw;
 }
 
 }  // namespace bfcopula::detail

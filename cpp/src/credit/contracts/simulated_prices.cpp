@@ -4,6 +4,7 @@
 #include "aggregation/tail_table.hpp"
 #include "credit/contracts/contracts.hpp"
 #include "numerics/parallel.hpp"
+#include "simulation/path_count.hpp"
 #include "simulation/paths.hpp"
 
 namespace bfcopula::detail {
@@ -35,9 +36,11 @@ struct Bump {
   double down;
 };
 
+enum SlopeSum : std::size_t { kProtectionSlope, kAnnuitySlope, kProtectionSlopeSquared, kSlopeSums };
+
 class PathPricer {
  public:
-  PathPricer(const Deal& deal, std::size_t contracts) : deal_(deal), legs_(contracts) {}
+  PathPricer(const Deal& deal, std::size_t contracts) : deal_(deal), legs_(contracts), slopes_(contracts) {}
 
   void add_default(std::vector<Default>& defaults, std::size_t name, double shift, double u) const {
     const double time = default_time(deal_.hazard[name], shift, u);
@@ -89,9 +92,10 @@ class PathPricer {
     return legs_;
   }
 
-  /// Adds one name's difference quotient, as (protection, annuity) for each contract, `stride` apart.
+  /// Adds one name's difference quotient to its `SlopeSum`s for each contract, which lie `stride` apart.
   void add_sensitivity(const std::vector<Default>& defaults, std::size_t name, Bump bump, double u, double* sums,
                        std::size_t stride) {
+    std::fill(slopes_.begin(), slopes_.end(), Legs{});
     for (const double shift : {bump.up, -bump.down}) {
       moved_.clear();
       std::copy_if(defaults.begin(), defaults.end(), std::back_inserter(moved_),
@@ -100,15 +104,22 @@ class PathPricer {
       price(moved_);
       const double scale = (shift > 0 ? 1 : -1) / (bump.up + bump.down);
       for (std::size_t c = 0; c < legs_.size(); ++c) {
-        sums[c * stride] += scale * legs_[c].protection;
-        sums[c * stride + 1] += scale * legs_[c].annuity;
+        slopes_[c].protection += scale * legs_[c].protection;
+        slopes_[c].annuity += scale * legs_[c].annuity;
       }
+    }
+    for (const Legs& slope : slopes_) {
+      sums[kProtectionSlope] += slope.protection;
+      sums[kAnnuitySlope] += slope.annuity;
+      sums[kProtectionSlopeSquared] += square(slope.protection);
+      sums += stride;
     }
   }
 
  private:
   const Deal& deal_;
   std::vector<PathLegs> legs_;
+  std::vector<Legs> slopes_;
   std::vector<Default> moved_;
 };
 
@@ -136,15 +147,25 @@ bool can_pay(const Deal& deal, std::size_t contract) {
          *std::max_element(deal.book.payouts.begin(), deal.book.payouts.end()) > 0;
 }
 
-}  // namespace
+/// Writes one contract's sensitivities, and gives the largest standard error as a share of the largest of them.
+double read_slopes(const Deal& deal, const double* sums, double paths, Span<Legs> slopes) {
+  double largest = 0;
+  double error = 0;
+  for (Legs& slope : slopes) {
+    const double mean = sums[kProtectionSlope] / paths;
+    slope = deal.leg.at_settlement({mean, sums[kAnnuitySlope] / paths});
+    largest = std::max(largest, std::abs(mean));
+    error = std::max(error, std::sqrt(std::max(sums[kProtectionSlopeSquared] / paths - square(mean), 0.0) / paths));
+    sums += kSlopeSums;
+  }
+  return largest > 0 ? error / largest : 0;
+}
 
-void price_by_simulation(const Deal& deal, const PricingOptions& options, Span<credit::Price> out,
-                         MatrixView<Legs> sensitivities) {
-  require<Unsupported>(!deal.book.is_linked(),
-                       "linked recovery gives a law for each date and not for a path, so it needs the exact method");
+void price_on_paths(const Deal& deal, const PricingOptions& options, Span<credit::Price> out,
+                    MatrixView<Legs> sensitivities) {
   const std::size_t n = deal.copula.dim();
   const bool bumped = sensitivities.rows() > 0;
-  const std::size_t stride = kSumCount + (bumped ? 2 * n : 0);
+  const std::size_t stride = kSumCount + (bumped ? kSlopeSums * n : 0);
   const double maturity = deal.leg.maturity();
   std::vector<Bump> bumps;
   Vector reachable;
@@ -153,9 +174,12 @@ void price_by_simulation(const Deal& deal, const PricingOptions& options, Span<c
     bumps.push_back({up, std::min(up, *std::min_element(hazard.rates().begin(), hazard.rates().end()))});
     reachable.push_back(-std::expm1(-hazard.integral(maturity) - up * maturity));
   }
-  const Vector sums = sum_over_paths(
-      deal.copula, options.seed, 0, options.paths, out.size() * stride,
-      [&](std::uint64_t first, MatrixView<const double> sample, Vector& block) {
+  const Vector sums = sum_over_blocks(
+      options.paths, block_paths(deal.copula), out.size() * stride,
+      [&](std::uint64_t first, std::size_t count, Vector& block) {
+        Vector drawn(count * n);
+        sample_rows(model_of(deal.copula), options.seed, first, count, drawn.data());
+        const MatrixView<const double> sample(drawn.data(), count, n);
         const Vector scales =
             deal.book.scales.size() == 1
                 ? Vector(sample.rows(), 1)
@@ -187,7 +211,7 @@ void price_by_simulation(const Deal& deal, const PricingOptions& options, Span<c
           }
           for (std::size_t i = 0; bumped && i < n; ++i) {
             if (sample(r, i) <= reachable[i])
-              pricer.add_sensitivity(defaults, i, bumps[i], sample(r, i), &block[kSumCount + 2 * i], stride);
+              pricer.add_sensitivity(defaults, i, bumps[i], sample(r, i), &block[kSumCount + kSlopeSums * i], stride);
           }
           if (defaults.size() > 100) checkpoint();
         }
@@ -203,10 +227,28 @@ void price_by_simulation(const Deal& deal, const PricingOptions& options, Span<c
                            square(spread) * own[kAnnuitySquared] - paths * square(mean.upfront(spread));
     const double error = padded_standard_error(squares / (paths - 1), can_pay(deal, c) ? 1 : 0, paths);
     out[c].error = deal.leg.at_settlement({error, 0}).protection / std::abs(out[c].annuity);
-    for (std::size_t i = 0; bumped && i < n; ++i)
-      sensitivities(c, i) =
-          deal.leg.at_settlement({own[kSumCount + 2 * i] / paths, own[kSumCount + 2 * i + 1] / paths});
+    out[c].paths = options.paths;
+    if (!bumped) continue;
+    out[c].sensitivity_error = read_slopes(deal, own + kSumCount, paths, {sensitivities.row(c), n});
+    // Slopes that no path has shown may be anything.
+    if (out[c].sensitivity_error == 0 && events == 0 && can_pay(deal, c)) out[c].sensitivity_error = 1;
   }
+}
+
+}  // namespace
+
+void price_by_simulation(const Deal& deal, const PricingOptions& options, Span<credit::Price> out,
+                         MatrixView<Legs> sensitivities) {
+  require<Unsupported>(!deal.book.is_linked(),
+                       "linked recovery gives a distribution for each date and not for a path, so it needs the exact "
+                       "method");
+  const auto worst_error = [&](const PricingOptions& own) {
+    price_on_paths(deal, own, out, sensitivities);
+    double worst = 0;
+    for (const credit::Price& price : out) worst = std::max(worst, relative_error_of(price.spread(), price.error));
+    return worst;
+  };
+  simulate_to_tolerance(options, deal.copula.dim(), worst_error, [](double worst) { return worst; });
 }
 
 }  // namespace bfcopula::detail

@@ -1,53 +1,17 @@
-// The public loss law: it checks arguments, and reads the solution's tail.
+// The public loss distribution: it checks arguments, and reads the solution's tail.
 #include "credit/portfolio/loss_law.hpp"
 
 #include "aggregation/method.hpp"
-#include "credit/portfolio/contributions.hpp"
 #include "numerics/float_scope.hpp"
 #include "numerics/parallel.hpp"
+#include "simulation/path_count.hpp"
 
 namespace bfcopula::detail {
 
 namespace {
 
-double checked_loss(double loss) {
-  require(!std::isnan(loss), "the loss must be a number, but is NaN");
-  return loss;
-}
-
 Measure as_share(Measure measure, double whole) {
   return {measure.value / whole, measure.error / whole, measure.resolved};
-}
-
-/// Splitting adds a known variance to an exact law, which is taken off again.
-Measure spread_of(const LossSolution& solution) {
-  const TailTable& tail = solution.tail;
-  double mean = 0;
-  for (std::size_t k = 0; k < solution.pmf.size(); ++k) mean += solution.pmf[k] * double(k) * solution.unit;
-  double variance = 0;
-  for (std::size_t k = 0; k < solution.pmf.size(); ++k)
-    variance += solution.pmf[k] * square(double(k) * solution.unit - mean);
-  double error = 1e-13 * variance;
-  if (tail.paths == 0) {
-    variance = std::max(0.0, variance - square(solution.rounding));
-    for (std::size_t k = 0; k + 1 < tail.points.size(); ++k)
-      error +=
-          tail.points[k].error * std::abs(square(tail.points[k + 1].loss - mean) - square(tail.points[k].loss - mean));
-  } else {
-    const bool weighted = tail.mean_square_weight > 0;
-    double beyond = weighted ? tail.mean_square_weight : 1;
-    double first = 0;
-    double second = 0;
-    for (const TailPoint& at : tail.points) {
-      const double next = weighted ? at.square_tail : at.cdf.v;
-      const double mass = std::exchange(beyond, next) - next;
-      first += mass * square(at.loss - mean);
-      second += mass * square(square(at.loss - mean));
-    }
-    const double spread = weighted_variance(variance, first, second, weighted ? tail.mean_square_weight : 1);
-    error = std::sqrt(std::max(spread, 0.0) / tail.paths) + square(solution.rounding);
-  }
-  return {std::sqrt(variance), std::sqrt(variance) - std::sqrt(std::max(0.0, variance - error))};
 }
 
 }  // namespace
@@ -58,6 +22,8 @@ namespace bfcopula::credit {
 
 using namespace detail;
 
+RiskDistribution LossLaw::distribution() const { return SumHandles::wrap(data_); }
+
 Method LossLaw::method() const { return data_->problem.options.method; }
 bool LossLaw::is_importance_sampled() const { return !data_->solution.shifts.empty(); }
 double LossLaw::error() const {
@@ -65,6 +31,7 @@ double LossLaw::error() const {
   return data_->solution.tail.largest_error(true);
 }
 double LossLaw::unit() const { return data_->solution.unit; }
+double LossLaw::least_loss() const { return data_->problem.lattices[0].loss_of(0); }
 double LossLaw::rounding() const { return data_->solution.rounding; }
 double LossLaw::notional() const { return data_->problem.notional; }
 std::size_t LossLaw::size() const { return data_->solution.pmf.size(); }
@@ -75,10 +42,7 @@ void LossLaw::pmf(Span<double> out) const {
 }
 
 double LossLaw::mean() const { return mean_with_error().value; }
-double LossLaw::cdf(double loss) const {
-  const FloatScope arithmetic;
-  return data_->solution.tail.cdf(checked_loss(loss));
-}
+double LossLaw::cdf(double loss) const { return distribution().cdf(loss).value; }
 double LossLaw::sf(double loss) const { return sf_with_error(loss).value; }
 double LossLaw::value_at_risk(double level) const { return value_at_risk_with_error(level).value; }
 double LossLaw::expected_shortfall(double level) const { return expected_shortfall_with_error(level).value; }
@@ -89,37 +53,12 @@ double LossLaw::rating_default_rate(double target) const { return rating_default
 double LossLaw::standard_deviation() const { return standard_deviation_with_error().value; }
 double LossLaw::economic_capital(double level) const { return economic_capital_with_error(level).value; }
 
-Measure LossLaw::standard_deviation_with_error() const {
-  const FloatScope arithmetic;
-  return spread_of(data_->solution);
-}
-
-Measure LossLaw::economic_capital_with_error(double level) const {
-  const FloatScope arithmetic;
-  const Measure edge = value_at_risk_with_error(level);
-  const Measure expected = mean_with_error();
-  const double error = method() == Method::exact ? edge.error + expected.error : std::hypot(edge.error, expected.error);
-  return {edge.value - expected.value, error, edge.resolved};
-}
-
-Measure LossLaw::mean_with_error() const {
-  const FloatScope arithmetic;
-  return data_->solution.tail.layer(0, kInfinity);
-}
-Measure LossLaw::sf_with_error(double loss) const {
-  const FloatScope arithmetic;
-  return data_->solution.tail.sf(checked_loss(loss));
-}
-
-Measure LossLaw::value_at_risk_with_error(double level) const {
-  const FloatScope arithmetic;
-  return data_->solution.tail.quantile(checked_level(level), kLevelSlack);
-}
-
-Measure LossLaw::expected_shortfall_with_error(double level) const {
-  const FloatScope arithmetic;
-  return data_->solution.tail.expected_shortfall(checked_level(level).u);
-}
+Measure LossLaw::mean_with_error() const { return distribution().mean(); }
+Measure LossLaw::standard_deviation_with_error() const { return distribution().standard_deviation(); }
+Measure LossLaw::economic_capital_with_error(double level) const { return distribution().economic_capital(level); }
+Measure LossLaw::sf_with_error(double loss) const { return distribution().sf(loss); }
+Measure LossLaw::value_at_risk_with_error(double level) const { return distribution().value_at_risk(level); }
+Measure LossLaw::expected_shortfall_with_error(double level) const { return distribution().expected_shortfall(level); }
 
 Measure LossLaw::tranche_loss_with_error(double attach, double detach) const {
   const FloatScope arithmetic;
@@ -135,27 +74,36 @@ Measure LossLaw::rating_default_rate_with_error(double target) const {
 
 void LossLaw::shortfall_contributions(double level, Span<double> out, const Execution& execution) const {
   require_size(out, data_->problem.copula.dim(), "out");
-  const std::vector<Measure> parts = contributions(RiskMeasure::expected_shortfall, level, {}, execution);
+  const ExecutionScope scope(execution);
+  AllocationRequest request = allocation_request(distribution(), RiskMeasure::expected_shortfall, level, {}, execution);
+  request.with_errors = false;
+  const std::vector<Measure> parts = finished_parts(*data_, request.measure, request, data_->raw_parts(request));
   for (std::size_t i = 0; i < parts.size(); ++i) out[i] = parts[i].value;
 }
 
 std::vector<Measure> LossLaw::contributions(RiskMeasure measure, double level, const std::vector<std::size_t>& groups,
                                             const Execution& execution) const {
-  const ExecutionScope scope(execution);
-  return Allocation(*this, measure, level, groups).parts();
+  return distribution().contributions(measure, level, groups, execution);
 }
 
 LossLaw loss_distribution(const Copula& copula, const std::vector<double>& default_prob, const Pool& pool,
                           const PricingOptions& options, const Execution& execution) {
   const ExecutionScope scope(execution);
   LossProblem problem(copula, default_prob, pool, options);
-  std::optional<LossSolution> solution;
-  if (problem.options.method == Method::exact) solution = solve_exactly(problem, options.method == Method::automatic);
-  if (!solution) {
-    problem.options.method = Method::monte_carlo;
-    solution = solve_by_simulation(problem);
+  if (problem.options.method == Method::exact) {
+    if (auto solution = solve_exactly(problem, options.method == Method::automatic))
+      return LawHandles::wrap(std::move(problem), std::move(*solution));
   }
-  return LawHandles::wrap({std::move(problem), std::move(*solution)});
+  problem.options.method = Method::monte_carlo;
+  problem.options.paths = paths_for_book(options, copula.dim());
+  LossSolution solution = simulate_to_tolerance(
+      problem.options, copula.dim(),
+      [&](const PricingOptions& own) {
+        problem.options = own;
+        return solve_by_simulation(problem);
+      },
+      [](const LossSolution& own) { return own.tail.largest_error(false); });
+  return LawHandles::wrap(std::move(problem), std::move(solution));
 }
 
 }  // namespace bfcopula::credit

@@ -1,7 +1,10 @@
 #pragma once
 
 #include "aggregation/nested_lattices.hpp"
+#include "aggregation/path_allocation.hpp"
+#include "aggregation/path_block.hpp"
 #include "credit/portfolio/pool.hpp"
+#include "numerics/lazy.hpp"
 #include "simulation/importance.hpp"
 
 namespace bfcopula::detail {
@@ -11,13 +14,16 @@ struct LossProblem {
   LossProblem(const Copula& model, const Vector& default_prob, const credit::Pool& pool,
               const PricingOptions& settings);
 
+  double sign(std::size_t name) const { return is_short[name] ? -1 : 1; }
   /// What a name loses, given U / F and an independent uniform.
   double loss_at(std::size_t name, double depth, double level) const {
-    if (!severities.recoveries) return losses[name];
+    if (!severities.recoveries) return sign(name) * losses[name];
     const RecoveryTable& law = severities.recoveries->of(name);
-    return severities.at(name, law.quantile(law.is_linked() ? depth : level));
+    return sign(name) * severities.at(name, law.quantile(law.is_linked() ? depth : level));
   }
   Vector expected_losses() const;
+  Vector own_variances() const;
+  Lattice lattice_for(double limit, double unit, LatticeSize size) const;
   /// With the deeper levels of linked recovery.
   Thresholds all_thresholds() const;
   Lattice with_terms(const Lattice& lattice) const {
@@ -27,8 +33,12 @@ struct LossProblem {
   Copula copula;
   Thresholds thresholds;
   double notional = 0;
-  /// The most that each name can lose, which is 0 if it cannot default.
+  /// The most that each name can lose, or gain if it is short; 0 if it cannot default.
   Vector losses;
+  Flags is_short;
+  /// The least and the greatest loss of the pool.
+  double least = 0;
+  double greatest = 0;
   /// Without recoveries, the losses are fixed.
   Severities severities;
   PricingOptions options;
@@ -49,6 +59,10 @@ struct LossSolution {
   double state_error = 0;
   /// The proposal of importance sampling, or nothing.
   Shifts shifts;
+  /// Of the paths' weighted `cross_products`. An older pickle has none.
+  Moments cross;
+  /// Every path's defaults, if they are few enough. Otherwise an allocation draws the same paths again.
+  std::vector<PathBlock> kept;
 };
 
 /// With `only_if_quick`, gives nothing where a simulation would be far quicker.
@@ -57,23 +71,61 @@ LossSolution solve_by_simulation(const LossProblem& problem);
 
 class LossPaths;
 /// Some paths' losses, as whole-number counts at each point of each lattice. Counts of separate paths add exactly.
-std::vector<std::uint64_t> count_paths(const LossPaths& source, const LossProblem& problem, const Shifts& shifts,
-                                       std::uint64_t start, std::uint64_t paths);
-LossSolution solve_from_counts(const LossProblem& problem, const Shifts& shifts, Span<const std::uint64_t> counts);
+struct PathCounts {
+  std::vector<std::uint64_t> counts;
+  Moments cross;
+};
+/// `kept` receives the paths themselves, unless they are too many.
+PathCounts count_paths(const LossPaths& source, const LossProblem& problem, const Shifts& shifts, std::uint64_t start,
+                       std::uint64_t paths, std::vector<PathBlock>* kept = nullptr);
+LossSolution solve_from_counts(const LossProblem& problem, const Shifts& shifts, const PathCounts& counted);
 
 /// Joins a law's points on each of the problem's lattices, and adds the errors of splitting.
 TailTable joined_law(const LossProblem& problem, std::vector<std::vector<TailPoint>> by_lattice);
 
-struct LawData {
-  LossProblem problem;
-  LossSolution solution;
+/// A solved problem.
+class PoolLoss final : public SumDistribution {
+ public:
+  PoolLoss(LossProblem given, LossSolution found)
+      : SumDistribution(given.copula, given.options), problem(std::move(given)), solution(std::move(found)) {}
+
+  double least() const override { return solution.tail.points[0].loss - solution.tail.tie_slack(problem.least); }
+  double greatest() const override { return problem.greatest; }
+  Measure mean() const override;
+  Vector term_means() const override { return problem.expected_losses(); }
+  Measure variance() const override;
+  Measure sf(double loss) const override { return solution.tail.sf(loss); }
+  Measure cdf(double loss) const override { return {solution.tail.cdf(loss), sf(loss).error}; }
+  Measure quantile(Probability level) const override { return solution.tail.quantile(level, kLevelSlack); }
+  Measure expected_shortfall(Probability level) const override { return solution.tail.expected_shortfall(level.u); }
+  std::vector<Measure> layers(const std::vector<Layer>& layers, double size) const override;
+  RawParts raw_parts(const AllocationRequest& request) const override;
+  void visit_scenarios(std::uint64_t seed, std::uint64_t first, std::size_t count,
+                       const PathVisitor& take) const override;
+
+  /// Under Monte Carlo, `raw_parts` in two steps. The sums of separate paths add.
+  Vector path_sums(const AllocationRequest& request, std::uint64_t start, std::uint64_t paths) const;
+  RawParts parts_from(const AllocationRequest& request, const Vector& sums) const;
+
+  const LossProblem problem;
+  const LossSolution solution;
+
+ private:
+  KnownTerms known_terms(RiskMeasure measure) const;
+  Vector unseen_covariances() const;
+
+  Lazy<Moments> cross_;
 };
 
+/// Whether the names are so few, and their recoveries so few in number, that a quantile is one set of defaults.
+bool is_lumpy(const LossProblem& problem);
+RawParts exact_parts(const PoolLoss& loss, const AllocationRequest& request);
+
 struct LawHandles {
-  static credit::LossLaw wrap(LawData data) {
-    return credit::LossLaw(std::make_shared<const LawData>(std::move(data)));
+  static credit::LossLaw wrap(LossProblem problem, LossSolution solution) {
+    return credit::LossLaw(std::make_shared<const PoolLoss>(std::move(problem), std::move(solution)));
   }
-  static const LawData& data(const credit::LossLaw& law) { return *law.data_; }
+  static const PoolLoss& data(const credit::LossLaw& law) { return *law.data_; }
 };
 
 }  // namespace bfcopula::detail

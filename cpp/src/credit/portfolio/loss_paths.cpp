@@ -2,7 +2,7 @@
 
 #include "numerics/kernels.hpp"
 #include "numerics/parallel.hpp"
-#include "simulation/importance.hpp"
+#include "simulation/paths.hpp"
 
 namespace bfcopula::detail {
 
@@ -35,8 +35,8 @@ class DefaultDrawer {
         amounts_(new double[losses.size()]) {}
 
   /// The defaults of `tilted` take the place of its names' own.
-  LossPath draw(RandomKey key, std::uint64_t index, const double* state, double weight,
-                const TiltedDefaults* tilted = nullptr) {
+  Path draw(RandomKey key, std::uint64_t index, const double* state, double weight,
+            const TiltedDefaults* tilted = nullptr) {
     key_ = substream(key, kDefaultStream);
     next_row_ = index << 24;
     offer_names(state);
@@ -187,19 +187,20 @@ LossPaths::LossPaths(const LossProblem& problem) : problem_(problem) {
   Vector mean_losses;
   Vector default_prob;
   for (const std::size_t i : states_->order) {
-    mean_losses.push_back(recoveries ? problem.severities.at(i, recoveries->of(i).mean()) : problem.losses[i]);
+    // A short position's default is not tilted, since it makes the loss no larger.
+    const double sign = problem.sign(i);
+    mean_losses.push_back(sign < 0     ? 0
+                          : recoveries ? problem.severities.at(i, recoveries->of(i).mean())
+                                       : problem.losses[i]);
     default_prob.push_back(problem.thresholds.values[i].u);
-    losses_.push_back(recoveries ? NameLoss{problem.severities.fixed[i], problem.severities.slope[i],
+    losses_.push_back(recoveries ? NameLoss{sign * problem.severities.fixed[i], sign * problem.severities.slope[i],
                                             &recoveries->of(i), std::uint32_t(i)}
-                                 : NameLoss{problem.losses[i], 0, nullptr, std::uint32_t(i)});
+                                 : NameLoss{sign * problem.losses[i], 0, nullptr, std::uint32_t(i)});
   }
   large_ = std::make_unique<LargeNames>(*states_, mean_losses, default_prob);
 }
 
-std::size_t LossPaths::block() const {
-  const std::size_t dim = problem_.copula.dim();
-  return states_ ? 256 : std::clamp<std::size_t>(16384 / dim / kTileRows, 1, 32) * kTileRows;
-}
+std::size_t LossPaths::block() const { return states_ ? 256 : block_paths(problem_.copula); }
 
 Vector LossPaths::states_of(const double* drivers, std::size_t count) const {
   Vector states(count * states_->width);
@@ -218,10 +219,10 @@ Shifts LossPaths::find_shifts() const {
       const Vector states = states_of(&drivers[first * states_->drivers], count);
       DefaultDrawer drawer(problem_, *states_, losses_);
       for (std::size_t r = 0; r < count; ++r) {
-        const LossPath path = drawer.draw(key, first + r, &states[r * states_->width], 1);
+        const Path path = drawer.draw(key, first + r, &states[r * states_->width], 1);
         double large = 0;
-        for (const std::uint32_t name : path.names) large += large_losses[name];
-        losses[first + r] = {path.loss, large};
+        for (const std::uint32_t name : path.terms) large += large_losses[name];
+        losses[first + r] = {path.total, large};
       }
     });
     return losses;
@@ -233,9 +234,8 @@ Shifts LossPaths::find_shifts() const {
   return fitted_proposal(states_->drivers, key, losses_of, tilt_for).shifts();
 }
 
-void LossPaths::visit(const Shifts& shifts, std::uint64_t first, std::size_t count,
-                      const std::function<void(const LossPath&)>& take) const {
-  if (shifts.empty()) return visit_samples(first, count, take);
+void LossPaths::visit(const Shifts& shifts, std::uint64_t first, std::size_t count, const PathVisitor& take) const {
+  if (shifts.empty()) return visit_samples(problem_, problem_.options.seed, first, count, take);
   require(states_ != nullptr && shifts[0].mean.size() == states_->drivers,
           "the shifts do not suit the copula's factors");
   const RandomKey key{problem_.options.seed, 0};
@@ -253,13 +253,13 @@ void LossPaths::visit(const Shifts& shifts, std::uint64_t first, std::size_t cou
   }
 }
 
-void LossPaths::visit_samples(std::uint64_t first, std::size_t count,
-                              const std::function<void(const LossPath&)>& take) const {
-  const std::size_t n = problem_.copula.dim();
+void visit_samples(const LossProblem& problem, std::uint64_t seed, std::uint64_t first, std::size_t count,
+                   const PathVisitor& take) {
+  const std::size_t n = problem.copula.dim();
   Vector sample(count * n);
-  sample_rows(model_of(problem_.copula), problem_.options.seed, first, count, sample.data());
-  const RandomKey key = substream({problem_.options.seed, 0}, kRecoverySubstream);
-  const bool random = problem_.severities.recoveries != nullptr;
+  sample_rows(model_of(problem.copula), seed, first, count, sample.data());
+  const RandomKey key = substream({seed, 0}, kRecoverySubstream);
+  const bool random = problem.severities.recoveries != nullptr;
   std::vector<std::uint32_t> names;
   Vector amounts;
   for (std::size_t r = 0; r < count; ++r) {
@@ -267,11 +267,11 @@ void LossPaths::visit_samples(std::uint64_t first, std::size_t count,
     amounts.clear();
     double loss = 0;
     for (std::size_t i = 0; i < n; ++i) {
-      const double threshold = problem_.thresholds.values[i].u;
+      const double threshold = problem.thresholds.values[i].u;
       if (sample[r * n + i] > threshold) continue;
       const double level = random ? uniform_from(random_word(key, first + r, i)) : 0;
       names.push_back(std::uint32_t(i));
-      loss += amounts.emplace_back(problem_.loss_at(i, sample[r * n + i] / threshold, level));
+      loss += amounts.emplace_back(problem.loss_at(i, sample[r * n + i] / threshold, level));
     }
     take({1, loss, names, amounts});
   }

@@ -6,14 +6,6 @@
 
 namespace bfcopula::detail {
 
-struct LossPath {
-  double weight = 1;
-  double loss = 0;
-  /// The names that have defaulted, and what each has lost.
-  Span<const std::uint32_t> names;
-  Span<const double> amounts;
-};
-
 /// A name loses `fixed`, plus `slope` times its recovery if that has a law.
 struct NameLoss {
   double fixed;
@@ -30,12 +22,10 @@ class LossPaths {
   Shifts find_shifts() const;
   /// How many paths make a task.
   std::size_t block() const;
-  void visit(const Shifts& shifts, std::uint64_t first, std::size_t count,
-             const std::function<void(const LossPath&)>& take) const;
+  void visit(const Shifts& shifts, std::uint64_t first, std::size_t count, const PathVisitor& take) const;
 
  private:
   Vector states_of(const double* drivers, std::size_t count) const;
-  void visit_samples(std::uint64_t first, std::size_t count, const std::function<void(const LossPath&)>& take) const;
 
   const LossProblem& problem_;
   std::shared_ptr<const SampledStates> states_;
@@ -43,5 +33,9 @@ class LossPaths {
   std::vector<NameLoss> losses_;
   std::unique_ptr<const LargeNames> large_;
 };
+
+/// Equally likely paths, from the seed's own sample of the copula.
+void visit_samples(const LossProblem& problem, std::uint64_t seed, std::uint64_t first, std::size_t count,
+                   const PathVisitor& take);
 
 }  // namespace bfcopula::detail

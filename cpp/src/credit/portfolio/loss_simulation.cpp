@@ -1,8 +1,10 @@
 // A pool's loss law by Monte Carlo.
+#include <atomic>
 #include <mutex>
+#include <numeric>
 
 #include "credit/portfolio/loss_paths.hpp"
-#include "numerics/parallel.hpp"
+#include "simulation/paths.hpp"
 
 namespace bfcopula::detail {
 
@@ -14,6 +16,7 @@ constexpr std::uint64_t kPathCount = 1 << 20;
 constexpr std::size_t kWeightDigits = 3;
 constexpr double kDigitBase = 0x1p24;
 constexpr double kLeadingDigitScale = 0x1p19;
+constexpr std::uint64_t kMaxKeptBytes = 1 << 26;
 
 std::size_t counts_at_point(const Shifts& shifts) { return shifts.empty() ? 1 : 2 * kWeightDigits; }
 
@@ -31,7 +34,7 @@ double value_of_digits(const std::uint64_t* digits) {
 }
 
 void count_path(const Lattice& lattice, double loss, std::optional<double> weight, std::uint64_t* counts) {
-  const double position = std::min(loss / lattice.unit, double(lattice.top));
+  const double position = std::clamp(loss / lattice.unit + double(lattice.origin), 0.0, double(lattice.top));
   const auto point = static_cast<std::size_t>(position);
   const auto raised = static_cast<std::uint64_t>(std::llround((position - double(point)) * kPathCount));
   for (const auto& [at, count] : {std::pair{point, kPathCount - raised}, std::pair{point + 1, raised}}) {
@@ -56,10 +59,12 @@ std::size_t points_in_all(const LossProblem& problem) {
 void set_least_tails(const LossProblem& problem, std::vector<TailPoint>& points) {
   for (std::size_t i = 0; i < problem.losses.size(); ++i) {
     // A random loss is at least its median half the time.
-    const double loss = problem.loss_at(i, 0.5, 0.5);
-    const double chance = problem.thresholds.values[i].u * (loss < problem.losses[i] ? 0.5 : 1);
+    if (problem.is_short[i]) continue;
+    const double own = problem.loss_at(i, 0.5, 0.5);
+    const double chance = problem.thresholds.values[i].u * (own < problem.losses[i] ? 0.5 : 1);
+    const double loss = own + problem.least;
     const auto above = std::partition_point(points.begin(), points.end(),
-                                            [&](const TailPoint& at) { return at.loss <= loss * (1 + 1e-9); });
+                                            [&](const TailPoint& at) { return at.loss <= loss + 1e-9 * own; });
     if (above - points.begin() >= 2) above[-2].least_tail = std::max(above[-2].least_tail, chance);
   }
   for (std::size_t k = points.size() - 1; k-- > 0;)
@@ -117,31 +122,51 @@ double least_weighted_tail(const std::vector<TailPoint>& points, double paths) {
 
 }  // namespace
 
-std::vector<std::uint64_t> count_paths(const LossPaths& source, const LossProblem& problem, const Shifts& shifts,
-                                       std::uint64_t start, std::uint64_t paths) {
+PathCounts count_paths(const LossPaths& source, const LossProblem& problem, const Shifts& shifts, std::uint64_t start,
+                       std::uint64_t paths, std::vector<PathBlock>* kept) {
   const std::size_t width = counts_at_point(shifts);
-  std::vector<std::uint64_t> counts(points_in_all(problem) * width);
+  const Vector means = problem.expected_losses();
+  const double mean = std::accumulate(means.begin(), means.end(), 0.0);
+  const double mean_squares = std::inner_product(means.begin(), means.end(), means.begin(), 0.0);
+  PathCounts out{std::vector<std::uint64_t>(points_in_all(problem) * width), {}};
   std::mutex mutex;
-  parallel_blocks(paths, source.block(), [&](std::size_t first, std::size_t count) {
+  std::atomic<bool> keeps = kept != nullptr && paths < kMaxKeptBytes / 32;
+  if (keeps) kept->resize((paths + source.block() - 1) / source.block());
+  out.cross = moments_over_blocks(paths, source.block(), [&](std::uint64_t first, std::size_t count) {
     std::vector<std::pair<double, double>> block;
-    source.visit(shifts, start + first, count,
-                 [&](const LossPath& path) { block.emplace_back(path.loss, path.weight); });
+    Moments cross;
+    PathBlock whole;
+    const bool is_kept = keeps;
+    source.visit(shifts, start + first, count, [&](const Path& path) {
+      if (is_kept) whole.add(path);
+      block.emplace_back(path.total, path.weight);
+      cross.add(path.weight * cross_products(path, means, mean, mean_squares));
+    });
     const std::lock_guard<std::mutex> lock(mutex);
-    std::uint64_t* own = counts.data();
+    // A block that would not fit, were all the others like it, ends the keeping.
+    if (keeps && whole.bytes() * kept->size() <= kMaxKeptBytes) {
+      (*kept)[first / source.block()] = std::move(whole);
+    } else if (keeps.exchange(false)) {
+      kept->clear();
+    }
+    std::uint64_t* own = out.counts.data();
     for (const Lattice& lattice : problem.lattices) {
       for (const auto& [loss, weight] : block)
         count_path(lattice, loss, shifts.empty() ? std::nullopt : std::optional(weight), own);
       own += (lattice.top + 1) * width;
     }
+    return cross;
   });
-  return counts;
+  return out;
 }
 
-LossSolution solve_from_counts(const LossProblem& problem, const Shifts& shifts, Span<const std::uint64_t> counts) {
-  require_size(counts, points_in_all(problem) * counts_at_point(shifts), "counts");
+LossSolution solve_from_counts(const LossProblem& problem, const Shifts& shifts, const PathCounts& counted) {
+  const std::vector<std::uint64_t>& counts = counted.counts;
+  require(counts.size() == points_in_all(problem) * counts_at_point(shifts), "the counts are not those of this pool");
   const auto paths = double(problem.options.paths);
   LossSolution out;
   out.shifts = shifts;
+  out.cross = counted.cross;
   std::vector<std::vector<TailPoint>> by_lattice;
   const std::uint64_t* own = counts.data();
   double mean_square = 0;
@@ -166,7 +191,11 @@ LossSolution solve_from_counts(const LossProblem& problem, const Shifts& shifts,
 LossSolution solve_by_simulation(const LossProblem& problem) {
   const LossPaths source(problem);
   const Shifts shifts = source.find_shifts();
-  return solve_from_counts(problem, shifts, count_paths(source, problem, shifts, 0, problem.options.paths));
+  std::vector<PathBlock> kept;
+  LossSolution out =
+      solve_from_counts(problem, shifts, count_paths(source, problem, shifts, 0, problem.options.paths, &kept));
+  out.kept = std::move(kept);
+  return out;
 }
 
 }  // namespace bfcopula::detail

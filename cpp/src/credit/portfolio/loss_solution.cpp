@@ -93,36 +93,57 @@ LossProblem::LossProblem(const Copula& model, const Vector& default_prob, const 
     : copula(model), thresholds{model.dim(), {}}, options(settings) {
   for (const double probability : checked_shares(copula, default_prob, "default_prob"))
     thresholds.values.push_back(Probability::of(probability));
-  const Amounts amounts(model, pool);
+  const Amounts amounts(model, pool, true);
   require_own_recovery(model, amounts);
   notional = amounts.notional;
   losses = amounts.lost;
+  is_short = amounts.is_short;
   if (amounts.recoveries) severities = amounts.severities(true);
   for (std::size_t i = 0; i < losses.size(); ++i) {
     if (amounts.recoveries && thresholds.values[i].u == 0) severities.fixed[i] = severities.slope[i] = 0;
     losses[i] = thresholds.values[i].u == 0 ? 0 : amounts.recoveries ? severities.largest(i) : losses[i];
+    (is_short[i] ? least : greatest) += sign(i) * losses[i];
   }
   options.method = chosen_method(model, settings);
-  if (amounts.recoveries) {
-    lattices = nested_lattices(losses, settings.unit, [this](double limit, double unit, LatticeSize size) {
-      return Lattice(severities, limit, unit, size);
-    });
-    listed_points = lattices[0].top + 1;
-    return;
-  }
-  const bool can_lose = *std::max_element(losses.begin(), losses.end()) > 0;
-  lattices = nested_lattices(losses,
-                             can_lose || settings.unit != 0 ? settings.unit : nested_lattices(amounts.lost, 0)[0].unit);
-  listed_points = points_to_list(lattices[0], amounts.lost, losses);
+  // Names that cannot default still have their own unit.
+  const auto of_all = [&](double limit, double unit, LatticeSize size) {
+    return Lattice(amounts.lost, limit, unit, size);
+  };
+  const bool has_unit = amounts.recoveries || least < greatest || settings.unit != 0;
+  lattices =
+      nested_lattices(losses, has_unit ? settings.unit : nested_lattices(amounts.lost, 0, of_all)[0].unit,
+                      [this](double limit, double unit, LatticeSize size) { return lattice_for(limit, unit, size); });
+  listed_points = amounts.recoveries ? lattices[0].top + 1 : points_to_list(lattices[0], amounts.lost, losses);
+}
+
+Lattice LossProblem::lattice_for(double limit, double unit, LatticeSize size) const {
+  Lattice lattice = severities.recoveries ? Lattice(severities, limit, unit, size) : Lattice(losses, limit, unit, size);
+  if (least == 0) return lattice;
+  Vector gains = losses;
+  for (std::size_t i = 0; i < gains.size(); ++i) gains[i] *= is_short[i] ? 1 : 0;
+  lattice.set_shorts(gains);
+  return lattice;
 }
 
 Vector LossProblem::expected_losses() const {
   Vector means(losses.size());
   for (std::size_t i = 0; i < means.size(); ++i) {
-    means[i] = thresholds.values[i].u *
+    means[i] = sign(i) * thresholds.values[i].u *
                (severities.recoveries ? severities.at(i, severities.recoveries->of(i).mean()) : losses[i]);
   }
   return means;
+}
+
+Vector LossProblem::own_variances() const {
+  Vector variances(losses.size());
+  for (std::size_t i = 0; i < variances.size(); ++i) {
+    const RecoveryTable* const law = severities.recoveries ? &severities.recoveries->of(i) : nullptr;
+    const Probability defaults = thresholds.values[i];
+    variances[i] = law == nullptr ? defaults.u * defaults.v * square(losses[i])
+                                  : defaults.u * (defaults.v * square(severities.at(i, law->mean())) +
+                                                  square(severities.slope[i]) * law->variance());
+  }
+  return variances;
 }
 
 Thresholds LossProblem::all_thresholds() const {
@@ -131,7 +152,7 @@ Thresholds LossProblem::all_thresholds() const {
 
 TailTable joined_law(const LossProblem& problem, std::vector<std::vector<TailPoint>> by_lattice) {
   TailTable law;
-  law.largest = problem.lattices[0].largest_loss;
+  law.largest = problem.greatest;
   for (std::size_t k = 0; k < by_lattice.size(); ++k) {
     set_split_errors(problem.lattices[k], problem.thresholds.values, problem.options.method == Method::monte_carlo,
                      by_lattice[k]);

@@ -1,5 +1,7 @@
 #include "credit/portfolio/pool.hpp"
 
+#include <numeric>
+
 namespace bfcopula::detail {
 
 Vector checked_shares(const Copula& copula, const Vector& values, const char* argument) {
@@ -37,19 +39,22 @@ Severities Amounts::severities(bool of_loss) const {
   return out;
 }
 
-Amounts::Amounts(const Copula& copula, const credit::Pool& pool)
+Amounts::Amounts(const Copula& copula, const credit::Pool& pool, bool may_be_short)
     : exposure(broadcast(pool.exposure, copula.dim(), "exposure")), recoveries(recoveries_of(copula, pool)) {
   Vector recovery = checked_shares(copula, pool.recovery, "recovery");
   for (std::size_t i = 0; recoveries && i < recovery.size(); ++i) recovery[i] = recoveries->of(i).mean();
   for (std::size_t i = 0; i < exposure.size(); ++i) {
-    if (!(exposure[i] >= 0 && std::isfinite(exposure[i]))) {
-      throw InvalidArgument(text("exposure must be finite and not negative, but is ", exposure[i], " for ",
-                                 column_label(copula.names(), i, "name")));
+    if (!((exposure[i] >= 0 || may_be_short) && std::isfinite(exposure[i]))) {
+      throw InvalidArgument(text("exposure must be finite", may_be_short ? "" : " and not negative", ", but is ",
+                                 exposure[i], " for ", column_label(copula.names(), i, "name")));
     }
+    is_short.push_back(exposure[i] < 0);
+    exposure[i] = std::abs(exposure[i]);
     lost.push_back(exposure[i] * (1 - recovery[i]));
     recovered.push_back(exposure[i] * recovery[i]);
-    notional += exposure[i];
+    notional += is_short[i] ? 0 : exposure[i];
   }
+  if (notional == 0) notional = std::accumulate(exposure.begin(), exposure.end(), 0.0);
   require(notional > 0 && std::isfinite(notional), "exposure must have a positive and finite sum, but sums to ",
           notional);
 }

@@ -18,7 +18,8 @@ constexpr std::uint64_t kRecoverySubstream = 1 << 21;
 std::shared_ptr<const Recoveries> recoveries_of(const Copula& copula, const credit::Pool& pool);
 
 struct Amounts {
-  Amounts(const Copula& copula, const credit::Pool& pool);
+  /// With `may_be_short`, the amounts are the sizes of the positions, and `is_short` has their signs.
+  Amounts(const Copula& copula, const credit::Pool& pool, bool may_be_short = false);
 
   /// The severities of what is lost, or else of what is recovered. Only if recovery is random.
   Severities severities(bool of_loss) const;
@@ -28,6 +29,7 @@ struct Amounts {
   Vector lost;
   Vector recovered;
   double notional = 0;
+  Flags is_short;
   /// Null if recovery is fixed.
   std::shared_ptr<const Recoveries> recoveries;
 };

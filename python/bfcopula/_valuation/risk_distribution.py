@@ -1,33 +1,37 @@
-"""Euler's allocation of a loss law's risk measures among names, or groups of them."""
+"""The distribution of a sum: its measures, their allocation among its columns, and scenarios."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import Any, Literal, get_args, overload
 
 import numpy as np
 
 from .. import _core
-from .._support.frames import FrameKind, labelled_by_name
+from .._copula import Copula
+from .._support.frames import FrameKind, labelled, labelled_by_name
 from .._support.groups import Groups, read_groups
-from .._support.inputs import Array, choice, number
+from .._support.inputs import Array, Rng, choice, number, seed_of, whole_number
 from .._support.labels import Labels
-from .._support.types import ByName, FrameName
+from .._support.types import ByName, Frame, FrameName, Matrix
 from .._support.units import warn_unless_confidence
-from .._valuation.risk_measures import RiskMeasures
+from .risk_measures import RiskMeasures
 
 Measure = Literal["expected_shortfall", "value_at_risk", "economic_capital", "std"]
 
 
-class Contributions(RiskMeasures):
-    _law: _core.LossLaw
-    _labels: Labels | None
-    _names: int
-    #: Sums over the paths somewhere else, such as on a Dask cluster.
-    _sum_paths: Callable[[Any, str, float, list[int]], Array] | None = None
+class RiskDistribution(RiskMeasures):
+    """The distribution of a sum, each of whose terms depends on one column of a copula. A positive sum is a loss.
 
-    def _allocation(self, measure: str, level: float, groups: list[int]) -> _core.Allocation:
-        return _core.Allocation(self._law, getattr(_core.RiskMeasure, measure), level, groups)
+    `aggregate`, `JointDistribution.portfolio_loss` and `credit.loss_distribution` each return one.
+
+    Attributes:
+        method: "exact" or "monte_carlo".
+        paths: The number of simulated paths, or None.
+    """
+
+    def _hold(self, law: _core.RiskDistribution, copula: Copula, labels: Labels | None) -> None:
+        self._law, self._copula, self._labels = law, copula, labels
+        self.method, self.paths = law.method.name, law.paths or None
 
     @overload
     def contributions(
@@ -78,21 +82,21 @@ class Contributions(RiskMeasures):
         *,
         return_error: bool = False,
     ) -> Any:
-        """Each name's part of a risk measure, in money. The parts add up to the measure.
+        """Each column's part of a risk measure by Euler's rule, in money. The parts add up to the measure.
 
-        They are the name's mean loss beyond the value at risk, its mean loss at the value at risk, that less its
-        expected loss, and its covariance with the pool's loss over the standard deviation.
+        They are the column's mean loss beyond the value at risk, its mean loss at the value at risk, that less its
+        expected loss, and its covariance with the sum over the standard deviation.
 
         Args:
             measure: "expected_shortfall", "value_at_risk", "economic_capital" or "std". The last takes no `level`.
             level: A confidence level, such as 0.999.
-            by: A label for each name, or several columns of them. The parts are then summed by label, in the labels'
+            by: A label for each column, or a table of them. The parts are then summed by label, in the labels'
                 sorted order.
             frame: "pandas" or "polars", for a labelled result.
             return_error: Also gives each part's error, which under Monte Carlo is a standard error.
 
         Returns:
-            A part for each name or label; with `return_error`, (parts, errors).
+            A part for each column or label; with `return_error`, (parts, errors).
 
         >>> law = bf.credit.loss_distribution(bf.Independence(3), 0.5, [1, 2, 2])
         >>> law.contributions("std", by=["small", "large", "large"]).round(4).tolist()
@@ -119,7 +123,7 @@ class Contributions(RiskMeasures):
     def shortfall_contributions(
         self, level: float, by: Any = None, frame: FrameKind = None, *, return_error: bool = False
     ) -> Any:
-        """Each name's part of `expected_shortfall(level)`, in money: its mean loss when the pool's is in the tail.
+        """Each column's part of `expected_shortfall(level)`, in money: its mean loss when the sum is in the tail.
 
         Args:
             level: A confidence level, such as 0.999.
@@ -128,12 +132,41 @@ class Contributions(RiskMeasures):
             return_error: Also give the error: an estimate if exact, and a standard error under Monte Carlo.
 
         Returns:
-            A part for each name or label; with `return_error`, (parts, errors).
+            A part for each column or label; with `return_error`, (parts, errors).
         """
         return self._parts("expected_shortfall", level, self._groups(by), frame, return_error)
 
+    @overload
+    def scenarios(self, size: int, rng: Rng = None, by: Any = None, frame: None = None) -> Matrix: ...
+    @overload
+    def scenarios(self, size: int, rng: Rng = None, by: Any = None, *, frame: FrameName) -> Frame: ...
+    def scenarios(self, size: int, rng: Rng = None, by: Any = None, frame: FrameKind = None) -> Any:
+        """Equally likely rows of each column's loss. A row adds up to one draw of the sum.
+
+        Row i comes from row i of the copula's own sample, so one seed gives several sums on the same scenarios.
+
+        Args:
+            size: The number of rows.
+            rng: A seed, a `numpy.random.Generator`, or None for fresh randomness.
+            by: As for `contributions`.
+            frame: "pandas" or "polars", for a labelled result.
+
+        Returns:
+            An array with a column for each of the copula's or for each label, or a frame.
+
+        >>> bf.credit.loss_distribution(bf.Independence(3), [0, 1, 1], [1, 2, 4]).scenarios(2, by=list("aab")).tolist()
+        [[2.0, 4.0], [2.0, 4.0]]
+        """
+        places, labels, _ = self._groups(by) or ([], self._labels, ())
+        width = max(places) + 1 if places else self._copula.dim
+        return labelled(self._law.scenarios(seed_of(rng), whole_number(size, "size"), width, places), labels, frame)
+
     def _groups(self, by: Any) -> Groups | None:
-        return None if by is None else read_groups(by, self._labels, self._names)
+        return None if by is None else read_groups(by, self._labels, self._copula.dim)
+
+    def _allocate(self, measure: _core.RiskMeasure, level: float, places: list[int], with_errors: bool) -> Array:
+        """Rows of (part, error, whether it is resolved)."""
+        return self._law.contributions(measure, level, places, with_errors, False)
 
     def _parts(
         self, measure: str, level: float | None, groups: Groups | None, frame: FrameKind, return_error: bool
@@ -142,17 +175,15 @@ class Contributions(RiskMeasures):
         if (level is None) != (measure == "std"):
             raise ValueError("std takes no level" if measure == "std" else f"{measure} needs a level, such as 0.999")
         level = 0.0 if level is None else number(level, "level")
+        places, labels, titles = groups or ([], self._labels, ())
+        parts = self._allocate(getattr(_core.RiskMeasure, measure), level, places, bool(return_error))
+        missed = parts[parts[:, 2] == 0]
+        worst = missed[np.argsort(-missed[:, 1])[:100]].tolist()
+        self._check([_core.Measure(part, error, False) for part, error, _ in worst], np.abs(parts[:, 0]).mean())
         if measure != "std":
-            self._check([getattr(self._law, measure)(level)])
             warn_unless_confidence(level)
-        places, labels, titles = ([], self._labels, ()) if groups is None else groups
-        allocation = self._allocation(measure, level, places)
-        elsewhere = self._sum_paths
-        parts = (
-            allocation.parts() if elsewhere is None else allocation.parts_from(elsewhere(self, measure, level, places))
-        )
         values, errors = (
             labelled_by_name(np.ascontiguousarray(column), labels, frame, title, titles)
-            for column, title in zip(parts.T, ("contribution", "error"), strict=True)
+            for column, title in zip(parts.T, ("contribution", "error"), strict=False)
         )
         return (values, errors) if return_error else values

@@ -1,0 +1,140 @@
+#include "aggregation/convolution/covariances.hpp"
+
+#include <map>
+#include <numeric>
+
+#include "aggregation/convolution/range_probabilities.hpp"
+
+namespace bfcopula::detail {
+
+namespace {
+
+/// The conditional means of some columns.
+class ConditionalMeans {
+ public:
+  ConditionalMeans(const Vector& centred, std::size_t terms, const Indices& columns)
+      : centred_(centred),
+        terms_(terms),
+        columns_(columns),
+        ranges_(centred.size() / terms - 1, columns.size()),
+        means_(columns.size() * lanes_) {}
+
+  void set(const Chunk& chunk) {
+    ranges_.set(chunk);
+    std::fill(means_.begin(), means_.end(), 0.0);
+    std::fill_n(totals, lanes_, 0.0);
+    for (std::uint32_t range = 0; range * terms_ < centred_.size(); ++range) {
+      for (std::size_t k = 0; k < columns_.size(); ++k) {
+        const double amount = centred_[range * terms_ + columns_[k]];
+        const double* const probabilities = ranges_.at(range, k);
+        for (std::size_t s = 0; s < lanes_; ++s) means_[k * lanes_ + s] += amount * probabilities[s];
+      }
+    }
+    for (std::size_t k = 0; k < means_.size(); ++k) totals[k % lanes_] += means_[k];
+  }
+
+  /// Adds weight times a column's mean times that of the rest, where `outside` is the weighted mean of other groups.
+  void add(std::size_t lane, StateSum weight, StateSum outside, Vector& out) const {
+    for (std::size_t k = 0; k < columns_.size(); ++k) {
+      const double mean = means_[k * lanes_ + lane];
+      out[2 * columns_[k]] += mean * (weight.value * (totals[lane] - mean) + outside.value);
+      out[2 * columns_[k] + 1] += mean * (weight.check * (totals[lane] - mean) + outside.check);
+    }
+  }
+
+  double totals[kMaxLanes] = {};
+
+ private:
+  const Vector& centred_;
+  std::size_t terms_;
+  const Indices& columns_;
+  std::size_t lanes_ = kernels().lanes;
+  RangeProbabilities ranges_;
+  Vector means_;
+};
+
+/// For each of a group's inner states: its mean, its weight, and the weighted mean of the other groups.
+struct InnerMeans {
+  const Indices* columns;
+  Vector totals;
+  std::vector<StateSum> weights;
+  std::vector<StateSum> outside;
+};
+using InnerByStates = std::map<const States*, InnerMeans>;
+
+void add_outer_state(const States& part, std::size_t j, bool is_check, InnerByStates& inner) {
+  const double weight = is_check ? part.check_weight(j) : part.weight(j);
+  const auto field = is_check ? &StateSum::check : &StateSum::value;
+  const auto chances_of = [&](const Group& group) {
+    return &(is_check && !group.check_chances.empty() ? group.check_chances : group.chances)[j * group.states->size()];
+  };
+  Vector means;
+  for (const Group& group : part.groups) {
+    const Vector& totals = inner.at(group.states.get()).totals;
+    means.push_back(std::inner_product(totals.begin(), totals.end(), chances_of(group), 0.0));
+  }
+  const double total = std::accumulate(means.begin(), means.end(), 0.0);
+  for (std::size_t g = 0; g < means.size(); ++g) {
+    InnerMeans& own = inner.at(part.groups[g].states.get());
+    const double* const chances = chances_of(part.groups[g]);
+    for (std::size_t k = 0; k < own.totals.size(); ++k) {
+      own.weights[k].*field += weight * chances[k];
+      own.outside[k].*field += weight * chances[k] * (total - means[g]);
+    }
+  }
+}
+
+}  // namespace
+
+std::vector<StateSum> cross_covariances(const Latent& latent, const Vector& centred, std::size_t terms) {
+  using Visit = std::function<void(const ConditionalMeans&, const Chunk&, std::size_t lane, Vector&)>;
+  Vector sums(2 * terms);
+  const auto over_states = [&](const States& states, const Indices& columns, const Visit& visit) {
+    const Latent lent(std::make_unique<LentStates>(states));
+    const double work = 10 * double(centred.size() / terms * columns.size());
+    const Vector more = sum_over_chunks(lent, kOneGroupOfLanes, work, sums.size(), [&](std::size_t /*width*/) {
+      return [&, means = ConditionalMeans(centred, terms, columns)](const Chunk& chunk, Vector& out) mutable {
+        means.set(chunk);
+        for (std::size_t s = 0; s < chunk.count; ++s) visit(means, chunk, s, out);
+      };
+    });
+    std::transform(sums.begin(), sums.end(), more.begin(), sums.begin(), std::plus<>());
+  };
+  Indices every_column(terms);
+  std::iota(every_column.begin(), every_column.end(), 0);
+  InnerByStates inner;
+  std::vector<const States*> in_order;
+  for (const auto& part : latent.parts) {
+    if (part->groups.empty()) {
+      over_states(*part, every_column,
+                  [](const ConditionalMeans& means, const Chunk& chunk, std::size_t s, Vector& out) {
+                    means.add(s, {chunk.weight(s), chunk.check_weight(s)}, {}, out);
+                  });
+      continue;
+    }
+    for (const Group& group : part->groups) {
+      const std::size_t size = group.states->size();
+      if (inner.count(group.states.get()) > 0) continue;
+      in_order.push_back(group.states.get());
+      InnerMeans& own = inner[group.states.get()] = {&group.columns, Vector(size), std::vector<StateSum>(size),
+                                                     std::vector<StateSum>(size)};
+      over_states(*group.states, group.columns,
+                  [&](const ConditionalMeans& means, const Chunk& chunk, std::size_t s, Vector& /*out*/) {
+                    own.totals[chunk.first + s] = means.totals[s];
+                  });
+    }
+    for (std::size_t j = 0; j < part->size(); ++j) {
+      for (const bool is_check : {false, true}) add_outer_state(*part, j, is_check, inner);
+    }
+  }
+  for (const States* states : in_order) {
+    const InnerMeans& own = inner.at(states);
+    over_states(*states, *own.columns,
+                [&](const ConditionalMeans& means, const Chunk& chunk, std::size_t s, Vector& out) {
+                  means.add(s, own.weights[chunk.first + s], own.outside[chunk.first + s], out);
+                });
+  }
+  return as_state_sums(sums);
+}
+
+}  // namespace bfcopula::detail

@@ -1,0 +1,43 @@
+#include "aggregation/lines/extrapolation.hpp"
+
+namespace bfcopula::detail {
+
+namespace {
+
+constexpr std::size_t kMaxSumPoints = 1 << 15;
+/// No lattice is started that would take more multiplications than this: a few seconds.
+constexpr double kMaxSumWork = 2e10;
+
+}  // namespace
+
+// The factors on the two changes are empirical: tests/sweep.py checks that they cover the true error.
+std::vector<Estimate> extrapolated(std::size_t lines, Convergence convergence,
+                                   const std::function<LatticeFigures(std::size_t)>& on_lattice,
+                                   const std::function<double(const Vector&)>& goal) {
+  std::size_t points = lines <= 4 && convergence == Convergence::regular ? 16 : lines <= 4 ? 32 : 64;
+  LatticeFigures coarse = on_lattice(points);
+  Vector best = coarse.values;
+  Vector change(best.size());
+  std::vector<Estimate> out;
+  for (const double value : best) out.push_back({value, 0});
+  for (int round = 1; convergence != Convergence::exact; ++round) {
+    const LatticeFigures fine = on_lattice(points *= 2);
+    double worst = 0;
+    bool nearly_zero = true;
+    for (std::size_t k = 0; k < best.size(); ++k) {
+      const double next = fine.values[k] + (fine.values[k] - coarse.values[k]) / 3;
+      const double earlier = std::exchange(change[k], std::abs(next - best[k]));
+      out[k] = {best[k] = next, std::max(2 * change[k], earlier / (convergence == Convergence::regular ? 4 : 2))};
+      worst = std::max(worst, out[k].error);
+      nearly_zero = nearly_zero && std::abs(next) <= out[k].error;
+    }
+    // A figure that is truly 0 would never meet a relative tolerance.
+    const bool spent =
+        square(fine.work) > kMaxSumWork * coarse.work || points == kMaxSumPoints || (nearly_zero && points >= 1024);
+    if (round >= 3 && (!(worst > goal(best)) || spent)) break;
+    coarse = fine;
+  }
+  return out;
+}
+
+}  // namespace bfcopula::detail

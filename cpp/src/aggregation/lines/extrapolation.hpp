@@ -1,0 +1,23 @@
+// Refines a lattice until its figures agree.
+#pragma once
+
+#include "numerics/probability.hpp"
+#include "numerics/quadrature.hpp"
+
+namespace bfcopula::detail {
+
+/// The figures on one lattice, with the work that they took.
+struct LatticeFigures {
+  Vector values;
+  double work;
+};
+
+enum class Convergence { exact, regular, irregular };
+
+/// Richardson's extrapolation of an error that is quadratic in the unit. A kink can make two estimates agree by
+/// accident, so the error takes in the change before the last too. goal(values) is the error that will do.
+std::vector<Estimate> extrapolated(std::size_t lines, Convergence convergence,
+                                   const std::function<LatticeFigures(std::size_t)>& on_lattice,
+                                   const std::function<double(const Vector&)>& goal);
+
+}  // namespace bfcopula::detail

@@ -1,0 +1,67 @@
+// A total by Monte Carlo. One run keeps the paths' totals. A path depends only on the seed and its row, so the few
+// whose lines a measure needs are drawn again. Each line's own excess is known exactly, and serves as a control
+// variate, so that a heavy tail leaves the standard errors finite.
+#pragma once
+
+#include "aggregation/lines/kept_paths.hpp"
+#include "aggregation/lines/sum_of_lines.hpp"
+
+namespace bfcopula::detail {
+
+class SimulatedTotal final : public SumOfLines {
+ public:
+  /// What some consecutive paths give.
+  struct Run {
+    std::vector<KeptPath> paths;
+    /// Of the products of different lines' distances from their centres.
+    Moments cross;
+  };
+  /// Gives the next paths in order, or none once all have been given.
+  using Source = std::function<std::optional<Run>()>;
+
+  SimulatedTotal(const Copula& model, const std::vector<Margin>& margins, const Vector& weights,
+                 const PricingOptions& settings);
+
+  /// `lines` receives the paths' amounts, unless it is null.
+  Run simulate(std::uint64_t first, std::uint64_t count, double* lines = nullptr) const;
+  /// Takes paths that were simulated elsewhere, unless it has its own already.
+  void adopt(const Source& source) const;
+  /// The kept paths in their order, which `adopt` takes back.
+  Run kept() const;
+
+  Measure variance() const override;
+  Measure sf(double loss) const override;
+  Measure quantile(Probability level) const override;
+  std::vector<Measure> layers(const std::vector<Layer>& layers, double size) const override;
+  RawParts raw_parts(const AllocationRequest& request) const override;
+
+ private:
+  struct Sample {
+    KeptPaths paths;
+    Moments cross;
+    TailTable tail = {};
+    /// Every path's lines, row-major, if they are few.
+    Vector amounts = {};
+  };
+  /// Takes a path's weight and its lines.
+  using Adder = std::function<void(const KeptPath&, double weight, double* amounts)>;
+
+  Sample collect(const Source& source) const;
+  const Sample& sample() const;
+  /// Sums what an adder adds for each kept path that is wanted. Each partial sum has an adder of its own.
+  Vector sum_over_lines(const std::function<bool(const KeptPath&)>& is_wanted, std::size_t size,
+                        const std::function<Adder(Vector&)>& adder_for) const;
+  /// How far above its low value a line passes this loss by itself. Few paths have a line that goes further.
+  double room_below(double loss) const;
+  Measure layer(Layer layer) const;
+  double unseen_covariance(std::size_t line) const;
+
+  /// Each line's least value, or else its median; and its mean, or else its median.
+  Vector lows_;
+  Vector centres_;
+  Lazy<Sample> sample_;
+  /// The root mean square of each line's distance from its centre, in the tails that the paths do not reach.
+  Lazy<Vector> beyond_paths_;
+};
+
+}  // namespace bfcopula::detail

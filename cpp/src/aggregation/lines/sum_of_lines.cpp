@@ -1,0 +1,158 @@
+#include "aggregation/lines/sum_of_lines.hpp"
+
+#include <numeric>
+
+#include "aggregation/lines/simulated_total.hpp"
+#include "aggregation/method.hpp"
+#include "numerics/float_scope.hpp"
+#include "numerics/kernels.hpp"
+#include "numerics/parallel.hpp"
+#include "simulation/path_count.hpp"
+
+namespace bfcopula::detail {
+
+SumOfLines::SumOfLines(const Copula& model, const std::vector<Margin>& margins, const Vector& weights,
+                       const PricingOptions& settings)
+    : SumDistribution(model, settings),
+      every_line_(model.dim()),
+      margins_(broadcast(margins, model.dim(), "margins")),
+      weights_(broadcast(weights, model.dim(), "weights")) {
+  std::iota(every_line_.begin(), every_line_.end(), 0);
+  for (std::size_t i = 0; i < weights_.size(); ++i) {
+    if (!std::isfinite(weights_[i]))
+      throw InvalidArgument(
+          text("weights must be finite, but that of ", column_label(model.names(), i), " is ", weights_[i]));
+    const MarginTable& table = MarginHandles::table(margins_[i]);
+    const bool repeats = i > 0 && &table == &MarginHandles::table(margins_[i - 1]) && weights_[i] == weights_[i - 1];
+    lines_.push_back(repeats            ? lines_.back()
+                     : weights_[i] == 1 ? margins_[i]
+                                        : MarginHandles::wrap(table.scaled(weights_[i])));
+  }
+}
+
+void SumOfLines::require_moment(int order, bool below_too, const char* wanted) const {
+  for (std::size_t i = 0; i < lines_.size(); ++i) {
+    const double moment =
+        order == 2 ? variances()[i].value : margin(i).excess(0).value + (below_too ? margin(i).shortage(0).value : 0);
+    if (std::isfinite(moment)) continue;
+    throw InvalidArgument(text("the margin of ", column_label(copula.names(), i), " has no finite ",
+                               order == 2 ? "variance" : "mean", ", so ", wanted,
+                               " is not finite. The cdf, quantiles and layers with a limit still are"));
+  }
+}
+
+Measure SumOfLines::mean() const {
+  return {sum_of([](const MarginTable& line) { return line.mean().value; }),
+          sum_of([](const MarginTable& line) { return line.mean().error; })};
+}
+
+Vector SumOfLines::term_means() const {
+  Vector means;
+  for (std::size_t i = 0; i < lines_.size(); ++i) means.push_back(margin(i).mean().value);
+  return means;
+}
+
+Vector SumOfLines::medians() const {
+  Vector medians;
+  for (std::size_t i = 0; i < lines_.size(); ++i) medians.push_back(margin(i).quantile({0.5, 0.5}));
+  return medians;
+}
+
+const std::vector<Estimate>& SumOfLines::variances() const {
+  return variances_.get([this] {
+    std::vector<Estimate> found;
+    for (std::size_t i = 0; i < lines_.size(); ++i)
+      found.push_back(i > 0 && &margin(i) == &margin(i - 1) ? found.back() : margin(i).variance());
+    return found;
+  });
+}
+
+Copula SumOfLines::copula_of_lines() const {
+  Indices reflected;
+  for (std::size_t i = 0; i < weights_.size(); ++i) {
+    if (weights_[i] < 0) reflected.push_back(i);
+  }
+  return reflected.empty() ? copula : copula.reflect(reflected);
+}
+
+Vector SumOfLines::amounts(std::uint64_t seed, RowIndices rows) const {
+  const auto& guides = guides_.get([this] {
+    std::vector<std::shared_ptr<const QuantileGuide>> made;
+    for (std::size_t i = 0; i < margins_.size(); ++i) {
+      const MarginTable& table = MarginHandles::table(margins_[i]);
+      made.push_back(i > 0 && &table == &MarginHandles::table(margins_[i - 1])
+                         ? made.back()
+                         : std::make_shared<const QuantileGuide>(table));
+    }
+    return made;
+  });
+  const std::size_t n = lines_.size();
+  Vector values(rows.size() * n);
+  model_of(copula).sample({seed, 0}, rows, values.data());
+  kernels().clamp(values.data(), values.size(), kLeastInside, kMostInside);
+  // A line at a time, so that its table stays in the cache.
+  for (std::size_t i = 0; i < n; ++i) {
+    const QuantileGuide& quantile = *guides[i];
+    const double weight = weights_[i];
+    for (std::size_t k = i; k < values.size(); k += n) values[k] = weight * quantile(values[k]);
+  }
+  return values;
+}
+
+void SumOfLines::visit_scenarios(std::uint64_t seed, std::uint64_t first, std::size_t count,
+                                 const PathVisitor& take) const {
+  const Vector values = amounts(seed, consecutive_rows(first, count));
+  for (const double* row = values.data(); row != values.data() + values.size(); row += lines_.size())
+    take({1, std::accumulate(row, row + lines_.size(), 0.0), every_line_, {row, lines_.size()}});
+}
+
+}  // namespace bfcopula::detail
+
+namespace bfcopula {
+
+using namespace detail;
+
+std::vector<Measure> Total::standalone_value_at_risk(double level) const {
+  const FloatScope arithmetic;
+  const auto& lines = static_cast<const SumOfLines&>(SumHandles::sum(*this));
+  std::vector<Measure> out;
+  const Probability at = checked_level(level);
+  for (std::size_t i = 0; i < lines.copula.dim(); ++i) {
+    const MarginTable& own = lines.margin(i);
+    // A level that ties with an atom's is reached by it, whatever the rounding.
+    const double doubt = own.accuracy() * std::min(at.u, at.v) + own.noise();
+    const double value = own.quantile({at.u * (1 - 1e-12), at.v * (1 + 1e-12) + kEpsilon / 2});
+    out.push_back(
+        {value, own.discrete_until() > value ? 0 : std::abs(own.quantile({at.u + doubt, at.v - doubt}) - value)});
+  }
+  return out;
+}
+
+std::vector<Measure> Total::standalone_expected_shortfall(double level) const {
+  const FloatScope arithmetic;
+  const auto& lines = static_cast<const SumOfLines&>(SumHandles::sum(*this));
+  lines.require_moment(1, false, "its expected shortfall");
+  std::vector<Measure> out = standalone_value_at_risk(level);
+  for (std::size_t i = 0; i < out.size(); ++i) {
+    const Estimate excess = lines.margin(i).excess(out[i].value);
+    out[i] = {out[i].value + excess.value / (1 - level), excess.error / (1 - level)};
+  }
+  return out;
+}
+
+Total aggregate(const Copula& copula, const std::vector<Margin>& margins, const PricingOptions& options,
+                const std::vector<double>& weights, const Execution& execution) {
+  const ExecutionScope scope(execution);
+  if (chosen_method(copula, options) == Method::exact) {
+    if (auto exact = exact_total(copula, margins, weights, options)) return SumHandles::wrap_total(std::move(exact));
+  }
+  return SumHandles::wrap_total(simulate_to_tolerance(
+      options, copula.dim(),
+      [&](const PricingOptions& own) { return std::make_shared<const SimulatedTotal>(copula, margins, weights, own); },
+      [](const auto& total) {
+        const Measure quantile = total->quantile(Probability::of(0.99));
+        return relative_error_of(quantile.value, quantile.error);
+      }));
+}
+
+}  // namespace bfcopula

@@ -1,0 +1,63 @@
+// What the two methods for a weighted sum of margins have in common.
+#pragma once
+
+#include "aggregation/sum_distribution.hpp"
+#include "margins/margin_table.hpp"
+#include "numerics/lazy.hpp"
+
+namespace bfcopula::detail {
+
+/// A line is a margin times its weight.
+class SumOfLines : public SumDistribution {
+ public:
+  SumOfLines(const Copula& model, const std::vector<Margin>& margins, const Vector& weights,
+             const PricingOptions& settings);
+
+  double least() const override {
+    return sum_of([](const MarginTable& line) { return line.least(); });
+  }
+  double greatest() const override {
+    return sum_of([](const MarginTable& line) { return line.greatest(); });
+  }
+  void require_moment(int order, bool below_too, const char* wanted) const override;
+  Measure mean() const override;
+  Vector term_means() const override;
+  void visit_scenarios(std::uint64_t seed, std::uint64_t first, std::size_t count,
+                       const PathVisitor& take) const override;
+
+  const MarginTable& margin(std::size_t line) const { return MarginHandles::table(lines_[line]); }
+  template <class Figure>
+  double sum_of(const Figure& figure) const {
+    double sum = 0;
+    for (std::size_t i = 0; i < lines_.size(); ++i) sum += figure(margin(i));
+    return sum;
+  }
+  /// No quantile of the total is above this, whatever the copula.
+  double quantile_bound(Probability level) const {
+    const Probability shared = Probability::of(level.v / double(lines_.size())).flipped();
+    return sum_of([shared](const MarginTable& own) { return own.quantile(shared); });
+  }
+  Vector medians() const;
+  const std::vector<Estimate>& variances() const;
+  /// The copula of the lines, in which a column with a negative weight is reflected.
+  Copula copula_of_lines() const;
+  /// The lines' amounts in these rows of the seed's sample, row-major.
+  Vector amounts(std::uint64_t seed, RowIndices rows) const;
+
+ protected:
+  /// 0, 1, 2, ...
+  std::vector<std::uint32_t> every_line_;
+
+ private:
+  std::vector<Margin> margins_;
+  Vector weights_;
+  std::vector<Margin> lines_;
+  Lazy<std::vector<std::shared_ptr<const QuantileGuide>>> guides_;
+  Lazy<std::vector<Estimate>> variances_;
+};
+
+/// Null if the method is `automatic`, and the states are such that only a simulation would be both right and quick.
+std::shared_ptr<const SumOfLines> exact_total(const Copula& copula, const std::vector<Margin>& margins,
+                                              const Vector& weights, const PricingOptions& options);
+
+}  // namespace bfcopula::detail

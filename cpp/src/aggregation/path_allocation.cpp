@@ -1,0 +1,190 @@
+#include "aggregation/path_allocation.hpp"
+
+#include <numeric>
+
+namespace bfcopula::detail {
+
+namespace {
+
+/// Few paths land on a quantile, so those within this share of the tail on either side stand in. The two sides' biases
+/// cancel to first order, and a window this many times narrower shows what is left. Both are empirical.
+constexpr double kQuantileWindow = 0.25;
+constexpr double kNarrowing = 4;
+/// Empirical: a quantile whose paths have no more terms than this on average is a single outcome of them.
+constexpr double kMaxLumpyTerms = 4;
+
+/// With X a group's amount, y is z X less the control. z is the weight times the payoff, and z2 a second variable that
+/// y is regressed on: the weight for a covariance, and for a quantile z times the total's distance d from it.
+enum GroupSum : std::size_t { kY, kYY, kYZ, kYZ2, kNearX, kYD, kYX, kGroupSums };
+enum PoolSum : std::size_t { kZ, kZ2, kZZ, kZZ2, kZ2Z2, kNear, kZDD, kZTerms, kPoolSums };
+
+/// The sum of the squares of y - a z - b z2, about its mean over the paths.
+double residual_squares(const double* own, const double* pool, double a, double b, double paths) {
+  const double squares = own[kYY] - 2 * a * own[kYZ] - 2 * b * own[kYZ2] + a * a * pool[kZZ] + 2 * a * b * pool[kZZ2] +
+                         b * b * pool[kZ2Z2];
+  return std::max(0.0, squares - square(own[kY] - a * pool[kZ] - b * pool[kZ2]) / paths);
+}
+
+}  // namespace
+
+double cross_products(const Path& path, const Vector& means, double mean, double mean_squares) {
+  for (std::size_t k = 0; k < path.terms.size(); ++k)
+    mean_squares += path.amounts[k] * (path.amounts[k] - 2 * means[path.terms[k]]);
+  return square(path.total - mean) - mean_squares;
+}
+
+struct PathAllocation::Payoffs {
+  double z = 0;
+  double z2 = 0;
+  /// Picks out the quantile: for a shortfall by the window, and for the quantile itself by the narrower one.
+  double near = 0;
+  double distance = 0;
+};
+
+PathAllocation::PathAllocation(const TailTable& tail, const AllocationRequest& request, KnownTerms known, double origin)
+    : tail_(tail), request_(request), known_(std::move(known)), origin_(origin) {
+  mean_ = std::accumulate(known_.means.begin(), known_.means.end(), 0.0);
+  if (request.measure == RiskMeasure::standard_deviation) return;
+  const Probability level = request.level;
+  edge_ = tail.quantile_point(level, kLevelSlack);
+  const double side = std::min(level.u, level.v);
+  if (tail.quantile(level, kLevelSlack).error > 0)
+    window_ = std::clamp(2 * tail.points[edge_].error, kQuantileWindow * side, 0.9 * side);
+  const auto loss_at = [&](double probability, std::ptrdiff_t step) {
+    const auto point = std::ptrdiff_t(tail.quantile_point(Probability::of(probability), kLevelSlack)) + step;
+    return point < 0                                 ? -kInfinity
+           : std::size_t(point) < tail.points.size() ? tail.points[std::size_t(point)].loss
+                                                     : kInfinity;
+  };
+  range_ = {loss_at(level.u - window_, -1),
+            request.measure == RiskMeasure::value_at_risk ? loss_at(level.u + window_, 1) : kInfinity};
+}
+
+std::size_t PathAllocation::size() const { return kPoolSums + request_.groups.count * kGroupSums; }
+
+double PathAllocation::share_between(std::size_t point, double low, double high) const {
+  if (window_ == 0 && high < 1) return point == edge_ ? 1 : 0;
+  if (high >= 1 && point != edge_) return point > edge_ ? 1 : 0;
+  return tail_.share_beyond(point, low) - (high < 1 ? tail_.share_beyond(point, high) : 0);
+}
+
+PathAllocation::Payoffs PathAllocation::payoffs(const Path& path) const {
+  if (request_.measure == RiskMeasure::standard_deviation) return {path.weight * (path.total - mean_), path.weight};
+  const double total = path.total + origin_;
+  if (total < range_.first || total > range_.second) return {};
+  // A total between two points counts at both, as it did in the distribution.
+  const std::size_t point = tail_.point_at(total);
+  const double excess = total - tail_.points[point].loss;
+  const bool is_split = point + 1 < tail_.points.size() && excess > tail_.tie_slack(total);
+  const double raised = is_split ? excess / (tail_.points[point + 1].loss - tail_.points[point].loss) : 0;
+  const auto between = [&](double low, double high) {
+    const double own = share_between(point, low, high);
+    return path.weight * (is_split ? own + raised * (share_between(point + 1, low, high) - own) : own);
+  };
+  const double level = request_.level.u;
+  const double wide = between(level - window_, level + window_);
+  if (request_.measure == RiskMeasure::expected_shortfall) return {between(level, 1), 0, wide};
+  const double distance = total - tail_.points[edge_].loss;
+  return {wide, wide * distance, between(level - window_ / kNarrowing, level + window_ / kNarrowing), distance};
+}
+
+PathVisitor PathAllocation::adder(Vector& sums) const {
+  return [this, &sums, amounts = Vector(request_.groups.count),
+          controls = Vector(request_.groups.count)](const Path& path) mutable {
+    const auto [z, z2, near, distance] = payoffs(path);
+    const bool has_controls = !known_.means.empty() || !known_.caps.empty();
+    if (z == 0 && near == 0 && !has_controls) return;
+    const double of_pool[kPoolSums] = {z,       z2,   z * z,         z * z2,
+                                       z2 * z2, near, z2 * distance, z * double(path.terms.size())};
+    for (std::size_t sum = 0; sum < kPoolSums; ++sum) sums[sum] += of_pool[sum];
+    const Indices& groups = request_.groups.of_column;
+    for (std::size_t k = 0; k < path.terms.size(); ++k) {
+      const std::uint32_t term = path.terms[k];
+      const double amount = path.amounts[k];
+      amounts[groups[term]] += amount;
+      if (!has_controls) continue;
+      controls[groups[term]] +=
+          known_.caps.empty() ? amount * (amount - 2 * known_.means[term]) : std::max(amount - known_.caps[term], 0.0);
+    }
+    for (const std::uint32_t term : path.terms) {
+      const std::size_t group = groups[term];
+      const double x = std::exchange(amounts[group], 0);
+      const double y = z * x - (has_controls ? path.weight * std::exchange(controls[group], 0) : 0);
+      const double of_group[kGroupSums] = {y, y * y, y * z, y * z2, near * x, y * distance, y * x};
+      for (std::size_t sum = 0; sum < kGroupSums; ++sum) sums[kPoolSums + group * kGroupSums + sum] += of_group[sum];
+    }
+  };
+}
+
+Measure PathAllocation::covariance(const double* own, const double* pool, double mean, double mean_squares) const {
+  return {(own[kY] - mean * pool[kZ] - mean_squares * pool[kZ2]) / tail_.paths,
+          std::sqrt(residual_squares(own, pool, mean, mean_squares, tail_.paths)) / tail_.paths};
+}
+
+// Centring the amount on its mean near the quantile takes the quantile's own noise out of the error.
+Measure PathAllocation::tail_mean(const double* own, const double* pool) const {
+  const double centre = pool[kNear] > 0 ? own[kNearX] / pool[kNear] : 0;
+  return {own[kY] / pool[kZ], std::sqrt(residual_squares(own, pool, centre, 0, tail_.paths)) / pool[kZ]};
+}
+
+Measure PathAllocation::quantile_mean(const double* own, const double* pool) const {
+  const double mean = own[kY] / pool[kZ];
+  const double offset = pool[kZ2] / pool[kZ];
+  const double spread = pool[kZDD] / pool[kZ] - square(offset);
+  const double slope =
+      window_ > 0 && spread > 1e-9 * square(offset) ? (own[kYD] / pool[kZ] - mean * offset) / spread : 0;
+  const double noise = residual_squares(own, pool, mean - slope * offset, slope, tail_.paths) / square(pool[kZ]);
+  if (window_ == 0) return {mean, std::sqrt(noise)};
+  // The window mixes outcomes that the true quantile keeps apart. If that is one outcome, it may be any of them.
+  const bool is_lumpy = known_.is_lumpy || (known_.is_discrete && pool[kZTerms] <= kMaxLumpyTerms * pool[kZ]);
+  const double mixing = is_lumpy ? own[kYX] / pool[kZ] - square(mean)
+                        : pool[kNear] > 0
+                            ? square(own[kNearX] / pool[kNear] - mean + slope * offset) - 4 * (kNarrowing - 1) * noise
+                            : 0;
+  return {mean,
+          std::sqrt(noise + std::max(mixing, 0.0) + square(slope) * (square(request_.whole.error) + square(offset)))};
+}
+
+double PathAllocation::weight_beyond_edge() const {
+  if (request_.measure != RiskMeasure::expected_shortfall) return 0;
+  const TailPoint& at = tail_.points[edge_];
+  return at.square_tail > 0 && at.cdf.v > 0 ? at.square_tail / at.cdf.v : 1;
+}
+
+std::vector<Measure> PathAllocation::parts(const Vector& sums) const {
+  require(sums.size() == size(), "the sums are not those of these groups");
+  const double* const pool = sums.data();
+  const Grouping& groups = request_.groups;
+  const bool by_variance = request_.measure == RiskMeasure::standard_deviation;
+  std::vector<Measure> parts(groups.count);
+  if (!by_variance && !(pool[kZ] > 0)) return parts;
+  // A group's largest term on a few more paths shows what the paths may have missed, as in `padded_standard_error`.
+  const double path_weight = by_variance ? 0 : std::max(pool[kZZ] / pool[kZ], weight_beyond_edge()) / pool[kZ];
+  const Vector& sizes = by_variance ? known_.unseen_covariances : known_.largest;
+  Vector unseen(groups.count);
+  for (std::size_t i = 0; i < sizes.size(); ++i)
+    unseen[groups.of_column[i]] = std::max(unseen[groups.of_column[i]], sizes[i]);
+  Vector squares = known_.means;
+  for (double& mean : squares) mean *= mean;
+  const Vector means = groups.sums(known_.means);
+  const Vector mean_squares = groups.sums(squares);
+  for (std::size_t g = 0; g < parts.size(); ++g) {
+    const double* const own = pool + kPoolSums + g * kGroupSums;
+    parts[g] = by_variance                                           ? covariance(own, pool, means[g], mean_squares[g])
+               : request_.measure == RiskMeasure::expected_shortfall ? tail_mean(own, pool)
+                                                                     : quantile_mean(own, pool);
+    parts[g].error = std::hypot(parts[g].error, unseen[g] * (by_variance ? 1 : std::sqrt(3.0) * path_weight));
+    // A lumpy quantile that the paths have not pinned may be an outcome that none of them met.
+    if (known_.is_lumpy && request_.measure == RiskMeasure::value_at_risk && window_ > 0)
+      parts[g].error = std::max(parts[g].error, std::min(unseen[g], range_.second - tail_.points[0].loss) / 2);
+  }
+  const std::vector<Estimate>& known = by_variance ? known_.variances : known_.excesses;
+  for (std::size_t i = 0; i < known.size(); ++i) {
+    const double scale = by_variance ? 1 : 1 / request_.level.v;
+    parts[groups.of_column[i]].value += scale * known[i].value;
+    parts[groups.of_column[i]].error += scale * known[i].error;
+  }
+  return parts;
+}
+
+}  // namespace bfcopula::detail

@@ -1,0 +1,66 @@
+// Euler's allocation from simulated paths. Each part is the mean of a group's amount times a function of the total.
+#pragma once
+
+#include "aggregation/sum_distribution.hpp"
+#include "aggregation/tail_table.hpp"
+
+namespace bfcopula::detail {
+
+/// What is known of each term without simulation. A request needs only some of these, and the rest may be empty.
+struct KnownTerms {
+  /// For the standard deviation, whose paths then estimate only the covariances.
+  Vector means = {};
+  std::vector<Estimate> variances = {};
+  /// The covariance with the rest that one path more could show.
+  Vector unseen_covariances = {};
+  /// For the shortfall. A term's excess over its cap is a control variate, which keeps a heavy tail out of the error.
+  Vector caps = {};
+  std::vector<Estimate> excesses = {};
+  /// The most that a term can add, where few paths may have shown it.
+  Vector largest = {};
+  /// Whether the terms have so few outcomes that a quantile is just one of them.
+  bool is_lumpy = false;
+  /// Whether they are all atoms, so that a quantile with few terms in it is too.
+  bool is_discrete = false;
+};
+
+/// A path's square of its distance from the mean, less the squares of its terms' own. `mean_squares` is the sum of the
+/// squares of the terms' means.
+double cross_products(const Path& path, const Vector& means, double mean, double mean_squares);
+
+class PathAllocation {
+ public:
+  /// The paths' totals are those of `tail`, less `origin`.
+  PathAllocation(const TailTable& tail, const AllocationRequest& request, KnownTerms known, double origin = 0);
+
+  /// The size of the sums, which add over separate paths.
+  std::size_t size() const;
+  /// Paths whose totals lie outside this range add nothing, unless a term passes its cap.
+  std::pair<double, double> range() const { return range_; }
+  /// Adds each path that it is given to the sums.
+  PathVisitor adder(Vector& sums) const;
+  std::vector<Measure> parts(const Vector& sums) const;
+
+ private:
+  struct Payoffs;
+  Payoffs payoffs(const Path& path) const;
+  /// The share of a point's mass that lies between two levels.
+  double share_between(std::size_t point, double low, double high) const;
+  /// What a typical path beyond the quantile counts for in the measure.
+  double weight_beyond_edge() const;
+  Measure covariance(const double* own, const double* pool, double mean, double mean_squares) const;
+  Measure tail_mean(const double* own, const double* pool) const;
+  Measure quantile_mean(const double* own, const double* pool) const;
+
+  const TailTable& tail_;
+  const AllocationRequest& request_;
+  KnownTerms known_;
+  double origin_;
+  double mean_ = 0;
+  /// The quantile's point, and how much probability on either side of it stands in for it: 0 if it is a certain atom.
+  std::size_t edge_ = 0;
+  double window_ = 0;
+  std::pair<double, double> range_{-kInfinity, kInfinity};
+};
+
+}  // namespace bfcopula::detail

@@ -1,0 +1,217 @@
+// The public distribution of a sum: it checks arguments, settles what needs no dependence, and refuses what is
+// infinite.
+#include <numeric>
+
+#include "aggregation/method.hpp"
+#include "aggregation/sum_distribution.hpp"
+#include "numerics/parallel.hpp"
+#include "simulation/paths.hpp"
+
+namespace bfcopula::detail {
+
+Grouping::Grouping(Indices given, std::size_t columns) : of_column(std::move(given)) {
+  if (of_column.empty()) {
+    of_column.resize(columns);
+    std::iota(of_column.begin(), of_column.end(), 0);
+  }
+  require(of_column.size() == columns, "groups has length ", of_column.size(), ", but there are ", columns, " names");
+  count = *std::max_element(of_column.begin(), of_column.end()) + 1;
+  require(count >= 1 && count <= kLargestDim, "groups must be numbered from 0 to under ", kLargestDim);
+}
+
+Vector Grouping::sums(const Vector& by_column) const {
+  Vector out(count);
+  for (std::size_t i = 0; i < by_column.size(); ++i) out[of_column[i]] += by_column[i];
+  return out;
+}
+
+Measure SumDistribution::cdf(double loss) const {
+  const Measure tail = sf(loss);
+  return {1 - tail.value, tail.error + (tail.value > 0 && tail.value < 1 ? kEpsilon : 0),
+          tail.resolved || options.method == Method::monte_carlo};
+}
+
+Measure SumDistribution::expected_shortfall(Probability level) const {
+  // The quantile minimises this sum (Rockafellar and Uryasev, 2002). The share of its error that is left is empirical.
+  constexpr double kQuantileShare = 0.05;
+  const Measure edge = quantile(level);
+  if (edge.value >= greatest()) return edge;
+  const Measure excess = layers({{edge.value}}, std::abs(edge.value) * level.v)[0];
+  return {edge.value + excess.value / level.v,
+          excess.error / level.v + (edge.resolved ? kQuantileShare : 1) * edge.error,
+          options.method == Method::exact ? excess.resolved : edge.resolved};
+}
+
+AllocationRequest allocation_request(const RiskDistribution& distribution, RiskMeasure measure, double level,
+                                     const Indices& groups, const Execution& execution) {
+  const SumDistribution& sum = SumHandles::sum(distribution);
+  Grouping grouping(groups, sum.copula.dim());
+  if (measure == RiskMeasure::standard_deviation)
+    return {measure, kZero, std::move(grouping), distribution.standard_deviation(execution)};
+  if (measure == RiskMeasure::expected_shortfall)
+    return {measure, checked_level(level), std::move(grouping), distribution.expected_shortfall(level, execution)};
+  if (measure == RiskMeasure::economic_capital) sum.require_moment(1, true, "the economic capital");
+  return {RiskMeasure::value_at_risk, checked_level(level), std::move(grouping),
+          distribution.value_at_risk(level, execution)};
+}
+
+std::vector<Measure> finished_parts(const SumDistribution& sum, RiskMeasure measure, const AllocationRequest& request,
+                                    RawParts raw) {
+  std::vector<Measure>& parts = raw.parts;
+  const Measure whole = request.whole;
+  for (std::size_t g = 0; g < parts.size() && measure == RiskMeasure::standard_deviation; ++g) {
+    const double scale = whole.value > 0 ? 1 / whole.value : 0;
+    parts[g].value *= scale;
+    parts[g].error = (parts[g].error + std::abs(parts[g].value) * whole.error) * scale;
+    if (scale == 0) parts[g].error = whole.error;
+  }
+  // Whatever it takes to bring the parts to a whole counts in their errors.
+  const auto bring_to = [](double target, const Vector& origins, std::vector<Measure>& own) {
+    Vector weights;
+    for (std::size_t g = 0; g < own.size(); ++g) {
+      target -= own[g].value;
+      weights.push_back(std::abs(own[g].value - (origins.empty() ? 0 : origins[g])));
+    }
+    const double total = std::accumulate(weights.begin(), weights.end(), 0.0);
+    for (std::size_t g = 0; g < own.size(); ++g) {
+      const double change = target * (total > 0 ? weights[g] / total : 1 / double(own.size()));
+      own[g].value += change;
+      own[g].error += std::abs(change);
+    }
+  };
+  bring_to(whole.value, raw.origins, parts);
+  // A part is also the whole less the other parts.
+  double errors = whole.error;
+  for (const Measure& part : parts) errors += part.error;
+  double rounding = 0;
+  for (const double origin : raw.origins) rounding += 16 * kEpsilon * std::abs(origin);
+  for (Measure& part : parts) {
+    part.error = std::min(part.error, std::max(errors - part.error, whole.error)) + rounding;
+    part.resolved = part.resolved && whole.resolved;
+  }
+  if (measure != RiskMeasure::economic_capital) return std::move(parts);
+  std::vector<Measure> means;
+  for (const double mean : request.groups.sums(sum.term_means())) means.push_back({mean});
+  bring_to(sum.mean().value, {}, means);
+  for (std::size_t g = 0; g < parts.size(); ++g)
+    parts[g] = {parts[g].value - means[g].value, parts[g].error + means[g].error, parts[g].resolved};
+  return std::move(parts);
+}
+
+}  // namespace bfcopula::detail
+
+namespace bfcopula {
+
+using namespace detail;
+
+Method RiskDistribution::method() const { return sum_->options.method; }
+
+std::uint64_t RiskDistribution::paths() const { return method() == Method::exact ? 0 : sum_->options.paths; }
+
+Measure RiskDistribution::mean() const {
+  const FloatScope arithmetic;
+  sum_->require_moment(1, true, "the total's mean");
+  return sum_->mean();
+}
+
+Measure RiskDistribution::standard_deviation(const Execution& execution) const {
+  const ExecutionScope scope(execution);
+  sum_->require_moment(2, true, "the standard deviation");
+  const Measure variance = sum_->variance();
+  const double deviation = std::sqrt(std::max(variance.value, 0.0));
+  const double lowest = std::sqrt(std::max(variance.value - variance.error, 0.0));
+  const double highest = std::sqrt(square(deviation) + variance.error);
+  return {deviation, std::max(deviation - lowest, highest - deviation), variance.resolved};
+}
+
+Measure RiskDistribution::sf(double loss, const Execution& execution) const {
+  const ExecutionScope scope(execution);
+  require(!std::isnan(loss), "the loss must be a number, but is NaN");
+  if (loss >= sum_->greatest()) return {0};
+  return loss < sum_->least() || std::isinf(loss) ? Measure{1} : sum_->sf(loss);
+}
+
+Measure RiskDistribution::cdf(double loss, const Execution& execution) const {
+  const ExecutionScope scope(execution);
+  require(!std::isnan(loss), "the loss must be a number, but is NaN");
+  if (loss >= sum_->greatest()) return {1};
+  return loss < sum_->least() || std::isinf(loss) ? Measure{0} : sum_->cdf(loss);
+}
+
+Measure RiskDistribution::value_at_risk(double level, const Execution& execution) const {
+  const ExecutionScope scope(execution);
+  return sum_->quantile(checked_level(level));
+}
+
+Measure RiskDistribution::expected_shortfall(double level, const Execution& execution) const {
+  const ExecutionScope scope(execution);
+  sum_->require_moment(1, false, "the expected shortfall");
+  return sum_->expected_shortfall(checked_level(level));
+}
+
+Measure RiskDistribution::economic_capital(double level, const Execution& execution) const {
+  const FloatScope arithmetic;
+  const Measure expected = mean();
+  const Measure edge = value_at_risk(level, execution);
+  const double error = method() == Method::exact ? edge.error + expected.error : std::hypot(edge.error, expected.error);
+  return {edge.value - expected.value, error, edge.resolved};
+}
+
+std::vector<Measure> RiskDistribution::layers(const std::vector<Layer>& layers, const Execution& execution) const {
+  const ExecutionScope scope(execution);
+  std::vector<Measure> out(layers.size());
+  std::vector<Layer> uncertain;
+  Indices places;
+  for (std::size_t k = 0; k < layers.size(); ++k) {
+    const auto [attach, limit] = layers[k];
+    require(std::isfinite(attach), "a layer's attachment, or a retention, must be finite, but is ", attach);
+    require(limit >= 0, "a layer's limit must not be negative, but is ", limit);
+    if (std::isinf(limit)) sum_->require_moment(1, false, "the premium without a limit");
+    if (limit == 0 || attach >= sum_->greatest()) continue;
+    if (attach + limit <= sum_->least()) {
+      out[k] = {limit};
+    } else if (attach <= sum_->least() && attach + limit >= sum_->greatest()) {
+      out[k] = mean();
+      out[k].value -= attach;
+    } else {
+      uncertain.push_back(layers[k]);
+      places.push_back(k);
+    }
+  }
+  const std::vector<Measure> found = uncertain.empty() ? std::vector<Measure>() : sum_->layers(uncertain, 0);
+  for (std::size_t k = 0; k < found.size(); ++k) out[places[k]] = found[k];
+  return out;
+}
+
+Measure RiskDistribution::layer(double attach, double limit, const Execution& execution) const {
+  return layers({{attach, limit}}, execution)[0];
+}
+
+std::vector<Measure> RiskDistribution::contributions(RiskMeasure measure, double level,
+                                                     const std::vector<std::size_t>& groups,
+                                                     const Execution& execution) const {
+  const ExecutionScope scope(execution);
+  const AllocationRequest request = allocation_request(*this, measure, level, groups, execution);
+  return finished_parts(*sum_, measure, request, sum_->raw_parts(request));
+}
+
+std::vector<Measure> RiskDistribution::shortfall_contributions(double level, const Execution& execution) const {
+  return contributions(RiskMeasure::expected_shortfall, level, {}, execution);
+}
+
+void RiskDistribution::scenarios(std::uint64_t seed, MatrixView<double> out, const std::vector<std::size_t>& groups,
+                                 const Execution& execution) const {
+  const ExecutionScope scope(execution);
+  const Grouping grouping(groups, sum_->copula.dim());
+  require_shape(out, out.rows(), grouping.count, "out");
+  parallel_blocks(out.rows(), block_paths(sum_->copula), [&](std::size_t first, std::size_t count) {
+    double* row = out.row(first);
+    std::fill_n(row, count * out.cols(), 0.0);
+    sum_->visit_scenarios(seed, first, count, [&](const Path& path) {
+      for (std::size_t k = 0; k < path.terms.size(); ++k) row[grouping.of_column[path.terms[k]]] += path.amounts[k];
+      row += out.cols();
+    });
+  });
+}
+
+}  // namespace bfcopula

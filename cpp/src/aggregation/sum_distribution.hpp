@@ -1,0 +1,95 @@
+// What a kind of sum must supply. RiskDistribution checks the arguments, and builds every other measure from these.
+#pragma once
+
+#include <functional>
+
+#include "bfcopula/risk_distribution.hpp"
+#include "copulas/model.hpp"
+
+namespace bfcopula::detail {
+
+/// One simulated path. A term that is not listed adds nothing.
+struct Path {
+  double weight = 1;
+  double total = 0;
+  Span<const std::uint32_t> terms;
+  Span<const double> amounts;
+};
+using PathVisitor = std::function<void(const Path&)>;
+
+/// Columns, sorted into groups.
+struct Grouping {
+  /// `given` is empty for a group a column.
+  Grouping(Indices given, std::size_t columns);
+  Vector sums(const Vector& by_column) const;
+
+  Indices of_column;
+  std::size_t count = 0;
+};
+
+/// A measure to allocate by Euler's rule (Tasche, 1999). Capital is asked for as its value at risk.
+struct AllocationRequest {
+  RiskMeasure measure;
+  Probability level;
+  Grouping groups;
+  Measure whole;
+  /// If false, the errors that take more work may be left out. The values are the same.
+  bool with_errors = true;
+};
+
+/// Parts as a method finds them, before they are brought to their whole.
+struct RawParts {
+  std::vector<Measure> parts;
+  /// What is left of the whole is shared in proportion to each part's distance from this. Empty means 0.
+  Vector origins = {};
+};
+
+class SumDistribution {
+ public:
+  SumDistribution(const Copula& model, const PricingOptions& settings) : copula(model), options(settings) {}
+  SumDistribution(const SumDistribution&) = delete;
+  SumDistribution& operator=(const SumDistribution&) = delete;
+  virtual ~SumDistribution() = default;
+
+  /// No sum lies outside these.
+  virtual double least() const = 0;
+  virtual double greatest() const = 0;
+  /// Throws unless every term has this moment in its upper tail, or in both. `wanted` names what needs it.
+  virtual void require_moment(int /*order*/, bool /*below_too*/, const char* /*wanted*/) const {}
+
+  virtual Measure mean() const = 0;
+  /// Each term's own mean.
+  virtual Vector term_means() const = 0;
+  virtual Measure variance() const = 0;
+  /// The loss lies within the sum's range.
+  virtual Measure sf(double loss) const = 0;
+  virtual Measure cdf(double loss) const;
+  virtual Measure quantile(Probability level) const = 0;
+  /// By default, from the quantile and the layer above it.
+  virtual Measure expected_shortfall(Probability level) const;
+  /// Each layer meets the sum's range. It need only be accurate beside `size`, if that is larger.
+  virtual std::vector<Measure> layers(const std::vector<Layer>& layers, double size) const = 0;
+  /// For the standard deviation, each group's covariance with the sum.
+  virtual RawParts raw_parts(const AllocationRequest& request) const = 0;
+  /// Equally likely paths, from the seed's own sample of the copula.
+  virtual void visit_scenarios(std::uint64_t seed, std::uint64_t first, std::size_t count,
+                               const PathVisitor& take) const = 0;
+
+  const Copula copula;
+  /// With the method settled.
+  const PricingOptions options;
+};
+
+/// RiskDistribution::contributions in three steps, so that the middle one can be done elsewhere.
+AllocationRequest allocation_request(const RiskDistribution& distribution, RiskMeasure measure, double level,
+                                     const Indices& groups, const Execution& execution);
+std::vector<Measure> finished_parts(const SumDistribution& sum, RiskMeasure measure, const AllocationRequest& request,
+                                    RawParts raw);
+
+struct SumHandles {
+  static RiskDistribution wrap(std::shared_ptr<const SumDistribution> sum) { return RiskDistribution(std::move(sum)); }
+  static Total wrap_total(std::shared_ptr<const SumDistribution> sum) { return Total(std::move(sum)); }
+  static const SumDistribution& sum(const RiskDistribution& distribution) { return *distribution.sum_; }
+};
+
+}  // namespace bfcopula::detail

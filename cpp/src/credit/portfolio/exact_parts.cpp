@@ -1,0 +1,212 @@
+// A pool's exact allocation. Splitting a loss between lattice points mixes outcomes that the true sum keeps apart, so a
+// small book is enumerated, and a larger one is checked on a coarser lattice.
+#include <numeric>
+
+#include "aggregation/convolution/atom_sums.hpp"
+#include "aggregation/convolution/covariances.hpp"
+#include "aggregation/convolution/fold.hpp"
+#include "credit/portfolio/loss_law.hpp"
+
+namespace bfcopula::detail {
+
+namespace {
+
+/// Enumeration takes up to about 0.3 s and 100 MB.
+constexpr std::size_t kMaxEnumeratedNames = 64;
+constexpr double kMaxEnumeratedPairs = 1 << 21;
+/// The check lattice's unit over the law's own, and the factor on the distance between their parts. Both are empirical:
+/// tests/sweep.py checks that the errors cover the truth.
+constexpr double kCheckCoarsening = 2.7;
+constexpr double kCheckFactor = 1.5;
+
+/// Each name's mean loss, weighted by a payoff of the pool's, over that payoff's own mean.
+struct NameMeans {
+  std::vector<StateSum> sums;
+  /// The probability of the outcomes that the payoff picks.
+  double mass;
+};
+
+/// The payoff at the points of a pmf: 1 at `edge` alone, or 1 beyond it and at it whatever brings its mean to the tail.
+Vector payoff_at(const Vector& pmf, std::size_t edge, const AllocationRequest& request) {
+  Vector payoff(pmf.size());
+  payoff[edge] = 1;
+  if (request.measure == RiskMeasure::value_at_risk) return payoff;
+  std::fill(payoff.begin() + std::ptrdiff_t(edge), payoff.end(), 1.0);
+  const double beyond = std::accumulate(pmf.rbegin(), pmf.rend() - std::ptrdiff_t(edge) - 1, 0.0);
+  payoff[edge] = pmf[edge] > 0 ? std::clamp((request.level.v - beyond) / pmf[edge], 0.0, 1.0) : 0;
+  return payoff;
+}
+
+std::size_t quantile_of(const Vector& pmf, Probability level) {
+  std::size_t edge = pmf.size() - 1;
+  for (double beyond = pmf[edge]; edge > 0 && beyond <= level.v * (1 + 1e-11) + kLevelSlack; beyond += pmf[edge])
+    --edge;
+  return edge;
+}
+
+std::optional<NameMeans> enumerated(const PoolLoss& loss, const Latent& latent, const AllocationRequest& request) {
+  const LossProblem& problem = loss.problem;
+  if (problem.losses.size() > kMaxEnumeratedNames || problem.severities.recoveries || latent.has_groups())
+    return std::nullopt;
+  std::vector<Vector> amounts;
+  AtomSums::Ranges ranges;
+  for (std::size_t i = 0; i < problem.losses.size(); ++i) {
+    amounts.push_back({0, problem.losses[i]});
+    ranges.of_atom.push_back(problem.is_short[i] ? std::vector<std::uint32_t>{0, kLastRange}
+                                                 : std::vector<std::uint32_t>{kLastRange, 0});
+  }
+  const Measure edge = loss.quantile(request.level);
+  const double range = problem.greatest - problem.least;
+  const double top =
+      std::min(edge.value + 4 * edge.error + 1e-6 * std::abs(edge.value) - problem.least, range) * (1 + 1e-12);
+  const std::optional<AtomSums> sums =
+      AtomSums::list(std::move(amounts), top, 64 * kEpsilon * top, kMaxEnumeratedPairs);
+  if (!sums) return std::nullopt;
+  const Vector pmf = sums->masses(latent, ranges).pmf;
+  const std::size_t point = quantile_of(pmf, request.level);
+  if (point + 1 == pmf.size()) return std::nullopt;
+  const Vector payoff = payoff_at(pmf, point, request);
+  // A short position's atoms were shifted up by its gain, so it is its default that has no amount.
+  std::vector<Vector> signed_amounts;
+  for (std::size_t i = 0; i < problem.losses.size(); ++i)
+    signed_amounts.push_back(problem.is_short[i] ? Vector{-problem.losses[i], 0} : Vector{0, problem.losses[i]});
+  return NameMeans{sums->amount_means(latent, ranges, payoff, signed_amounts),
+                   std::inner_product(pmf.begin(), pmf.end(), payoff.begin(), 0.0)};
+}
+
+NameMeans on_lattice(const LossProblem& problem, const Lattice& lattice, const Latent& latent, const Vector& payoff,
+                     double mass) {
+  NameMeans out{amount_means(latent, *terms_of(lattice), payoff), mass};
+  for (std::size_t i = 0; i < out.sums.size(); ++i) {
+    // A fixed loss beyond the lattice's limit was counted only up to it.
+    const double position = double(lattice.losses[i].step) + lattice.losses[i].split;
+    const double unit = lattice.is_random || position == 0 ? lattice.unit : problem.losses[i] / position;
+    out.sums[i] = {out.sums[i].value * unit, out.sums[i].check * unit};
+  }
+  return out;
+}
+
+/// The finest lattice that reaches past a loss.
+const Lattice& lattice_at(const LossProblem& problem, double loss) {
+  return *std::find_if(problem.lattices.rbegin(), problem.lattices.rend() - 1,
+                       [loss](const Lattice& own) { return loss < own.loss_of(own.top - 1); });
+}
+
+NameMeans on_own_lattice(const PoolLoss& loss, const Latent& latent, const AllocationRequest& request) {
+  const TailTable& tail = loss.solution.tail;
+  const std::size_t edge = tail.quantile_point(request.level, kLevelSlack);
+  const Lattice lattice = loss.problem.with_terms(lattice_at(loss.problem, tail.points[edge].loss));
+  const auto point = static_cast<std::size_t>(
+      std::clamp(std::round(tail.points[edge].loss / lattice.unit) + double(lattice.origin), 0.0, double(lattice.top)));
+  const bool in_tail = request.measure == RiskMeasure::expected_shortfall;
+  Vector payoff(lattice.top + 1);
+  std::fill(payoff.begin() + std::ptrdiff_t(point), payoff.end(), in_tail ? 1.0 : 0.0);
+  payoff[point] = in_tail ? tail.share_beyond(edge, request.level.u) : 1;
+  const double mass =
+      in_tail ? request.level.v : gap(edge > 0 ? tail.points[edge - 1].cdf : kZero, tail.points[edge].cdf);
+  return on_lattice(loss.problem, lattice, latent, payoff, mass);
+}
+
+NameMeans on_coarser_lattice(const PoolLoss& loss, const Latent& latent, const AllocationRequest& request) {
+  const Lattice& own = lattice_at(loss.problem, loss.quantile(request.level).value);
+  const Lattice lattice = loss.problem.with_terms(loss.problem.lattice_for(own.limit, kCheckCoarsening * own.unit, {}));
+  const Vector pmf = mix_convolutions(latent, lattice).pmf;
+  const Vector payoff = payoff_at(pmf, quantile_of(pmf, request.level), request);
+  return on_lattice(loss.problem, lattice, latent, payoff,
+                    std::inner_product(pmf.begin(), pmf.end(), payoff.begin(), 0.0));
+}
+
+/// Each group's sum over the mass, with the error that the states leave in both.
+std::vector<Measure> by_group(const PoolLoss& loss, const Latent& latent, const NameMeans& means,
+                              const Grouping& groups, const Vector& largest) {
+  Vector values;
+  Vector errors;
+  for (std::size_t i = 0; i < means.sums.size(); ++i) {
+    const StateSum sum = means.sums[i];
+    const StateError error = latent.error(sum, std::abs(sum.value), largest[i], loss.solution.resolution);
+    const double scale = means.mass > 0 ? 1 / means.mass : 0;
+    values.push_back(sum.value * scale);
+    errors.push_back((error.rule + error.range + (loss.solution.state_error + 1e-13) * std::abs(sum.value)) * scale);
+  }
+  values = groups.sums(values);
+  errors = groups.sums(errors);
+  std::vector<Measure> parts;
+  for (std::size_t g = 0; g < groups.count; ++g) parts.push_back({values[g], errors[g]});
+  return parts;
+}
+
+std::vector<Measure> covariances(const PoolLoss& loss, const Latent& latent, const Grouping& groups) {
+  const LossProblem& problem = loss.problem;
+  const std::size_t n = problem.losses.size();
+  const Vector means = problem.expected_losses();
+  const Vector depths = problem.severities.recoveries ? problem.severities.depths() : Vector(n, 1);
+  Vector centred(depths.size() + n);
+  Vector largest(n);
+  for (std::size_t k = 0; k < centred.size(); ++k) {
+    const std::size_t i = k % n;
+    double amount = k < depths.size() ? problem.losses[i] : 0;
+    if (const double low = k < n ? 0 : depths[k - n];
+        problem.severities.recoveries && k < depths.size() && low < depths[k]) {
+      const RecoveryTable& law = problem.severities.recoveries->of(i);
+      amount = problem.severities.at(i, (law.integral(depths[k]) - law.integral(low)) / (depths[k] - low));
+    }
+    centred[k] = problem.sign(i) * amount - means[i];
+    largest[i] = problem.losses[i] * (problem.greatest - problem.least);
+  }
+  NameMeans found{cross_covariances(latent, centred, n), 1};
+  const Vector variances = problem.own_variances();
+  for (std::size_t i = 0; i < n; ++i)
+    found.sums[i] = {found.sums[i].value + variances[i], found.sums[i].check + variances[i]};
+  return by_group(loss, latent, found, groups, largest);
+}
+
+}  // namespace
+
+bool is_lumpy(const LossProblem& problem) {
+  // Empirical: with more outcomes than 2 to this power, the single one at a quantile says nothing of the book.
+  constexpr double kMaxBits = 30;
+  double bits = 0;
+  for (std::size_t i = 0; i < problem.losses.size(); ++i) {
+    const RecoveryTable* const law = problem.severities.recoveries ? &problem.severities.recoveries->of(i) : nullptr;
+    if (problem.losses[i] == 0) continue;
+    bits += law == nullptr ? 1 : law->is_listed() ? std::log2(1 + double(law->knots().size()) / 2) : kInfinity;
+  }
+  return bits <= kMaxBits;
+}
+
+RawParts exact_parts(const PoolLoss& loss, const AllocationRequest& request) {
+  const LossProblem& problem = loss.problem;
+  const Latent latent = model_of(problem.copula).latent(problem.all_thresholds(), loss.solution.resolution);
+  if (request.measure == RiskMeasure::standard_deviation) return {covariances(loss, latent, request.groups)};
+  const auto parts_of = [&](const NameMeans& means) {
+    return by_group(loss, latent, means, request.groups, problem.losses);
+  };
+  const Measure edge = loss.quantile(request.level);
+  const bool splits = lattice_at(problem, edge.value).splits || problem.lattices.size() > 1;
+  if (const std::optional<NameMeans> listed = splits ? enumerated(loss, latent, request) : std::nullopt)
+    return {parts_of(*listed)};
+  std::vector<Measure> parts = parts_of(on_own_lattice(loss, latent, request));
+  if (!request.with_errors) return {parts};
+  if (splits) {
+    const std::vector<Measure> check = parts_of(on_coarser_lattice(loss, latent, request));
+    // One distance may be small by accident, so each error also takes its share of them all.
+    double distances = 0;
+    double sizes = 0;
+    for (std::size_t g = 0; g < parts.size(); ++g) {
+      distances += std::abs(check[g].value - parts[g].value);
+      sizes += std::abs(parts[g].value);
+    }
+    for (std::size_t g = 0; g < parts.size() && sizes > 0; ++g) {
+      parts[g].error += kCheckFactor * std::abs(check[g].value - parts[g].value) +
+                        (distances / 2 + request.whole.error) * std::abs(parts[g].value) / sizes;
+    }
+  }
+  // The true quantile is one outcome among those that the lattice has mixed, or on either side of a tie.
+  if (request.measure == RiskMeasure::value_at_risk && edge.error > 0 && is_lumpy(problem)) {
+    const Vector sizes = request.groups.sums(problem.losses);
+    for (std::size_t g = 0; g < parts.size(); ++g) parts[g].error = std::max(parts[g].error, sizes[g]);
+  }
+  return {parts};
+}
+
+}  // namespace bfcopula::detail

@@ -1,0 +1,130 @@
+// The measures of a solved pool that its table of tails does not give by itself.
+#include <numeric>
+
+#include "credit/portfolio/loss_paths.hpp"
+#include "simulation/simulated_mean.hpp"
+
+namespace bfcopula::detail {
+
+Measure PoolLoss::mean() const {
+  const double first = solution.tail.points[0].loss;
+  Measure out = solution.tail.layer(first, kInfinity);
+  out.value += first;
+  if (first == 0 || options.method == Method::exact) return out;
+  // The tail shows a rare large loss that no path has met, but not a rare large gain.
+  const Vector variances = problem.own_variances();
+  double of_shorts = 0;
+  for (std::size_t i = 0; i < variances.size(); ++i) of_shorts += problem.is_short[i] ? variances[i] : 0;
+  return {out.value, std::max(out.error, std::sqrt(of_shorts / solution.tail.paths))};
+}
+
+// A default too rare for the paths may come with the worst loss that they have seen, or with another large name's.
+Vector PoolLoss::unseen_covariances() const {
+  const TailTable& tail = solution.tail;
+  const double centre = mean().value;
+  double worst = 0;
+  for (std::size_t k = 0; k < tail.points.size(); ++k) {
+    const TailPoint& at = tail.points[k];
+    const double mass = gap(k > 0 ? tail.points[k - 1].cdf : kZero, at.cdf);
+    const double squares = (k > 0 ? tail.points[k - 1].square_tail : tail.mean_square_weight) - at.square_tail;
+    if (mass > 0)
+      worst = std::max(worst, std::abs(at.loss - centre) * (tail.mean_square_weight > 0 ? squares / mass : 1));
+  }
+  Vector met(problem.losses.size());
+  for (std::size_t i = 0; i < met.size(); ++i) met[i] = std::min(1.0, problem.thresholds.values[i].u * tail.paths);
+  // The two largest of the names that few paths meet.
+  Indices rare;
+  for (std::size_t i = 0; i < met.size(); ++i) {
+    if (problem.thresholds.values[i].u * tail.paths < 10) rare.push_back(i);
+  }
+  const auto end = rare.begin() + std::ptrdiff_t(std::min<std::size_t>(rare.size(), 2));
+  std::partial_sort(rare.begin(), end, rare.end(), [&](std::size_t a, std::size_t b) {
+    return std::pair{problem.losses[a] * std::sqrt(met[a]), a} > std::pair{problem.losses[b] * std::sqrt(met[b]), b};
+  });
+  Vector unseen(met.size());
+  for (std::size_t i = 0; i < met.size(); ++i) {
+    double others = met[i] * worst;
+    for (auto other = rare.begin(); other != end; ++other) {
+      if (*other != i) others = std::max(others, std::min(met[i], met[*other]) * problem.losses[*other]);
+    }
+    unseen[i] = problem.losses[i] * others / tail.paths;
+  }
+  return unseen;
+}
+
+Measure PoolLoss::variance() const {
+  const TailTable& tail = solution.tail;
+  if (options.method == Method::monte_carlo) {
+    // Each name's own variance is known, so a giant counts though no path has met it.
+    const Moments& cross = solution.cross.count > 0 ? solution.cross : cross_.get([this] {
+      return count_paths(LossPaths(problem), problem, solution.shifts, 0, options.paths).cross;
+    });
+    const Vector own = problem.own_variances();
+    const Vector unseen = unseen_covariances();
+    return {std::accumulate(own.begin(), own.end(), cross.mean),
+            std::hypot(cross.standard_error(), 2 * *std::max_element(unseen.begin(), unseen.end()))};
+  }
+  // Splitting adds a known variance, which is taken off again.
+  const Lattice& lattice = problem.lattices[0];
+  double mean = 0;
+  for (std::size_t k = 0; k < solution.pmf.size(); ++k)
+    mean += solution.pmf[k] * (double(k) - double(lattice.origin)) * solution.unit;
+  double variance = 0;
+  for (std::size_t k = 0; k < solution.pmf.size(); ++k)
+    variance += solution.pmf[k] * square((double(k) - double(lattice.origin)) * solution.unit - mean);
+  double error = 1e-13 * variance;
+  for (std::size_t k = 0; k + 1 < tail.points.size(); ++k)
+    error +=
+        tail.points[k].error * std::abs(square(tail.points[k + 1].loss - mean) - square(tail.points[k].loss - mean));
+  return {variance - square(solution.rounding), error};
+}
+
+std::vector<Measure> PoolLoss::layers(const std::vector<Layer>& layers, double /*size*/) const {
+  std::vector<Measure> out;
+  for (const Layer& layer : layers) out.push_back(solution.tail.layer(layer.attach, layer.attach + layer.limit));
+  return out;
+}
+
+void PoolLoss::visit_scenarios(std::uint64_t seed, std::uint64_t first, std::size_t count,
+                               const PathVisitor& take) const {
+  visit_samples(problem, seed, first, count, take);
+}
+
+KnownTerms PoolLoss::known_terms(RiskMeasure measure) const {
+  KnownTerms known;
+  known.largest = problem.losses;
+  known.is_lumpy = is_lumpy(problem);
+  known.is_discrete = !problem.severities.recoveries;
+  if (measure != RiskMeasure::standard_deviation) return known;
+  known.means = problem.expected_losses();
+  for (const double variance : problem.own_variances()) known.variances.push_back({variance, 0});
+  known.unseen_covariances = unseen_covariances();
+  return known;
+}
+
+Vector PoolLoss::path_sums(const AllocationRequest& request, std::uint64_t start, std::uint64_t paths) const {
+  const PathAllocation allocation(solution.tail, request, known_terms(request.measure));
+  if (!solution.kept.empty() && paths == options.paths) {
+    const std::size_t block = solution.kept[0].paths();
+    return sum_over_blocks(paths, block, allocation.size(),
+                           [&](std::uint64_t first, std::size_t /*count*/, Vector& sums) {
+                             solution.kept[first / block].visit(allocation.adder(sums));
+                           });
+  }
+  const LossPaths source(problem);
+  return sum_over_blocks(paths, source.block(), allocation.size(),
+                         [&](std::uint64_t first, std::size_t count, Vector& sums) {
+                           source.visit(solution.shifts, start + first, count, allocation.adder(sums));
+                         });
+}
+
+RawParts PoolLoss::parts_from(const AllocationRequest& request, const Vector& sums) const {
+  return {PathAllocation(solution.tail, request, known_terms(request.measure)).parts(sums)};
+}
+
+RawParts PoolLoss::raw_parts(const AllocationRequest& request) const {
+  return options.method == Method::exact ? exact_parts(*this, request)
+                                         : parts_from(request, path_sums(request, 0, options.paths));
+}
+
+}  // namespace bfcopula::detail

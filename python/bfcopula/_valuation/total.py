@@ -1,0 +1,252 @@
+"""The distribution of a weighted sum of margins."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, overload
+
+import numpy as np
+
+from .. import _core
+from .._copula import Copula
+from .._support.alignment import keyed, per_column
+from .._support.frames import column_label
+from .._support.inputs import Array, Rng, choice, floats, number
+from .._support.labels import Labels, names_of, read_names
+from .._support.scipy_laws import HoldsLaws, picklable
+from .._support.totals import warn_of_totals
+from .._support.types import Numbers
+from .._support.warnings import AccuracyWarning, warn
+from .margins import Margin, read_margins
+from .pickled import VERSION, total_state
+from .risk_distribution import RiskDistribution
+from .settings import Method, Settings, Value, relative
+
+DEFAULT_TOL = _core.total_options.tol
+
+
+def read_weights(c: Copula, weights: Any, labels: Labels | None, argument: str) -> Array:
+    """One for each column. A table with a single row is not taken for a single number."""
+    amounts = per_column(weights, labels, argument).copy()
+    if len(amounts) != c.dim and (len(amounts) != 1 or keyed(weights, argument) is not None):
+        raise ValueError(f"{argument} has length {len(amounts)}, but the copula has {c.dim} dimensions")
+    for place in np.flatnonzero(~np.isfinite(amounts))[:1]:
+        owner = column_label(names_of(labels), place)
+        raise ValueError(f"{argument} must be finite, but that of {owner} is {amounts[place]}")
+    warn_of_totals(labels, None, argument)
+    return amounts
+
+
+@dataclass(frozen=True)
+class Lines:
+    """The terms of a sum, in the copula's order."""
+
+    copula: Copula
+    margins: list[Margin]
+    weights: Array
+    labels: Labels | None
+
+    @classmethod
+    def read(cls, c: Copula, margins: Any, weights: Any) -> Lines:
+        labels = c._shared_labels(margins=margins, weights=weights)
+        lines = read_margins(c, margins, labels)
+        if weights is None:
+            warn_of_totals(labels, None, "margins")
+        return cls(c, lines, np.ones(1) if weights is None else read_weights(c, weights, labels, "weights"), labels)
+
+    def in_core(self, options: _core.PricingOptions) -> _core.Total:
+        handle = self.copula._handle_naming(self.labels)
+        return _core.aggregate(handle, [margin.in_core for margin in self.margins], options, self.weights.tolist())
+
+    def total(self, settings: Settings, paths: int | None = None) -> TotalLoss:
+        options = settings.for_core(paths=paths)
+        law = self.in_core(options)
+        fields = {"method": law.method.name, "tol": settings.tol if settings.given_tol else None}
+        seed = settings.use_seed() if law.paths else 0
+        return TotalLoss(self, fields | {"paths": law.paths or options.paths, "seed": seed}, law)
+
+
+class TotalLoss(RiskDistribution, HoldsLaws):
+    """The distribution of a weighted sum of margins. `aggregate` and `JointDistribution.portfolio_loss` make one.
+
+    An exact measure is worked out when it is asked for. A simulation runs once, for the first measure that needs it.
+
+    Attributes:
+        method: "exact" or "monte_carlo".
+        paths: The number of simulated paths, or None.
+    """
+
+    _law: _core.Total
+
+    def __init__(self, lines: Lines, settings: dict[str, Any], law: _core.Total) -> None:
+        self._hold(law, lines.copula, lines.labels)
+        self._lines, self._settings = lines, settings
+
+    def _check(self, measures: Sequence[_core.Measure], size: float = 0.0) -> None:
+        if self.paths is not None:
+            return super()._check(measures)
+        tol = self._settings["tol"]
+        for own in measures:
+            # The default tolerance is an aim, which cautious estimates may pass tenfold.
+            if not own.resolved and (tol or own.error > 10 * DEFAULT_TOL * max(abs(own.value), size)):
+                aim = tol or DEFAULT_TOL
+                return warn(
+                    f"{own.value:.6g} has an error of {own.error:.2g}, which misses tol = {aim:g}", AccuracyWarning
+                )
+
+    @overload
+    def diversification_benefit(
+        self, level: float, measure: str = ..., *, return_error: Literal[False] = False
+    ) -> float: ...
+    @overload
+    def diversification_benefit(
+        self, level: float, measure: str = ..., *, return_error: Literal[True]
+    ) -> tuple[float, float]: ...
+    def diversification_benefit(
+        self, level: float, measure: str = "expected_shortfall", *, return_error: bool = False
+    ) -> Any:
+        """The sum of the lines' own risk measures, less the total's; in money.
+
+        Args:
+            level: A confidence level, such as 0.995.
+            measure: "expected_shortfall" or "value_at_risk".
+            return_error: Also give the error: an estimate if exact, and a standard error under Monte Carlo.
+
+        Returns:
+            A float; with `return_error`, (value, error).
+        """
+        choice(measure, "measure", ("expected_shortfall", "value_at_risk"))
+        alone = getattr(self._law, f"standalone_{measure}")(level := number(level, "level"))
+        together, error = getattr(self, measure)(level, return_error=True)
+        benefit = sum(own.value for own in alone) - together
+        return (benefit, error + sum(own.error for own in alone)) if return_error else benefit
+
+    def _definition(self) -> dict[str, Any]:
+        """The pickled state, without the simulated paths."""
+        return {
+            "version": VERSION,
+            "copula": self._copula,
+            "margins": picklable([margin.law for margin in self._lines.margins], "the total"),
+            "weights": self._lines.weights,
+            "labels": self._labels,
+            "settings": self._settings,
+        }
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self._definition() | ({"kept": self._law.kept()} if self.paths else {})
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = total_state(state)
+        labels, own = read_names(state["labels"]), state["settings"]
+        lines = Lines(
+            state["copula"], read_margins(state["copula"], state["margins"], labels), state["weights"], labels
+        )
+        method = getattr(_core.Method, own["method"])
+        law = lines.in_core(_core.PricingOptions(method, own["tol"] or DEFAULT_TOL, own["paths"], own["seed"], 0.0))
+        if "kept" in state:
+            law.adopt([state["kept"]])
+        TotalLoss.__init__(self, lines, own, law)
+
+    def __repr__(self) -> str:
+        how = "exact" if self.paths is None else f"Monte Carlo, {self.paths:,} paths"
+        title = f"Total of {self._copula.dim:,} lines ({how})"
+        try:
+            return f"{title}\nmean {self._law.mean().value:,.6g}\n{self._table()}"
+        except ValueError:
+            return f"{title}\nno finite mean\n{self._table(with_shortfall=False)}"
+
+
+# Pickles hold this name.
+TotalLoss.__module__ = "bfcopula.insurance"
+
+
+def total_of(lines: Lines, settings: Settings) -> TotalLoss:
+    total = lines.total(settings)
+    if total.paths is not None:
+
+        def relative_error() -> float:
+            quantile = total._law.value_at_risk(0.99)
+            return relative(quantile.value, quantile.error)
+
+        settings.check_simulation(total.paths, relative_error)
+    return total
+
+
+def aggregate(
+    c: Copula,
+    margins: Any,
+    weights: Any = None,
+    *,
+    method: Method = "auto",
+    tol: float | None = None,
+    paths: int | None = None,
+    rng: Rng = None,
+) -> TotalLoss:
+    """The distribution of w_1 X_1 + ... + w_n X_n, where the ranks of the X follow the copula.
+
+    Given the copula's latent state the lines are independent, so the exact answer is a mixture of convolutions.
+
+    Args:
+        c: The copula, with a column for each line.
+        margins: One for all the lines, a list, or a mapping by name. Each is a SciPy distribution, an
+            `EmpiricalMargin`, or an object with `cdf` and `ppf`. It may have atoms, negative values, or no mean.
+        weights: One for all the lines, a list, or by name; of either sign. The default is 1.
+        method: "auto" is exact if the copula has a latent state, and Monte Carlo otherwise. Under `Sectors` it also
+            simulates Fréchet parts, and lines that all have atoms but share no unit.
+        tol: The exact method's relative tolerance for each measure, 1e-4 by default. Under Monte Carlo without `paths`,
+            the relative standard error to simulate the 99% value at risk to.
+        paths: The default is 100,000.
+        rng: A seed, a `numpy.random.Generator`, or None for fresh randomness.
+
+    Returns:
+        A `TotalLoss`, with its risk measures, layers and allocation.
+
+    >>> from scipy import stats
+    >>> round(bf.aggregate(bf.Independence(2), stats.expon()).sf(3), 3)
+    0.199
+    >>> round(bf.aggregate(bf.Gaussian(0.5), stats.norm(), [1, -1]).std(), 3)
+    1.0
+    """
+    settings = Settings(c, method, tol, paths, rng, default_tol=DEFAULT_TOL)
+    return total_of(Lines.read(c, margins, weights), settings)
+
+
+def stop_loss_premium(
+    c: Copula,
+    margins: Any,
+    retention: float | Numbers,
+    *,
+    method: Method = "auto",
+    tol: float | None = None,
+    paths: int | None = None,
+    rng: Rng = None,
+) -> Value:
+    """E(X_1 + ... + X_n - retention)+.
+
+    Args:
+        c, margins, method, paths, rng: As for `aggregate`.
+        retention: One, or an array of them, in money.
+        tol: The premium's relative tolerance, 1e-4 by default; under Monte Carlo without `paths`, the relative standard
+            error to simulate it to.
+
+    Returns:
+        A `Value`, with its error.
+
+    >>> from scipy import stats
+    >>> round(bf.insurance.stop_loss_premium(bf.Independence(2), stats.expon(), 2).value, 3)
+    0.541
+    """
+    settings = Settings(c, method, tol, paths, rng, default_tol=DEFAULT_TOL)
+    lines = Lines.read(c, margins, None)
+    total = lines.total(settings, settings.paths)
+    if total.paths is None:
+        return total.layer(floats(retention, "retention"))
+
+    def run(count: int) -> tuple[TotalLoss, list[_core.Measure], Value]:
+        own = lines.total(settings, count)
+        return own, *own._layers(floats(retention, "retention"), None)
+
+    total, measures, value = settings.simulate(run, lambda result: relative(result[2].value, result[2].error))
+    total._check(measures)
+    return value
