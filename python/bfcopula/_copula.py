@@ -18,7 +18,7 @@ from ._support.evaluation import Evaluation
 from ._support.files import parse_object, path_bytes, read_again
 from ._support.foreign import Adapter, draw
 from ._support.inputs import whole_number
-from ._support.labels import Labels, Names, names_of, read_names
+from ._support.labels import Labels, Names, is_pandas, names_of, read_names
 from ._support.refit import FitMethod
 from ._support.sampling import Sampling
 from ._support.text import short
@@ -136,7 +136,11 @@ class Copula(Evaluation, Sampling, Dependence):
         >>> bf.Clayton(2, dim=3, names=["a", "b", "c"]).marginal(["c", "a"]).names
         ('c', 'a')
         """
-        return self._marginal(self._columns(columns))
+        part = self._marginal(positions := self._columns(columns))
+        # A filtered table's index holds row numbers that its rows keep.
+        if is_pandas(columns, "Index") and self._labels is not None and part._labels is None:
+            return part._with_labels(self._labels.take(positions, False))
+        return part
 
     def _marginal(self, positions: list[int]) -> Copula:
         handle = self._handle.marginal(positions)

@@ -420,7 +420,8 @@ def test_shuffling_one_argument_changes_nothing(function, call, labels, library)
             assert re.match("the parts name column .* differently.* one order", str(refusal))
             continue
         assert_allclose(found, right, rtol=2e-4, atol=1e-9, err_msg=f"shuffled: {argument}")
-        assert doubts == [], argument
+        # Beside shuffled row numbers, a default index may be the old one or a new one.
+        assert [own for own in doubts if labels != "default" or "renumbered" not in own] == [], argument
 
 
 #: Arguments that hold one value, a model, columns to pick, or values that are each taken alone.

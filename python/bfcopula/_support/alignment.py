@@ -69,6 +69,15 @@ def warn_of_position(labelled: str, labels: Labels, unlabelled: str) -> None:
     )
 
 
+def _warn_of_renumbering(argument: str, labels: Labels, owner: str) -> None:
+    """A default index is either that of the table before it was sorted, or a new one."""
+    warn(
+        f"{argument} has a default index, and is matched by label to {owner}, whose row numbers start "
+        f"{', '.join(labels.text[:3])}. That is wrong if reset_index or merge renumbered {argument} after the sort. "
+        "Index the table by its own identifiers, or renumber it before you take anything from it"
+    )
+
+
 def _mismatch(given: Labels, wanted: Labels) -> str:
     missing = [label for label, place in zip(wanted.text, given.find(wanted), strict=True) if place < 0]
     unknown = [label for label, place in zip(given.text, wanted.find(given), strict=True) if place < 0]
@@ -84,6 +93,8 @@ def model_order(given: Labels | None, wanted: Labels | None, argument: str) -> P
             warn_of_position(argument, given, "the model")
         return None
     if (positions := matching(given, wanted)) is not None:
+        if given.is_default and wanted.is_shuffled:
+            _warn_of_renumbering(argument, wanted, "the model")
         return positions
     if given.is_default or (len(given) == 1 and not wanted.is_named):
         return None
@@ -208,7 +219,18 @@ def named_rows(rows: Labels | None, names: Labels | Iterable[object] | None) -> 
     """
     given = keyed(names, "names") if is_pandas(names, "Series") else None
     if given is not None and rows is not None and (order := matching(given.labels, rows)) is not None:
-        return read_names(given.take(order)), None
+        labels = read_names(given.take(order))
+        if (
+            labels is not None
+            and labels.integers is not None
+            and not labels.equals(rows)
+            and rows.find(labels).max() >= 0
+        ):
+            warn(
+                f"names holds numbers that are also other rows' labels, starting {', '.join(labels.text[:3])}, so a "
+                "labelled result would go back into the wrong rows. Make them the table's index with set_index"
+            )
+        return labels, None
     if (labels := read_names(names)) is None:
         return rows if names is None else None, None
     if rows is not None and not rows.is_default and (positions := matching(rows, labels)) is not None:
@@ -265,13 +287,15 @@ def in_row_order(values: Array, given: Labels | None, rows: Labels | None, argum
         raise ValueError(f"{argument} cannot follow the index of {table}, since its own index has duplicates{advice}")
     positions = given.find(rows)
     if given.is_default and len(given) == len(rows) and (positions.min() < 0 or rows.has_repeats):
-        if rows.is_shuffled or positions.min() >= 0:
+        if rows.is_shuffled or positions.min() >= 0 or not rows.is_rising:
             warn(f"{argument} has a default index and {table} another, so they are matched by position, not by label")
         return values
     for row in np.flatnonzero(positions < 0)[:1]:
         raise ValueError(
             f"{argument} follows the index of {table}, but lacks the row {as_list(rows.values)[row]!r}{advice}"
         )
+    if given.is_default and len(given) == len(rows):
+        _warn_of_renumbering(argument, rows, table)
     return np.ascontiguousarray(values[positions])
 
 
@@ -279,13 +303,4 @@ def read_rows(values: Any, rows: Labels | None, argument: str, table: str, read:
     """`in_row_order`, for one column."""
     given = None if isinstance(values, Mapping) else keyed(values, argument)
     own = read(values if given is None or is_pandas(values, "Series") else given.values, argument)
-    if given is None:
-        return in_row_order(own, None, rows, argument, table)
-    # A table's column has a name, and an array that was just wrapped in a Series has none.
-    is_bare = given.labels.is_default and getattr(values, "name", "") is None
-    if is_bare and rows is not None and not rows.is_default and matching(given.labels, rows) is not None:
-        warn(
-            f"{argument} has a default index, and is matched by label to the rows of {table}, which are in another "
-            f"order. To match them by position, pass {argument}.to_numpy(); if labels are meant, give it a name"
-        )
-    return in_row_order(own, given.labels, rows, argument, table)
+    return in_row_order(own, None if given is None else given.labels, rows, argument, table)

@@ -9,7 +9,7 @@ import numpy as np
 
 from .alignment import Keyed, by_name, labels_of, matching, warn_of_position
 from .frames import FrameKind, is_frame, labelled_by_name, split_index
-from .inputs import Array
+from .inputs import Array, is_missing
 from .labels import Labels, as_list, is_pandas
 from .warnings import warn
 
@@ -66,15 +66,11 @@ def _entries(column: Any, labels: Labels | None, count: int, argument: str) -> l
             )
         elif labels.is_shuffled:
             warn_of_position("the names", labels, argument)
-    if any(map(_is_missing, set(entries))):
-        row = next(row for row, entry in enumerate(entries) if _is_missing(entry))
+    if gaps := {entry for entry in set(entries) if is_missing(entry) or entry != entry}:
+        row = next(row for row, entry in enumerate(entries) if entry in gaps)
         name = row if labels is None else labels.text[row]
         raise ValueError(f"{argument} must hold labels that can be sorted, with none missing, but name {name} has none")
     return entries
-
-
-def _is_missing(entry: Any) -> bool:
-    return entry is None or type(entry).__name__ == "NAType" or entry != entry
 
 
 def read_groups(by: Any, labels: Labels | None, count: int, argument: str = "by") -> Groups:

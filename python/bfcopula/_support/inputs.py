@@ -23,7 +23,7 @@ RandomState: TypeAlias = Union[Rng, "np.random.RandomState"]
 ROUNDING_SLACK = 1e-12
 
 
-def _is_missing(item: object) -> bool:
+def is_missing(item: object) -> bool:
     return item is None or type(item).__name__ in ("NAType", "NaTType")
 
 
@@ -34,11 +34,11 @@ def _is_number(item: object) -> bool:
 def _from_objects(array: np.ndarray[Any, Any], argument: str, rows: Any) -> Array:
     """`rows` is a pandas index, or None."""
     for position, column in enumerate(array.T if array.ndim == 2 else [array.reshape(-1)]):
-        if bad := [row for row, item in enumerate(column) if not (_is_number(item) or _is_missing(item))]:
+        if bad := [row for row, item in enumerate(column) if not (_is_number(item) or is_missing(item))]:
             place = f"column {position} of {argument}" if array.ndim == 2 else argument
             labels = None if array.ndim not in (1, 2) else bad if rows is None else as_list(rows[bad])
             raise not_numeric(place, list(column[bad]), labels)
-    return np.reshape([np.nan if _is_missing(item) else float(item) for item in array.flat], array.shape)
+    return np.reshape([np.nan if is_missing(item) else float(item) for item in array.flat], array.shape)
 
 
 def floats(values: Any, argument: str) -> Array:

@@ -100,6 +100,10 @@ class Labels:
         # Identifiers come in any order, but they have a title or lie far apart.
         return bool(is_run or (not any(self.titles) and numbers.max() < 10 * len(numbers)))
 
+    @property
+    def is_rising(self) -> bool:
+        return bool(self.values.is_monotonic_increasing) if is_pandas(self.values, "Index") else True
+
     def repeated(self) -> str:
         return Counter(self.text).most_common(1)[0][0]
 

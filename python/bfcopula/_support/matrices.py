@@ -45,8 +45,8 @@ def _refuse_one_triangle(matrix: Array, argument: str) -> None:
         i, j = np.argwhere(filled)[0]
         raise ValueError(
             f"{argument} is not symmetric: only one triangle is filled, so entry ({i}, {j}) is {matrix[i, j]:g} and "
-            f"entry ({j}, {i}) is {matrix[j, i]:g}. With 0 in its empty cells, take m + m.T, and then set its "
-            "diagonal with np.fill_diagonal"
+            f"entry ({j}, {i}) is {matrix[j, i]:g}. With 0 in its empty cells, take m + m.T + "
+            "np.diag(1 - 2 * np.diag(m))"
         )
 
 

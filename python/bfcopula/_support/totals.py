@@ -33,6 +33,7 @@ def _total_by_label(rows: Labels, amounts: Array | None) -> int | None:
     words = _words(rows)
     if not any(word in words for word in ("total", "all", "sum", "gesamt", "portfolio")):
         return None
+    suspects: dict[int, str] = {}
     for row, label in enumerate(rows.values):
         for part in label if isinstance(label, tuple) else (label,):
             word = part.strip(" :") if isinstance(part, str) else ""
@@ -42,22 +43,31 @@ def _total_by_label(rows: Labels, amounts: Array | None) -> int | None:
                 if amounts is None:
                     is_total = word.lower() in ("total", "totals") and row == len(rows) - 1
                 else:
-                    is_total = _holds_the_rest(amounts, row, least=0.99, most=np.inf)
+                    is_total = _holds_the_rest(amounts, [row], least=0.99, most=np.inf)
                 if is_total:
                     return row
+                if word.lower().startswith("total"):
+                    suspects[row] = word.lower()
+    # Subtotals share a word, or together hold all the other rows.
+    if len(suspects) > 1 and (
+        len(set(suspects.values())) == 1
+        or (amounts is not None and _holds_the_rest(amounts, list(suspects), 0.99, np.inf))
+    ):
+        return min(suspects)
     return None
 
 
-def _holds_the_rest(amounts: Array, row: int, least: float, most: float) -> bool:
+def _holds_the_rest(amounts: Array, rows: list[int], least: float, most: float) -> bool:
     with np.errstate(all="ignore"):
-        shares = amounts[row] / (np.nansum(amounts, axis=0) - amounts[row])
+        held = amounts[rows].sum(axis=0)
+        shares = held / (np.nansum(amounts, axis=0) - held)
     return len(amounts) > 2 and bool(np.any((least <= shares) & (shares <= most)))
 
 
 def _total_by_amount(amounts: Array) -> int | None:
     """A few round amounts can add up to another by chance."""
     row = int(np.argmax(np.nan_to_num(amounts)))
-    is_total = _holds_the_rest(amounts, row, 1 - 1e-6, 1 + 1e-6) and np.count_nonzero(amounts) > 4
+    is_total = _holds_the_rest(amounts, [row], 1 - 1e-6, 1 + 1e-6) and np.count_nonzero(amounts) > 4
     if not is_total or len(np.unique(amounts)) <= 3 or not np.all(np.abs(amounts) < 1e16):
         return None
     cents = np.round(100 * amounts).astype(np.int64)

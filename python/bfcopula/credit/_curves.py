@@ -137,9 +137,11 @@ class DiscountCurve(_Curve):
         checked = cls(years, zeros)
         curve = cls._through(years, np.exp(-checked.rates * years))
         # Zero rates may be percentages, and so do not vouch for the curve as its factors would.
-        return (
-            curve if np.abs(zeros).max() <= 1 else cls._from_core(_core.Curve(curve._curve.times, curve._curve.rates))
-        )
+        if np.abs(zeros).max() > 1:
+            return cls._from_core(_core.Curve(curve._curve.times, curve._curve.rates))
+        if (highest := np.abs(curve.rates).max()) > 1:
+            warn(f"rates gives a forward rate of {highest:.0%} a year. If they are percentages, divide them by 100")
+        return curve
 
     @overload
     def discount(self, time: float) -> float: ...

@@ -68,7 +68,10 @@ def _positions(labels: Labels, rows: Labels | None, times: Array, argument: str,
     if rows is not None and (positions := matching(labels, rows)) is not None:
         return positions
     rising = np.argsort(times, kind="stable")
-    if not labels.is_default and (order := _label_order(labels, times[rising])) is not None:
+    # A table's row numbers 3, 2, 1 are as likely as those tenors.
+    is_run = labels.is_shuffled and labels.integers is not None and np.ptp(labels.integers) < len(labels)
+    may_be_rows = labels.is_default or (is_run and labels.is_of_table and not any(labels.titles))
+    if not may_be_rows and (order := _label_order(labels, times[rising])) is not None:
         return np.asarray(order[np.argsort(rising)])
     misses = np.abs(np.array([_tenor_years(label) for label in as_list(labels.values)]) - times)
     numbers = np.array([_first_number(label) for label in labels.text])

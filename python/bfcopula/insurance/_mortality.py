@@ -20,9 +20,11 @@ from .._support.warnings import warn
 #: The years between the rows of an abridged table.
 _ABRIDGED_STEPS = (1, 2, 4, 5, 10)
 _OLDEST = 130
-_AGE_LABEL = re.compile(
-    r"\W*?(?:age[sd]?|[xy]|[ql]x?)?[\W_]*?(<|under)? *(\d+(\.\d+)?)(?: *(?:-|\N{EN DASH}|to) *\d+)?\D*", re.IGNORECASE
-)
+#: No more years than this, and no higher rates, make up a childhood, over which mortality falls.
+_CHILDHOOD, _MAX_CHILD_RATE = 20, 0.2
+_AGE_LABEL = re.compile(r"(?P<prefix>\D*)(?P<age>\d+(\.\d+)?)(?P<end>\D+\d+(\.\d+)?)?\D*")
+_AGE_PREFIX = re.compile(r"\W*(age[sd]?|[xy]|[ql]x?)?[\W_]*", re.IGNORECASE)
+_UNDER = re.compile(r"<|under|less|below|lt[\W_]*$", re.IGNORECASE)
 _AGE_TITLE = r"ages?|x|(attained|exact)[ _]?age|age[ _]?(group|band)"
 
 
@@ -59,7 +61,7 @@ def _age(label: Any) -> float:
         return float(label.left)
     if isinstance(label, str):
         found = _AGE_LABEL.fullmatch(label)
-        return np.nan if found is None else 0.0 if found[1] else float(found[2])
+        return np.nan if found is None else 0.0 if _UNDER.search(found["prefix"]) else float(found["age"])
     return float(label) if isinstance(label, int | float | np.number) else np.nan
 
 
@@ -71,9 +73,25 @@ def _ages(labels: Labels) -> tuple[Array | None, bool]:
         levels = [level for level in zip(*cells, strict=False) if len(set(level)) > 1]
         cells = list(levels[0]) if len(levels) == 1 else []
     ages = np.array([_age(cell) for cell in cells])
+    is_certain = bool(titled) or 2 * sum(map(_is_written_as_age, cells)) > len(cells)
+    if is_certain and np.isnan(ages).any():
+        warn(
+            f"the index of mortality holds ages, but {cells[np.isnan(ages).argmax()]!r} cannot be read as one, so the "
+            "rows are taken as they stand, one a year. Label each row by the age at which it starts"
+        )
     if len(np.unique(ages)) < 2 or not np.isfinite(ages).all():
         return None, False
-    return ages, bool(titled) or (ages.max() <= _OLDEST and not isinstance(cells[0], int | float | np.number))
+    return ages, is_certain
+
+
+def _is_written_as_age(label: Any) -> bool:
+    if hasattr(label, "closed"):
+        return bool(label.left <= 2 * _OLDEST)
+    found = _AGE_LABEL.fullmatch(label) if isinstance(label, str) else None
+    if found is None or not _AGE_PREFIX.fullmatch(found["prefix"]):
+        return False
+    # Some tables run past any real age, and a band is no row number.
+    return float(found["age"]) <= (2 if found["end"] else 1) * _OLDEST
 
 
 def _yearly(life: Any, survivors: bool) -> list[float]:
@@ -109,7 +127,8 @@ def _in_order(ages: Array, values: Array, survivors: bool, is_certain: bool) -> 
     def reversals(column: Array) -> int:
         return int(np.count_nonzero(np.diff(column) > 0 if survivors else np.diff(column) < 0))
 
-    if is_certain or (not repeats.size and reversals(values[order]) < reversals(values)):
+    may_be_children = not survivors and len(values) <= _CHILDHOOD and values.max() < _MAX_CHILD_RATE
+    if is_certain or (not (repeats.size or may_be_children) and reversals(values[order]) < reversals(values)):
         return ages[order], values[order]
     warn(
         f"the index of mortality, {short(ages)}, does not rise, and its rows are taken as they stand. If it holds "
@@ -120,8 +139,9 @@ def _in_order(ages: Array, values: Array, survivors: bool, is_certain: bool) -> 
 
 def _abridged(ages: Array, values: Array, survivors: bool, is_certain: bool) -> list[float]:
     steps = np.diff(ages)
-    # Every other row of a table of both sexes has steps of 2.
-    is_abridged = np.isin(steps, _ABRIDGED_STEPS).all() and (is_certain or (steps.max() > 2 and ages[-1] <= _OLDEST))
+    # One group's rows in a table of several have even steps too, but they seldom end in fives.
+    ends_in_fives = steps[-1] % 5 == 0 and ages[-1] <= 2 * _OLDEST
+    is_abridged = np.isin(steps, _ABRIDGED_STEPS).all() and (is_certain or ends_in_fives)
     gap = int(np.argmax(np.abs(steps - 1) > 1e-9))
     jump = f"the index of mortality goes from {ages[gap]:g} to {ages[gap + 1]:g}"
     if not is_certain and not is_abridged:
@@ -141,5 +161,9 @@ def _abridged(ages: Array, values: Array, survivors: bool, is_certain: bool) -> 
     else:
         ages, alive = np.append(ages, ages[-1] + steps[-1]), np.cumprod(np.append(1, 1 - values))
         reading = "each rate is taken as the probability of death before the next row's age, and "
-    warn(f"{jump}, so {reading}deaths are spread evenly between the ages. For more accuracy, give a row for each year")
+    advice = "" if is_certain else "; if these are row numbers, drop them with reset_index(drop=True)"
+    warn(
+        f"{jump}, so {reading}deaths are spread evenly between the ages. For more accuracy, give a row for each "
+        f"year{advice}"
+    )
     return _one_a_year(np.interp(np.arange(ages[0], ages[-1] + 0.5), ages, alive), True)
