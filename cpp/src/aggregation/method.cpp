@@ -1,6 +1,5 @@
 #include "aggregation/method.hpp"
 
-#include "copulas/model.hpp"
 #include "numerics/checks.hpp"
 
 namespace bfcopula::detail {
@@ -19,18 +18,6 @@ Method chosen_method(const Copula& copula, const PricingOptions& options) {
   if (options.method == Method::automatic) return Method::monte_carlo;
   throw Unsupported(text("the exact method needs a latent state, and this ", copula.family(),
                          " copula has none; use the method monte_carlo"));
-}
-
-Latent probe_states(const Copula& copula, const Indices& terms) {
-  const Thresholds thresholds{copula.dim(), std::vector<Probability>(copula.dim(), kZero)};
-  const Resolution coarsest{2, 0.01};
-  const Model& model = model_of(copula);
-  return terms.empty() ? model.latent(thresholds, coarsest) : model.latent_of(terms, thresholds, coarsest);
-}
-
-bool moves_recovery(const Copula& copula) {
-  const std::uint64_t row = 0;
-  return !model_of(copula).sample_recovery_scales({}, {&row, 1}).empty();
 }
 
 Probability checked_level(double level) {

@@ -13,6 +13,26 @@ constexpr int kMaxStateRefinements = 5;
 
 }  // namespace
 
+Vector sorted_union(Vector values, const Vector& more) {
+  values.insert(values.end(), more.begin(), more.end());
+  std::sort(values.begin(), values.end());
+  values.erase(std::unique(values.begin(), values.end()), values.end());
+  return values;
+}
+
+LatentTraits LatentTraits::of(StateKind kind) { return {kind == StateKind::finite, kind == StateKind::quadrature}; }
+
+void LatentTraits::include(const LatentTraits& other) {
+  has_finite = has_finite || other.has_finite;
+  has_quadrature = has_quadrature || other.has_quadrature;
+  has_groups = has_groups || other.has_groups;
+  pins_ranks = pins_ranks || other.pins_ranks;
+  mirrors_ranks = mirrors_ranks || other.mirrors_ranks;
+  kinks = sorted_union(kinks, other.kinks);
+  if (moves_recovery() != other.moves_recovery()) recovery_scales.push_back(1);
+  recovery_scales = sorted_union(recovery_scales, other.recovery_scales);
+}
+
 Resolution Resolution::aiming_at(double tol, double neglect) {
   return {kPi * std::sqrt(-2 / std::log(kRuleShare * tol)), std::max(neglect, kLeastNeglect), tol};
 }

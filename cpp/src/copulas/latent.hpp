@@ -95,6 +95,37 @@ class States {
   std::vector<Group> groups;
 };
 
+/// The values of both, rising, and each once.
+Vector sorted_union(Vector values, const Vector& more);
+
+/// What a model declares of its latent state, whatever the thresholds.
+struct LatentTraits {
+  static LatentTraits of(StateKind kind);
+  /// Becomes that of a mixture with the other.
+  void include(const LatentTraits& other);
+  bool moves_recovery() const { return !recovery_scales.empty(); }
+
+  /// Whether some states are finite, and whether some are the nodes of a rule.
+  bool has_finite = false;
+  bool has_quadrature = false;
+  bool has_groups = false;
+  /// Whether some states hold columns at one rank, and whether some hold them at its mirror image too. Such states
+  /// grow in number with the thresholds.
+  bool pins_ranks = false;
+  bool mirrors_ranks = false;
+  /// The thresholds, rising, at which the conditional probabilities are not smooth. An integral over the thresholds
+  /// converges far sooner if it is cut there.
+  Vector kinks = {};
+  /// Every factor that a state may put on the recoveries, rising. Empty where recovery is fixed.
+  Vector recovery_scales = {};
+};
+
+/// A mixture's latent state is a sum over its components.
+struct LatentComponent {
+  double weight;
+  LatentTraits traits;
+};
+
 /// A sum over the states, under their weights and under their check weights.
 struct StateSum {
   double value = 0;

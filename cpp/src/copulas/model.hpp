@@ -176,10 +176,13 @@ class Model {
   virtual double tail_function(std::size_t i, std::size_t j, bool i_high, bool j_high, double x, double y) const = 0;
 
   virtual bool has_latent_state() const { return false; }
+  /// Without a latent state, only its recovery scales mean anything.
+  virtual LatentTraits latent_traits() const { return LatentTraits::of(StateKind::finite); }
   virtual Latent latent(const Thresholds& thresholds, const Resolution& resolution) const;
-  /// A mixture's latent state is a sum of terms. These give each term's share, and the states of some of the terms.
-  virtual Vector latent_terms() const { return {1.0}; }
-  virtual Latent latent_of(const Indices& /*terms*/, const Thresholds& thresholds, const Resolution& resolution) const {
+  /// A mixture's components, and the states of some of them. Any other model is its own single component.
+  virtual std::vector<LatentComponent> latent_components() const { return {{1, latent_traits()}}; }
+  virtual Latent latent_of(const Indices& /*components*/, const Thresholds& thresholds,
+                           const Resolution& resolution) const {
     return latent(thresholds, resolution);
   }
   /// Gives what `latent` returned other thresholds of the same shape, in place, if its states do not depend on them.

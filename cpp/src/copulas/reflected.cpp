@@ -158,6 +158,14 @@ class Reflected final : public Model {
   }
 
   bool has_latent_state() const override { return inner_.has_latent_state(); }
+  LatentTraits latent_traits() const override {
+    LatentTraits traits = inner_.latent_traits();
+    traits.mirrors_ranks = traits.mirrors_ranks || (traits.pins_ranks && !all_equal(flips_));
+    Vector mirrored = traits.kinks;
+    for (double& kink : mirrored) kink = 1 - kink;
+    traits.kinks = sorted_union(mirrored, all_equal(flips_) ? Vector() : traits.kinks);
+    return traits;
+  }
   Latent latent(const Thresholds& thresholds, const Resolution& resolution) const override {
     Thresholds inner = thresholds;
     for (std::size_t k = 0; k < inner.values.size(); ++k) inner.values[k] = flip_if(flips_[k % dim()], inner.values[k]);

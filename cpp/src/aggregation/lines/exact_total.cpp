@@ -326,7 +326,7 @@ class ExactTotal final : public SumOfLines {
 
   const Copula reflected_ = copula_of_lines();
   const Model& model_ = model_of(reflected_);
-  const StateTraits traits_{model_};
+  const LatentTraits traits_ = model_.latent_traits();
   Lazy<Measure> variance_;
   mutable std::mutex mutex_;
   mutable std::map<double, Measure> quantiles_;

@@ -1,8 +1,8 @@
 #include "aggregation/lines/lattice_sum.hpp"
 
 #include <numeric>
-
 #include <tuple>
+
 #include "aggregation/convolution/fold.hpp"
 
 namespace bfcopula::detail {
@@ -105,27 +105,6 @@ double LatticeSum::state_error(double x) const {
   return tail_error[static_cast<std::size_t>(std::clamp(x / unit - 0.5, 0.0, double(tail.size() - 1)))];
 }
 
-// States that pin the ranks grow by one for each threshold, or by two if they also mirror it.
-StateTraits::StateTraits(const Model& model) {
-  const auto finite_states = [&](std::initializer_list<double> levels) {
-    Thresholds thresholds{model.dim(), {}};
-    for (const double level : levels)
-      thresholds.values.insert(thresholds.values.end(), model.dim(), Probability::of(level));
-    const Latent latent = model.latent(thresholds, {2, 0.01});
-    has_groups = latent.has_groups();
-    has_quadrature = latent.any_is(StateKind::quadrature);
-    std::size_t count = 0;
-    for (const auto& part : latent.parts) {
-      const States& own = part->groups.empty() ? *part : *part->groups[0].states;
-      count += own.kind() == StateKind::finite ? own.size() : 0;
-    }
-    return count;
-  };
-  const std::size_t growth = finite_states({0.2, 0.3}) - finite_states({0.2});
-  pins_ranks = growth > 0;
-  mirrors_ranks = growth > 1;
-}
-
 struct LatticeSummer::Grid {
   template <class IsWanted>
   TermTable terms(const IsWanted& is_wanted) const {
@@ -167,7 +146,7 @@ struct LatticeSummer::Grid {
   Latent latent = {};
 };
 
-LatticeSummer::LatticeSummer(const Model& model, const StateTraits& traits, std::vector<Line> lines, double top,
+LatticeSummer::LatticeSummer(const Model& model, const LatentTraits& traits, std::vector<Line> lines, double top,
                              double focus, double tol)
     : model_(model),
       lines_(std::move(lines)),

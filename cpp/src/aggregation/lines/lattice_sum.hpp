@@ -39,24 +39,13 @@ struct LatticeSum {
   double work = 0;
 };
 
-/// What a latent state is like.
-struct StateTraits {
-  explicit StateTraits(const Model& model);
-
-  /// Whether some states hold columns at one rank, and whether some hold them at its mirror image too.
-  bool pins_ranks = false;
-  bool mirrors_ranks = false;
-  bool has_groups = false;
-  bool has_quadrature = false;
-};
-
 class LatticeSummer {
  public:
   /// The most points on which the lines' values are held exactly.
   static constexpr double kMaxExactPoints = 1 << 15;
 
   /// The states are refined for the tail near `focus`.
-  LatticeSummer(const Model& model, const StateTraits& traits, std::vector<Line> lines, double top, double focus,
+  LatticeSummer(const Model& model, const LatentTraits& traits, std::vector<Line> lines, double top, double focus,
                 double tol);
 
   /// Whether one lattice holds the lines' values exactly. It is then used, whatever number of points is asked for.

@@ -41,6 +41,7 @@ class Archimedean : public Model {
   std::unique_ptr<Conditional> conditional() const override;
   void sample(RandomKey key, RowIndices rows, double* out) const override;
   bool has_latent_state() const override;
+  LatentTraits latent_traits() const override { return LatentTraits::of(StateKind::quadrature); }
   Latent latent(const Thresholds& thresholds, const Resolution& resolution) const override;
   /// All pairs are alike, so one integral serves.
   Estimate spearman(std::size_t i, std::size_t j) const override;

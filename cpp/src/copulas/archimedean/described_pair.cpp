@@ -36,6 +36,7 @@ class DescribedPair final : public Model {
     return pair_.tail_function(i, j, i_high, j_high, x, y);
   }
   bool has_latent_state() const override { return pair_.has_latent_state(); }
+  LatentTraits latent_traits() const override { return pair_.latent_traits(); }
   Latent latent(const Thresholds& thresholds, const Resolution& resolution) const override {
     return pair_.latent(thresholds, resolution);
   }

@@ -208,6 +208,7 @@ class Elliptical final : public Model {
   }
 
   bool has_latent_state() const override { return corr_.loadings().has_value(); }
+  LatentTraits latent_traits() const override { return LatentTraits::of(StateKind::quadrature); }
   Latent latent(const Thresholds& thresholds, const Resolution& resolution) const override {
     const std::optional<Vector>& loadings = corr_.loadings();
     return loadings ? factor_states(*loadings, law(), thresholds, resolution) : Model::latent(thresholds, resolution);

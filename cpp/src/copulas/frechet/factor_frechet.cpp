@@ -182,6 +182,13 @@ class FrechetModel : public Model {
   }
 
   bool has_latent_state() const override { return true; }
+  LatentTraits latent_traits() const override {
+    const auto has_any = [](const Vector& weights) { return *std::max_element(weights.begin(), weights.end()) > 0; };
+    LatentTraits traits = LatentTraits::of(StateKind::finite);
+    traits.pins_ranks = has_any(links().positive) || has_any(links().negative);
+    traits.mirrors_ranks = has_any(links().positive) && has_any(links().negative);
+    return traits;
+  }
   Latent latent(const Thresholds& thresholds, const Resolution& /*resolution*/) const override {
     return Latent(std::make_unique<IntervalStates>(links(), thresholds));
   }

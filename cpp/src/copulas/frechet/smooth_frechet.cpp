@@ -201,6 +201,7 @@ class SmoothFrechet final : public Model {
   double tail_function(std::size_t, std::size_t, bool, bool, double, double) const override { return 0; }
 
   bool has_latent_state() const override { return true; }
+  LatentTraits latent_traits() const override { return LatentTraits::of(StateKind::quadrature); }
   Latent latent(const Thresholds& thresholds, const Resolution& resolution) const override {
     Thresholds doubled{2 * dim(), {}};
     for (const Probability threshold : thresholds.values) doubled.values.insert(doubled.values.end(), 2, threshold);

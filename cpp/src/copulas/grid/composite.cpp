@@ -281,6 +281,9 @@ class Composite final : public Model {
       return has;
     });
   }
+  LatentTraits latent_traits() const override {
+    return product_ ? Model::latent_traits() : composite_traits(model_of(target_), base());
+  }
   Latent latent(const Thresholds& thresholds, const Resolution& resolution) const override {
     if (product_) return grid().latent(thresholds);
     return composite_states(model_of(target_), base(), degrees(), thresholds, resolution);

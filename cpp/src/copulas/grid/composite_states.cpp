@@ -194,14 +194,21 @@ struct PartStates {
 
 bool has_composite_states(const Model& target, const Model& base, const Degrees& degrees) {
   if (!target.has_latent_state() || !base.has_latent_state()) return false;
+  if (target.latent_traits().has_groups || base.latent_traits().has_groups) return false;
   // The count depends on the thresholds. These are a credit pool's, all different, at the usual tolerance.
   Thresholds typical{degrees.size(), {}};
   for (std::size_t i = 0; i < degrees.size(); ++i)
     typical.values.push_back(Probability::of(0.02 + 0.1 * double(i) / double(degrees.size())));
   const PartStates parts(target, base, degrees, typical, Resolution::aiming_at(1e-6, 1e-12));
   const auto cells = double(*std::max_element(degrees.begin(), degrees.end()) * degrees.size());
-  if (parts.target.has_groups() || parts.base.has_groups()) return false;
   return parts.work <= kMaxPricedPairs && 4 * double(parts.target.size()) * cells <= kMaxCellChances;
+}
+
+LatentTraits composite_traits(const Model& target, const Model& base) {
+  const bool has_finite_target = !target.latent_traits().has_quadrature;
+  const LatentTraits of_base = base.latent_traits();
+  return {has_finite_target && of_base.has_finite, !has_finite_target || of_base.has_quadrature, false,
+          of_base.pins_ranks, of_base.mirrors_ranks};
 }
 
 Latent composite_states(const Model& target, const Model& base, const Degrees& degrees, const Thresholds& thresholds,

@@ -9,6 +9,7 @@ namespace bfcopula::detail {
 bool has_composite_states(const Model& target, const Model& base, const Degrees& degrees);
 
 /// The models and the degrees must outlive the result.
+LatentTraits composite_traits(const Model& target, const Model& base);
 Latent composite_states(const Model& target, const Model& base, const Degrees& degrees, const Thresholds& thresholds,
                         const Resolution& resolution);
 

@@ -6,7 +6,6 @@
 
 #include "copulas/implied/implied.hpp"
 #include "copulas/implied/state_table.hpp"
-#include "copulas/kinked_states.hpp"
 #include "numerics/float_scope.hpp"
 #include "numerics/lazy.hpp"
 #include "numerics/linalg.hpp"
@@ -21,7 +20,7 @@ constexpr double kImpliedSlack = 1e-10;
 
 using SharedTable = std::shared_ptr<const StateTable>;
 
-class TableStates final : public KinkedStates {
+class TableStates final : public States {
  public:
   TableStates(const StateTable& table, const Thresholds& thresholds) : table_(table), dim_(thresholds.dim) {
     weights = table.weights;
@@ -30,8 +29,6 @@ class TableStates final : public KinkedStates {
     for (std::size_t k = 0; k < thresholds.values.size(); ++k)
       places_.push_back(table.place(thresholds.values[k], thresholds.is_downward(k % dim_)));
   }
-
-  Span<const double> kinks() const override { return {table_.edges.data() + 1, table_.pieces() - 1}; }
 
   void conditional(std::size_t level, std::size_t first, std::size_t count, std::size_t stride, double* below,
                    double* above) const override {
@@ -191,6 +188,12 @@ class Implied final : public Model {
   }
 
   bool has_latent_state() const override { return true; }
+  LatentTraits latent_traits() const override {
+    LatentTraits traits = LatentTraits::of(StateKind::finite);
+    traits.kinks.assign(table_->edges.begin() + 1, table_->edges.end() - 1);
+    traits.recovery_scales = sorted_union(table_->recovery_scales, {});
+    return traits;
+  }
   Latent latent(const Thresholds& thresholds, const Resolution& /*resolution*/) const override {
     return table_->latent(thresholds);
   }

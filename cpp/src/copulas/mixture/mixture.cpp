@@ -260,16 +260,32 @@ class Mixture final : public Model {
     return std::all_of(parts_.begin(), parts_.end(), [](const Part& part) { return part.model->has_latent_state(); });
   }
 
-  Latent latent(const Thresholds& thresholds, const Resolution& resolution) const override {
-    Indices terms(parts_.size());
-    std::iota(terms.begin(), terms.end(), 0);
-    return latent_of(terms, thresholds, resolution);
+  LatentTraits latent_traits() const override {
+    const std::vector<LatentComponent> components = latent_components();
+    LatentTraits traits = components[0].traits;
+    for (const LatentComponent& component : components) traits.include(component.traits);
+    return traits;
   }
-  Vector latent_terms() const override { return each_of(parts_, &Part::weight); }
-  Latent latent_of(const Indices& terms, const Thresholds& thresholds, const Resolution& resolution) const override {
+  std::vector<LatentComponent> latent_components() const override {
+    std::vector<LatentComponent> components;
+    for (const Part& part : parts_) {
+      components.push_back({part.weight, part.model->latent_traits()});
+      // A distortion moves each column's kinks to places of its own.
+      if (!part.is_identity()) components.back().traits.kinks.clear();
+    }
+    return components;
+  }
+
+  Latent latent(const Thresholds& thresholds, const Resolution& resolution) const override {
+    Indices components(parts_.size());
+    std::iota(components.begin(), components.end(), 0);
+    return latent_of(components, thresholds, resolution);
+  }
+  Latent latent_of(const Indices& components, const Thresholds& thresholds,
+                   const Resolution& resolution) const override {
     Latent all;
-    for (const std::size_t term : terms) {
-      const Part& part = parts_[term];
+    for (const std::size_t component : components) {
+      const Part& part = parts_[component];
       Thresholds own = thresholds;
       Vector slopes(own.values.size());
       for (std::size_t k = 0; k < own.values.size(); ++k) {

@@ -162,14 +162,20 @@ SectorStates::Source SectorStates::source() const {
     for (const double loading : layout_.names->loadings) {
       if (std::abs(loading) > kSteepestListedLoading) return Source::none;
     }
-    if (across.has_latent_state()) {
-      const Thresholds middle{across.dim(), Edges(across.dim(), Probability::of(0.5))};
-      return across.latent(middle, {2, 0.01}).has_groups() ? Source::none : Source::states;
-    }
+    if (across.has_latent_state()) return across.latent_traits().has_groups ? Source::none : Source::states;
     const double cells = std::pow(double(layout_.names->degree), double(across.dim()));
     return cells > 0 && cells <= kMaxListedCells && cells * across.cost() <= kMaxListingNanoseconds ? Source::cells
                                                                                                     : Source::none;
   });
+}
+
+LatentTraits SectorStates::traits() const {
+  const bool is_normal = !layout_.names->loadings.empty();
+  const LatentTraits outer = source() == Source::states && !is_normal
+                                 ? model_of(layout_.across).latent_traits()
+                                 : LatentTraits::of(is_normal ? StateKind::quadrature : StateKind::finite);
+  const LatentTraits inner = model_of(layout_.within).latent_traits();
+  return {outer.has_finite, outer.has_quadrature, true, inner.pins_ranks, inner.mirrors_ranks};
 }
 
 double SectorStates::information() const {

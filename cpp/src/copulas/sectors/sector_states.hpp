@@ -13,6 +13,7 @@ class SectorStates {
   explicit SectorStates(const SectorLayout& layout) : layout_(layout) {}
 
   bool can_be_listed() const { return source() != Source::none; }
+  LatentTraits traits() const;
   Latent listed(const Thresholds& thresholds, const Resolution& resolution) const;
   /// Null if `across` cannot be written as a function of uniforms.
   std::shared_ptr<const SampledStates> drawn(const Thresholds& thresholds) const;

@@ -154,6 +154,9 @@ class Sectors final : public Model {
   }
 
   bool has_latent_state() const override { return is_simple() || states_.can_be_listed(); }
+  LatentTraits latent_traits() const override {
+    return is_simple() ? model_of(same_.value()).latent_traits() : states_.traits();
+  }
   Latent latent(const Thresholds& thresholds, const Resolution& resolution) const override {
     if (is_simple()) return model_of(same_.value()).latent(thresholds, resolution);
     return has_latent_state() ? states_.listed(thresholds, resolution) : Model::latent(thresholds, resolution);

@@ -62,7 +62,7 @@ class ExtraPayouts {
 
 /// The times at which the rates jump: where a hazard does, or a linked recovery.
 Vector payout_jumps(const Deal& deal) {
-  Vector times = turning_times(probe_states(deal.copula), deal.hazard, deal.leg.maturity());
+  Vector times = turning_times(model_of(deal.copula).latent_traits().kinks, deal.hazard, deal.leg.maturity());
   for (std::size_t i = 0; deal.book.linked_payouts && i < deal.hazard.size(); ++i) {
     const double whole = -std::expm1(-deal.hazard[i].integral(deal.leg.maturity()));
     for (const double depth : deal.book.linked_payouts->of(i).depths(1)) {

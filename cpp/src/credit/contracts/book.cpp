@@ -51,21 +51,12 @@ Vector Ledger::amounts_at(double scale) const {
 }
 
 Vector recovery_scales_of(const Copula& copula) {
-  if (!copula.has_latent_state()) {
-    require<Unsupported>(!moves_recovery(copula), "this ", copula.family(),
-                         " copula holds one with recovery by state, "
-                         "which needs a latent state in every part; use with_fixed_recovery() on that one");
-    return {1};
-  }
-  Vector scales;
-  const Latent latent = probe_states(copula);
-  for (const auto& part : latent.parts) {
-    if (part->recovery_scales.empty()) scales.push_back(1);
-    scales.insert(scales.end(), part->recovery_scales.begin(), part->recovery_scales.end());
-  }
-  std::sort(scales.begin(), scales.end());
-  scales.erase(std::unique(scales.begin(), scales.end()), scales.end());
-  return scales;
+  const LatentTraits traits = model_of(copula).latent_traits();
+  if (!traits.moves_recovery()) return {1};
+  require<Unsupported>(copula.has_latent_state(), "this ", copula.family(),
+                       " copula holds one with recovery by state, which needs a latent state in every part; use "
+                       "with_fixed_recovery() on that one");
+  return traits.recovery_scales;
 }
 
 const std::vector<credit::Curve>& hazards_of(const Copula& copula, const credit::Market& market,

@@ -6,8 +6,6 @@
 #include <map>
 #include <mutex>
 
-#include "copulas/kinked_states.hpp"
-
 namespace bfcopula::detail {
 
 using credit::Legs;
@@ -23,21 +21,17 @@ Vector hazard_kinks(const std::vector<credit::Curve>& hazard) {
   return kinks;
 }
 
-Vector turning_times(const Latent& states, const std::vector<credit::Curve>& hazard, double horizon) {
+Vector turning_times(const Vector& kinks, const std::vector<credit::Curve>& hazard, double horizon) {
   Vector times = hazard_kinks(hazard);
-  for (const auto& part : states.parts) {
-    const auto* kinked = dynamic_cast<const KinkedStates*>(part.get());
-    if (kinked == nullptr) continue;
-    // A kink matters if many names pass it together. Of the others there are too many, and each is slight.
-    std::map<double, std::size_t> passing;
-    for (const credit::Curve& curve : hazard) {
-      for (const double kink : kinked->kinks()) {
-        if (const double time = default_time(curve, 0, kink); time < horizon) ++passing[time];
-      }
+  // A kink matters if many names pass it together. Of the others there are too many, and each is slight.
+  std::map<double, std::size_t> passing;
+  for (const credit::Curve& curve : hazard) {
+    for (const double kink : kinks) {
+      if (const double time = default_time(curve, 0, kink); time < horizon) ++passing[time];
     }
-    for (const auto& [time, names] : passing) {
-      if (8 * names >= hazard.size()) times.push_back(time);
-    }
+  }
+  for (const auto& [time, names] : passing) {
+    if (8 * names >= hazard.size()) times.push_back(time);
   }
   return times;
 }
@@ -46,15 +40,14 @@ namespace {
 
 std::vector<Strand> strands_of(const Copula& copula) {
   std::vector<Strand> strands;
-  const Vector shares = model_of(copula).latent_terms();
-  for (std::size_t term = 0; term < shares.size(); ++term) {
-    Latent probe = probe_states(copula, {term});
-    const bool smooth = probe.all_are(StateKind::quadrature);
-    auto own = std::find_if(strands.begin(), strands.end(), [&](const Strand& one) { return one.smooth == smooth; });
-    if (own == strands.end()) own = strands.insert(own, Strand{{}, {}, smooth});
-    own->terms.push_back(term);
-    own->share += shares[term];
-    own->probe.absorb(std::move(probe), 1);
+  const std::vector<LatentComponent> components = model_of(copula).latent_components();
+  for (std::size_t c = 0; c < components.size(); ++c) {
+    const bool smooth = !components[c].traits.has_finite;
+    auto strand = std::find_if(strands.begin(), strands.end(), [&](const Strand& one) { return one.smooth == smooth; });
+    if (strand == strands.end()) strand = strands.insert(strand, Strand{{}, {}, smooth});
+    strand->components.push_back(c);
+    strand->weight += components[c].weight;
+    strand->kinks = sorted_union(strand->kinks, components[c].traits.kinks);
   }
   return strands;
 }
@@ -84,7 +77,7 @@ class ExactPricer::ShareCurves {
     std::list<LayerShares>& idle = idle_[index];
     std::list<LayerShares> taken;
     std::unique_lock<std::mutex> lock(mutex_);
-    if (idle.empty()) idle.emplace_back(*pricer_.placed_, strand.terms);
+    if (idle.empty()) idle.emplace_back(*pricer_.placed_, strand.components);
     taken.splice(taken.end(), idle, idle.begin());
     lock.unlock();
     const std::vector<LayerShare>& shares = taken.front().at(pricer_.deal_, pricer_.resolution_, time);
@@ -157,7 +150,7 @@ ExactPricer::ExactPricer(const Deal& deal, const PricingOptions& options, const 
 TimeIntegrals ExactPricer::integrals_of(std::size_t size, const Vector& more_kinks, const StrandCurves& curves) const {
   TimeIntegrals all;
   for (const Strand& strand : plan_->strands()) {
-    Vector kinks = turning_times(strand.probe, deal_.hazard, deal_.leg.maturity());
+    Vector kinks = turning_times(strand.kinks, deal_.hazard, deal_.leg.maturity());
     kinks.insert(kinks.end(), more_kinks.begin(), more_kinks.end());
     all.terms.emplace_back(deal_.leg, std::move(kinks), strand.smooth, size,
                            [&strand, curves](double time) { return curves(strand, time); });
@@ -172,7 +165,7 @@ Latent ExactPricer::states_at(const Strand& strand, double time, double least, b
   // A derivative looks at the states given one name's default, however rare that is.
   for (std::size_t i = 0; least > 0 && i < thresholds.dim; ++i)
     resolution.neglect = std::min(resolution.neglect, tol_ * thresholds.values[i].u);
-  return model_of(deal_.copula).latent_of(strand.terms, thresholds, resolution);
+  return model_of(deal_.copula).latent_of(strand.components, thresholds, resolution);
 }
 
 AllLegs ExactPricer::by_contract(const AllLegs& legs) const {

@@ -13,7 +13,7 @@ namespace bfcopula::detail {
 Vector hazard_kinks(const std::vector<credit::Curve>& hazard);
 
 /// The times, up to the horizon, at which the losses turn: the hazards' kinks, and those that the states declare.
-Vector turning_times(const Latent& states, const std::vector<credit::Curve>& hazard, double horizon);
+Vector turning_times(const Vector& kinks, const std::vector<credit::Curve>& hazard, double horizon);
 
 /// Changes in each contract's legs, as [contract][name][direction].
 struct ByName {
@@ -22,14 +22,13 @@ struct ByName {
   Vector errors;
 };
 
-/// Terms of the latent state that are integrated over time together. A continuous factor smooths the losses in time.
-/// Finite states leave sharp turns, or kinks where thresholds cross, and so need many more times.
+/// Components of the latent state that are integrated over time together. A continuous factor smooths the losses in
+/// time. Finite states leave sharp turns, or kinks where thresholds cross, and so need many more times.
 struct Strand {
-  Indices terms;
-  Latent probe;
+  Indices components;
+  Vector kinks;
   bool smooth = false;
-  /// Its share of the probability.
-  double share = 0;
+  double weight = 0;
 };
 
 /// The part of an exact price that no market changes. Threads may share it.

@@ -133,7 +133,7 @@ ExactPricer::StrandCurves ExactPricer::default_curves() const {
   const auto lowered = std::make_shared<const PlacedBook>(*book, plan_->given_unit, plan_->split_points(level_));
   return [this, kinds, book, lowered](const Strand& strand, double time) {
     const std::size_t n = deal_.copula.dim();
-    LayerShares evaluator(*lowered, strand.terms);
+    LayerShares evaluator(*lowered, strand.components);
     const std::vector<LayerShare>& shares = evaluator.at(deal_, resolution_, time);
     const Vector effects = layer_effects(*lowered, evaluator.states(), Weighting::defaults);
     Vector out;
@@ -164,7 +164,7 @@ ByName ExactPricer::on_default() const {
   const StrandCurves curves = default_curves();
   ByName out = integrate_by_name(n, {}, [&](const Strand& strand, double time) {
     Vector later = curves(strand, time);
-    for (std::size_t k = 0; k < later.size(); ++k) later[k] -= strand.share * now[k];
+    for (std::size_t k = 0; k < later.size(); ++k) later[k] -= strand.weight * now[k];
     return later;
   });
   // What is lost at once is paid for in cash, unless the contract starts later, and takes a whole annuity with it.

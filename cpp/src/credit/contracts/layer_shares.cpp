@@ -178,7 +178,8 @@ Thresholds default_thresholds(const std::vector<credit::Curve>& hazard, const Bo
   return thresholds;
 }
 
-LayerShares::LayerShares(const PlacedBook& placed, const Indices& terms) : placed_(placed), terms_(terms) {
+LayerShares::LayerShares(const PlacedBook& placed, const Indices& components)
+    : placed_(placed), components_(components) {
   mixers_.reserve(placed.placements.size());
   for (const LayerLattice& placement : placed.placements) mixers_.emplace_back(placement.lattice);
 }
@@ -187,7 +188,7 @@ const std::vector<LayerShare>& LayerShares::at(const Deal& deal, const Resolutio
   thresholds_ = default_thresholds(deal.hazard, deal.book, time, 0, std::move(thresholds_));
   if (latent_.parts.empty() || !model_of(deal.copula).move_latent(latent_, thresholds_)) {
     views_.clear();
-    latent_ = model_of(deal.copula).latent_of(terms_, thresholds_, resolution);
+    latent_ = model_of(deal.copula).latent_of(components_, thresholds_, resolution);
     for (const LayerLattice& placement : placed_.placements)
       views_.emplace_back(parts_for(placement, latent_, false), parts_for(placement, latent_, true));
   }

@@ -19,8 +19,8 @@ struct LayerShare {
 /// Evaluates a book at one time after another, in the same space. It serves one thread at a time.
 class LayerShares {
  public:
-  /// It counts only these terms of the latent state.
-  LayerShares(const PlacedBook& placed, const Indices& terms);
+  /// It counts only these components of the latent state.
+  LayerShares(const PlacedBook& placed, const Indices& components);
 
   /// One for each layer. They hold until the next call, and so do the states.
   const std::vector<LayerShare>& at(const Deal& deal, const Resolution& resolution, double time);
@@ -28,7 +28,7 @@ class LayerShares {
 
  private:
   const PlacedBook& placed_;
-  const Indices& terms_;
+  const Indices& components_;
   Thresholds thresholds_;
   Latent latent_;
   /// For each placement: its view of the parts with fixed recovery, and of the others.

@@ -81,7 +81,7 @@ void add_range_errors(const LossProblem& problem, const Lattice& lattice, const 
 
 void require_own_recovery(const Copula& copula, const Amounts& amounts) {
   if (*std::max_element(amounts.recovered.begin(), amounts.recovered.end()) == 0) return;
-  require<Unsupported>(!moves_recovery(copula),
+  require<Unsupported>(!model_of(copula).latent_traits().moves_recovery(),
                        "this copula's states move the recovery, which a loss law does not follow; use "
                        "copula.with_fixed_recovery(), or price_tranche");
 }
