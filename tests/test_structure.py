@@ -24,7 +24,7 @@ def test_cpp_layers_include_only_those_below_and_pricing_names_no_family():
     allowed |= {layer: {"numerics", "copulas"} for layer in ("fitting", "simulation")}
     allowed["aggregation"] = {"numerics", "copulas", "margins", "simulation"}
     allowed["credit"] = {"aggregation", *allowed["aggregation"]}
-    allowed |= {"insurance": {"credit", *allowed["credit"]}, "io": {"numerics", "copulas"}}
+    allowed |= {"insurance": {"credit", *allowed["credit"]}, "io": {"numerics", "copulas", "margins"}}
     includes = [
         (path.relative_to(ROOT / "cpp" / "src").parts[0], header)
         for path in (ROOT / "cpp" / "src").rglob("*.?pp")

@@ -67,6 +67,8 @@ void bind_families(py::module_& module);
 void bind_foreign(py::module_& module);
 void bind_fitting(py::module_& module);
 void bind_laws(py::module_& module);
+void bind_margins(py::module_& module);
+void bind_sums(py::module_& module);
 void bind_contracts(py::module_& module);
 void bind_insurance(py::module_& module);
 

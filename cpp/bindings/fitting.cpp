@@ -1,6 +1,7 @@
 // Ranks, sample statistics and estimators.
 #include "common.hpp"
 #include "fitting/trainers/trainers.hpp"
+#include "numerics/linalg.hpp"
 
 namespace bfcopula::bindings {
 
@@ -66,6 +67,8 @@ void bind_fitting_types(py::module_& module) {
       .def_readonly("max_m", &FitOptions::max_m)
       .def_readonly("tol", &FitOptions::tol)
       .def_readonly("max_iter", &FitOptions::max_iter);
+  module.attr("fit_options") = FitOptions();
+  module.attr("mixture_options") = FitOptions(mixture_options());
   py::class_<Fit>(module, "FitOutcome")
       .def_property_readonly("copula", [](const Fit& fit) { return fit.copula; })
       .def_readonly("loglik", &Fit::loglik)
@@ -83,6 +86,28 @@ void bind_fitting_types(py::module_& module) {
       .value("sign", PairWeights::by_sign);
 }
 
+void bind_default_counts(py::module_& module) {
+  using credit::DefaultCountsFit;
+  py::class_<DefaultCountsFit>(module, "DefaultCountsFit")
+      .def_readonly("default_prob", &DefaultCountsFit::default_prob)
+      .def_readonly("asset_correlation", &DefaultCountsFit::asset_correlation)
+      .def_readonly("df", &DefaultCountsFit::df)
+      .def_readonly("positive", &DefaultCountsFit::positive)
+      .def_readonly("m", &DefaultCountsFit::m)
+      .def_readonly("loglik", &DefaultCountsFit::loglik)
+      .def_readonly("n_parameters", &DefaultCountsFit::n_parameters)
+      .def_readonly("converged", &DefaultCountsFit::converged)
+      .def_readonly("boundary", &DefaultCountsFit::boundary);
+  module.def("fit_default_counts", [](const Doubles& obligors, const Doubles& defaults, const std::string& family,
+                                      std::optional<double> df, std::optional<std::size_t> m, const Names& grades) {
+    DefaultCountsFit fit;
+    run("fitting", [&, alive = matrix(obligors), lost = matrix(defaults)](const Execution& execution) {
+      fit = credit::fit_default_counts(alive, lost, {family, df, m, grades}, execution);
+    });
+    return fit;
+  });
+}
+
 Fit run_fit(const std::function<Fit()>& fit_data) {
   Fit fit{independence(1)};
   run_in_scope("fitting", [&] { fit = fit_data(); });
@@ -95,6 +120,7 @@ void bind_fitting(py::module_& module) {
   using Rows = MatrixView<const double>;
   bind_fitting_types(module);
   bind_intervals(module);
+  bind_default_counts(module);
   module.def("pseudo_obs", [](const Doubles& x, const Names& names) {
     const Rows data = matrix(x);
     Doubles out = new_array(data.rows(), data.cols());
@@ -131,6 +157,27 @@ void bind_fitting(py::module_& module) {
         return run_fit([&, rows = intervals_of(u, upper.value_or(u))] { return fit_recipe(recipe, rows, options); });
       },
       py::arg("recipe"), py::arg("u"), py::arg("options"), py::arg("upper") = py::none());
+  module.def("invert_kendall", [](const Recipe& recipe, const Doubles& u, const Doubles& lower, const Doubles& upper,
+                                  const FitOptions& options) {
+    return run_fit([&, data = matrix(u), rows = intervals_of(lower, upper)] {
+      return invert_kendall(recipe, data, rows, options);
+    });
+  });
+  module.def("nearest_correlation", [](const Doubles& source, double least) {
+    const std::size_t size = matrix(source).rows();
+    require_shape(matrix(source), size, size, "corr");
+    NearestCorrelation nearest{{size, values(source)}, 0};
+    run_in_scope("nearest correlations", [&] { nearest = nearest_correlation(nearest.matrix, least); });
+    return py::make_tuple(to_array(nearest.matrix.values).reshape({size, size}), nearest.error);
+  });
+  module.def("search_degree",
+             [](const py::function& score, double start, double most, double stride, std::size_t patience) {
+               ProfiledParameter degree{"m", true, 1, most, start};
+               const ScoreByValue scores = search_profile(degree, {stride, patience, false}, [&](double m) {
+                 return call_python(score, py::make_tuple(std::size_t(m))).cast<double>();
+               });
+               return std::map<std::size_t, double>(scores.begin(), scores.end());
+             });
   module.def("theta_from_kendall", [](const std::string& family, double tau, std::size_t dim) {
     require(scalar_family(family) != nullptr, "the ", family, " family does not have one parameter");
     return theta_from_kendall(*scalar_family(family), tau, dim);

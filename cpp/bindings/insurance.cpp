@@ -1,5 +1,5 @@
 // Life contracts.
-#include "sums.hpp"
+#include "common.hpp"
 
 namespace bfcopula::bindings {
 
@@ -36,9 +36,6 @@ void bind_lives(py::module_& module) {
 
 }  // namespace
 
-void bind_insurance(py::module_& module) {
-  bind_sums(module);
-  bind_lives(module);
-}
+void bind_insurance(py::module_& module) { bind_lives(module); }
 
 }  // namespace bfcopula::bindings

@@ -1,5 +1,4 @@
 // Pricing options and loss laws.
-#include "bfcopula/default_counts.hpp"
 #include "credit/portfolio/loss_paths.hpp"
 #include "simulation/path_count.hpp"
 #include "sums.hpp"
@@ -218,15 +217,6 @@ void bind_laws(py::module_& module) {
                  law = loss_distribution(copula, probabilities, pool, options, execution);
                });
                return law.value();
-             });
-  module.def("default_counts_log_likelihood",
-             [](const Copula& grades, const Doubles& default_prob, const Doubles& obligors, const Doubles& defaults) {
-               double loglik = 0;
-               run("fitting", [&, chances = values(default_prob), alive = matrix(obligors),
-                               lost = matrix(defaults)](const Execution& execution) {
-                 loglik = default_counts_log_likelihood(grades, chances, alive, lost, execution);
-               });
-               return loglik;
              });
 }
 

@@ -138,6 +138,8 @@ PYBIND11_MODULE(_core, module) {
   bindings::bind_foreign(module);
   bindings::bind_fitting(module);
   bindings::bind_laws(module);
+  bindings::bind_margins(module);
+  bindings::bind_sums(module);
   bindings::bind_contracts(module);
   bindings::bind_insurance(module);
 }

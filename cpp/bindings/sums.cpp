@@ -1,4 +1,4 @@
-// Margins, totals, and the interface of every sum's distribution.
+// Totals, and the interface of every sum's distribution.
 #include "sums.hpp"
 
 #include "aggregation/lines/simulated_total.hpp"
@@ -9,17 +9,6 @@ namespace bfcopula::bindings {
 using namespace detail;
 
 namespace {
-
-/// Calls back with the GIL held: tabulating is all calls into Python.
-Margin margin_from_function(const py::function& function, double low, double high, const py::function& mean) {
-  const auto evaluate = [&](Span<const double> x, Span<double> cdf, Span<double> sf) {
-    const auto both = call_python(function, py::make_tuple(Doubles(py::ssize_t(x.size()), x.data()))).cast<Doubles>();
-    detail::require_shape(matrix(both), 2, x.size(), "the margin's cdf and sf");
-    std::copy_n(both.data(), x.size(), cdf.data());
-    std::copy_n(both.data() + x.size(), x.size(), sf.data());
-  };
-  return Margin::from_function(evaluate, low, high, [&] { return call_python(mean, py::tuple()).cast<double>(); });
-}
 
 /// A member whose last argument is an Execution, as a function that runs without the GIL.
 template <class Result>
@@ -117,19 +106,13 @@ void bind_distributions(py::module_& module) {
                            const Indices& groups) {
         Doubles out = new_array(size, columns);
         run("simulating", [&, rows = output_matrix(out)](const Execution& execution) {
-          self.scenarios(seed, rows, groups, execution);
+          self.scenarios(rows, seed, groups, execution);
         });
         return out;
       });
 }
 
 void bind_totals(py::module_& module) {
-  py::class_<Margin>(module, "Margin")
-      .def_static("from_table",
-                  [](const Doubles& x, const Doubles& cdf, const Doubles& sf, double noise, double mean) {
-                    return MarginHandles::wrap(linear_table(values(x), values(cdf), values(sf), noise, mean));
-                  })
-      .def_static("from_function", &margin_from_function);
   py::class_<Total, RiskDistribution>(module, "Total")
       .def("standalone_value_at_risk", &Total::standalone_value_at_risk)
       .def("standalone_expected_shortfall", &Total::standalone_expected_shortfall)

@@ -13,6 +13,4 @@ Doubles to_rows(const std::vector<Measure>& measures);
 py::dict to_dict(const detail::Moments& moments);
 detail::Moments moments_from(const py::dict& fields);
 
-void bind_sums(py::module_& module);
-
 }  // namespace bfcopula::bindings

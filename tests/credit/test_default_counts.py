@@ -20,14 +20,14 @@ def counts(years, seed=0, df=np.inf):
     return obligors, rng.binomial(obligors, chances)
 
 
-def literal(fit, obligors, defaults):
+def literal(fit, obligors, defaults, nodes=1):
     if fit.m is not None:
         orders = stats.binom.sf(np.arange(fit.m)[:, None], fit.m, fit.default_prob)
         chances, weights = fit.positive * orders + (1 - fit.positive) * fit.default_prob, np.full(fit.m, 1 / fit.m)
     else:
         x, y = (
-            np.linspace(-8, 8, 321)[:, None, None],
-            np.linspace(-2.5, 1.2, 186)[:, None] if fit.df else np.zeros((1, 1)),
+            np.linspace(-8, 8, 320 * nodes + 1)[:, None, None],
+            np.linspace(-2.5, 1.2, 185 * nodes + 1)[:, None] if fit.df else np.zeros((1, 1)),
         )
         weights = stats.norm.pdf(x) * (stats.chi2.pdf(fit.df * np.exp(2 * y), fit.df) * np.exp(2 * y) if fit.df else 1)
         cuts, rho = stats.t.ppf(fit.default_prob, fit.df or np.inf), fit.asset_correlation
@@ -47,6 +47,14 @@ def test_the_likelihood_and_the_pool(family, fixed):
     assert np.all(fit.standard_errors["default_prob"] > 0)
     law = credit.loss_distribution(*fit.pool([5, 0, 10]))
     assert law.mean() == pytest.approx(fit.default_prob @ [5, 0, 10], rel=1e-6)
+
+
+def test_large_counts_in_several_grades_pin_the_scale_of_a_t():
+    obligors, rng = np.full((3, 3), 40_000), np.random.default_rng(3)
+    scores = rng.uniform(0.85, 1.15, (3, 1)) * stats.t.ppf(RATES, 30) + [[0.3], [-0.1], [0]]
+    defaults = rng.binomial(obligors, special.ndtr(scores))
+    fit = credit.fit_default_counts(obligors, defaults, bf.StudentT, df=30)
+    assert fit.loglik == pytest.approx(literal(fit, obligors, defaults, nodes=3), abs=1e-4)
 
 
 @pytest.mark.slow

@@ -45,7 +45,18 @@ def test_ages_put_a_life_table_in_order(rates):
     assert first_death(rates) == pytest.approx(10)
 
 
-@pytest.mark.parametrize("label", [int, "{0}-{0}".format, lambda age: pd.Interval(age, age + 5, "left")])
+@pytest.mark.parametrize(
+    "label",
+    [
+        int,
+        "{0}-{0}".format,
+        "{0}_{0}".format,
+        lambda age: pd.Interval(age, age + 5, "left"),
+        lambda age: f"[{age}, {age + 5})",
+        lambda age: f"Y{age}-{age + 4}" if age < 105 else f"Y_GE{age}",
+        lambda age: f"{age + 40} to {age + 44}" if age < 105 else f"over {age + 40}",
+    ],
+)
 def test_abridged_life_tables(label):
     with pytest.warns(UserWarning, match="spread evenly between the ages"):
         assert first_death([ALIVE[::5].rename(index=label)] * 2, "survivors") == pytest.approx(10)
@@ -60,6 +71,31 @@ def test_ages_that_are_missing_or_repeated():
         first_death(pd.concat([RATES, RATES]).rename_axis("age"))
     with pytest.warns(UserWarning, match="taken as one a year"):
         assert first_death(RATES.set_axis(range(1, 61, 2))) == pytest.approx(10)
+
+
+def test_an_age_that_cannot_be_read():
+    with pytest.warns(UserWarning, match="'last' cannot be read as one"):
+        assert first_death(RATES.rename(index={109: "last"}).rename_axis("age")) == pytest.approx(10)
+
+
+def test_row_numbers_are_not_taken_for_ages_or_tenors():
+    children, terms = np.array([0.02, 0.0013, 0.0012, 0.0011]), {"force_of_interest": 0, "term": 1}
+    with pytest.warns(UserWarning, match="taken as they stand"):
+        cover = insurance.joint_life_value(bf.Independence(2), pd.Series(children, [110, 109, 108, 107]), **terms)
+    assert cover.value == pytest.approx(1 - 0.98**2)
+    with pytest.warns(UserWarning, match="taken as one a year"):
+        assert first_death(RATES.set_axis(range(1, 121, 4))) == pytest.approx(10)
+    with pytest.warns(UserWarning, match="matched by position"):
+        curve = credit.HazardCurve.from_spreads([1, 2, 3], pd.Series([0.005, 0.0058, 0.0062], [3, 2, 1]), **MARKET)
+    assert credit.price_cds(curve, maturity=3, **MARKET).spread == pytest.approx(0.0062)
+    assert credit.HazardCurve.from_spreads(
+        [1, 2, 3], {3: 0.0062, 2: 0.0058, 1: 0.005}, **MARKET
+    ).rates == pytest.approx(curve.rates)
+
+
+def test_low_zero_rates_in_percent():
+    with pytest.warns(UserWarning, match="forward rate of 133% a year"):
+        credit.DiscountCurve.from_zero_rates([1, 2, 5], [0.1, 0.25, 0.9])
 
 
 def test_an_index_that_holds_no_ages_leaves_the_rows_as_they_stand():
@@ -158,6 +194,10 @@ def test_grades_and_years():
     assert_allclose(right.pool(pd.Series({"b": 2, "A ": 1})).default_prob, right.default_prob[[0, 2, 2]])
     with pytest.warns(UserWarning, match="matched by position"):
         credit.fit_default_counts(OBLIGORS, DEFAULTS.set_axis(["x", "y", "z"], axis=1))
+    suffixed = credit.fit_default_counts(OBLIGORS.add_suffix("obligors"), DEFAULTS.add_suffix("defaults"))
+    assert_allclose(suffixed.pool({"bb": 1}).default_prob, right.default_prob[1])
+    with pytest.raises(ValueError, match=r"unknown grade 'C'; the grades are \['A', 'BB', 'B'\]"):
+        right.pool({"C": 1})
     with pytest.warns(UserWarning, match="column 'All' of"):
         credit.fit_default_counts(*(own.assign(All=own.sum(axis=1)) for own in (OBLIGORS, DEFAULTS)))
 
@@ -169,6 +209,16 @@ def test_a_totals_row_warns(label):
         credit.loss_distribution(bf.Independence(5), 0.1, exposure)
     with pytest.warns(UserWarning, match="looks like a total"):
         credit.price_tranche(bf.Independence(5), 0.1, 0, 0.5, exposure=exposure, maturity=1, **MARKET)
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [["a", "b", "Total A", "c", "d", "Total B"], [(desk, name) for desk in "AB" for name in ("x", "y", "Total")]],
+)
+def test_subtotals_warn(labels):
+    exposure = pd.Series([11.5, 23, 34.5, 7, 19, 26], pd.Index(labels))
+    with pytest.warns(UserWarning, match="looks like a total"):
+        credit.loss_distribution(bf.Independence(6), 0.1, exposure)
 
 
 def test_a_company_called_total_and_round_amounts_do_not():
@@ -185,6 +235,13 @@ def test_position_warns_where_it_is_doubtful():
         credit.loss_distribution(model, moved["pd"], moved["ead"].to_numpy())
     with pytest.warns(UserWarning, match="Uniform keeps no labels"):
         credit.loss_distribution(model, moved["pd"], recovery=stats.Uniform(a=moved["pd"], b=moved["w"]))
+    with pytest.warns(UserWarning, match="wrong if reset_index or merge renumbered default_prob"):
+        credit.loss_distribution(bf.Gaussian.one_factor(moved["w"]), moved.reset_index()["pd"])
+    with pytest.warns(UserWarning, match="back into the wrong rows"):
+        bf.Gaussian.one_factor(LOANS["w"], names=pd.Series([1, 2, 3, 4]))
+    for rows in (moved[["w", "pd"]], moved[["w", "pd"]].rename(index="c{}".format)):
+        with pytest.warns(UserWarning, match="censored.* has a default index"):
+            bf.rank_intervals(rows, censored={"w": moved.reset_index()["pd"] > 0.1})
     with pytest.warns(UserWarning, match="by has no labels"):
         credit.loss_distribution(model, moved["pd"]).contributions("std", by=list("xxyy"))
     with pytest.warns(UserWarning, match="exposure has no labels"):
@@ -230,6 +287,14 @@ def test_default_labels_do_not_move_what_goes_by_position():
     assert credit.price_tranche(bf.Gaussian.one_factor(moved["w"]), 0.1, 0, 1, **terms).notional == pytest.approx(
         22 / 62
     )
+
+
+def test_the_model_of_a_filtered_table_follows_its_rows():
+    kept = LOANS.drop(1).set_axis([0, 20, 300])
+    model = bf.Gaussian.one_factor(kept["w"].reindex(range(301), fill_value=0.3)).marginal(kept.index)
+    right = credit.loss_distribution(bf.Gaussian.one_factor(kept["w"]), kept["pd"], kept["ead"]).std()
+    moved = kept.sort_values("ead")
+    assert credit.loss_distribution(model, moved["pd"], moved["ead"]).std() == pytest.approx(right)
 
 
 def test_groups_from_a_level_of_the_index():

@@ -14,6 +14,7 @@
 #include "bfcopula/insurance.hpp"
 #include "bfcopula/intervals.hpp"
 #include "bfcopula/io.hpp"
+#include "bfcopula/joint.hpp"
 #include "bfcopula/loss_law.hpp"
 #include "bfcopula/margin.hpp"
 #include "bfcopula/pricing.hpp"

@@ -89,9 +89,20 @@ BFCOPULA_API Fit fit_student_t(const FitData& u, const EllipticalOptions& option
 BFCOPULA_API Fit fit_clayton(const FitData& u, const FitOptions& options = {}, const Execution& execution = {});
 BFCOPULA_API Fit fit_gumbel(const FitData& u, const FitOptions& options = {}, const Execution& execution = {});
 BFCOPULA_API Fit fit_frank(const FitData& u, const FitOptions& options = {}, const Execution& execution = {});
+/// The default options of mixtures and sectors, whose many parameters call for a looser `tol`.
+inline EllipticalOptions mixture_options() {
+  EllipticalOptions options;
+  options.tol = 1e-8;
+  return options;
+}
 /// Fits the weights and all the components together. `families` are names in the model format, such as "student_t"
-/// and "bernstein_frechet". Python's default `tol` is 1e-8 here.
+/// and "bernstein_frechet".
 BFCOPULA_API Fit fit_mixture(const FitData& u, const std::vector<std::string>& families,
-                             const EllipticalOptions& options = {}, const Execution& execution = {});
+                             const EllipticalOptions& options = mixture_options(), const Execution& execution = {});
+
+/// The "gaussian", "student_t", "clayton", "gumbel" or "frank" copula with the sample's Kendall's tau, as Python's
+/// method="kendall". The last three take the mean over the pairs. The t's df is the most likely, unless it is given.
+BFCOPULA_API Fit fit_by_kendall(MatrixView<const double> u, const std::string& family,
+                                const EllipticalOptions& options = {}, const Execution& execution = {});
 
 }  // namespace bfcopula

@@ -27,11 +27,32 @@ class BFCOPULA_API Margin {
   /// give 1 - cdf with its own digits.
   static Margin from_table(const std::vector<double>& values, const std::vector<double>& cdf,
                            const std::vector<double>& sf = {});
-  /// Tabulates a law on [low, high], and finds its atoms; neither function is kept. `mean`, which may give infinity or
-  /// NaN, is called only if a tail is too heavy for the table to tell.
+  /// Tabulates a distribution on [low, high], and finds its atoms; neither function is kept. `mean`, which may give
+  /// infinity or NaN, is called only if a tail is too heavy for the table to tell.
   static Margin from_function(const Function& function, double low = -std::numeric_limits<double>::infinity(),
                               double high = std::numeric_limits<double>::infinity(),
                               const std::function<double()>& mean = nullptr);
+  /// The distribution of some data, as Python's EmpiricalMargin. NaN is left out. With `interpolate` the cdf is linear
+  /// between the values that are not repeated; without, each value is an atom. `counts` is empty, or says how often
+  /// each value was seen.
+  static Margin from_data(const std::vector<double>& data, bool interpolate = true,
+                          const std::vector<double>& counts = {});
+  /// Writes P(X = k) at each whole number k.
+  using Pmf = std::function<void(Span<const double> k, Span<double> probability)>;
+  /// Tabulates a distribution on the whole numbers from `low` to `high`, outwards from `centre`, which must be one that
+  /// has mass, such as the median. It is exact within 65,536 of that. `mean` is as for from_function.
+  static Margin from_pmf(const Pmf& pmf, double centre, double low = 0,
+                         double high = std::numeric_limits<double>::infinity(),
+                         const std::function<double()>& mean = nullptr);
+
+  double cdf(double x) const;
+  /// P(X > x), which keeps its digits when small.
+  double sf(double x) const;
+  /// The least x with P(X <= x) >= q, and the least with P(X > x) <= q.
+  double ppf(double q) const;
+  double isf(double q) const;
+  /// It may be infinite, or NaN if both tails are too heavy.
+  double mean() const;
 
  private:
   friend struct detail::MarginHandles;

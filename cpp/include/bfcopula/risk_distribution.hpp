@@ -52,7 +52,7 @@ class BFCOPULA_API RiskDistribution {
   /// Each column's part of expected_shortfall(level).
   std::vector<Measure> shortfall_contributions(double level, const Execution& execution = {}) const;
   /// Fills `out` with equally likely rows of each column's or group's loss. Row i depends only on the seed and on i.
-  void scenarios(std::uint64_t seed, MatrixView<double> out, const std::vector<std::size_t>& groups = {},
+  void scenarios(MatrixView<double> out, std::uint64_t seed, const std::vector<std::size_t>& groups = {},
                  const Execution& execution = {}) const;
 
  protected:

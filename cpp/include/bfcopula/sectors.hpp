@@ -13,9 +13,10 @@ namespace bfcopula {
 BFCOPULA_API Copula sectors(const Copula& within, const std::vector<std::size_t>& sector, const Copula& across);
 
 /// Fits Bernstein Fréchet copulas at both levels. `sector` numbers each column's sector from 0, or is empty to have
-/// them found. For points, give one matrix as both ends of `rows`. The options' `m` is for within the sectors.
+/// them found. For points, whose ties are then found, give one matrix as both ends of `rows`. The options' `m` is
+/// for within the sectors.
 BFCOPULA_API Fit fit_sectors(const Intervals& rows, const std::vector<std::size_t>& sector = {},
-                             const FitOptions& options = {}, const Execution& execution = {});
+                             const FitOptions& options = mixture_options(), const Execution& execution = {});
 
 /// `loadings` has a row for each name and a column for each factor. An empty `factor_corr` is the identity. Memory,
 /// sampling and the density are linear in the names.

@@ -199,7 +199,7 @@ std::vector<Measure> RiskDistribution::shortfall_contributions(double level, con
   return contributions(RiskMeasure::expected_shortfall, level, {}, execution);
 }
 
-void RiskDistribution::scenarios(std::uint64_t seed, MatrixView<double> out, const std::vector<std::size_t>& groups,
+void RiskDistribution::scenarios(MatrixView<double> out, std::uint64_t seed, const std::vector<std::size_t>& groups,
                                  const Execution& execution) const {
   const ExecutionScope scope(execution);
   const Grouping grouping(groups, sum_->copula.dim());

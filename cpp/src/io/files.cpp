@@ -1,6 +1,7 @@
 #include <system_error>
 
 #include "bfcopula/io.hpp"
+#include "bfcopula/joint.hpp"
 #include "io/whole_file.hpp"
 #include "numerics/checks.hpp"
 #include "numerics/float_scope.hpp"
@@ -15,6 +16,16 @@ constexpr std::size_t kLargestFile = 1ULL << 30;
 std::string in_message(const std::filesystem::path& path) {
   const auto bytes = path.u8string();
   return {bytes.begin(), bytes.end()};
+}
+
+template <class Document>
+Document read_document(const std::filesystem::path& path, Document (*from_text)(std::string_view)) {
+  const FloatScope arithmetic;
+  try {
+    return from_text(read_whole_file(path));
+  } catch (const FormatError& invalid) {
+    throw FormatError(in_message(path) + ": " + invalid.what());
+  }
 }
 
 }  // namespace
@@ -37,11 +48,8 @@ void bfcopula::save(const Copula& copula, const std::filesystem::path& path) {
   detail::replace_whole_file(path, contents);
 }
 
-bfcopula::Copula bfcopula::load(const std::filesystem::path& path) {
-  const detail::FloatScope arithmetic;
-  try {
-    return from_json(detail::read_whole_file(path));
-  } catch (const FormatError& invalid) {
-    throw FormatError(detail::in_message(path) + ": " + invalid.what());
-  }
+bfcopula::Copula bfcopula::load(const std::filesystem::path& path) { return detail::read_document(path, from_json); }
+
+bfcopula::JointDistribution bfcopula::load_joint(const std::filesystem::path& path) {
+  return detail::read_document(path, joint_from_json);
 }

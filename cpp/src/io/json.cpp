@@ -6,14 +6,13 @@
 
 #include "bfcopula/io.hpp"
 #include "copulas/model.hpp"
+#include "io/documents.hpp"
 #include "io/encoding.hpp"
 #include "numerics/float_scope.hpp"
 
 namespace bfcopula::detail {
 
 namespace {
-
-namespace json = boost::json;
 
 constexpr int kFormatVersion = 1;
 
@@ -125,13 +124,6 @@ std::size_t keys_in_text(std::string_view source) {
   return keys;
 }
 
-double number_from(const json::value& value, const std::string& name) {
-  require(value.is_number(), name, " must hold only numbers, in rows of equal length");
-  const auto number = value.to_number<double>();
-  require(std::isfinite(number), name, " holds a number too large for a double");
-  return number;
-}
-
 Copula model_from(const json::value& value);
 
 Field field_from(const json::value& value, const std::string& name) {
@@ -185,7 +177,17 @@ Copula model_from(const json::value& value) {
   return build(description).with_names(std::move(names));
 }
 
-json::value parse_document(const std::string& source) {
+}  // namespace
+
+double number_from(const json::value& value, const std::string& name) {
+  require(value.is_number(), name, " must hold only numbers, in rows of equal length");
+  const auto number = value.to_number<double>();
+  require(std::isfinite(number), name, " holds a number too large for a double");
+  return number;
+}
+
+json::value parse_document(std::string_view encoded) {
+  const std::string source = to_utf8(encoded);
   json::parse_options options;
   options.numbers = json::number_precision::precise;
   options.max_depth = 2 * kDeepestNesting + 8;
@@ -202,7 +204,37 @@ json::value parse_document(const std::string& source) {
   return document;
 }
 
-}  // namespace
+const json::object& checked_root(const json::value& document, const char* format, int version, const char* noun) {
+  const json::object* root = document.if_object();
+  const json::value* given = root != nullptr ? root->if_contains("format") : nullptr;
+  if (given == nullptr || *given != format) {
+    const char* const advice =
+        given == nullptr       ? ""
+        : *given == "bfcopula" ? ". It holds a copula alone, which load and from_json read"
+        : *given == "bfcopula.joint"
+            ? ". It holds a joint distribution, which C++ reads with load_joint or joint_from_json"
+            : "";
+    throw FormatError(text("this is not a bfcopula ", noun, ": it lacks \"format\": \"", format, "\"", advice));
+  }
+  given = root->if_contains("version");
+  require<FormatError>(given != nullptr && given->is_number(), "the ", noun, " needs a numeric field 'version'");
+  const auto number = given->to_number<double>();
+  require<FormatError>(number <= version, "the ", noun, " has format version ", number, ", newer than this release's ",
+                       version, "; upgrade bfcopula");
+  require<FormatError>(number == version, "there is no format version ", number);
+  return *root;
+}
+
+Copula copula_from(const json::value& document) {
+  const json::object& root = checked_root(document, "bfcopula", kFormatVersion, "model");
+  require<FormatError>(root.size() == 3 && root.contains("model"),
+                       "the top level must have just the fields 'format', 'version' and 'model'");
+  try {
+    return model_from(root.at("model"));
+  } catch (const Error& invalid) {
+    throw FormatError(std::string("the saved model is invalid: ") + invalid.what());
+  }
+}
 
 }  // namespace bfcopula::detail
 
@@ -215,25 +247,7 @@ std::string to_json(const Copula& copula) {
 
 Copula from_json(std::string_view text) {
   const detail::FloatScope arithmetic;
-  using namespace detail;
-  const json::value document = parse_document(to_utf8(text));
-  const json::object* root = document.if_object();
-  const json::value* format = root != nullptr ? root->if_contains("format") : nullptr;
-  require<FormatError>(format != nullptr && *format == "bfcopula",
-                       "this is not a bfcopula model: it lacks \"format\": \"bfcopula\"");
-  const json::value* version = root->if_contains("version");
-  require<FormatError>(version != nullptr && version->is_number(), "the model needs a numeric field 'version'");
-  const auto number = version->to_number<double>();
-  require<FormatError>(number <= kFormatVersion, "the model has format version ", number,
-                       ", newer than this release's ", kFormatVersion, "; upgrade bfcopula");
-  require<FormatError>(number == kFormatVersion, "there is no format version ", number);
-  require<FormatError>(root->size() == 3 && root->contains("model"),
-                       "the top level must have just the fields 'format', 'version' and 'model'");
-  try {
-    return model_from(root->at("model"));
-  } catch (const Error& invalid) {
-    throw FormatError(std::string("the saved model is invalid: ") + invalid.what());
-  }
+  return detail::copula_from(detail::parse_document(text));
 }
 
 }  // namespace bfcopula

@@ -2,8 +2,8 @@
 
 #include <numeric>
 
+#include "margins/linear_tables.hpp"
 #include "numerics/checks.hpp"
-#include "numerics/float_scope.hpp"
 
 namespace bfcopula::detail {
 
@@ -129,6 +129,31 @@ double MarginTable::quantile(Probability level) const {
   return piece->start < level ? piece->quantile(level) : piece->from;
 }
 
+Probability MarginTable::exact_cdf(double x, bool before) const {
+  if (std::isnan(x)) return {x, x};
+  if (!count_origin || std::isinf(x)) return before ? cdf_before(x) : cdf(x);
+  // 4.1 - 0.1 is below 4, yet 4.1 is the atom.
+  const double nearest = std::round(x - *count_origin);
+  const double slack = *count_origin == 0 ? 0 : 2 * kEpsilon * std::max(std::abs(x), std::abs(*count_origin));
+  const double count = std::abs(nearest + *count_origin - x) <= slack ? nearest : x - *count_origin;
+  return cdf((before ? std::ceil(count) - 0.5 : std::floor(count) + 0.5) + *count_origin);
+}
+
+double MarginTable::exact_quantile(double level, bool from_top) const {
+  // Only the side that was given is compared, so that a level which ties with an atom's is reached by it.
+  const auto missing = [&](Probability at) { return from_top ? at.v - level : level - at.u; };
+  const auto piece =
+      std::partition_point(pieces_.begin(), pieces_.end(), [&](const MarginPiece& p) { return missing(p.end) > 0; });
+  double x = piece == pieces_.end() ? pieces_.back().to : piece->from;
+  if (piece != pieces_.end() && missing(piece->start) > 0) {
+    const double mass = from_top ? piece->start.v - piece->end.v : piece->end.u - piece->start.u;
+    x = piece->curved ? piece->quantile(from_top ? Probability::of(level).flipped() : Probability::of(level))
+        : missing(piece->end) == 0 ? piece->to
+                                   : piece->from + missing(piece->start) / mass * (piece->to - piece->from);
+  }
+  return count_origin ? std::ceil(x - *count_origin - 0.5) + *count_origin : x;
+}
+
 Probability MarginTable::integrals(double low, double high) const {
   const double first = pieces_.front().from;
   const double last = pieces_.back().to;
@@ -250,6 +275,7 @@ Estimate MarginTable::variance() const {
 MarginTable MarginTable::scaled(double weight) const {
   if (weight == 0) return linear_table({0, 0}, {0, 1}, {});
   MarginTable out = *this;
+  out.count_origin = std::nullopt;
   for (MarginPiece& piece : out.pieces_) {
     piece.from *= weight;
     piece.to *= weight;
@@ -294,67 +320,4 @@ double QuantileGuide::curved(std::size_t piece, double level) const {
   return own.start < Probability::of(level) ? own.quantile(Probability::of(level)) : own.from;
 }
 
-MarginTable linear_table(const Vector& values, const Vector& cdf, const Vector& sf, double noise, double mean) {
-  require(values.size() >= 2 && cdf.size() == values.size() && (sf.empty() || sf.size() == values.size()),
-          "a table needs at least 2 values, and a probability for each");
-  require(cdf.front() <= 1e-9 && cdf.back() >= 1 - 1e-9, "the table's cdf must run from 0 to 1, but runs from ",
-          cdf.front(), " to ", cdf.back());
-  std::vector<MarginPiece> pieces;
-  Probability reached = kZero;
-  for (std::size_t k = 1; k < values.size(); ++k) {
-    require(std::isfinite(values[k] - values[k - 1]) && values[k] >= values[k - 1] && cdf[k] >= cdf[k - 1] &&
-                cdf[k] <= 1 + kRoundingSlack,
-            "the table's values and cdf must be finite and must not fall, but do at entry ", k);
-    const Probability own{cdf[k], sf.empty() ? std::max(0.0, 1 - cdf[k]) : sf[k]};
-    const Probability start = std::exchange(reached, k + 1 == values.size() ? kOne : std::max(reached, own));
-    if (values[k] > values[k - 1] && reached.u > 0 && start.v > 0)
-      pieces.push_back({values[k - 1], values[k], start, reached});
-    if (pieces.empty() && reached.v == 0) pieces.push_back({values[k], values[k], kOne, kOne});
-  }
-  const bool cut_short = !std::isnan(mean);
-  return {std::move(pieces), {false, cut_short, cut_short}, [mean] { return mean; }, 8 * kEpsilon, noise};
-}
-
 }  // namespace bfcopula::detail
-
-namespace bfcopula {
-
-using namespace detail;
-
-Margin Margin::from_atoms(const std::vector<double>& values, const std::vector<double>& probabilities) {
-  const FloatScope arithmetic;
-  require(!values.empty() && values.size() == probabilities.size(), "there are ", probabilities.size(),
-          " probabilities for ", values.size(), " values");
-  std::vector<std::pair<double, double>> atoms;
-  double total = 0;
-  for (std::size_t k = 0; k < values.size(); ++k) {
-    require(std::isfinite(values[k]) && probabilities[k] >= 0, "entry ", k, " has the value ", values[k],
-            " and the probability ", probabilities[k], ", but must be finite and not negative");
-    atoms.emplace_back(values[k], probabilities[k]);
-    total += probabilities[k];
-  }
-  require(std::abs(total - 1) <= kRoundingSlack + kEpsilon * double(atoms.size()),
-          "the probabilities must sum to 1, but sum to ", total);
-  std::sort(atoms.begin(), atoms.end());
-  Vector points;
-  Vector cdf{0};
-  Vector sf{0};
-  for (std::size_t k = 0; k < atoms.size(); ++k) {
-    points.insert(points.end(), 2, atoms[k].first);
-    cdf.insert(cdf.end(), 2, std::min(1.0, cdf.back() + atoms[k].second / total));
-    sf.insert(sf.end(), 2, std::min(1.0, sf.back() + atoms[atoms.size() - 1 - k].second / total));
-  }
-  return from_table(points, {cdf.begin(), cdf.end() - 1}, {sf.rbegin() + 1, sf.rend()});
-}
-
-Margin Margin::from_table(const std::vector<double>& values, const std::vector<double>& cdf,
-                          const std::vector<double>& sf) {
-  const FloatScope arithmetic;
-  for (std::size_t k = 0; k < std::min(sf.size(), cdf.size()); ++k) {
-    require(std::isnan(cdf[k]) || (sf[k] >= 0 && std::abs(cdf[k] + sf[k] - 1) <= 1e-6),
-            "sf must be 1 - cdf, but entry ", k, " is ", sf[k], " where cdf is ", cdf[k]);
-  }
-  return MarginHandles::wrap(linear_table(values, cdf, sf));
-}
-
-}  // namespace bfcopula

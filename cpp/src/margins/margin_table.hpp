@@ -3,6 +3,7 @@
 
 #include <array>
 #include <cstdint>
+#include <optional>
 
 #include "bfcopula/margin.hpp"
 #include "numerics/quadrature.hpp"
@@ -52,6 +53,9 @@ class MarginTable {
   Probability cdf(double x) const;
   Probability cdf_before(double x) const;
   double quantile(Probability level) const;
+  /// The same for a user: counts stay whole, and with `from_top` the level is the probability above.
+  Probability exact_cdf(double x, bool before) const;
+  double exact_quantile(double level, bool from_top) const;
   /// The mean of the quantile over a range of levels.
   double mean_between(Probability low, Probability high) const;
   /// The integrals of the cdf and of its complement over a finite range.
@@ -73,6 +77,9 @@ class MarginTable {
   double discrete_until() const { return discrete_until_; }
   double accuracy() const { return accuracy_; }
   double noise() const { return noise_; }
+
+  /// If set, the true values are this plus whole numbers. Far out, the pieces are straight lines through their steps.
+  std::optional<double> count_origin;
 
  private:
   /// The piece that holds x, or its lower end.
@@ -129,10 +136,6 @@ class QuantileGuide {
   std::vector<std::uint32_t> guide_;
   double cells_;
 };
-
-/// Margin::from_table, for a table that is off by up to `noise`, and that is cut short if it is given a `mean`.
-MarginTable linear_table(const Vector& values, const Vector& cdf, const Vector& sf, double noise = 0,
-                         double mean = kNaN);
 
 struct MarginHandles {
   static Margin wrap(MarginTable table) { return Margin(std::make_shared<const MarginTable>(std::move(table))); }

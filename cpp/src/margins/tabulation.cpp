@@ -1,6 +1,7 @@
 // Turns a cdf that is known only as a function into a MarginTable. Each piece is judged by values that include its
 // ends, so no atom or narrow mode can lie unseen between them.
 #include "margins/margin_table.hpp"
+#include "numerics/chebyshev.hpp"
 #include "numerics/checks.hpp"
 #include "numerics/float_scope.hpp"
 
@@ -125,8 +126,8 @@ class Tabulator {
     return std::max(before, value);
   }
 
-  static double node(const MarginPiece& piece, std::size_t k) {
-    return piece.from + (piece.to - piece.from) * square(std::sin(kPi * double(k) / (2 * kPieceDegree)));
+  double node(const MarginPiece& piece, std::size_t k) const {
+    return piece.from + (piece.to - piece.from) * transform_.fraction(k);
   }
 
   bool is_point(const MarginPiece& piece) const {
@@ -145,13 +146,8 @@ class Tabulator {
     if (straight || !(least > 0)) return straight;
     MarginPiece::Curve logs{};
     for (std::size_t k = 0; k <= kPieceDegree; ++k) logs[k] = std::log(values[k].u / values[k].v);
-    for (std::size_t order = 0; order <= kPieceDegree; ++order) {
-      piece.curve[order] = 0;
-      for (std::size_t k = 0; k <= kPieceDegree; ++k) {
-        piece.curve[order] += (k % kPieceDegree == 0 ? 0.5 : 1) * (order % kPieceDegree == 0 ? 1.0 : 2.0) * logs[k] *
-                              cosines_[order * (kPieceDegree - k) % cosines_.size()] / kPieceDegree;
-      }
-    }
+    for (std::size_t order = 0; order <= kPieceDegree; ++order)
+      piece.curve[order] = transform_.coefficient(order, logs.data());
     // A smooth curve's coefficients fall fast, so that its error is far below the last two.
     const double last = std::abs(piece.curve[kPieceDegree]) + std::abs(piece.curve[kPieceDegree - 1]) / 10;
     piece.curved = logs.back() - logs.front() <= 2 && last <= 20 * kPieceAccuracy + 2 * noise_ / least;
@@ -225,19 +221,13 @@ class Tabulator {
     return high;
   }
 
-  static std::array<double, 2 * kPieceDegree> make_cosines() {
-    std::array<double, 2 * kPieceDegree> values{};
-    for (std::size_t k = 0; k < values.size(); ++k) values[k] = std::cos(kPi * double(k) / kPieceDegree);
-    return values;
-  }
-
   const Margin::Function& function_;
   double low_;
   double high_;
   double origin_;
   double scale_ = 0;
   double noise_ = 0;
-  const std::array<double, 2 * kPieceDegree> cosines_ = make_cosines();
+  const ChebyshevTransform transform_{kPieceDegree};
 };
 
 }  // namespace

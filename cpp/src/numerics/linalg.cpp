@@ -174,6 +174,36 @@ double least_eigenvalue(const Square& symmetric) {
   return Eigen::SelfAdjointEigenSolver<Eigen::MatrixXd>(view(symmetric), Eigen::EigenvaluesOnly).eigenvalues()(0);
 }
 
+// Higham's (2002) alternating projections climb the dual function of shifts to the diagonal, by its gradient. Steps of
+// the length of Barzilai and Borwein (1988) need far fewer; the plain ones, which always converge, follow if need be.
+NearestCorrelation nearest_correlation(const Square& matrix, double least) {
+  constexpr int kMaxLongSteps = 300;
+  constexpr int kMaxSteps = 2000;
+  const Eigen::MatrixXd target = (view(matrix) + view(matrix).transpose()) / 2;
+  Eigen::VectorXd shifts = Eigen::VectorXd::Zero(target.rows());
+  Eigen::VectorXd step = shifts;
+  Eigen::VectorXd gradient = shifts;
+  Eigen::MatrixXd root;
+  for (int round = 0; round < kMaxSteps && (round == 0 || gradient.cwiseAbs().maxCoeff() > 1e-10); ++round) {
+    checkpoint();
+    Eigen::MatrixXd shifted = target;
+    shifted.diagonal() += shifts += step;
+    const Eigen::SelfAdjointEigenSolver<Eigen::MatrixXd> solver(shifted);
+    root = solver.eigenvectors() * solver.eigenvalues().cwiseMax(least).cwiseSqrt().asDiagonal();
+    const Eigen::VectorXd next = 1 - root.rowwise().squaredNorm().array();
+    const double bend = step.dot(gradient - next);
+    step = next * (bend > 0 && round < kMaxLongSteps ? std::min(step.squaredNorm() / bend, 1e3) : 1);
+    gradient = next;
+  }
+  root.rowwise().normalize();
+  Square nearest(matrix.size);
+  // Eigen stores by columns, which are the rows whose scatter this is.
+  add_scatter(root.data(), nullptr, matrix.size, nearest);
+  mirror_lower(nearest);
+  for (std::size_t i = 0; i < matrix.size; ++i) nearest(i, i) = 1;
+  return {std::move(nearest), gradient.cwiseAbs().maxCoeff()};
+}
+
 Vector solve_from_factor(const Square& lower, Vector right) {
   for (std::size_t i = 0; i < lower.size; ++i) {
     for (std::size_t k = 0; k < i; ++k) right[i] -= lower(i, k) * right[k];

@@ -32,6 +32,15 @@ Square invert_lower(const Square& lower);
 Square inverse_from_factor(const Square& inverse_lower);
 double log_determinant_from_factor(const Square& lower);
 double least_eigenvalue(const Square& symmetric);
+
+struct NearestCorrelation {
+  Square matrix;
+  /// About how far its entries may be from the nearest matrix's. It is valid in any case.
+  double error;
+};
+/// Nearest in the sum of squares, among the correlation matrices whose eigenvalues are about `least` or more.
+NearestCorrelation nearest_correlation(const Square& matrix, double least);
+
 /// Solves lower lower^T x = right.
 Vector solve_from_factor(const Square& lower, Vector right);
 

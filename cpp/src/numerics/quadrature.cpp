@@ -4,6 +4,7 @@
 #include <boost/math/tools/minima.hpp>
 #include <boost/math/tools/toms748_solve.hpp>
 
+#include "numerics/chebyshev.hpp"
 #include "numerics/checks.hpp"
 #include "numerics/parallel.hpp"
 
@@ -92,20 +93,19 @@ Estimate integrate_batches(const BatchFunction& function, Vector points, double 
   // Clenshaw and Curtis (1960). The nodes include the ends, so no kink can hide beside one; and a kink cannot make
   // four Chebyshev coefficients in a row vanish, as it can the distance between two rules.
   constexpr std::size_t kDegree = 16;
-  const auto cosine = [](std::size_t k) { return std::cos(kPi * double(k % (2 * kDegree)) / kDegree); };
-  const auto end_weight = [](std::size_t k) { return k % kDegree == 0 ? 0.5 : 1; };
-  Vector x(kDegree + 1);
+  const ChebyshevTransform transform(kDegree);
+  Vector x(transform.size());
   std::vector<Estimate> values(x.size());
   const auto evaluate = [&](Panel& panel) {
     checkpoint();
     const double half = (panel.high - panel.low) / 2;
-    for (std::size_t k = 0; k <= kDegree; ++k) x[k] = panel.low + half * (1 + cosine(k));
+    for (std::size_t k = 0; k <= kDegree; ++k) x[k] = panel.low + 2 * half * transform.fraction(k);
     function(x, values);
+    double heights[kDegree + 1];
+    for (std::size_t k = 0; k <= kDegree; ++k) heights[k] = values[k].value;
     for (std::size_t order = 0; order <= kDegree; ++order) {
       if (order % 2 == 1 && order + 4 <= kDegree) continue;
-      double term = 0;
-      for (std::size_t k = 0; k <= kDegree; ++k) term += end_weight(k) * values[k].value * cosine(order * k);
-      term *= end_weight(order) * 2 * half / kDegree;
+      const double term = half * transform.coefficient(order, heights);
       if (order % 2 == 0) panel.value += term * 2 / (1 - square(double(order)));
       if (order + 4 > kDegree) panel.error = std::max(panel.error, 2 * std::abs(term));
     }

@@ -5,6 +5,7 @@
 #include <boost/math/special_functions/erf.hpp>
 #include <boost/math/special_functions/gamma.hpp>
 
+#include "numerics/chebyshev.hpp"
 #include "numerics/kernels.hpp"
 
 namespace bfcopula::detail {
@@ -37,15 +38,11 @@ Probability unit_at(const double* u, const double* complement, std::size_t i) {
 template <class Function>
 Vector chebyshev_series(const Function& function, double reach) {
   for (const std::size_t nodes : {std::size_t{40}, std::size_t{80}}) {
-    Vector cosines(4 * nodes);
-    for (std::size_t k = 0; k < cosines.size(); ++k) cosines[k] = std::cos(kPi * double(k) / double(2 * nodes));
+    const ChebyshevTransform transform(nodes - 1, ChebyshevTransform::Nodes::roots);
+    Vector values(nodes);
+    for (std::size_t k = 0; k < nodes; ++k) values[k] = function(reach * transform.fraction(k));
     Vector series(nodes);
-    for (std::size_t j = 0; j < nodes; ++j) {
-      const double value = function(reach * square(std::cos(kPi * double(2 * j + 1) / double(4 * nodes))));
-      for (std::size_t k = 0; k < nodes; ++k) series[k] += value * cosines[k * (2 * j + 1) % cosines.size()];
-    }
-    for (double& coefficient : series) coefficient *= 2 / double(nodes);
-    series[0] /= 2;
+    for (std::size_t order = 0; order < nodes; ++order) series[order] = transform.coefficient(order, values.data());
     while (std::abs(series.back()) < 1e-15 * series[0]) series.pop_back();
     if (series.size() + 4 <= nodes) return series;
   }
@@ -77,6 +74,14 @@ Probability beta_quantile(double a, double b, Probability probability) {
     x.v = math::ibeta_inv(b, a, probability.v, &x.u, Policy());
   }
   return x;
+}
+
+Probability gamma_cdf(double shape, double x) {
+  return {math::gamma_p(shape, x, Policy()), math::gamma_q(shape, x, Policy())};
+}
+
+Probability beta_cdf(double a, double b, double x) {
+  return {math::ibeta(a, b, x, Policy()), math::ibetac(a, b, x, Policy())};
 }
 
 double log_gamma(double x) { return math::lgamma(x, Policy()); }

@@ -15,6 +15,8 @@ double normal_quantile(Probability probability);
 /// `complement` may be null. `out` must not be `u`.
 void normal_quantiles(const double* u, const double* complement, std::size_t size, double* out);
 Probability beta_quantile(double a, double b, Probability probability);
+Probability gamma_cdf(double shape, double x);
+Probability beta_cdf(double a, double b, double x);
 double log_gamma(double x);
 /// log(Gamma(x + step) / Gamma(x)), without cancellation for a large x.
 double log_gamma_ratio(double x, double step);

@@ -1,10 +1,11 @@
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .copula import Handle
+from .laws import Measure
 
 _Array = NDArray[np.float64]
 
@@ -30,6 +31,9 @@ class FitOptions:
     def __init__(
         self, *, m: Sequence[int], max_m: int, weights: _Array, names: Sequence[str], tol: float, max_iter: int
     ) -> None: ...
+
+fit_options: FitOptions
+mixture_options: FitOptions
 
 class FitOutcome:
     copula: Handle
@@ -67,7 +71,27 @@ def check_sample(x: _Array, argument: str, names: Sequence[str], allow_missing: 
 def check_fit_data(u: _Array, options: FitOptions, allow_missing: bool, allow_ends: bool, /) -> None: ...
 def link_parameter_count(dim: int, m: int | None = None) -> int: ...
 def fit(recipe: Recipe, u: _Array, options: FitOptions, upper: _Array | None = None) -> FitOutcome: ...
+def invert_kendall(recipe: Recipe, u: _Array, lower: _Array, upper: _Array, options: FitOptions, /) -> FitOutcome: ...
+def nearest_correlation(matrix: _Array, least: float, /) -> tuple[_Array, float]: ...
+def search_degree(
+    score: Callable[[int], float], start: int, most: int, stride: float, patience: int, /
+) -> dict[int, float]: ...
 def theta_from_kendall(family: str, tau: float, dim: int, /) -> float: ...
 def fit_frechet_pairs(u: _Array, options: FitOptions, kind: PairWeights, /) -> tuple[FitOutcome, _Array, _Array]: ...
 def frechet_covariance(fitted: Handle, lower: _Array, upper: _Array, weights: _Array, /) -> _Array: ...
 def classical_covariance(fitted: Handle, with_df: bool, lower: _Array, upper: _Array, weights: _Array, /) -> _Array: ...
+
+class DefaultCountsFit:
+    default_prob: list[Measure]
+    asset_correlation: Measure | None
+    df: Measure | None
+    positive: Measure | None
+    m: int | None
+    loglik: float
+    n_parameters: int
+    converged: bool
+    boundary: str
+
+def fit_default_counts(
+    obligors: _Array, defaults: _Array, family: str, df: float | None, m: int | None, grades: Sequence[str], /
+) -> DefaultCountsFit: ...

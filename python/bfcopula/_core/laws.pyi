@@ -90,6 +90,3 @@ class LossProblem:
 def loss_distribution(
     copula: Handle, default_prob: _PerName, pool: LossPool, options: PricingOptions, /
 ) -> LossLaw: ...
-def default_counts_log_likelihood(
-    grades: Handle, default_prob: _Array, obligors: _Array, defaults: _Array, /
-) -> float: ...

@@ -1,4 +1,4 @@
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from enum import Enum
 from typing import Any
 
@@ -7,16 +7,9 @@ from numpy.typing import NDArray
 
 from .copula import Handle
 from .laws import Measure, Method, PricingOptions
+from .margins import Margin
 
 _Array = NDArray[np.float64]
-
-class Margin:
-    @staticmethod
-    def from_table(values: _Array, cdf: _Array, sf: _Array, noise: float, mean: float, /) -> Margin: ...
-    @staticmethod
-    def from_function(
-        function: Callable[[_Array], _Array], low: float, high: float, mean: Callable[[], float], /
-    ) -> Margin: ...
 
 class RiskMeasure(Enum):
     expected_shortfall = ...

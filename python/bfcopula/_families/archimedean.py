@@ -6,13 +6,11 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any, ClassVar, Literal, Self, overload
 
-import numpy as np
-
 from .. import _core
 from .._copula import Copula
-from .._fitting.classical import ArchimedeanFit, kendall_matrix
+from .._fitting.classical import ArchimedeanFit, invert_kendall
 from .._fitting.data import MAX_ITER, TOL, Sample
-from .._fitting.result import Outcome, maximise
+from .._fitting.result import maximise
 from .._support.columns import Column, column_positions
 from .._support.inputs import choice, number, percent_advice, whole_number
 from .reflected import Reflected
@@ -123,18 +121,10 @@ class _Archimedean(Copula):
         sample = Sample.for_likelihood(u, weights=weights, tol=tol, max_iter=max_iter)
         columns = [] if reflect is None else column_positions(reflect, sample.dim, sample.labels)
         sample = sample.reflected(columns) if columns else sample
-        outcome = cls._invert_kendall(sample) if method == "kendall" else maximise(_core.Recipe(cls._family), sample)
+        outcome = (invert_kendall if method == "kendall" else maximise)(_core.Recipe(cls._family), sample)
         if columns:
             outcome = replace(outcome, copula=outcome.copula.reflect(columns))
         return ArchimedeanFit._with_data(sample, outcome, method=method, reflect=columns)
-
-    @classmethod
-    def _invert_kendall(cls, sample: Sample) -> Outcome:
-        tau = float(kendall_matrix(sample)[np.triu_indices(sample.dim, 1)].mean())
-        copula = cls(_core.theta_from_kendall(cls._family, tau, sample.dim), sample.dim)
-        reached = abs(copula._tau() - tau) < _TAU_SLACK
-        boundary = "" if reached else f"theta is on the boundary: this family cannot represent a tau of {tau:.4g}"
-        return Outcome(copula, sample.total(sample.loglik(copula)), 1, "kendall", boundary=boundary)
 
 
 class Clayton(_Archimedean, family="clayton"):

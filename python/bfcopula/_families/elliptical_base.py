@@ -54,13 +54,9 @@ class Elliptical(Copula):
         choice(method, "method", ("likelihood", "kendall"))
         sample = Sample.for_likelihood(u, **options)
         shrinkage = number(shrinkage, "shrinkage")
-        if method == "likelihood":
-            count = 0 if factors is None else whole_number(factors, "factors", 1)
-            outcome = maximise(Recipe(cls._family, df=df, shrinkage=shrinkage, factors=count), sample)
-        elif shrinkage or factors is not None:
-            raise ValueError(f"{'shrinkage' if shrinkage else 'factors'} applies only to method='likelihood'")
-        else:
-            outcome = invert_kendall(sample, cls._family == "gaussian", df)
+        count = 0 if factors is None else whole_number(factors, "factors", 1)
+        estimator = maximise if method == "likelihood" else invert_kendall
+        outcome = estimator(Recipe(cls._family, df=df, shrinkage=shrinkage, factors=count), sample)
         settings = {"method": method, "shrinkage": shrinkage, **({} if df is None else {"df": df})}
         settings |= {} if factors is None else {"factors": factors}
         return EllipticalFit._with_data(sample, outcome, **settings)

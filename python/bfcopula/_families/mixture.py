@@ -11,7 +11,7 @@ import numpy as np
 from .. import _core
 from .._copula import Copula, handle_of, in_one_order
 from .._core import Recipe
-from .._fitting.data import MAX_ITER, MAX_M, Sample
+from .._fitting.data import MAX_ITER, MAX_M, MIXTURE_TOL, Sample
 from .._fitting.distortion_search import FittedDistortions, fit_distorted
 from .._fitting.recipes import part_recipe
 from .._fitting.result import Fit, Outcome, maximise
@@ -118,7 +118,7 @@ class Mixture(Copula, family="mixture"):
         shrinkage: float = 0.0,
         weights: Any = None,
         max_m: int = MAX_M,
-        tol: float = 1e-8,
+        tol: float = MIXTURE_TOL,
         max_iter: int = MAX_ITER,
         distortion: FittedDistortions = None,
     ) -> Fit[Mixture]:

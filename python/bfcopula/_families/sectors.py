@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from .._copula import Copula, handle_of, wrap
 from .._core import Recipe
-from .._fitting.data import MAX_ITER, MAX_M, Sample
+from .._fitting.data import MAX_ITER, MAX_M, MIXTURE_TOL, Sample
 from .._fitting.result import Fit, maximise
 from .._support.alignment import by_name, labels_of, matching, shared_labels
 from .._support.columns import is_exchangeable, only_labels
@@ -129,7 +129,7 @@ class Sectors(Copula, family="sectors"):
         m_across: int | Iterable[int] | None = None,
         weights: Any = None,
         max_m: int = MAX_M,
-        tol: float = 1e-8,
+        tol: float = MIXTURE_TOL,
         max_iter: int = MAX_ITER,
     ) -> Fit[Self]:
         """Fits Bernstein Fréchet copulas at both levels, by EM. Ties and rows with NaN are used.

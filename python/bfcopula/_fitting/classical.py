@@ -4,26 +4,20 @@ from __future__ import annotations
 
 import itertools
 import math
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Self, TypeVar
 
 import numpy as np
 
 from .. import _core
-from .._copula import Copula, model_of
+from .._copula import Copula
 from .._families.reflected import Reflected
-from .._support.frames import column_label
 from .._support.inputs import Array, confidence_score
 from .data import Sample
-from .nearest import nearest_correlation
 from .result import Fit, Outcome
 
 _Model_co = TypeVar("_Model_co", bound=Copula, covariant=True)
-
-#: Kendall's tau-b overstates tau by about the share of tied pairs, so a tie may hold at most this share of the rows.
-_WIDEST_KENDALL_TIE = 0.1
-#: A matrix from Kendall's tau has its eigenvalues raised to this, so that its likelihood means something.
-_LEAST_FITTED_EIGENVALUE = 1e-3
 
 
 class Theta(NamedTuple):
@@ -40,44 +34,10 @@ Theta.__module__, Theta.__qualname__ = "bfcopula", "ArchimedeanFit._Theta"
 CorrAndDf.__module__, CorrAndDf.__qualname__ = "bfcopula", "EllipticalFit._CorrAndDf"
 
 
-def kendall_matrix(sample: Sample) -> Array:
-    estimator = "method='kendall'"
-    if len(sample.weights):
-        raise ValueError(f"{estimator} takes no weights")
-    sample.require_usable(estimator, ties="ranks", allow_missing=True)
-    if sample._ties is not None and sample._ties.share > _WIDEST_KENDALL_TIE:
-        raise ValueError(
-            f"{column_label(sample.names, sample._ties.column)} of u has ties that hold {sample._ties.share:.0%} of "
-            f"its rows, which would bias {estimator}; use method='likelihood'"
-        )
-    return _core.sample_correlation(sample.values, True, sample.names or ())
-
-
-def _elliptical(corr: Array, df: float | None) -> Copula:
-    family, others = ("gaussian", {}) if df is None else ("student_t", {"df": df})
-    return model_of(_core.build(family, {"corr": corr, **others}))
-
-
-def invert_kendall(sample: Sample, normal: bool, df: float | None) -> Outcome:
-    """Lindskog, McNeil and Schmock (2003) for the correlations, and then the likelihood for df."""
-    corr, notes = np.sin(np.pi / 2 * kendall_matrix(sample)), []
-    least = np.linalg.eigvalsh(corr)[0]
-    if least < 1e-10:
-        corr = nearest_correlation(corr, _LEAST_FITTED_EIGENVALUE)
-        notes.append(f"the pairs' correlations had the eigenvalue {least:.3g}, so the nearest valid matrix was taken")
-    free_df = not normal and df is None
-    if free_df:
-        from scipy.optimize import minimize_scalar
-
-        def loss(log_df: float) -> float:
-            return -sample.total(sample.loglik(_elliptical(corr, math.exp(log_df))))
-
-        df = math.exp(minimize_scalar(loss, bounds=(math.log(0.5), math.log(1000)), options={"xatol": 1e-3}).x)
-        if not 0.505 < df < 990:
-            notes.append(f"df = {df:.3g} is at the edge of the search, which ran from 0.5 to 1000")
-    copula = _elliptical(corr, df)
-    count = math.comb(sample.dim, 2) + free_df
-    return Outcome(copula, sample.total(sample.loglik(copula)), count, "kendall", boundary="; ".join(notes))
+def invert_kendall(recipe: _core.Recipe, sample: Sample) -> Outcome:
+    sample.require_usable("method='kendall'", ties="ranks", allow_missing=True)
+    found = _core.invert_kendall(recipe, sample.values, sample.lower, sample.upper, sample.options)
+    return replace(Outcome.of(found), method="kendall")
 
 
 def _kendall_influences(values: Array) -> Array:

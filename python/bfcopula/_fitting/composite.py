@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import itertools
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -25,8 +26,8 @@ DegreeChoice: TypeAlias = int | Iterable[int] | Literal["cv", "rule", "plug-in"]
 _Degrees: TypeAlias = tuple[int, ...]
 _Score: TypeAlias = Callable[[_Degrees], float]
 
-#: A search stops after this many degrees in a row fail to beat the best.
-_PATIENCE = 3
+#: A search steps by this ratio, and stops after this many degrees in a row fail to beat the best.
+_STRIDE, _PATIENCE = math.sqrt(2), 3
 #: The most held-out rows that one fold scores, by density and by cdf.
 _DENSITY_ROWS, _CDF_ROWS = 2000, 150
 #: The most passes over the columns in a search for unequal degrees.
@@ -53,47 +54,41 @@ def empirical_target(data: Array, m: Iterable[int], ranks: bool) -> Copula:
     return Empirical(data) if ranks else wrap(_core.histogram(data, whole_numbers(m, "m", 1), ()))
 
 
-def _degrees_between(start: int, end: int) -> Iterator[int]:
-    """In steps of a factor sqrt(2), up or down."""
-    while start != end:
-        yield start
-        if start < end:
-            start = min(end, max(start + 1, round(start * math.sqrt(2))))
-        else:
-            start = max(end, min(start - 1, round(start / math.sqrt(2))))
-    yield end
+def _search(score: Callable[[int], float], start: int, most: int, progress: Progress) -> dict[int, float]:
+    """The scores of degrees down and up from `start`, until they stop improving or no longer fit in memory."""
+    trials = itertools.count()
 
-
-def _climb(score: _Score, trials: Iterable[_Degrees], progress: Progress) -> dict[_Degrees, float]:
-    """The scores of the trials in turn, until they stop improving or no longer fit in memory."""
-    scores: dict[_Degrees, float] = {}
-    for m in trials:
-        progress.update(len(scores) / (len(scores) + _PATIENCE + 3))
+    def affordable_score(m: int) -> float:
+        done = next(trials)
+        progress.update(done / (done + _PATIENCE + 3))
         try:
-            scores[m] = score(m)
+            return score(m)
         except _core.TooLargeError:
-            if not scores:
+            if m == start:
                 raise
-            break
-        if list(scores).index(_best(scores)) < len(scores) - _PATIENCE:
-            break
-    return scores
+            return math.nan
+
+    return _core.search_degree(affordable_score, start, most, _STRIDE, _PATIENCE)
 
 
-def _best(scores: dict[_Degrees, float]) -> _Degrees:
+def _best(scores: dict[int, float]) -> int:
     return max(scores, key=scores.__getitem__)
 
 
 def _free_each_degree(score: _Score, best: _Degrees, most: int, progress: Progress) -> _Degrees:
     """Coordinate ascent: each column's degree in turn moves up and down, with the others held."""
+    degrees = list(best)
+
+    def score_with(column: int, m: int) -> float:
+        return score((*degrees[:column], m, *degrees[column + 1 :]))
+
     for _ in range(_MOST_SWEEPS):
-        before = best
-        for i in range(len(best)):
-            lines = [[(*best[:i], m, *best[i + 1 :]) for m in _degrees_between(best[i], end)] for end in (1, most)]
-            best = _best(_climb(score, lines[0], progress) | _climb(score, lines[1], progress))
-        if best == before:
+        before = degrees.copy()
+        for column, start in enumerate(before):
+            degrees[column] = _best(_search(partial(score_with, column), start, most, progress))
+        if degrees == before:
             break
-    return best
+    return tuple(degrees)
 
 
 def _fit_at_best_degrees(
@@ -101,13 +96,13 @@ def _fit_at_best_degrees(
 ) -> Outcome:
     score = cache(score)
     with Progress("choosing m") as progress:
-        scores = _climb(score, ((m,) for m in _degrees_between(1, most)), progress)
-        best = _best(scores)
-        at_the_edge = best == max(scores)
+        scores = _search(lambda m: score((m,)), 1, most, progress)
+        best: _Degrees = (_best(scores),)
+        at_the_edge = best[0] == max(scores)
         if not equal_degrees:
             best = _free_each_degree(score, best * dim, most, progress)
             at_the_edge = max(best) == most
-    outcome = replace(fit_at(best), profile=[(m, value) for (m,), value in scores.items()])
+    outcome = replace(fit_at(best), profile=list(scores.items()))
     if not at_the_edge:
         return outcome
     edge = f"m = {max(best)} is at the edge of the search, the most that the data's size allows"

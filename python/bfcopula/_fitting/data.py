@@ -16,9 +16,8 @@ from .._support.inputs import Array, number, vector, whole_number, whole_numbers
 from .._support.warnings import AccuracyWarning, warn
 from .intervals import Intervals
 
-TOL = 1e-10
-MAX_ITER = 2000
-MAX_M = 500
+TOL, MAX_ITER, MAX_M = _core.fit_options.tol, _core.fit_options.max_iter, _core.fit_options.max_m
+MIXTURE_TOL = _core.mixture_options.tol
 
 #: An estimator that cannot use ties warns of one that holds the first share of a column, and refuses the second.
 _HARMLESS_TIE, _REFUSED_TIE = 0.02, 0.1

@@ -12,10 +12,11 @@ from .. import _core
 from .._copula import wrap
 from .._families.elliptical import Gaussian
 from .._families.frechet import SmoothFactorFrechet
-from .._support.inputs import Array, choice, number
+from .._support.inputs import choice, number
 from .._support.progress import Progress
 from .._support.warnings import AccuracyWarning, warn
 from .data import Sample
+from .nearest import nearest_correlation
 from .pairs import nearest_weights
 from .result import Outcome
 
@@ -84,7 +85,7 @@ def fit_gab(sample: Sample, distortions: list[_core.Distortion], stand_in: float
     least = np.linalg.eigvalsh(corr)[0]
     boundary = next((fit.found.boundary for fit in fits if fit.found.boundary), "")
     if least < _LEAST_EIGENVALUE:
-        corr = _nearest_definite(corr)
+        corr = nearest_correlation(corr, _LEAST_EIGENVALUE)
         boundary = f"the pairs' correlations had the eigenvalue {least:.3g}, which was raised to {_LEAST_EIGENVALUE}"
     frechet = SmoothFactorFrechet(*nearest_weights(same, mirrored, "nonconvex"), stand_in=stand_in)
     parts = [Gaussian(corr)._handle, frechet._handle]
@@ -117,9 +118,3 @@ def _shared_alpha(
     low, high = np.quantile(own, [0.1, 0.9])
     found = minimize_scalar(loss, bounds=(low, high), method="bounded", options={"xatol": 2e-3})
     return min([float(found.x), float(np.median(own))], key=loss)
-
-
-def _nearest_definite(corr: Array) -> Array:
-    values, vectors = np.linalg.eigh(corr)
-    raised = (vectors * np.maximum(values, _LEAST_EIGENVALUE)) @ vectors.T
-    return np.asarray(raised / np.sqrt(np.outer(raised.diagonal(), raised.diagonal())))

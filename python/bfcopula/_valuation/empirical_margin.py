@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import math
 from fractions import Fraction
+from functools import cached_property
 from typing import Any, overload
 
 import numpy as np
 
+from .. import _core
 from .._support.frames import row_labels
 from .._support.inputs import Array, floats, vector
 from .._support.totals import warn_of_totals
 from .._support.types import Numbers
-from .tables import Table
 
 
 class EmpiricalMargin:
@@ -51,21 +52,17 @@ class EmpiricalMargin:
         )
         self._values, self._counts, self._interpolate = values, counts, state.get("interpolate", True)
         self._atoms = (counts > 1) | (not self._interpolate)
-        # In ranks, from 0 to N + 1. Where every value is an atom, nothing is left over for the ends.
-        ranks, atoms = np.cumsum(counts), self._atoms
-        spare = 0.0 if atoms.all() else 0.5
-        starts, ends = np.where(atoms, ranks - counts + spare, ranks), np.where(atoms, ranks + spare, ranks)
-        total = ranks[-1] + 2 * spare
-        self._top_level = float(ends[-1] / total) if not atoms[-1] else 1.0
-        levels = np.column_stack([starts, ends]).ravel()
-        levels[0], levels[-1] = 0, total
-        self._table = Table(np.repeat(values, 2), levels / total, (total - levels) / total)
+
+    @cached_property
+    def _table(self) -> _core.Margin:
+        return _core.Margin.from_data(self._values, self._interpolate, self._counts.astype(float))
 
     def _tails(self, x: Array) -> tuple[Array, Array]:
         """The greatest value keeps its pseudo-observation unless it is an atom, so that its rank is inside (0, 1)."""
-        below, above = self._table.tails(x)
-        top = x == self._values[-1]
-        return np.where(top, self._top_level, below), np.where(top, 1 - self._top_level, above)
+        below, above = self._table.tails(x, False)
+        if not self._atoms[-1] and (top := x == self._values[-1]).any():
+            below[top], above[top] = self._table.tails(self._values[-1:], True)
+        return below, above
 
     def _is_atom(self, x: Array) -> Any:
         return np.isin(x, self._values[self._atoms])
@@ -113,7 +110,7 @@ class EmpiricalMargin:
         Returns:
             A float, or an array in the shape of `q`.
         """
-        return _plain(self._table.quantile(_levels(q)))
+        return _plain(self._table.quantile(_levels(q), False))
 
     @overload
     def isf(self, q: float) -> float: ...
@@ -128,7 +125,7 @@ class EmpiricalMargin:
         Returns:
             A float, or an array in the shape of `q`.
         """
-        return _plain(self._table.quantile(_levels(q), from_top=True))
+        return _plain(self._table.quantile(_levels(q), True))
 
     @overload
     def logpdf(self, x: float) -> float: ...
@@ -143,9 +140,10 @@ class EmpiricalMargin:
         Returns:
             A float, or an array in the shape of `x`.
         """
-        points, levels = floats(x, "x"), self._table.below
-        slopes = np.append((levels[2::2] - levels[1:-1:2]) / np.diff(self._values), 0)
-        masses = self._table.tails(points)[0] - self._table.tails(points, before=True)[0]
+        points = floats(x, "x")
+        reached, before = self._table.tails(self._values, False)[0], self._table.tails(self._values, True)[0]
+        slopes = np.append((before[1:] - reached[:-1]) / np.diff(self._values), 0)
+        masses = self._table.tails(points, False)[0] - self._table.tails(points, True)[0]
         density = np.where(self._is_atom(points), masses, slopes[np.searchsorted(self._values[1:-1], points)])
         with np.errstate(divide="ignore"):
             inside = np.log(np.where((points < self._values[0]) | (points > self._values[-1]), 0, density))
@@ -157,8 +155,7 @@ class EmpiricalMargin:
         Returns:
             The data's own mean, or with `interpolate` a number near it.
         """
-        values, levels = self._table.values, self._table.below
-        return float(np.diff(levels) @ (values[1:] + values[:-1]) / 2)
+        return self._table.mean()
 
     def support(self) -> tuple[float, float]:
         """The range of the data.

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,6 @@ from .._support.inputs import Array
 from .._support.labels import Labels, names_of
 from .._support.scipy_laws import parameters_of, restore_parameters, with_parameters
 from .empirical_margin import EmpiricalMargin
-from .tables import Table, whole_number_table
 
 _NEWER_NAMES = {"sf": "ccdf", "ppf": "icdf", "isf": "iccdf"}
 #: A cdf that rises by this share of its tail from the double before x to x has an atom there.
@@ -43,6 +42,9 @@ class Margin:
                 f"the margin of {label} must be one distribution with valid parameters, but its cdf at 0 is {level}"
             )
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {"law": self.law, "label": self.label}
+
     def __setstate__(self, state: dict[str, Any]) -> None:
         restore_parameters(state["law"])
         vars(self).update(state)
@@ -62,30 +64,25 @@ class Margin:
         return -math.inf if math.isnan(low) else float(low), math.inf if math.isnan(high) else float(high)
 
     @cached_property
-    def _table(self) -> Table | None:
+    def _table(self) -> _core.Margin | None:
         """For a discrete or an empirical law."""
         if isinstance(self.law, EmpiricalMargin):
             return self.law._table
         family = getattr(self.law, "dist", self.law)
         if not {"rv_discrete", "DiscreteDistribution"} & {kind.__name__ for kind in type(family).__mro__}:
             return None
-        low, high = self._support()
         if hasattr(family, "xk"):
             values, masses = np.asarray(family.xk, dtype=float), np.asarray(family.pk, dtype=float)
-            return Table.from_atoms((values + (low - values.min()))[masses > 0], masses[masses > 0])
-        if (shift := float(parameters_of(self.law).get("loc", 0))) % 1:
-            # SciPy's pmf is 0 wherever x - loc is rounded off a whole number.
+            return _core.Margin.from_atoms(values + (self._support()[0] - values.min()), masses / masses.sum())
+        # SciPy's pmf is 0 wherever x - loc is rounded off a whole number.
+        loc, whole = float(parameters_of(self.law).get("loc", 0)), self
+        if origin := loc if loc % 1 else 0.0:
             whole = Margin(with_parameters(self.law, lambda name, value: 0 if name == "loc" else value), self.label)
-            assert whole._table is not None
-            return whole._table._replace(shift=shift)
-        # Only laws with much of their mass far out need their median, and a heavy tail can make it slow to find.
-        near = (
-            low
-            if math.isfinite(low) and self._call("pmf", np.array(low)) > 1e-4
-            else float(self._call("ppf", np.array(0.5)))
-        )
+        pmf, (low, high) = partial(whole._call, "pmf"), whole._support()
+        # Only a distribution with its mass far out needs its median, which a heavy tail can make slow to find.
+        centre = low if math.isfinite(low) and pmf(np.array(low)) > 1e-4 else float(whole._call("ppf", np.array(0.5)))
         try:
-            return whole_number_table(lambda x: self._call("pmf", x), low, high, near)
+            return _core.Margin.from_pmf(pmf, centre, low, high, self._mean, origin)
         except ValueError as unlisted:
             raise ValueError(f"the discrete margin of {self.label} cannot be tabulated: {unlisted}") from None
 
@@ -94,14 +91,14 @@ class Margin:
         if isinstance(self.law, EmpiricalMargin):
             return self.law._tails(x)
         if self._table is not None:
-            return self._table.tails(x)
+            return self._table.tails(x, False)
         below = self._call("cdf", x)
         return below, self._call("sf", x) if self._function("sf") else 1 - below
 
     def tails_before(self, x: Array) -> tuple[Array, Array]:
         """P(X < x) and P(X >= x), which equal `tails(x)` except at an atom."""
         below, above = self.tails(x)
-        under, over = self.tails(np.nextafter(x, -np.inf)) if self._table is None else self._table.tails(x, before=True)
+        under, over = self.tails(np.nextafter(x, -np.inf)) if self._table is None else self._table.tails(x, True)
         if isinstance(self.law, EmpiricalMargin):
             atom = self.law._is_atom(x)
         elif self._table is None:
@@ -121,14 +118,14 @@ class Margin:
 
     def quantile(self, level: Array, complement: Array | None = None) -> Array:
         """`complement` gives the upper half its own digits."""
-        values = self._call("ppf", level) if self._table is None else self._table.quantile(level)
+        values = self._call("ppf", level) if self._table is None else self._table.quantile(level, False)
         if (
             complement is not None
             and (high := complement < 1e-3).any()
             and (self._table is not None or self._function("isf"))
         ):
             tail = complement[high]
-            values[high] = self._call("isf", tail) if self._table is None else self._table.quantile(tail, from_top=True)
+            values[high] = self._call("isf", tail) if self._table is None else self._table.quantile(tail, True)
         return values
 
     def _mean(self) -> float:
@@ -138,18 +135,8 @@ class Margin:
 
     @cached_property
     def in_core(self) -> _core.Margin:
-        table = self._table
-        if table is not None and not table.step:
-            return _core.Margin.from_table(table.values, table.below, table.above, 0.0, math.nan)
-        if table is not None:
-            # A block of whole numbers lies half a step above the line across it, and within one number's mass of that.
-            widths, masses = np.diff(table.values)[::2], -np.diff(table.above)[::2]
-            values = np.maximum.accumulate(table.values + np.repeat(widths > 0, 2) / 2) + table.shift
-            noise = float(np.max(masses[widths > 0] / widths[widths > 0], initial=0))
-            cut_short = table.tails(np.array(2.0**51))[1] * 2.0**51 > 1e-13
-            return _core.Margin.from_table(
-                values, table.below, table.above, noise, self._mean() if cut_short else math.nan
-            )
+        if self._table is not None:
+            return self._table
         try:
             with warnings.catch_warnings():
                 # Far tails overflow, and numerical cdfs give up there; the table ends where they do.

@@ -23,13 +23,19 @@ def folded(grades: Iterable[object]) -> tuple[str, ...]:
     return plain if len(set(plain)) == len(plain) else texts
 
 
-def _stems(labels: Iterable[str]) -> list[str]:
+def stems_of(labels: Iterable[str]) -> list[str]:
     """What is left of labels such as "A obligors" and "B obligors" without the start and the end that they share."""
     stems = list(labels)
     for end, rest in ((slice(1), slice(1, None)), (slice(-1, None), slice(-1))):
         while all(stems) and len({stem[end] for stem in stems}) == 1:
             stems = [stem[rest] for stem in stems]
     return stems
+
+
+def grade_spellings(grades: tuple[str, ...]) -> dict[str, str]:
+    """Each grade by its folded label, and by what is left of that without the words that all share."""
+    short = folded(stems_of(grades)) if len(grades) > 1 else ()
+    return dict(zip(short, grades, strict=False)) | dict(zip(folded(grades), grades, strict=True))
 
 
 def _read(counts: Any, argument: str) -> Table:
@@ -58,7 +64,12 @@ def _by_grade(alive: Table, lost: Table) -> Array:
     if alive.names is None or lost.names is None or len(alive.names) == 1:
         return in_model_order(lost, alive.labels, "defaults") if lost.values.shape[1] > 1 else lost.values
     plain = folded(alive.names), folded(lost.names)
-    for own, other in ((alive.names, lost.names), plain, map(_stems, (alive.names, lost.names)), map(_stems, plain)):
+    for own, other in (
+        (alive.names, lost.names),
+        plain,
+        map(stems_of, (alive.names, lost.names)),
+        map(stems_of, plain),
+    ):
         if sorted(own) == sorted(other):
             return lost.values[:, [other.index(grade) for grade in own]]
     if set(alive.names) & set(lost.names):
@@ -79,13 +90,4 @@ def read_counts(obligors: Any, defaults: Any) -> tuple[Array, Array, Names]:
     n, d, grades = alive.values, _by_grade(alive, lost), names_of(joint_labels(alive.labels, lost.labels))
     absent = np.isnan(n) & np.isnan(d)
     n, d = np.where(absent, 0, n), np.where(absent, 0, d)
-    for row, grade in np.argwhere(~((d >= 0) & (d <= n) & (n == np.round(n)) & (d == np.round(d)) & np.isfinite(n))):
-        raise ValueError(
-            f"row {row}, grade {grades[grade] if grades else grade} has {d[row, grade]:g} defaults among "
-            f"{n[row, grade]:g} obligors, but these must be whole numbers, with no more defaults than obligors"
-        )
-    for grade in np.flatnonzero(n.sum(axis=0) == 0):
-        raise ValueError(f"grade {grades[grade] if grades else grade} has no obligors in any year")
-    if np.count_nonzero(n.sum(axis=1)) < 2 or not np.any((d.sum(axis=0) > 0) & (d.sum(axis=0) < n.sum(axis=0))):
-        raise ValueError("a fit needs at least 2 years, and a grade with both defaults and survivors")
     return np.ascontiguousarray(n), np.ascontiguousarray(d), grades

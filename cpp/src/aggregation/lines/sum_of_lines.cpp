@@ -4,6 +4,7 @@
 
 #include "aggregation/lines/simulated_total.hpp"
 #include "aggregation/method.hpp"
+#include "bfcopula/joint.hpp"
 #include "numerics/float_scope.hpp"
 #include "numerics/kernels.hpp"
 #include "numerics/parallel.hpp"
@@ -153,6 +154,13 @@ Total aggregate(const Copula& copula, const std::vector<Margin>& margins, const 
         const Measure quantile = total->quantile(Probability::of(0.99));
         return relative_error_of(quantile.value, quantile.error);
       }));
+}
+
+Total JointDistribution::portfolio_loss(const std::vector<double>& holdings, const PricingOptions& options,
+                                        const Execution& execution) const {
+  Vector weights = broadcast(holdings, copula.dim(), "holdings");
+  for (double& weight : weights) weight = -weight;
+  return aggregate(copula, margins, options, weights, execution);
 }
 
 }  // namespace bfcopula

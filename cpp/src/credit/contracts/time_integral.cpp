@@ -2,6 +2,7 @@
 // and the coupons (Piessens and Branders, 1975), refined where the estimated error is largest.
 #include "credit/contracts/time_integral.hpp"
 
+#include "numerics/chebyshev.hpp"
 #include "numerics/parallel.hpp"
 #include "numerics/quadrature.hpp"
 
@@ -27,22 +28,6 @@ struct Clock {
   double place(double time) const {
     return 2 * (start == 0 ? std::sqrt(time / end) : (time - start) / (end - start)) - 1;
   }
-};
-
-/// The weight of each point's value in each coefficient.
-class ChebyshevTransform {
- public:
-  explicit ChebyshevTransform(std::size_t degree) : degree_(degree), cosines_(2 * degree) {
-    for (std::size_t k = 0; k < cosines_.size(); ++k) cosines_[k] = std::cos(kPi * double(k) / double(degree));
-  }
-  double operator()(std::size_t order, std::size_t point) const {
-    return (point % degree_ == 0 ? 0.5 : 1) * (order % degree_ == 0 ? 1 : 2) *
-           cosines_[order * (degree_ - point) % cosines_.size()] / double(degree_);
-  }
-
- private:
-  std::size_t degree_;
-  Vector cosines_;
 };
 
 void add_chebyshev(TimeIntegral::AllLegs& moments, double x, credit::Legs weight) {
@@ -151,7 +136,7 @@ void TimeIntegral::integrate(Panel& panel) const {
   for (std::size_t order = 0; order <= degree; ++order) {
     std::fill(coefficient.begin(), coefficient.end(), 0.0);
     for (std::size_t k = 0; k <= degree; ++k) {
-      const double scale = transform(order, k);
+      const double scale = transform.weight(order, k);
       for (std::size_t c = 0; c < size_; ++c) coefficient[c] += scale * panel.values[k][c];
     }
     for (std::size_t c = 0; c < size_; ++c) {
@@ -187,8 +172,8 @@ std::vector<TimeIntegral::Weight> TimeIntegral::rule() const {
     for (std::size_t k = 0; k < weights.size(); ++k) {
       credit::Legs& own = (k == 0 ? nodes.back() : nodes.emplace_back(Weight{panel.time(k), {}})).legs;
       for (std::size_t order = 0; order < weights.size(); ++order) {
-        own.protection += transform(order, k) * weights[order].protection;
-        own.annuity += transform(order, k) * weights[order].annuity;
+        own.protection += transform.weight(order, k) * weights[order].protection;
+        own.annuity += transform.weight(order, k) * weights[order].annuity;
       }
     }
   }

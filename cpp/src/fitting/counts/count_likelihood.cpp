@@ -1,8 +1,10 @@
 // The likelihood of yearly default counts: given the year's state, each grade's count is binomial (Gordy and Heitfield,
 // 2002; McNeil, Frey and Embrechts, 2005, section 8.6).
-#include <numeric>
+#include "fitting/counts/count_likelihood.hpp"
 
+#include <numeric>
 #include <tuple>
+
 #include "bfcopula/default_counts.hpp"
 #include "bfcopula/families.hpp"
 #include "copulas/fields.hpp"
@@ -12,38 +14,53 @@
 
 namespace bfcopula::detail {
 
-namespace {
+std::string grade_label(const std::vector<std::string>& names, std::size_t grade) {
+  return "grade " + (grade < names.size() ? names[grade] : std::to_string(grade));
+}
 
-using CountTable = MatrixView<const double>;
-
-/// Nodes this many standard deviations of a year's posterior apart leave a relative error of about 1e-10.
-constexpr double kCountSpacing = 0.9;
-
-void require_counts(CountTable obligors, CountTable defaults, std::size_t grades) {
+void require_counts(CountTable obligors, CountTable defaults, std::size_t grades,
+                    const std::vector<std::string>& names) {
   require_shape(obligors, obligors.rows(), grades, "obligors");
   require_shape(defaults, obligors.rows(), grades, "defaults");
   for (std::size_t t = 0; t < obligors.rows(); ++t) {
     for (std::size_t g = 0; g < grades; ++g) {
       const double n = obligors(t, g);
       const double d = defaults(t, g);
-      require(n < 1e15 && n == std::floor(n) && d == std::floor(d) && d >= 0 && d <= n, "row ", t, ", grade ", g,
-              " has ", d, " defaults among ", n,
+      require(n < 1e15 && n == std::floor(n) && d == std::floor(d) && d >= 0 && d <= n, "row ", t, ", ",
+              grade_label(names, g), " has ", d, " defaults among ", n,
               " obligors, but these must be whole numbers, with no more defaults than obligors");
     }
   }
 }
 
-/// About the most that one year's counts tell of a shift in every name's normal score.
-double count_information(CountTable obligors, CountTable defaults) {
-  double most = 0;
+namespace {
+
+/// Nodes this many standard deviations of a year's posterior apart leave a relative error of about 1e-10.
+constexpr double kCountSpacing = 0.9;
+
+/// About the most that one year's counts tell of a shift in every name's normal score; and of a factor on all the
+/// scores, beyond what a shift would explain.
+struct CountInformation {
+  double shift = 0;
+  double scale = 0;
+};
+
+CountInformation count_information(CountTable obligors, CountTable defaults) {
+  CountInformation most;
   for (std::size_t t = 0; t < obligors.rows(); ++t) {
     double sum = 0;
+    double scores = 0;
+    double squares = 0;
     for (std::size_t g = 0; g < obligors.cols(); ++g) {
       const double n = obligors(t, g) + 2;
       const Probability rate = Probability::of((defaults(t, g) + 1) / n);
-      sum += n * std::exp(-square(normal_quantile(rate)) - 2 * kLogRootTwoPi) / (rate.u * rate.v);
+      const double score = normal_quantile(rate);
+      const double information = n * std::exp(-square(score) - 2 * kLogRootTwoPi) / (rate.u * rate.v);
+      sum += information;
+      scores += information * score;
+      squares += information * square(score);
     }
-    most = std::max(most, sum);
+    most = {std::max(most.shift, sum), std::max(most.scale, squares - square(scores) / sum)};
   }
   return most;
 }
@@ -63,8 +80,8 @@ class YearSums {
       Vector above(below.size());
       states->conditional(0, 0, size, size, below.data(), above.data());
       for (std::size_t k = 0; k < below.size(); ++k) {
-        const Probability chance{std::max(below[k], kLeastInside), std::max(above[k], kLeastInside)};
-        std::tie(below[k], above[k]) = std::pair{chance.log(), chance.flipped().log()};
+        const Probability probability{std::max(below[k], kLeastInside), std::max(above[k], kLeastInside)};
+        std::tie(below[k], above[k]) = std::pair{probability.log(), probability.flipped().log()};
       }
       Vector log_weights(size);
       for (std::size_t s = 0; s < size; ++s) log_weights[s] = std::log(std::max(states->weight(s), kLeastInside));
@@ -101,7 +118,7 @@ class YearSums {
 
 /// A copula places its nodes for one name a column, so here they are placed for the counts. Given its scale, a t copula
 /// is a Gaussian one at other thresholds.
-void add_elliptical_years(const Vector& loadings, double df, const Thresholds& thresholds, double information,
+void add_elliptical_years(const Vector& loadings, double df, const Thresholds& thresholds, CountInformation information,
                           YearSums& sums) {
   double steepest = 1e-9;
   double pooled = 0;
@@ -111,16 +128,18 @@ void add_elliptical_years(const Vector& loadings, double df, const Thresholds& t
     steepest = std::max(steepest, steepness);
     pooled += steepness / 2;
   }
-  const Resolution resolution{kCountSpacing * std::sqrt((2.5 + pooled) / (2.5 + pooled + information * steepest)),
+  const Resolution resolution{kCountSpacing * std::sqrt((2.5 + pooled) / (2.5 + pooled + information.shift * steepest)),
                               1e-18};
   const Copula normal = gaussian_one_factor(loadings);
   if (std::isinf(df)) return sums.add(model_of(normal).latent(thresholds, resolution), 0);
   const ScoreLaw law(df);
   Vector cuts;
   for (const Probability threshold : thresholds.values) cuts.push_back(law.quantile(threshold));
-  // Where defaults happen the scaled cuts are within about 3 of 0. The factor smooths what the scale does to all.
+  // Where defaults happen the scaled cuts are within about 3 of 0. The factor smooths what the scale does to all,
+  // but not how far apart it moves the grades.
   const double spacing =
-      kCountSpacing / std::sqrt(2 * df + 16 + 9 * std::min(information, 2 / steepest + 20) * (1 + steepest));
+      kCountSpacing /
+      std::sqrt(2 * df + 16 + 9 * std::min(information.shift, 2 / steepest + 20) * (1 + steepest) + information.scale);
   const double log_peak = std::log(2 * spacing * log_gamma_peak(df / 2));
   for (const double side : {-1.0, 1.0}) {
     for (std::size_t k = side < 0 ? 1 : 0;; ++k) {

@@ -18,17 +18,22 @@ Fit fit_intervals(const Recipe& recipe, const Intervals& rows, const FitOptions&
   return fit_recipe(recipe, rows, options);
 }
 
+/// Calls fit(rows), with the ties of the points made into intervals.
+template <class FitRows>
+Fit with_ties(MatrixView<const double> u, const FitOptions& options, bool allow_ends, const FitRows& fit) {
+  require_fit_data(u, options, true, allow_ends);
+  const std::optional<Ties> ties = find_ties(u, options.weights);
+  if (!ties) return fit(Intervals{u, u});
+  return fit(Intervals{{ties->lower.data(), u.rows(), u.cols()}, {ties->upper.data(), u.rows(), u.cols()}});
+}
+
 Fit fit_data(const Recipe& recipe, const FitData& data, const FitOptions& options, const Execution& execution) {
   // Only these likelihoods are finite at 0 and 1.
-  const bool allow_ends = recipe.family == "bernstein_frechet";
+  const bool allow_ends = recipe.family == "bernstein_frechet" || recipe.family == "sectors";
   const MatrixView<const double> u = data.boxes.lower;
   if (u.data() != data.boxes.upper.data()) return fit_intervals(recipe, data.boxes, options, allow_ends, execution);
   const ExecutionScope scope(execution);
-  require_fit_data(u, options, true, allow_ends);
-  const std::optional<Ties> ties = find_ties(u, options.weights);
-  if (!ties) return fit_recipe(recipe, {u, u}, options);
-  const Intervals rows{{ties->lower.data(), u.rows(), u.cols()}, {ties->upper.data(), u.rows(), u.cols()}};
-  return fit_recipe(recipe, rows, options);
+  return with_ties(u, options, allow_ends, [&](const Intervals& rows) { return fit_recipe(recipe, rows, options); });
 }
 
 Recipe recipe_for(const std::string& family, const EllipticalOptions& options) {
@@ -52,7 +57,7 @@ Fit fit_sectors(const Intervals& rows, const std::vector<std::size_t>& sector, c
                 const Execution& execution) {
   Recipe recipe{"sectors"};
   recipe.sector = sector;
-  return fit_intervals(recipe, rows, options, true, execution);
+  return fit_data(recipe, rows, options, execution);
 }
 
 Fit fit_gaussian(const FitData& u, const EllipticalOptions& options, const Execution& execution) {
@@ -85,6 +90,14 @@ Fit fit_mixture(const FitData& u, const std::vector<std::string>& families, cons
     recipe.parts.push_back(recipe_for(family, options));
   }
   return fit_data(recipe, u, options, execution);
+}
+
+Fit fit_by_kendall(MatrixView<const double> u, const std::string& family, const EllipticalOptions& options,
+                   const Execution& execution) {
+  const ExecutionScope scope(execution);
+  return with_ties(u, options, false, [&](const Intervals& rows) {
+    return invert_kendall(recipe_for(family, options), u, rows, options);
+  });
 }
 
 void kendall_tau(MatrixView<const double> x, MatrixView<double> out, const Execution& execution, const Names& names) {

@@ -83,7 +83,7 @@ class PeakSearch {
   Peak along_profile(ProfiledParameter& parameter, const Peak& from, double stride) {
     std::map<double, Ascent> trials;
     if (!from.ascent.history.empty()) trials[parameter.value] = from.ascent;
-    search_profile(parameter, stride, [&](double value) {
+    search_profile(parameter, {stride}, [&](double value) {
       parameter.value = value;
       if (trials.count(value) == 0) {
         const auto distance = [value](const auto& trial) { return std::abs(std::log(trial.first / value)); };

@@ -3,24 +3,10 @@
 
 #include "bfcopula/fit.hpp"
 #include "fitting/driver/observations.hpp"
+#include "fitting/driver/profile.hpp"
 #include "numerics/ranks.hpp"
 
 namespace bfcopula::detail {
-
-/// A parameter that EM does not move, and that is chosen by profiling: a degree, or the degrees of freedom.
-struct ProfiledParameter {
-  const char* name;
-  bool whole;
-  double low;
-  double high;
-  double value;
-  /// If not empty, just these are tried.
-  Vector candidates = {};
-  /// Why the value is at the end of its search, or nothing.
-  std::string edge() const;
-  /// Takes the nearest value that may be tried.
-  void set_near(double wanted);
-};
 
 /// Adds to the fit's `boundary` that the parameter is at the end of its search, if it is.
 void note_edge(Fit& fit, const ProfiledParameter& parameter);
@@ -88,10 +74,6 @@ using TrainerPtr = std::unique_ptr<Trainer>;
 
 /// EM with the SQUAREM extrapolation of Varadhan and Roland (2008). A step that would lower the objective is not taken.
 Ascent ascend(Trainer& trainer, Vector theta, const double* weights, double tolerance, std::size_t most_steps);
-
-/// Leaves the profiled parameter at the best value of score(value) that it finds. The first probes differ by the factor
-/// `stride`.
-void search_profile(ProfiledParameter& parameter, double stride, const Function& score);
 
 /// Fits all the parameters, the profiled ones included.
 Fit fit_trainer(Trainer& trainer, const FitOptions& options, std::optional<Vector> start = std::nullopt);

@@ -118,7 +118,7 @@ Fit fit_frechet_pairs(MatrixView<const double> u, const FitOptions& options, Pai
   ProfiledParameter degree = degree_search(options);
   std::map<double, double> profile;
   if (degree.candidates.size() != 1) {
-    search_profile(degree, 1.5, [&](double m) {
+    search_profile(degree, {}, [&](double m) {
       report_progress(double(profile.size()) / double(profile.size() + 4));
       double sum = 0;
       for (const Ascent& pair : fits.at_degree(static_cast<std::size_t>(m), 1e-3)) sum += pair.objective;

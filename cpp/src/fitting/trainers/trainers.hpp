@@ -53,6 +53,9 @@ std::size_t link_parameter_count(std::size_t dim, std::optional<std::size_t> m);
 /// For points, `lower` and `upper` are one matrix.
 Fit fit_recipe(const Recipe& recipe, const Intervals& rows, const FitOptions& options);
 
+/// The model whose Kendall's tau is that of `u`, with its likelihood of `rows`.
+Fit invert_kendall(const Recipe& recipe, MatrixView<const double> u, const Intervals& rows, const FitOptions& options);
+
 /// Which of alpha and gamma a pair may use. `by_sign` is the paper's choice, by the pair's correlation.
 enum class PairWeights { both, positive, negative, by_sign };
 
