@@ -1,6 +1,7 @@
 #include "aggregation/lines/cells.hpp"
 
 #include "aggregation/convolution/lattice.hpp"
+#include "numerics/special.hpp"
 
 namespace bfcopula::detail {
 
@@ -149,21 +150,41 @@ double unit_of_atoms(const std::vector<Line>& lines, double top, double max_poin
   return lattice.splits || lattice.unit > top || top / lattice.unit > max_points ? 0 : lattice.unit;
 }
 
+Vector crowded_quantiles(const Line& line, double unit, std::size_t points) {
+  // Empirical, and they set only the cost: the spacing times the points, and the furthest score.
+  constexpr double kScoreSpacing = 32;
+  constexpr double kMaxCutScore = 6;
+  const double spacing = kScoreSpacing / double(points);
+  Vector values;
+  double previous = line.floor;
+  for (double score = -kMaxCutScore; score <= kMaxCutScore; score += spacing) {
+    const double value = line.margin->quantile(normal_cdf(score));
+    if (value > previous && value - previous < unit) values.push_back(value);
+    previous = std::max(previous, value);
+  }
+  return values;
+}
+
 std::vector<LineCell> cut_line(const Line& line, double unit, std::size_t points, const Vector& listed_atoms,
-                               const std::vector<Probability>& levels) {
+                               const std::vector<Probability>& levels, const Vector& values) {
   const MarginTable& margin = *line.margin;
   LineCutter cutter(line, points, levels);
   auto atom = listed_atoms.begin();
   cutter.add(margin.cdf_before(line.floor), line.floor, false, true);
   double low = line.floor;
-  for (std::size_t k = 0; k <= points; ++k) {
-    // The slack keeps an atom that belongs on a point from being rounded into the next cell.
-    const double high = line.floor + (double(k) + (k > 0 ? 1e-9 : 0)) * unit;
+  const auto cut_at = [&](double high) {
     for (; atom != listed_atoms.end() && *atom <= high; low = *atom++) {
       cutter.add_range(low, *atom, margin.cdf_before(*atom));
       cutter.add(margin.cdf(*atom), *atom, true);
     }
     cutter.add_range(std::exchange(low, high), high, margin.cdf(high));
+  };
+  auto value = values.begin();
+  for (std::size_t k = 0; k <= points; ++k) {
+    // The slack keeps an atom that belongs on a point from being rounded into the next cell.
+    const double high = line.floor + (double(k) + (k > 0 ? 1e-9 : 0)) * unit;
+    for (; value != values.end() && *value < high; ++value) cut_at(*value);
+    cut_at(high);
   }
   cutter.add(kOne, line.floor + double(points) * unit);
   return std::move(cutter.cells);

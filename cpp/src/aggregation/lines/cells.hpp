@@ -47,9 +47,13 @@ double unit_of_atoms(const std::vector<Line>& lines, double top, double max_poin
 std::vector<Probability> crossing_levels(const std::vector<Line>& lines, bool mirrors, double focus, double window,
                                          double step);
 
+/// A line that is small beside the unit would have its whole tail in one cell, though a state may hold it at either end
+/// of that. These are its quantiles at evenly spaced normal scores, wherever they lie closer than the lattice's points.
+Vector crowded_quantiles(const Line& line, double unit, std::size_t points);
+
 /// Cells that end at the lattice points and at the listed atoms, and hold little mass each. The last holds all beyond.
-/// They also end at any `levels` given, which rise.
+/// They also end at any `levels` given, and at any `values`; both rise.
 std::vector<LineCell> cut_line(const Line& line, double unit, std::size_t points, const Vector& listed_atoms,
-                               const std::vector<Probability>& levels);
+                               const std::vector<Probability>& levels, const Vector& values);
 
 }  // namespace bfcopula::detail

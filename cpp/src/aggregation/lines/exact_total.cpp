@@ -105,7 +105,9 @@ class ExactTotal final : public SumOfLines {
     const double reached = summer ? summer->top() : 0;
     Vector outside;
     Vector errors;
+    Vector spreads;
     for (std::size_t i = 0; i < copula.dim(); ++i) {
+      spreads.push_back(margin(i).spread());
       const Estimate excess = in_tail ? margin(i).excess(floors.lines[i].floor + reached) : Estimate{};
       outside.push_back(floors.lines[i].floor + excess.value / level.v);
       errors.push_back((excess.error + floors.clamping_error * reached) / std::min(level.u, level.v) +
@@ -113,6 +115,7 @@ class ExactTotal final : public SumOfLines {
     }
     outside = request.groups.sums(outside);
     errors = request.groups.sums(errors);
+    spreads = request.groups.sums(spreads);
     const auto size = [&](const Vector& values) {
       double sum = 0;
       for (std::size_t g = 0; g < values.size(); ++g) sum += std::abs(values[g] + outside[g]);
@@ -134,7 +137,7 @@ class ExactTotal final : public SumOfLines {
       const double value = values[g] + outside[g];
       // Empirical: the states are refined for the tail, and leave a part about a fifth of that aim.
       const double states =
-          traits_.has_quadrature ? options.tol / 10 * std::max(size(values), std::abs(value - raw.origins[g])) : 0;
+          traits_.has_quadrature ? options.tol / 10 * (spreads[g] + std::abs(value - raw.origins[g])) : 0;
       raw.parts.push_back(judged(value, inside[g].error + errors[g] + states, std::max(size(values), std::abs(value))));
     }
     return raw;

@@ -167,7 +167,7 @@ LatticeSummer::LatticeSummer(const Model& model, const LatentTraits& traits, std
   resolution_ = Resolution::aiming_at(tol / 2, 0.01 * tol * std::clamp(likeliest, 1e-6, 1e-3));
 }
 
-LatticeSummer::Grid LatticeSummer::grid(std::size_t points) const {
+LatticeSummer::Grid LatticeSummer::grid(std::size_t points, bool for_parts) const {
   if (is_exact()) points = static_cast<std::size_t>(std::llround(top_ / exact_unit_));
   Grid out{is_exact() ? exact_unit_ : top_ / double(points), points};
   const std::vector<Probability> shared =
@@ -176,8 +176,11 @@ LatticeSummer::Grid LatticeSummer::grid(std::size_t points) const {
   std::size_t levels = 1;
   for (std::size_t i = 0; i < lines_.size(); ++i) {
     const bool repeats = i > 0 && lines_[i].margin == lines_[i - 1].margin && lines_[i].floor == lines_[i - 1].floor;
-    out.cells.push_back(repeats ? out.cells.back()
-                                : cut_line(lines_[i], out.unit, points, atoms_ ? atoms_->values[i] : Vector(), shared));
+    const Vector values =
+        for_parts && !repeats && !is_exact() ? crowded_quantiles(lines_[i], out.unit, points) : Vector();
+    out.cells.push_back(
+        repeats ? out.cells.back()
+                : cut_line(lines_[i], out.unit, points, atoms_ ? atoms_->values[i] : Vector(), shared, values));
     levels = std::max(levels, out.cells.back().size() - 1);
   }
   out.thresholds.dim = lines_.size();
@@ -250,7 +253,7 @@ std::pair<double, double> LatticeSummer::clamping_error() {
 
 // As in the sum itself, the listed atoms come off the lattice, and are added back exactly.
 Vector LatticeSummer::line_means(std::size_t points, double probability, bool in_tail, double& work) {
-  Grid own = grid(points);
+  Grid own = grid(points, true);
   const LatticeSum whole = sum(own, false);
   work = whole.work;
   const double x = std::min(whole.upper_quantile(probability), whole.top() - (is_exact() ? 0 : whole.unit));

@@ -65,7 +65,8 @@ class LatticeSummer {
 
  private:
   struct Grid;
-  Grid grid(std::size_t points) const;
+  /// `for_parts` cuts small lines finely enough for their own means, and not just for the sum's.
+  Grid grid(std::size_t points, bool for_parts = false) const;
   LatticeSum sum(Grid& grid, bool without_clamped);
 
   const Model& model_;
