@@ -126,6 +126,11 @@ RESULTS = {
         lambda: insurance.aggregate(LINKED, [stats.expon(), stats.poisson(2), bf.EmpiricalMargin(U[:, 0])]),
         lambda total: [total.sf(5), *total.shortfall_contributions(0.9)],
     ),
+    "simulated_total": (
+        lambda: bf.aggregate(LINKED, stats.expon(), [1, -2, 3], method="monte_carlo", paths=2000, rng=5),
+        lambda total: [total.sf(5), total.std(), total.layer(3).value, *total.contributions("value_at_risk", 0.9)],
+    ),
+    "short_law": (lambda: credit.loss_distribution(LINKED, [0.1, 0.2, 0.05], [1, -2, 4], 0.5), measures),
     "exact_law": (lambda: credit.loss_distribution(LINKED, [0.1, 0.2, 0.05], [1, 2, 4], 0.5), measures),
     "shifted_law": (
         lambda: credit.loss_distribution(

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import bfcopula as bf
+from checks import assert_covered
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -93,4 +94,4 @@ def test_the_insurers_capital_comes_from_the_model_that_made_its_claims():
 def test_the_basket_option_reprices_to_its_own_value():
     example = runpy.run_path(str(ROOT / "examples" / "basket_option.py"))
     direct = bf.expectation(example["copula"], example["call"], example["margins"], rng=1, qmc=True)
-    assert abs(example["parts"].value - direct.value) < 4 * example["parts"].error
+    assert_covered(example["parts"].value, example["parts"].error, direct.value, at_most=0.02)

@@ -16,6 +16,6 @@ def test_errors_cover_the_truth(seeds):
             (simulated if kind.startswith("simulated") else exact).extend(outcomes)
             if not kind.startswith("simulated"):
                 assert [own for own in outcomes if own.errors_missed_by > 3 and not own.warned] == [], kind
-                assert np.mean([own.is_of_use for own in outcomes]) > 0.5, kind
+            assert np.mean([own.is_of_use for own in outcomes]) > 0.5, kind
     assert np.mean([own.errors_missed_by <= 1 for own in exact]) >= 0.99
     assert np.mean([own.errors_missed_by <= 1.96 for own in simulated]) >= 0.92

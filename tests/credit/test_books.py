@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import bfcopula as bf
+from checks import assert_covered, assert_parts_add_up
 from bfcopula import credit
 
 MEASURES = {"expected_shortfall": (0.99,), "value_at_risk": (0.99,), "economic_capital": (0.99,), "std": ()}
@@ -25,11 +26,6 @@ def book(market, loans=240):
     return listed, drawn, sector, (rng.uniform(0.002, 0.04, loans), rng.integers(1, 6, loans))
 
 
-def assert_covered(estimate, truth):
-    value, error = estimate
-    assert np.all(np.abs(value - truth) <= 4 * error)
-
-
 @pytest.mark.parametrize("market", [[0.8, 0.6, 0.7], [0.95, -0.95]], ids=["allied", "opposed"])
 def test_shifted_paths_agree_with_the_exact_law(market):
     listed, drawn, sector, pool = book(market)
@@ -37,14 +33,16 @@ def test_shifted_paths_agree_with_the_exact_law(market):
     assert (exact.method, law.method, law.importance_sampled) == ("exact", "monte_carlo", True)
     assert law.pmf.sum() == pytest.approx(1, abs=1e-12) and law.pmf.min() >= 0
     levels = [0.5, 0.99, 0.999, 0.99999]
-    assert_covered(law.expected_shortfall(levels, return_error=True), exact.expected_shortfall(levels))
-    assert_covered(law.sf([0, 30, 150], return_error=True), exact.sf([0, 30, 150]))
-    assert_covered(law.std(return_error=True), exact.std())
+    assert_covered(*law.expected_shortfall(levels, return_error=True), exact.expected_shortfall(levels), at_most=0.05)
+    assert_covered(*law.sf([0, 30, 150], return_error=True), exact.sf([0, 30, 150]), at_most=0.05)
+    assert_covered(*law.std(return_error=True), exact.std(), at_most=0.05)
     assert law.expected_shortfall(0.99999, return_error=True)[1] < 0.01 * exact.expected_shortfall(0.99999)
     for measure, level in MEASURES.items():
         parts = law.contributions(measure, *level, by=sector, return_error=True)
-        assert_covered(parts, exact.contributions(measure, *level, by=sector))
+        assert_covered(*parts, exact.contributions(measure, *level, by=sector), at_most=0.05)
         assert parts[0].sum() == pytest.approx(getattr(law, measure)(*level), rel=1e-12)
+        assert_parts_add_up(law, measure, *level, rel=0.02)
+        assert_parts_add_up(exact, measure, *level, rel=1e-6)
 
 
 @pytest.mark.parametrize("recovery", [0.5, credit.LinkedRecovery({0: 0.4, 0.5: 0.6})], ids=["fixed", "linked"])
@@ -57,9 +55,12 @@ def test_a_tail_that_giants_make_is_sampled_well(giants, recovery):
     truth, parts = exact.expected_shortfall(0.999), exact.shortfall_contributions(0.999, by=sector)
     for seed in range(5):
         law = credit.loss_distribution(drawn, chances, exposures, recovery, paths=10_000, rng=seed)
-        assert_covered(estimate := law.expected_shortfall(0.999, return_error=True), truth)
-        assert estimate[1] < 0.015 * truth
-        assert_covered(pickle.loads(pickle.dumps(law)).shortfall_contributions(0.999, sector, return_error=True), parts)
+        assert_covered(*law.expected_shortfall(0.999, return_error=True), truth, at_most=0.015)
+        assert_covered(
+            *pickle.loads(pickle.dumps(law)).shortfall_contributions(0.999, sector, return_error=True),
+            parts,
+            at_most=0.1,
+        )
 
 
 @pytest.mark.slow
@@ -85,7 +86,9 @@ def test_any_across_is_shifted(within):
     law = credit.loss_distribution(bf.Sectors(within, sector, hidden), 0.02, paths=20_000, rng=2)
     exact = credit.loss_distribution(bf.Sectors(within, sector, across), 0.02)
     assert law.importance_sampled
-    assert_covered(law.expected_shortfall([0.9, 0.999], return_error=True), exact.expected_shortfall([0.9, 0.999]))
+    assert_covered(
+        *law.expected_shortfall([0.9, 0.999], return_error=True), exact.expected_shortfall([0.9, 0.999]), at_most=0.05
+    )
 
 
 def test_the_published_t_book():
@@ -100,7 +103,7 @@ def test_the_published_t_book():
     }
     for measure, (figures, errors) in published.items():
         value, error = measure([0.95, 0.99, 0.999], return_error=True)
-        assert np.all(np.abs(value - figures) < 3 * np.hypot(error, errors))
+        assert_covered(value, np.hypot(error, errors), figures, at_most=0.015, errors=3)
 
 
 @pytest.mark.parametrize("df", [0.5, 4, 1e6])
@@ -109,7 +112,9 @@ def test_the_scale_of_the_t_has_its_law(df):
     law = credit.loss_distribution(copula, 0.03, recovery=recovery, method="monte_carlo", rng=3)
     assert law.importance_sampled
     assert_covered(
-        law.sf([0, 3, 8], return_error=True), credit.loss_distribution(copula, 0.03, 1, recovery).sf([0, 3, 8])
+        *law.sf([0, 3, 8], return_error=True),
+        credit.loss_distribution(copula, 0.03, 1, recovery).sf([0, 3, 8]),
+        at_most=0.05,
     )
 
 

@@ -9,6 +9,7 @@ import bfcopula as bf
 import reference
 from bfcopula import credit
 from bfcopula.credit import DiscountCurve, HazardCurve, TrancheQuote, price_cds, price_nth_to_default, price_tranche
+from checks import assert_covered
 from models import MODELS, WITH_STATES
 
 TERMS = {"maturity": 5, "recovery": 0.4, "rate": 0.03}
@@ -37,7 +38,7 @@ def test_reference_tranches(key, copula):
     price = price_tranche(copula, np.linspace(0.002, 0.03, 125), attach, detach, **TERMS)
     assert_allclose(price.spread, case[key]["spread"], rtol=1e-6)
     assert_allclose(price.expected_loss, case[key]["expected_loss"], rtol=1e-6)
-    assert np.all(np.abs(price.spread - case[key]["spread"]) <= price.error + 5e-10)
+    assert_covered(price.spread, price.error, case[key]["spread"], at_most=1e-5, errors=1, slack=5e-10)
     assert price_tranche(copula, np.linspace(0.002, 0.03, 125), 0.03, 0.07, **TERMS).spread == pytest.approx(
         case[key]["spread"][1], rel=1e-6
     )
@@ -138,7 +139,7 @@ def test_monte_carlo_agrees_with_the_exact_prices(name):
     ):
         exact, simulated = price(tol=1e-4), price(method="monte_carlo", paths=30_000, rng=0)
         assert (exact.method, simulated.method) == ("exact", "monte_carlo")
-        assert np.all(np.abs(exact.spread - simulated.spread) < 4 * simulated.error)
+        assert_covered(simulated.spread, simulated.error, exact.spread, at_most=0.03)
 
 
 @pytest.mark.parametrize("name", [name for name in WITH_STATES if name not in ("empirical", "student_t_one_factor")])
@@ -186,7 +187,7 @@ def test_unequal_recoveries_and_simultaneous_defaults():
     assert race.method == "exact"
     assert abs(race.spread - price_cds(0.08, recovery=0.55, **terms).spread) < race.error < 1e-5 * race.spread
     tied = price_nth_to_default(bf.Comonotonic(2), 0.05, [1, 2], recovery=[0.1, 0.7], rng=0, **terms)
-    assert np.all(np.abs(tied.spread - price_cds(0.05, recovery=0.4, **terms).spread) < 4 * tied.error)
+    assert_covered(tied.spread, tied.error, price_cds(0.05, recovery=0.4, **terms).spread, at_most=0.02)
 
 
 @pytest.mark.parametrize("loading", [0.5, 0.999, 1])

@@ -12,6 +12,7 @@ from scipy import integrate
 import bfcopula as bf
 from bfcopula import credit
 from bfcopula.credit import HazardCurve, Schedule, price_cds, price_nth_to_default, price_tranche
+from checks import assert_covered
 from models import MODELS
 
 TERMS = {"recovery": 0.4, "rate": 0.03}
@@ -131,7 +132,7 @@ def test_every_contract_takes_the_same_dates(when):
     baskets = price_nth_to_default(copula, hazards, [1, 2, 3], tol=1e-10, **when, **TERMS)
     assert [baskets.protection.sum(), baskets.annuity.sum()] == pytest.approx(swaps.sum(axis=0), rel=1e-9)
     simulated = price_nth_to_default(copula, hazards, 1, method="monte_carlo", rng=0, **when, **TERMS)
-    assert abs(simulated.spread - baskets.spread[0]) < 4 * simulated.error
+    assert_covered(simulated.spread, simulated.error, baskets.spread[0], at_most=0.02)
 
 
 def test_curves_from_dated_spreads_and_upfronts():

@@ -12,6 +12,7 @@ from test_implied import SMALL
 import bfcopula as bf
 from bfcopula import credit
 from bfcopula.credit import HazardCurve, price_nth_to_default, price_tranche
+from checks import assert_covered
 from models import MODELS
 
 SCHEDULES = markets.dated("1Y", "3Y", "5Y")
@@ -105,7 +106,7 @@ def test_defaulted_names_against_the_pool_that_is_left(method):
     # Losses of 1.4 and recoveries of 0.6 leave the stretch from 1.4 to 9.4 of the first 10.
     moved = (np.clip(10 * points, 1.4, 9.4) - 1.4) / 8
     expected = price_tranche(copula.marginal(left), hazard[left], moved[:-1], moved[1:], **terms)
-    assert np.all(abs(price.spread - expected.spread) <= 4 * price.error + expected.error)
+    assert_covered(price.spread, price.error, expected.spread, at_most=0.05, slack=expected.error)
     assert price.notional == pytest.approx([0.3, 1, 0.88])
 
 
@@ -133,7 +134,11 @@ def test_a_mixture_of_smooth_and_finite_states_is_the_sum_of_its_parts():
     terms = {"coupon": 0.01, "schedule": SCHEDULES[2], "recovery": 0.4, "rate": 0.03}
     mixed, *own = (credit.hedge_tranche(c, hazard, 0.02, 0.2, **terms) for c in (bf.Mixture(parts, weights), *parts))
     protection, annuity = np.dot(weights, [[one.price.protection, one.price.annuity] for one in own])
-    assert abs(mixed.price.spread - protection / annuity) <= mixed.price.error + max(one.price.error for one in own)
+    assert (
+        abs(mixed.price.spread - protection / annuity)
+        <= mixed.price.error + max(one.price.error for one in own)
+        < 1e-4 * mixed.price.spread
+    )
     for field in ("by_spread", "on_default"):
         expected = np.tensordot(weights, [getattr(one, field) for one in own], 1)
         assert_allclose(getattr(mixed, field), expected, atol=1e-4 * np.abs(expected).max())

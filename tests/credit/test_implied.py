@@ -15,6 +15,7 @@ from scipy import integrate
 import bfcopula as bf
 from bfcopula import credit
 from bfcopula.credit import HazardCurve, TrancheQuote, imply, price_cds, price_nth_to_default, price_tranche
+from checks import assert_covered
 
 KNOTS, MASSES, WEIGHTS = [0.2], np.array([[0.05, 0.95], [0.2, 0.8], [0.8, 0.2]]), np.array([0.4, 0.5, 0.1])
 SCALES, CHANCES = [0.5, 1.25], np.array([[7, 23], [13, 17], [7, 23]]) / 30
@@ -56,7 +57,7 @@ def test_recovery_by_state_against_its_definition(unit):
     assert price.annuity == pytest.approx(sum(1 - shares(time).sum() for time in (1, 2, 3)), rel=1e-8)
     simulated = price_tranche(SMALL, hazard, 0.1, 0.7, method="monte_carlo", paths=400_000, rng=0, **terms)
     fixed = price_tranche(SMALL.with_fixed_recovery(), hazard, 0.1, 0.7, **terms)
-    assert abs(simulated.spread - price.spread) < 4 * simulated.error
+    assert_covered(simulated.spread, simulated.error, price.spread, at_most=0.05)
     assert abs(fixed.spread - price.spread) > 1e-4
 
 
@@ -74,7 +75,7 @@ def test_a_basket_pays_the_recovery_of_its_state():
     exact = price_nth_to_default(SMALL, 0.1, 3, **terms)
     assert exact.protection == pytest.approx(expected, rel=1e-6)
     simulated = price_nth_to_default(SMALL, 0.1, 3, method="monte_carlo", rng=0, **terms)
-    assert abs(simulated.spread - exact.spread) < 4 * simulated.error
+    assert_covered(simulated.spread, simulated.error, exact.spread, at_most=0.05)
 
 
 def test_a_mixture_keeps_recovery_by_state():
@@ -235,7 +236,7 @@ def test_a_mixture_keeps_the_recovery_by_state_of_its_parts():
     exact = credit.price_tranche(mixed, 0.05, 0.15, 0.4, **terms)
     simulated = credit.price_tranche(mixed, 0.05, 0.15, 0.4, method="monte_carlo", rng=0, **terms)
     assert exact.protection == pytest.approx(np.dot(parts, [0.3, 0.7]), rel=1e-5)
-    assert abs(simulated.spread - exact.spread) < 4 * simulated.error
+    assert_covered(simulated.spread, simulated.error, exact.spread, at_most=0.05)
     with pytest.raises(ValueError, match="move the recovery"):
         credit.loss_distribution(mixed, 0.05, recovery=0.5)
     dense = bf.Gaussian([[1, 0.5, 0, 0], [0.5, 1, 0, 0], [0, 0, 1, 0.5], [0, 0, 0.5, 1]])

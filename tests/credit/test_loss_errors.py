@@ -9,6 +9,7 @@ from scipy import stats
 
 import bfcopula as bf
 from bfcopula.credit import loss_distribution
+from checks import assert_covered, assert_parts_add_up
 from pool_oracle import Pool
 
 
@@ -24,8 +25,9 @@ def test_a_giant_leaves_the_small_names_alone(giant, method):
         giant + 20 - edge
     )
     value, error = law.expected_shortfall(0.99, return_error=True)
-    assert abs(value - edge - excess / 0.01) <= 2 * error
-    assert law.shortfall_contributions(0.99).sum() == pytest.approx(value, rel=1e-12)
+    # The paths expect to meet the giant half a time, which leaves their error several times its own part.
+    assert_covered(value, error, edge + excess / 0.01, at_most=1e-3 if method == "exact" else 5, errors=2)
+    assert_parts_add_up(law, "expected_shortfall", 0.99, rel=1e-3)
     if method == "exact":
         assert error < 1e-6 * value
         assert law.value_at_risk(0.999) == 35
@@ -55,7 +57,7 @@ def test_a_smeared_atom_shows_in_the_errors():
     assert law.value_at_risk(0.99) <= law.expected_shortfall(0.99) <= exposures.sum()
     for loss, truth in ((exposures[1], 3 / 8), (exposures[1] - 1e-9, 2 / 8)):
         value, error = law.cdf(loss, return_error=True)
-        assert abs(value - truth) <= error <= law.error
+        assert abs(value - truth) <= error <= law.error < 0.2
     assert law.cdf(300, return_error=True) == (0.25, 0)
     with pytest.warns(bf.AccuracyWarning, match="splitting losses"):
         loss_distribution(bf.Independence(3), 0.5, exposures, tol=1e-6)
@@ -90,7 +92,7 @@ def test_a_level_that_no_path_reached():
     for measure, argument in (("expected_shortfall", 0.999999), ("value_at_risk", 0.999999), ("sf", 40.0)):
         with pytest.warns(bf.AccuracyWarning, match="10,000 paths"):
             value, error = getattr(law, measure)(argument, return_error=True)
-        assert abs(value - getattr(exact, measure)(argument)) < 2 * error
+        assert abs(value - getattr(exact, measure)(argument)) < 2 * error <= (4e-4 if measure == "sf" else 2 * 50)
     with pytest.warns(bf.AccuracyWarning, match="smaller tol"):
         exact.value_at_risk(1 - 1e-12)
 

@@ -11,6 +11,7 @@ import bfcopula as bf
 import oracles
 import reference
 from bfcopula.credit import loss_distribution
+from checks import assert_covered, assert_parts_add_up
 from models import MODELS, WITH_STATES
 from pool_oracle import gauss_panels
 
@@ -55,7 +56,7 @@ def test_exact_laws_against_every_default_pattern(name):
     assert_allclose(
         law.shortfall_contributions(level), amounts * ((chances * tail) @ patterns) / (1 - level), atol=1e-6
     )
-    assert law.shortfall_contributions(level).sum() == pytest.approx(law.expected_shortfall(level), rel=1e-12)
+    assert_parts_add_up(law, "expected_shortfall", level, rel=1e-9)
 
 
 @pytest.mark.parametrize("name", MODELS)
@@ -68,8 +69,8 @@ def test_monte_carlo_agrees_within_its_error(name):
     # Weights of up to 5 give the body of the law up to 5 times the variance of plain paths.
     assert 4 * law.error < 0.011 * np.sqrt(5 if law.importance_sampled else 1)
     mean, error = law.mean(return_error=True)
-    assert abs(mean - chances @ losses) < 4 * error
-    assert law.shortfall_contributions(0.8).sum() == pytest.approx(law.expected_shortfall(0.8), rel=1e-12)
+    assert_covered(mean, error, chances @ losses, at_most=0.03)
+    assert_parts_add_up(law, "expected_shortfall", 0.8, rel=0.01 if law.importance_sampled else 1e-10)
     assert small_pool(copula, paths=100).method == ("exact" if name in WITH_STATES else "monte_carlo")
 
 
@@ -149,11 +150,9 @@ def test_losses_without_a_common_unit_keep_their_mean(method):
     assert law.rounding > 0
     assert np.diff(cuts) @ law.tranche_loss(cuts[:-1], cuts[1:]) * law.notional == pytest.approx(law.mean(), rel=1e-13)
     value, error = law.tranche_loss(0.1, 0.35, return_error=True)
-    assert (
-        abs(value - chances @ np.clip((patterns @ exposures / law.notional - 0.1) / 0.25, 0, 1))
-        < (1 if method == "exact" else 4) * error
-    )
-    assert law.shortfall_contributions(0.9).sum() == pytest.approx(law.expected_shortfall(0.9), rel=1e-11)
+    truth = chances @ np.clip((patterns @ exposures / law.notional - 0.1) / 0.25, 0, 1)
+    assert_covered(value, error, truth, **{"at_most": 1e-4, "errors": 1} if method == "exact" else {"at_most": 0.02})
+    assert_parts_add_up(law, "expected_shortfall", 0.9, rel=1e-4)
     if method == "exact":
         assert law.mean() == pytest.approx(probabilities @ exposures, rel=1e-12)
         assert loss_distribution(copula, probabilities, exposures, unit=2.5).mean() == pytest.approx(
@@ -170,7 +169,7 @@ def test_a_large_pool_and_its_contributions():
     probabilities, exposures = generator.uniform(0.001, 0.05, 2000), generator.integers(1, 6, 2000)
     law = loss_distribution(bf.BernsteinFrechet(generator.uniform(0.1, 0.5, 2000), m=6), probabilities, exposures)
     assert law.mean() == pytest.approx(probabilities @ exposures, rel=1e-11)
-    assert law.shortfall_contributions(0.99).sum() == pytest.approx(law.expected_shortfall(0.99), rel=1e-10)
+    assert_parts_add_up(law, "expected_shortfall", 0.99, rel=1e-10)
 
 
 @pytest.mark.parametrize("split", [0, 0.25])

@@ -9,6 +9,7 @@ import pytest
 
 import bfcopula as bf
 from bfcopula.credit import price_nth_to_default, price_tranche
+from checks import assert_covered
 
 #: One payment, so that the legs follow from the loss law at one time.
 ONE_PERIOD = {"maturity": 1, "frequency": 1, "premium": "arrears", "rate": 0, "amortise": False}
@@ -40,7 +41,7 @@ def test_errors_cover_the_truth(seed):
             bf.Implied([0.2], MASSES, WEIGHTS, names), hazard, strikes[:-1], strikes[1:], exposure=exposure,
             recovery=0.4, **ONE_PERIOD,
         )  # fmt: skip
-    assert np.all(abs(price.spread - lost / (1 - lost)) <= price.error + 1e-11 * price.spread)
+    assert_covered(price.spread, price.error, lost / (1 - lost), at_most=1e-3, errors=1, slack=1e-11 * price.spread)
     assert np.all(price.error <= 1e-3 * price.spread + 1e-12)
 
 
@@ -58,9 +59,8 @@ def test_a_simulation_says_when_it_saw_too_few_events():
     copula, terms = bf.Gaussian.one_factor([0.3] * 6), {"maturity": 1, "recovery": 0.4, "rate": 0.03}
     with pytest.warns(bf.AccuracyWarning, match=r"too few paths reached default 3 \(\d+\), default 6 \(0\)"):
         simulated = price_nth_to_default(copula, 0.01, [1, 3, 6], method="monte_carlo", paths=20_000, rng=0, **terms)
-    assert np.all(
-        abs(simulated.spread - price_nth_to_default(copula, 0.01, [1, 3, 6], **terms).spread) < 3 * simulated.error
-    )
+    exact = price_nth_to_default(copula, 0.01, [1, 3, 6], **terms)
+    assert_covered(simulated.spread, simulated.error, exact.spread, at_most=0.05, errors=3)
     beyond = price_tranche(copula, 0.01, 0.6, 1, method="monte_carlo", paths=100, rng=0, **terms)
     assert (beyond.spread, beyond.error) == (0, 0)
 

@@ -11,6 +11,7 @@ from scipy import integrate, stats
 import bfcopula as bf
 from bfcopula import credit
 from bfcopula.credit import LinkedRecovery
+from checks import assert_covered
 
 COPULA, EDGE = bf.Gaussian.one_factor([0.6, 0.4, 0.7, 0.5]), np.array([0.02, 0.1, 0.05, 0.2])
 LISTED = stats.rv_discrete(values=([0.1, 0.4, 0.7], [0.35, 0.3, 0.35]))
@@ -74,7 +75,7 @@ def test_every_method_follows_the_definition(linked):
     for copula in (COPULA, bf.Mixture([COPULA, COPULA], [0.5, 0.5])):
         law = credit.loss_distribution(copula, EDGE, exposure, recovery, method="monte_carlo", rng=2)
         value, error = law.sf(points, return_error=True)
-        assert np.all(np.abs(value - exact.sf(points)) < 4 * error)
+        assert_covered(value, error, exact.sf(points), at_most=0.02)
 
 
 def test_arrays_of_parameters_give_each_name_its_law():
@@ -97,7 +98,7 @@ def test_simulated_tranches_draw_each_recovery():
     terms = {"attach": [0.1, 0.3], "detach": [0.3, 1], "recovery": LISTED, "defaulted": {1: 0.9}, **TERMS}
     exact = credit.price_tranche(COPULA, EDGE, **terms)
     price = credit.price_tranche(COPULA, EDGE, method="monte_carlo", rng=0, **terms)
-    assert np.all(np.abs(price.spread - exact.spread) < 4 * price.error)
+    assert_covered(price.spread, price.error, exact.spread, at_most=0.02)
 
 
 def test_a_basket_of_independent_names_in_closed_form():
@@ -114,7 +115,8 @@ def test_exact_baskets_agree_with_simulation_and_with_the_swaps(recovery):
     terms = {"recovery": recovery, "start": 0.4, **TERMS}
     exact = credit.price_nth_to_default(COPULA, hazard, [1, 2, 3, 4], **terms)
     price = credit.price_nth_to_default(COPULA, hazard, [1, 2, 3, 4], method="monte_carlo", rng=0, **terms)
-    assert exact.method == "exact" and np.all(np.abs(price.spread - exact.spread) < 4 * price.error)
+    assert exact.method == "exact"
+    assert_covered(price.spread, price.error, exact.spread, at_most=0.02)
     # All the baskets together pay for every default, whatever the copula.
     free = credit.price_nth_to_default(bf.Independence(4), hazard, [1, 2, 3, 4], **terms)
     assert exact.protection.sum() == pytest.approx(free.protection.sum(), rel=1e-6)

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import integrate, optimize, special, stats
 
 import bfcopula as bf
+from checks import assert_covered
 from models import CORR
 from precise import stored
 
@@ -84,7 +85,7 @@ def test_higher_dimensions_repeat_and_state_their_error(dim, df):
     assert not general.has_latent_state
     assert np.array_equal(general.cdf(u), value)
     assert np.all(error < 1e-3 * value)
-    assert np.all(np.abs(value - exact.cdf(u)) <= 2 * error + 1e-10)
+    assert_covered(value, error, exact.cdf(u), at_most=1e-3, errors=2, slack=1e-10)
 
 
 @pytest.mark.parametrize("loading", [0.3, 0.9, 0.99999])

@@ -8,6 +8,7 @@ from scipy import special, stats
 import bfcopula as bf
 import oracles
 from bfcopula import credit
+from checks import assert_covered
 from models import BERNSTEIN, FRECHET, LOADINGS, MODELS
 
 GAUSSIAN = bf.Gaussian.one_factor(LOADINGS)
@@ -92,7 +93,7 @@ def test_spreads_of_125_names_agree_with_monte_carlo(base):
         copula, hazards, CUTS[:-1], CUTS[1:], method="monte_carlo", paths=10_000, rng=0, **terms
     )
     assert exact.method == "exact"
-    assert np.all(np.abs(exact.spread - simulated.spread) < 4 * simulated.error)
+    assert_covered(simulated.spread, simulated.error, exact.spread, at_most=0.05)
 
 
 def test_too_many_pairs_of_states_are_left_to_simulation():

@@ -96,6 +96,7 @@ def test_marginal_reorders_and_drops_columns(copula):
     full[:, columns] = u
     margin = copula.marginal(columns)
     value, error = copula.cdf(full, return_error=True)
+    assert error.max() < 1e-4
     assert_allclose(margin.cdf(u), value, atol=1e-12 + error.max())
     assert margin.marginal([1]).cdf([0.3]) == pytest.approx(0.3)
 
@@ -107,6 +108,7 @@ def test_reflection_and_survival(copula):
         pair.reflect([1]).cdf(u[:, :2]), u[:, 0] - pair.cdf(np.column_stack([u[:, 0], 1 - u[:, 1]])), atol=1e-12
     )
     value, error = copula.sf(1 - u, return_error=True)
+    assert error.max() < 1e-4
     assert_allclose(copula.survival().cdf(u), value, atol=1e-12 + 2 * error.max())
 
 

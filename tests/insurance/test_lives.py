@@ -9,6 +9,7 @@ from pymort import MortXML
 import bfcopula as bf
 import reference
 from bfcopula.insurance import joint_life_value
+from checks import assert_covered
 from models import MODELS
 
 CURVE = bf.credit.DiscountCurve([1.5, 4, 20], [-0.01, 0.06, 0.03])
@@ -50,7 +51,7 @@ def test_life_contracts_against_simulation_and_each_other(name, benefit):
         simulated = joint_life_value(
             MODELS[name], LIVES, status=status, term=term, method="monte_carlo", paths=10_000, rng=0, **terms
         )
-        assert abs(exact.value - simulated.value) < 4 * simulated.error
+        assert_covered(*simulated[:2], exact.value, at_most=0.05)
     both = [
         joint_life_value(MODELS[name].marginal([0, 1]), LIVES[:2], status=status, **terms).value
         for status in ("first_death", "last_survivor")
@@ -100,7 +101,7 @@ def test_monthly_deferred_and_reversionary_benefits_by_their_definitions():
         simulated = joint_life_value(
             copula, LIVES[:2], status=status, benefit=benefit, method="monte_carlo", paths=20_000, rng=0, **terms
         )
-        assert abs(simulated.value - truth) < 4 * simulated.error
+        assert_covered(*simulated[:2], truth, at_most=0.05)
     with pytest.raises(ValueError, match="reversionary status is for an annuity"):
         joint_life_value(copula, LIVES[:2], force_of_interest=0, status="reversionary")
     with pytest.raises(ValueError, match="survivors must not rise"):

@@ -10,6 +10,7 @@ from scipy import integrate, stats
 import bfcopula as bf
 import reference
 from bfcopula.insurance import stop_loss_premium
+from checks import assert_covered
 
 
 @pytest.mark.parametrize(("case", "shape"), list(itertools.product(["case1", "case2"], [2, 3])))
@@ -50,7 +51,7 @@ def test_stop_loss_where_the_sum_has_a_known_law(copula, margins, total, retenti
         [excess(total, retention) for retention in retentions],
     )
     assert_allclose(premium.value, expected, rtol=1e-4)
-    assert np.all(np.abs(premium.value - expected) <= premium.error + 1e-8 * premium.value)
+    assert_covered(*premium[:2], expected, at_most=1e-3, errors=1, slack=1e-8 * premium.value)
 
 
 def test_stop_loss_in_very_heavy_and_very_far_tails():

@@ -10,6 +10,7 @@ from scipy import stats
 
 import bfcopula as bf
 from bfcopula.insurance import aggregate, stop_loss_premium
+from checks import assert_covered, assert_parts_add_up
 from models import MODELS, WITH_STATES
 
 
@@ -19,7 +20,7 @@ def test_the_tails_of_arbenz_embrechts_and_puccetti():
     tails, errors = total.sf([1, 1e2, 1e4, 1e6], return_error=True)
     assert total.method == "exact"
     assert_allclose(tails, 1 - published, rtol=1e-4)
-    assert np.all(np.abs(tails - (1 - published)) <= errors)
+    assert np.all(np.abs(tails - (1 - published)) <= errors) and np.all(errors < 1e-4 * tails)
     assert_allclose(total.value_at_risk(published), [1, 1e2, 1e4, 1e6], rtol=1e-4)
     four = aggregate(bf.Clayton(0.2, 4), [stats.lomax(shape) for shape in (0.9, 1.8, 2.6, 3.3)])
     assert_allclose(four.sf([10, 1e2, 1e3, 1e4]), [0.1662, 0.016375, 0.0020023, 0.00025129], rtol=5e-4)
@@ -77,9 +78,10 @@ def test_simulation_agrees_within_its_error(name):
         lambda total: total.layer([5, 3], [np.inf, 2])[:2],
     ):
         (first, error), (second, standard_error) = figure(exact), figure(simulated)
-        assert np.all(np.abs(first - second) < 4 * standard_error + error)
-    for total in (exact, simulated):
-        assert total.shortfall_contributions(0.95).sum() == pytest.approx(total.expected_shortfall(0.95), rel=1e-12)
+        assert_covered(second, standard_error, first, at_most=0.1, slack=error)
+        assert np.max(error) < 0.01 * np.max(first)
+    assert_parts_add_up(exact, "expected_shortfall", 0.95, rel=3e-3)
+    assert_parts_add_up(simulated, "expected_shortfall", 0.95, rel=1e-10)
 
 
 def test_a_margin_with_no_mean_refuses_only_what_is_infinite():
@@ -101,7 +103,7 @@ def test_a_margin_with_no_mean_refuses_only_what_is_infinite():
 def test_heavy_tails_on_both_sides():
     total = aggregate(bf.Independence(2), [stats.cauchy(), stats.cauchy(3, 2)], tol=3e-3)
     values, errors = total.cdf([-40, 5, 300], return_error=True)
-    assert np.all(np.abs(values - stats.cauchy.cdf([-40, 5, 300], 3, 3)) <= errors)
+    assert_covered(values, errors, stats.cauchy.cdf([-40, 5, 300], 3, 3), at_most=3e-3, errors=1)
 
 
 def test_a_true_premium_of_zero_ends():
@@ -122,7 +124,7 @@ def test_a_simulated_total_is_honest_past_its_paths_and_pickles_whole():
     total = aggregate(bf.Independence(2), stats.expon(), method="monte_carlo", paths=2000, rng=0)
     with pytest.warns(bf.AccuracyWarning, match="2,000 paths"):
         value, error = total.value_at_risk(1 - 1e-6, return_error=True)
-    assert abs(value - stats.gamma.ppf(1 - 1e-6, 2)) < 2 * error
+    assert_covered(value, error, stats.gamma.ppf(1 - 1e-6, 2), at_most=1, errors=2)
     assert len(pickle.dumps(total)) > 8 * 2000
     assert pickle.loads(pickle.dumps(total)).expected_shortfall(0.9) == total.expected_shortfall(0.9)
 

@@ -65,7 +65,10 @@ def test_xies_default_rates_are_within_one_default():
 def test_xies_estimates():
     degrees, weights = xie_wang_yang_guo.table_1([7])
     assert_allclose(degrees.ours, 7, atol=0.8)
-    assert np.all(np.abs(weights.ours - xie_wang_yang_guo.WEIGHTS) < 4 * weights.errors + 0.003)
+    assert (
+        np.all(np.abs(weights.ours - xie_wang_yang_guo.WEIGHTS) < 4 * weights.errors + 0.003)
+        and np.max(weights.errors) < 0.02
+    )
     nonconvex, published, weighted, likelihood = xie_wang_yang_guo.table_2_or_3(2, 3).ours
     assert max(nonconvex[0], weighted[0], likelihood[0]) < 0.1 < published[0]
     assert [weighted[1], likelihood[1]] == pytest.approx([15, 15], abs=1)

@@ -7,7 +7,7 @@ import time
 
 import pytest
 from distributed import Client, LocalCluster
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import bfcopula as bf
@@ -39,6 +39,43 @@ def test_results_equal_those_of_one_process(client):
     assert bf.dask.expectation(COPULA, lambda x: x.max(axis=1), stats.expon(), rng=2, chunk_size=1) == bf.expectation(
         COPULA, largest, stats.expon(), rng=2
     )
+
+
+@pytest.mark.parametrize(
+    "copula", [COPULA, bf.StudentT.from_factors([[0.5, 0.2], [0.1, -0.6]] * 4, 5)], ids=["plain", "shifted"]
+)
+def test_every_measure_and_allocation_equals_that_of_one_process(client, copula):
+    lines = (
+        copula,
+        [stats.lognorm(1), stats.Normal(mu=3, sigma=2), bf.EmpiricalMargin([0, 0, 1, 9]), stats.poisson(2)] * 2,
+    )
+    book, signs = (copula, 0.1, [1, -2, 3, 5**0.5, 1, 1, 1, 1], stats.beta(2, 3)), [1, -2, 0.5, 1, 3, 1, -1, 0]
+    options, by = {"paths": 30_000, "rng": 3}, list("abbacbca")
+    for spread_out, local in (
+        (
+            bf.dask.aggregate(*lines, signs, chunk_size=7777, **options),
+            bf.aggregate(*lines, signs, method="monte_carlo", **options),
+        ),
+        (
+            bf.dask.loss_distribution(*book, chunk_size=7777, **options),
+            bf.credit.loss_distribution(*book, method="monte_carlo", **options),
+        ),
+    ):
+        assert repr(spread_out) == repr(local) and spread_out.layer(2, 3) == local.layer(2, 3)
+        assert_array_equal(spread_out.scenarios(9, rng=1), local.scenarios(9, rng=1))
+        for measure, *level in (
+            ["std"],
+            ["value_at_risk", 0.99],
+            ["economic_capital", 0.99],
+            ["expected_shortfall", 0.99],
+        ):
+            assert_allclose(
+                *(getattr(own, measure)(*level, return_error=True) for own in (spread_out, local)), rtol=1e-10
+            )
+            assert_allclose(
+                *(own.contributions(measure, *level, by=by, return_error=True) for own in (spread_out, local)),
+                rtol=1e-8,
+            )
 
 
 @pytest.mark.slow

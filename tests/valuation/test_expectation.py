@@ -6,6 +6,7 @@ from scipy import stats
 
 import bfcopula as bf
 from bfcopula.insurance import stop_loss_premium
+from checks import assert_covered
 
 
 def product(x):
@@ -16,7 +17,7 @@ def test_expectation_and_its_error():
     copula = bf.BernsteinFrechet.bivariate(0.6, 0.1, m=9)
     plain, sobol = (bf.expectation(copula, product, rng=0, paths=2**15, qmc=qmc) for qmc in (False, True))
     for result in (plain, sobol):
-        assert abs(result.value - 3.4 / 12) < 4 * result.error
+        assert_covered(*result[:2], 3.4 / 12, at_most=0.01)
     assert sobol.error < plain.error / 20
     assert plain.error == pytest.approx(stats.sem(product(copula.rvs(2**15, rng=0))), rel=1e-10)
     scaled = bf.expectation(bf.Gaussian(0.5), product, [stats.norm(1, 2), stats.norm(3, 1)], tol=2e-3, rng=0)
@@ -34,6 +35,6 @@ def test_new_weights_reprice_without_new_simulation(family):
     other = family([0.9, 0.1, 0.7], [0, 0.8, 0.2])
     repriced = parts.reprice(other)
     assert repriced == parts.reprice(other.positive, other.negative)
-    assert abs(repriced.value - stop_loss_premium(other, margins, 3.2).value) < 4 * repriced.error
+    assert_covered(*repriced[:2], stop_loss_premium(other, margins, 3.2).value, at_most=0.02)
     with pytest.raises(ValueError, match="family, dimension and degree"):
         parts.reprice(bf.BernsteinFrechet([0.5] * 3, m=7))

@@ -88,7 +88,8 @@ MarginTable count_table(const Margin::Pmf& pmf, double centre, double low, doubl
   // A very heavy tail runs past the whole numbers that doubles hold.
   if (const double rest = 1 - mass_from(ranges, 0); ranges.back().to - centre >= kMaxWholeNumber && rest > 1e-12)
     ranges.back().mass += rest;
-  require(std::abs(mass_from(ranges, 0) - 1) < 1e-6, "its probabilities sum to ", mass_from(ranges, 0));
+  const double total = mass_from(ranges, 0);
+  require(std::abs(total - 1) < 1e-6, "its probabilities sum to ", total);
   ranges.erase(std::remove_if(ranges.begin(), ranges.end(), [](const MassRange& range) { return range.mass == 0; }),
                ranges.end());
 
@@ -103,7 +104,9 @@ MarginTable count_table(const Margin::Pmf& pmf, double centre, double low, doubl
   }
   for (std::size_t k = 1; k < ranges.size(); ++k) ranges[k].from = std::max(ranges[k].from, ranges[k - 1].to);
   const bool is_cut_short = furthest_mass * kMaxWholeNumber / 2 > 1e-13;
-  MarginTable table = table_of_ranges(ranges, noise, is_cut_short && mean ? mean() : kNaN);
+  // Derived: a pmf is usually the exponential of terms as large as log k!, whose rounding it keeps.
+  const double rounding = std::min(2 * kEpsilon * std::abs(centre) * std::log1p(std::abs(centre)), 1e-6);
+  MarginTable table = table_of_ranges(ranges, {rounding, noise, is_cut_short && mean ? mean() : kNaN});
   table.count_origin = origin;
   return table;
 }

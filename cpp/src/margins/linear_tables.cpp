@@ -4,7 +4,7 @@
 
 namespace bfcopula::detail {
 
-MarginTable linear_table(const Vector& values, const Vector& cdf, const Vector& sf, double noise, double mean) {
+MarginTable linear_table(const Vector& values, const Vector& cdf, const Vector& sf, TableErrors errors) {
   require(values.size() >= 2 && cdf.size() == values.size() && (sf.empty() || sf.size() == values.size()),
           "a table needs at least 2 values, and a probability for each");
   require(cdf.front() <= 1e-9 && cdf.back() >= 1 - 1e-9, "the table's cdf must run from 0 to 1, but runs from ",
@@ -21,11 +21,15 @@ MarginTable linear_table(const Vector& values, const Vector& cdf, const Vector& 
       pieces.push_back({values[k - 1], values[k], start, reached});
     if (pieces.empty() && reached.v == 0) pieces.push_back({values[k], values[k], kOne, kOne});
   }
-  const bool cut_short = !std::isnan(mean);
-  return {std::move(pieces), {false, cut_short, cut_short}, [mean] { return mean; }, 8 * kEpsilon, noise};
+  const bool cut_short = !std::isnan(errors.mean);
+  return {std::move(pieces),
+          {false, cut_short, cut_short},
+          [&] { return errors.mean; },
+          8 * kEpsilon + errors.relative,
+          errors.absolute};
 }
 
-MarginTable table_of_ranges(const std::vector<MassRange>& ranges, double noise, double mean) {
+MarginTable table_of_ranges(const std::vector<MassRange>& ranges, TableErrors errors) {
   double total = 0;
   for (const MassRange& range : ranges) total += range.mass;
   Vector values;
@@ -48,7 +52,7 @@ MarginTable table_of_ranges(const std::vector<MassRange>& ranges, double noise, 
       sf[k] = 1 - cdf[k];
     }
   }
-  return linear_table(values, cdf, sf, noise, mean);
+  return linear_table(values, cdf, sf, errors);
 }
 
 }  // namespace bfcopula::detail

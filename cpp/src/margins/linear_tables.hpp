@@ -5,9 +5,17 @@
 
 namespace bfcopula::detail {
 
-/// Margin::from_table, for a table that is off by up to `noise`, and that is cut short if it is given a `mean`.
-MarginTable linear_table(const Vector& values, const Vector& cdf, const Vector& sf, double noise = 0,
-                         double mean = kNaN);
+/// How far a table may be from its distribution, beyond rounding.
+struct TableErrors {
+  /// Of its probabilities: as a share of each, and absolutely.
+  double relative = 0;
+  double absolute = 0;
+  /// The true mean if the table is cut short, or NaN.
+  double mean = kNaN;
+};
+
+/// Margin::from_table.
+MarginTable linear_table(const Vector& values, const Vector& cdf, const Vector& sf, TableErrors errors = {});
 
 /// Probability spread evenly over a range, which is an atom if its ends are equal.
 struct MassRange {
@@ -16,7 +24,7 @@ struct MassRange {
   double mass;
 };
 /// The ranges rise, and their masses are scaled to a sum of 1.
-MarginTable table_of_ranges(const std::vector<MassRange>& ranges, double noise = 0, double mean = kNaN);
+MarginTable table_of_ranges(const std::vector<MassRange>& ranges, TableErrors errors = {});
 
 /// Margin::from_pmf, with every value moved by `origin`.
 MarginTable count_table(const Margin::Pmf& pmf, double centre, double low, double high,

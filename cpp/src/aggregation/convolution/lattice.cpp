@@ -1,8 +1,8 @@
 #include "aggregation/convolution/lattice.hpp"
 
+#include <iterator>
 #include <numeric>
 
-#include <iterator>
 #include "aggregation/convolution/terms.hpp"
 #include "numerics/checks.hpp"
 

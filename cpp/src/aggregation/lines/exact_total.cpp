@@ -40,9 +40,7 @@ class ExactTotal final : public SumOfLines {
       if (margin(i).atoms().empty()) return false;
       atoms_above_least += margin(i).atoms().back().value > margin(i).least() ? 1 : 0;
     }
-    const Floors floors = floors_within(kInfinity, 0);
-    const double top = 2 * (quantile_bound(Probability::of(kLeastFloorLevel).flipped()) - floors.sum);
-    return atoms_above_least > 0 && unit_of_atoms(floors.lines, top, LatticeSummer::kMaxExactPoints) == 0;
+    return atoms_above_least > 0 && sectors_unit_ == 0;
   }
   /// Both levels of states would grow with the lattice.
   bool is_slow() const { return traits_.has_groups && traits_.pins_ranks; }
@@ -169,7 +167,14 @@ class ExactTotal final : public SumOfLines {
   }
 
   LatticeSummer summer_for(const Floors& floors, double top, double focus) const {
-    return {model_, traits_, floors.lines, top, focus, options.tol};
+    return {model_, traits_, floors.lines, top, focus, options.tol, sectors_unit_};
+  }
+
+  /// The unit of all the lines' values, as far as they matter, or 0.
+  double common_unit() const {
+    const Floors floors = floors_within(kInfinity, 0);
+    const double top = 2 * (quantile_bound(Probability::of(kLeastFloorLevel).flipped()) - floors.sum);
+    return top > 0 ? unit_of_atoms(floors.lines, top, LatticeSummer::kMaxExactPoints) : 0;
   }
 
   /// The unit that every value up to x is a multiple of, if that is too fine for a lattice; or else 0.
@@ -330,6 +335,7 @@ class ExactTotal final : public SumOfLines {
   const Copula reflected_ = copula_of_lines();
   const Model& model_ = model_of(reflected_);
   const LatentTraits traits_ = model_.latent_traits();
+  const double sectors_unit_ = traits_.has_groups ? common_unit() : 0;
   Lazy<Measure> variance_;
   mutable std::mutex mutex_;
   mutable std::map<double, Measure> quantiles_;

@@ -147,7 +147,7 @@ struct LatticeSummer::Grid {
 };
 
 LatticeSummer::LatticeSummer(const Model& model, const LatentTraits& traits, std::vector<Line> lines, double top,
-                             double focus, double tol)
+                             double focus, double tol, double known_unit)
     : model_(model),
       lines_(std::move(lines)),
       top_(top),
@@ -161,6 +161,8 @@ LatticeSummer::LatticeSummer(const Model& model, const LatentTraits& traits, std
     if (std::abs(unit_of_atoms(lines_, top_, kMaxExactPoints) / exact_unit_ - 1) > 1e-9)
       std::tie(top_, exact_unit_) = std::pair{top, 0.0};
   }
+  if (!is_exact() && known_unit > 0 && top <= kMaxExactPoints * known_unit)
+    std::tie(top_, exact_unit_) = std::pair{std::ceil(top / known_unit) * known_unit, known_unit};
   if (!is_exact() && !traits.has_groups) atoms_ = list_atoms(lines_, top_);
   double likeliest = 0;
   for (const Line& line : lines_) likeliest = std::max(likeliest, line.margin->cdf(line.floor + focus).v);

@@ -44,9 +44,9 @@ class LatticeSummer {
   /// The most points on which the lines' values are held exactly.
   static constexpr double kMaxExactPoints = 1 << 15;
 
-  /// The states are refined for the tail near `focus`.
+  /// The states are refined for the tail near `focus`. `known_unit`, unless it is 0, divides all the lines' values.
   LatticeSummer(const Model& model, const LatentTraits& traits, std::vector<Line> lines, double top, double focus,
-                double tol);
+                double tol, double known_unit = 0);
 
   /// Whether one lattice holds the lines' values exactly. It is then used, whatever number of points is asked for.
   bool is_exact() const { return exact_unit_ > 0; }
