@@ -185,6 +185,13 @@ def test_parts_of_a_value_at_risk_that_is_one_outcome():
     assert_covered(*law.contributions("value_at_risk", 0.99, return_error=True), [1e6, 0, 0], at_most=1e-3, errors=1)
 
 
+def test_parts_of_a_value_at_risk_that_swing_between_one_lines_atoms():
+    """The quantile lies nine tenths of the way up the noise about an atom, so that is the noise's part."""
+    atoms = bf.EmpiricalMargin(3 * np.arange(100), interpolate=False)
+    total = bf.aggregate(bf.Independence(2), [atoms, stats.uniform()], method="monte_carlo", rng=0)
+    assert_covered(*total.contributions("value_at_risk", 0.899, return_error=True), [267, 0.9], at_most=0.01, errors=2)
+
+
 def test_a_groups_error_is_not_the_sum_of_its_lines():
     margins = [stats.lomax(2.5), stats.lomax(3), stats.lognorm(1)]
     total = bf.aggregate(bf.Gumbel(1.5, 3), margins, method="monte_carlo", rng=0)

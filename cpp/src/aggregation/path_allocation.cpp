@@ -15,7 +15,7 @@ constexpr double kMaxLumpyTerms = 4;
 
 /// With X a group's amount, y is z X less the control. z is the weight times the payoff, and z2 a second variable that
 /// y is regressed on: the weight for a covariance, and for a quantile z times the total's distance d from it.
-enum GroupSum : std::size_t { kY, kYY, kYZ, kYZ2, kNearX, kYD, kYX, kGroupSums };
+enum GroupSum : std::size_t { kY, kYY, kYZ, kYZ2, kNearX, kNearXX, kYD, kYX, kGroupSums };
 enum PoolSum : std::size_t { kZ, kZ2, kZZ, kZZ2, kZ2Z2, kNear, kZDD, kZTerms, kPoolSums };
 
 /// The sum of the squares of y - a z - b z2, about its mean over the paths.
@@ -110,10 +110,14 @@ PathVisitor PathAllocation::adder(Vector& sums) const {
       const std::size_t group = groups[term];
       const double x = std::exchange(amounts[group], 0);
       const double y = z * x - (has_controls ? path.weight * std::exchange(controls[group], 0) : 0);
-      const double of_group[kGroupSums] = {y, y * y, y * z, y * z2, near * x, y * distance, y * x};
+      const double of_group[kGroupSums] = {y, y * y, y * z, y * z2, near * x, near * x * x, y * distance, y * x};
       for (std::size_t sum = 0; sum < kGroupSums; ++sum) sums[kPoolSums + group * kGroupSums + sum] += of_group[sum];
     }
   };
+}
+
+bool PathAllocation::is_lumpy(const double* pool) const {
+  return known_.is_lumpy || (known_.is_discrete && pool[kZTerms] <= kMaxLumpyTerms * pool[kZ]);
 }
 
 Measure PathAllocation::covariance(const double* own, const double* pool, double mean, double mean_squares) const {
@@ -124,7 +128,11 @@ Measure PathAllocation::covariance(const double* own, const double* pool, double
 // Centring the amount on its mean near the quantile takes the quantile's own noise out of the error.
 Measure PathAllocation::tail_mean(const double* own, const double* pool) const {
   const double centre = pool[kNear] > 0 ? own[kNearX] / pool[kNear] : 0;
-  return {own[kY] / pool[kZ], std::sqrt(residual_squares(own, pool, centre, 0, tail_.paths)) / pool[kZ]};
+  const double noise = residual_squares(own, pool, centre, 0, tail_.paths) / square(pool[kZ]);
+  // But a lumpy quantile is one outcome, whose amount may lie anywhere among those near it.
+  const double spread = is_lumpy(pool) && pool[kNear] > 0 ? own[kNearXX] / pool[kNear] - square(centre) : 0;
+  const double tail_error = window_ > 0 ? tail_.points[edge_].error / request_.level.v : 0;
+  return {own[kY] / pool[kZ], std::sqrt(noise + std::max(spread, 0.0) * square(tail_error))};
 }
 
 Measure PathAllocation::quantile_mean(const double* own, const double* pool) const {
@@ -136,8 +144,7 @@ Measure PathAllocation::quantile_mean(const double* own, const double* pool) con
   const double noise = residual_squares(own, pool, mean - slope * offset, slope, tail_.paths) / square(pool[kZ]);
   if (window_ == 0) return {mean, std::sqrt(noise)};
   // The window mixes outcomes that the true quantile keeps apart. If that is one outcome, it may be any of them.
-  const bool is_lumpy = known_.is_lumpy || (known_.is_discrete && pool[kZTerms] <= kMaxLumpyTerms * pool[kZ]);
-  const double mixing = is_lumpy ? own[kYX] / pool[kZ] - square(mean)
+  const double mixing = is_lumpy(pool) ? own[kYX] / pool[kZ] - square(mean)
                         : pool[kNear] > 0
                             ? square(own[kNearX] / pool[kNear] - mean + slope * offset) - 4 * (kNarrowing - 1) * noise
                             : 0;

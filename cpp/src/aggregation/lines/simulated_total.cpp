@@ -19,6 +19,8 @@ constexpr std::uint64_t kPathsInPart = 1 << 18;
 /// Empirical: with no more outcomes than 2 to this power, a quantile is a single one of them.
 constexpr double kMaxLumpyBits = 30;
 
+bool is_earlier(const KeptPath& a, const KeptPath& b) { return a.row < b.row; }
+
 PricingOptions by_monte_carlo(PricingOptions options) {
   options.method = Method::monte_carlo;
   return options;
@@ -99,41 +101,86 @@ const SimulatedTotal::Sample& SimulatedTotal::sample() const {
 
 SimulatedTotal::Run SimulatedTotal::kept() const {
   Run run{sample().paths.sorted(), sample().cross};
-  std::sort(run.paths.begin(), run.paths.end(), [](const KeptPath& a, const KeptPath& b) { return a.row < b.row; });
+  std::sort(run.paths.begin(), run.paths.end(), is_earlier);
   return run;
+}
+
+Vector SimulatedTotal::lines_of(const KeptPath* paths, std::size_t count) const {
+  const Sample& run = sample();
+  const std::size_t n = copula.dim();
+  const std::size_t block = block_paths(copula);
+  std::vector<std::uint64_t> rows;
+  for (std::size_t k = 0; k < count; ++k) rows.push_back(paths[k].row);
+  Vector values = run.amounts.empty() ? amounts(options.seed, rows) : Vector(count * n);
+  Vector whole_block;
+  std::uint64_t block_start = options.paths;
+  for (std::size_t k = 0; k < count; ++k) {
+    const KeptPath& path = paths[k];
+    double* const row = &values[k * n];
+    if (!run.amounts.empty()) {
+      std::copy_n(&run.amounts[path.row * n], n, row);
+    } else if (std::abs(std::accumulate(row, row + n, 0.0) - path.total) >
+               1e-8 * std::abs(path.total) + 1e4 * run.tail.slack) {
+      // A user's own copula draws a block at a time, so its rows come again only in their first blocks.
+      if (const std::uint64_t start = path.row / block * block; std::exchange(block_start, start) != start)
+        whole_block =
+            amounts(options.seed, consecutive_rows(start, std::min<std::uint64_t>(block, options.paths - start)));
+      std::copy_n(&whole_block[(path.row - block_start) * n], n, row);
+    }
+  }
+  return values;
 }
 
 Vector SimulatedTotal::sum_over_lines(const std::function<bool(const KeptPath&)>& is_wanted, std::size_t size,
                                       const std::function<Adder(Vector&)>& adder_for) const {
-  const Sample& own = sample();
-  const std::size_t n = copula.dim();
-  const std::size_t block = block_paths(copula);
+  const KeptPaths& kept = sample().paths;
   std::vector<KeptPath> wanted;
-  std::copy_if(own.paths.sorted().begin(), own.paths.sorted().end(), std::back_inserter(wanted), is_wanted);
-  std::sort(wanted.begin(), wanted.end(), [](const KeptPath& a, const KeptPath& b) { return a.row < b.row; });
-  return sum_over_blocks(wanted.size(), block, size, [&](std::uint64_t first, std::size_t count, Vector& sums) {
-    std::vector<std::uint64_t> rows;
-    for (std::size_t k = first; k < first + count; ++k) rows.push_back(wanted[k].row);
-    Vector values = own.amounts.empty() ? amounts(options.seed, rows) : Vector(count * n);
-    Vector whole_block;
-    std::uint64_t block_start = options.paths;
-    const Adder add = adder_for(sums);
-    for (std::size_t k = 0; k < count; ++k) {
-      const KeptPath& path = wanted[first + k];
-      double* const row = &values[k * n];
-      if (!own.amounts.empty()) {
-        std::copy_n(&own.amounts[path.row * n], n, row);
-      } else if (std::abs(std::accumulate(row, row + n, 0.0) - path.total) >
-                 1e-8 * std::abs(path.total) + 1e4 * own.tail.slack) {
-        // A user's own copula draws a block at a time, so its rows come again only in their first blocks.
-        if (const std::uint64_t start = path.row / block * block; std::exchange(block_start, start) != start)
-          whole_block =
-              amounts(options.seed, consecutive_rows(start, std::min<std::uint64_t>(block, options.paths - start)));
-        std::copy_n(&whole_block[(path.row - block_start) * n], n, row);
-      }
-      add(path, own.paths.weight(path), row);
-    }
-  });
+  std::copy_if(kept.sorted().begin(), kept.sorted().end(), std::back_inserter(wanted), is_wanted);
+  std::sort(wanted.begin(), wanted.end(), is_earlier);
+  return sum_over_blocks(wanted.size(), block_paths(copula), size,
+                         [&](std::uint64_t first, std::size_t count, Vector& sums) {
+                           Vector values = lines_of(&wanted[first], count);
+                           const Adder add = adder_for(sums);
+                           for (std::size_t k = 0; k < count; ++k)
+                             add(wanted[first + k], kept.weight(wanted[first + k]), &values[k * copula.dim()]);
+                         });
+}
+
+// Where one line's atoms lie far apart beside the others' spread, the mean given the total swings from atom to atom,
+// and a window averages that away. Paths with neighbouring totals share the swing and not their noise, so the mean
+// product of their distances from the part estimates its square.
+Vector SimulatedTotal::ripples(const AllocationRequest& request, const std::vector<Measure>& parts) const {
+  const std::vector<KeptPath>& sorted = sample().paths.sorted();
+  const std::size_t n = copula.dim();
+  const auto centre =
+      std::size_t(std::partition_point(sorted.begin(), sorted.end(),
+                                       [&](const KeptPath& path) { return path.total < request.whole.value; }) -
+                  sorted.begin());
+  // Three standard errors of the quantile's rank on either side, within the memory for kept lines.
+  const double deviation = std::sqrt(double(sorted.size()) * request.level.u * request.level.v);
+  const auto reach = std::size_t(std::min(3 * deviation, kMaxKeptAmounts / 2 / double(n)));
+  const std::size_t first = centre - std::min(centre, reach);
+  const Span<const KeptPath> near(&sorted[first], std::min(centre + reach, sorted.size()) - first);
+  std::vector<KeptPath> by_row(near.begin(), near.end());
+  std::sort(by_row.begin(), by_row.end(), is_earlier);
+  const Vector lines = lines_of(by_row.data(), by_row.size());
+  std::vector<Moments> products(parts.size());
+  Vector previous;
+  for (const KeptPath& path : near) {
+    const double* const row =
+        &lines[std::size_t(std::lower_bound(by_row.begin(), by_row.end(), path, is_earlier) - by_row.begin()) * n];
+    Vector distances = request.groups.sums({row, row + n});
+    for (std::size_t g = 0; g < parts.size(); ++g) distances[g] -= parts[g].value;
+    for (std::size_t g = 0; g < previous.size(); ++g) products[g].add(previous[g] * distances[g]);
+    previous = std::move(distances);
+  }
+  // Only a product that stands three standard errors clear of 0 is believed.
+  Vector sizes;
+  for (const Moments& product : products) {
+    const bool is_clear = product.count > 10 && product.mean > 3 * std::sqrt(product.variance() / product.count);
+    sizes.push_back(is_clear ? std::sqrt(product.mean) : 0);
+  }
+  return sizes;
 }
 
 Measure SimulatedTotal::variance() const {
@@ -280,6 +327,9 @@ RawParts SimulatedTotal::raw_parts(const AllocationRequest& request) const {
   if (by_variance) return raw;
   raw.origins = request.groups.sums(centres_);
   for (std::size_t g = 0; g < raw.parts.size(); ++g) raw.parts[g].value += raw.origins[g];
+  if (by_shortfall || request.whole.error == 0) return raw;
+  const Vector swings = ripples(request, raw.parts);
+  for (std::size_t g = 0; g < swings.size(); ++g) raw.parts[g].error = std::max(raw.parts[g].error, swings[g]);
   return raw;
 }
 

@@ -51,6 +51,10 @@ class SimulatedTotal final : public SumOfLines {
   /// Sums what an adder adds for each kept path that is wanted. Each partial sum has an adder of its own.
   Vector sum_over_lines(const std::function<bool(const KeptPath&)>& is_wanted, std::size_t size,
                         const std::function<Adder(Vector&)>& adder_for) const;
+  /// The lines of these paths, which are in the order of their rows, row-major.
+  Vector lines_of(const KeptPath* paths, std::size_t count) const;
+  /// How far each group's mean given the total strays from its part, among the totals that the quantile could be.
+  Vector ripples(const AllocationRequest& request, const std::vector<Measure>& parts) const;
   /// How far above its low value a line passes this loss by itself. Few paths have a line that goes further.
   double room_below(double loss) const;
   Measure layer(Layer layer) const;
