@@ -28,7 +28,7 @@ void visit_numbers(Solution& solution, const Visit& visit) {
   visit("rounding", solution.rounding);
   visit("state_error", solution.state_error);
   visit("step", solution.resolution.step);
-  visit("neglect", solution.resolution.neglect);
+  visit("neglect", solution.resolution.max_truncation);
   visit("largest", solution.tail.largest);
   visit("paths", solution.tail.paths);
   visit("least_resolved", solution.tail.least_resolved);
@@ -50,8 +50,8 @@ void visit_columns(const Visit& visit) {
 py::list to_list(const Shifts& shifts) {
   py::list out;
   for (const Shift& shift : shifts) {
-    out.append(py::dict(py::arg("weight") = shift.share, py::arg("spread") = shift.spread, py::arg("mean") = shift.mean,
-                        py::arg("tilt") = shift.tilt));
+    out.append(py::dict(py::arg("weight") = shift.weight, py::arg("spread") = shift.spread,
+                        py::arg("mean") = shift.mean, py::arg("tilt") = shift.tilt));
   }
   return out;
 }

@@ -4,7 +4,7 @@ namespace bfcopula::detail {
 
 namespace {
 
-/// Split losses get this many points, which puts the shortfall of a typical book within about 1e-5.
+/// Empirical: split losses get this many points, which puts the shortfall of a typical book within about 1e-5.
 constexpr double kSplitPoints = 1 << 14;
 /// A finer lattice reaches this many coarse points past the small names' sum, where their blur has died out.
 constexpr double kSeamMargin = 64;
@@ -53,29 +53,31 @@ std::vector<TailPoint> tail_points(const Lattice& lattice, Span<const double> pm
   return points;
 }
 
-void join_finer_law(const Lattice& lattice, std::vector<TailPoint> finer, std::vector<TailPoint>& law) {
-  const TailPoint* coarse = law.data();
-  // The finer law's top point holds all that lies beyond, so the seam is the last coarse point that it reaches.
+void join_finer_points(const Lattice& lattice, std::vector<TailPoint> finer, std::vector<TailPoint>& distribution) {
+  const TailPoint* coarse = distribution.data();
+  // The finer distribution's top point holds all that lies beyond, so the seam is the last coarse point that it
+  // reaches.
   const double reach = finer.back().loss + 1e-6 * lattice.unit;
-  const TailPoint* seam =
-      std::partition_point(coarse + 1, coarse + law.size(), [&](const TailPoint& at) { return at.loss <= reach; }) - 1;
+  const TailPoint* seam = std::partition_point(coarse + 1, coarse + distribution.size(),
+                                               [&](const TailPoint& at) { return at.loss <= reach; }) -
+                          1;
   while (finer.size() > 2 && finer.end()[-2].loss >= seam->loss - 1e-6 * lattice.unit) finer.pop_back();
   finer.back().loss = seam->loss;
   const double smeared =
       finer[0].loss - coarse->loss + (tail_integral(finer.data(), &finer.back()) - tail_integral(coarse, seam));
-  const double beyond = tail_integral(seam, &law.back());
-  // What the coarser law smeared across the seam comes off its tail, unless that difference is mere rounding.
+  const double beyond = tail_integral(seam, &distribution.back());
+  // What the coarser distribution smeared across the seam comes off its tail, unless that difference is mere rounding.
   const double share = std::abs(smeared) < 1e-3 * beyond ? smeared / beyond : 0;
   finer.pop_back();
   for (TailPoint& at : finer) at.split_excess += seam->split_excess;
-  for (; seam != coarse + law.size(); ++seam) {
+  for (; seam != coarse + distribution.size(); ++seam) {
     TailPoint at = *seam;
     const double tail = std::min(at.cdf.v * (1 - share), finer.back().cdf.v);
     at.error += std::abs(tail - at.cdf.v);
     at.cdf = {std::max(at.cdf.u + (at.cdf.v - tail), finer.back().cdf.u), tail};
     finer.push_back(at);
   }
-  law = std::move(finer);
+  distribution = std::move(finer);
 }
 
 }  // namespace bfcopula::detail

@@ -19,10 +19,10 @@ enum GroupSum : std::size_t { kY, kYY, kYZ, kYZ2, kNearX, kNearXX, kYD, kYX, kGr
 enum PoolSum : std::size_t { kZ, kZ2, kZZ, kZZ2, kZ2Z2, kNear, kZDD, kZTerms, kPoolSums };
 
 /// The sum of the squares of y - a z - b z2, about its mean over the paths.
-double residual_squares(const double* own, const double* pool, double a, double b, double paths) {
-  const double squares = own[kYY] - 2 * a * own[kYZ] - 2 * b * own[kYZ2] + a * a * pool[kZZ] + 2 * a * b * pool[kZZ2] +
-                         b * b * pool[kZ2Z2];
-  return std::max(0.0, squares - square(own[kY] - a * pool[kZ] - b * pool[kZ2]) / paths);
+double residual_squares(const double* group, const double* pool, double a, double b, double paths) {
+  const double squares = group[kYY] - 2 * a * group[kYZ] - 2 * b * group[kYZ2] + a * a * pool[kZZ] +
+                         2 * a * b * pool[kZZ2] + b * b * pool[kZ2Z2];
+  return std::max(0.0, squares - square(group[kY] - a * pool[kZ] - b * pool[kZ2]) / paths);
 }
 
 }  // namespace
@@ -78,8 +78,8 @@ PathAllocation::Payoffs PathAllocation::payoffs(const Path& path) const {
   const bool is_split = point + 1 < tail_.points.size() && excess > tail_.tie_slack(total);
   const double raised = is_split ? excess / (tail_.points[point + 1].loss - tail_.points[point].loss) : 0;
   const auto between = [&](double low, double high) {
-    const double own = share_between(point, low, high);
-    return path.weight * (is_split ? own + raised * (share_between(point + 1, low, high) - own) : own);
+    const double at_point = share_between(point, low, high);
+    return path.weight * (is_split ? at_point + raised * (share_between(point + 1, low, high) - at_point) : at_point);
   };
   const double level = request_.level.u;
   const double wide = between(level - window_, level + window_);
@@ -120,33 +120,34 @@ bool PathAllocation::is_lumpy(const double* pool) const {
   return known_.is_lumpy || (known_.is_discrete && pool[kZTerms] <= kMaxLumpyTerms * pool[kZ]);
 }
 
-Measure PathAllocation::covariance(const double* own, const double* pool, double mean, double mean_squares) const {
-  return {(own[kY] - mean * pool[kZ] - mean_squares * pool[kZ2]) / tail_.paths,
-          std::sqrt(residual_squares(own, pool, mean, mean_squares, tail_.paths)) / tail_.paths};
+Measure PathAllocation::covariance(const double* group, const double* pool, double mean, double mean_squares) const {
+  return {(group[kY] - mean * pool[kZ] - mean_squares * pool[kZ2]) / tail_.paths,
+          std::sqrt(residual_squares(group, pool, mean, mean_squares, tail_.paths)) / tail_.paths};
 }
 
 // Centring the amount on its mean near the quantile takes the quantile's own noise out of the error.
-Measure PathAllocation::tail_mean(const double* own, const double* pool) const {
-  const double centre = pool[kNear] > 0 ? own[kNearX] / pool[kNear] : 0;
-  const double noise = residual_squares(own, pool, centre, 0, tail_.paths) / square(pool[kZ]);
+Measure PathAllocation::tail_mean(const double* group, const double* pool) const {
+  const double centre = pool[kNear] > 0 ? group[kNearX] / pool[kNear] : 0;
+  const double noise = residual_squares(group, pool, centre, 0, tail_.paths) / square(pool[kZ]);
   // But a lumpy quantile is one outcome, whose amount may lie anywhere among those near it.
-  const double spread = is_lumpy(pool) && pool[kNear] > 0 ? own[kNearXX] / pool[kNear] - square(centre) : 0;
+  const double spread = is_lumpy(pool) && pool[kNear] > 0 ? group[kNearXX] / pool[kNear] - square(centre) : 0;
   const double tail_error = window_ > 0 ? tail_.points[edge_].error / request_.level.v : 0;
-  return {own[kY] / pool[kZ], std::sqrt(noise + std::max(spread, 0.0) * square(tail_error))};
+  return {group[kY] / pool[kZ], std::sqrt(noise + std::max(spread, 0.0) * square(tail_error))};
 }
 
-Measure PathAllocation::quantile_mean(const double* own, const double* pool) const {
-  const double mean = own[kY] / pool[kZ];
+Measure PathAllocation::quantile_mean(const double* group, const double* pool) const {
+  const double mean = group[kY] / pool[kZ];
   const double offset = pool[kZ2] / pool[kZ];
   const double spread = pool[kZDD] / pool[kZ] - square(offset);
   const double slope =
-      window_ > 0 && spread > 1e-9 * square(offset) ? (own[kYD] / pool[kZ] - mean * offset) / spread : 0;
-  const double noise = residual_squares(own, pool, mean - slope * offset, slope, tail_.paths) / square(pool[kZ]);
+      window_ > 0 && spread > 1e-9 * square(offset) ? (group[kYD] / pool[kZ] - mean * offset) / spread : 0;
+  const double noise = residual_squares(group, pool, mean - slope * offset, slope, tail_.paths) / square(pool[kZ]);
   if (window_ == 0) return {mean, std::sqrt(noise)};
   // The window mixes outcomes that the true quantile keeps apart. If that is one outcome, it may be any of them.
-  const double mixing = is_lumpy(pool) ? own[kYX] / pool[kZ] - square(mean)
+  // Otherwise the narrower window shows the bias, beyond two deviations of their difference, whose variance is derived.
+  const double mixing = is_lumpy(pool) ? group[kYX] / pool[kZ] - square(mean)
                         : pool[kNear] > 0
-                            ? square(own[kNearX] / pool[kNear] - mean + slope * offset) - 4 * (kNarrowing - 1) * noise
+                            ? square(group[kNearX] / pool[kNear] - mean + slope * offset) - 4 * (kNarrowing - 1) * noise
                             : 0;
   return {mean,
           std::sqrt(noise + std::max(mixing, 0.0) + square(slope) * (square(request_.whole.error) + square(offset)))};
@@ -176,10 +177,10 @@ std::vector<Measure> PathAllocation::parts(const Vector& sums) const {
   const Vector means = groups.sums(known_.means);
   const Vector mean_squares = groups.sums(squares);
   for (std::size_t g = 0; g < parts.size(); ++g) {
-    const double* const own = pool + kPoolSums + g * kGroupSums;
-    parts[g] = by_variance                                           ? covariance(own, pool, means[g], mean_squares[g])
-               : request_.measure == RiskMeasure::expected_shortfall ? tail_mean(own, pool)
-                                                                     : quantile_mean(own, pool);
+    const double* const group = pool + kPoolSums + g * kGroupSums;
+    parts[g] = by_variance ? covariance(group, pool, means[g], mean_squares[g])
+               : request_.measure == RiskMeasure::expected_shortfall ? tail_mean(group, pool)
+                                                                     : quantile_mean(group, pool);
     parts[g].error = std::hypot(parts[g].error, unseen[g] * (by_variance ? 1 : std::sqrt(3.0) * path_weight));
     // A lumpy quantile that the paths have not pinned may be an outcome that none of them met.
     if (known_.is_lumpy && request_.measure == RiskMeasure::value_at_risk && window_ > 0)

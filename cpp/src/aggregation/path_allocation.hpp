@@ -49,9 +49,9 @@ class PathAllocation {
   /// What a typical path beyond the quantile counts for in the measure.
   double weight_beyond_edge() const;
   bool is_lumpy(const double* pool) const;
-  Measure covariance(const double* own, const double* pool, double mean, double mean_squares) const;
-  Measure tail_mean(const double* own, const double* pool) const;
-  Measure quantile_mean(const double* own, const double* pool) const;
+  Measure covariance(const double* group, const double* pool, double mean, double mean_squares) const;
+  Measure tail_mean(const double* group, const double* pool) const;
+  Measure quantile_mean(const double* group, const double* pool) const;
 
   const TailTable& tail_;
   const AllocationRequest& request_;

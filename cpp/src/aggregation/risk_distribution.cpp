@@ -66,17 +66,17 @@ std::vector<Measure> finished_parts(const SumDistribution& sum, RiskMeasure meas
     if (scale == 0) parts[g].error = whole.error;
   }
   // Whatever it takes to bring the parts to a whole counts in their errors.
-  const auto bring_to = [](double target, const Vector& origins, std::vector<Measure>& own) {
+  const auto bring_to = [](double target, const Vector& origins, std::vector<Measure>& terms) {
     Vector weights;
-    for (std::size_t g = 0; g < own.size(); ++g) {
-      target -= own[g].value;
-      weights.push_back(std::abs(own[g].value - (origins.empty() ? 0 : origins[g])));
+    for (std::size_t g = 0; g < terms.size(); ++g) {
+      target -= terms[g].value;
+      weights.push_back(std::abs(terms[g].value - (origins.empty() ? 0 : origins[g])));
     }
     const double total = std::accumulate(weights.begin(), weights.end(), 0.0);
-    for (std::size_t g = 0; g < own.size(); ++g) {
-      const double change = target * (total > 0 ? weights[g] / total : 1 / double(own.size()));
-      own[g].value += change;
-      own[g].error += std::abs(change);
+    for (std::size_t g = 0; g < terms.size(); ++g) {
+      const double change = target * (total > 0 ? weights[g] / total : 1 / double(terms.size()));
+      terms[g].value += change;
+      terms[g].error += std::abs(change);
     }
   };
   bring_to(whole.value, raw.origins, parts);

@@ -11,7 +11,8 @@ struct Blur {
   double comb = 1;
 };
 
-/// Estimates the noise in a loss of x from the names small enough to be part of it, each in proportion to its chance.
+/// Estimates the noise in a loss of x from the names small enough to be part of it, each in proportion to its
+/// probability.
 class BlurByLoss {
  public:
   BlurByLoss(const Lattice& lattice, const std::vector<Probability>& default_prob) {
@@ -23,14 +24,14 @@ class BlurByLoss {
     std::sort(names.begin(), names.end());
     Sums sums;
     sums_.push_back(sums);
-    for (const auto& [size, chance] : names) {
+    for (const auto& [size, probability] : names) {
       const double split = size - std::floor(size);
       sums = {size,
-              sums.chance + chance,
-              sums.mean + chance * size,
-              sums.noise + chance * split * (1 - split),
+              sums.probability + probability,
+              sums.mean + probability * size,
+              sums.noise + probability * split * (1 - split),
               sums.most_noise + split * (1 - split),
-              sums.squares + chance * size * size,
+              sums.squares + probability * size * size,
               sums.most_squares + size * size};
       sums_.push_back(sums);
     }
@@ -40,11 +41,11 @@ class BlurByLoss {
   Blur at(double x) {
     const Sums& sums = up_to(x);
     if (sums.most_noise == 0) return {};
-    // Twice the proportional variance, since the names that default are not quite in proportion.
+    // Empirical: twice the proportional variance, since the names that default are not quite in proportion.
     const double crowding = x / sums.mean;
     variance_ = std::max(variance_, std::min(sums.most_noise, 2 * crowding * sums.noise));
     Blur blur{std::sqrt(variance_), std::max(1.0, 2.5 * std::sqrt(variance_))};
-    // A comb of spacing d is washed out, to exp(-2 pi^2 / 3), once the names under d vary by d^2 / 3.
+    // Derived: a comb of spacing d is washed out, to exp(-2 pi^2 / 3), once the names under d vary by d^2 / 3.
     for (; blur.comb > 1; blur.comb *= 0.8) {
       const Sums& small = up_to(0.7 * blur.comb);
       if (std::min(crowding * small.squares, small.most_squares / 4) < square(blur.comb) / 3) break;
@@ -52,13 +53,13 @@ class BlurByLoss {
     return blur;
   }
 
-  double chance_below_one_unit() const { return up_to(1 - kEpsilon).chance; }
+  double probability_below_one_unit() const { return up_to(1 - kEpsilon).probability; }
 
  private:
   /// Over the names up to a size.
   struct Sums {
     double size = 0;
-    double chance = 0;
+    double probability = 0;
     double mean = 0;
     double noise = 0;
     double most_noise = 0;
@@ -67,8 +68,8 @@ class BlurByLoss {
   };
 
   const Sums& up_to(double size) const {
-    return *(std::partition_point(sums_.begin(), sums_.end(), [size](const Sums& own) { return own.size <= size; }) -
-             1);
+    return *(
+        std::partition_point(sums_.begin(), sums_.end(), [size](const Sums& entry) { return entry.size <= size; }) - 1);
   }
 
   std::vector<Sums> sums_;
@@ -97,15 +98,16 @@ void set_split_errors(const Lattice& lattice, const std::vector<Probability>& de
     if (blur.spread == 0) continue;
     const auto width = static_cast<std::ptrdiff_t>(std::ceil(blur.spread));
     const auto mass = [&](std::ptrdiff_t widths) { return tail(k - widths * width) - tail(k + widths * width); };
-    // A smeared atom of mass m shows as a peak of 0.35 m on it, and as a slope of 0.7 m beside it. A smooth law has
-    // hardly any of either. The constants make each case's bound a little above its true error.
+    // A smeared atom of mass m shows as a peak of 0.35 m on it, and as a slope of 0.7 m beside it. A smooth
+    // distribution has hardly any of either. The constants are empirical, and make each case's bound a little above its
+    // true error.
     const double peak = std::abs(mass(1) - mass(3) / 3);
     const double slope = std::abs(tail(k - 2 * width) + tail(k + 2 * width) - 2 * tail(k));
     TailPoint& point = points[std::size_t(k)];
     point.split_error = std::min(mass(3), 2 * peak + slope + 0.1 * (1 + blur.comb) * mass(3) / double(width));
     point.split_excess = 0.55 * blur.spread * mass(2) * lattice.unit;
   }
-  const double lost_in_zero = std::min(points[0].cdf.u, by_loss.chance_below_one_unit());
+  const double lost_in_zero = std::min(points[0].cdf.u, by_loss.probability_below_one_unit());
   points[0].split_error = std::max(points[0].split_error, lost_in_zero);
 }
 

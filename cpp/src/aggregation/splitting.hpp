@@ -1,5 +1,6 @@
-// What splitting losses between lattice points does to a law. It adds noise of mean 0, so it biases a smooth law only
-// to second order, but it smears an atom, and it hides a comb of atoms that are closer than the noise is wide.
+// What splitting losses between lattice points does to a distribution. It adds noise of mean 0, so it biases a smooth
+// distribution only to second order, but it smears an atom, and it hides a comb of atoms that are closer than the noise
+// is wide.
 #pragma once
 
 #include "aggregation/convolution/lattice.hpp"
@@ -7,7 +8,8 @@
 
 namespace bfcopula::detail {
 
-/// Sets the split errors of a law on this lattice. A simulation splits each path's sum once, and not each name's loss.
+/// Sets the split errors of a distribution on this lattice. A simulation splits each path's sum once, and not each
+/// name's loss.
 void set_split_errors(const Lattice& lattice, const std::vector<Probability>& default_prob, bool simulated,
                       std::vector<TailPoint>& points);
 

@@ -7,10 +7,11 @@ namespace {
 /// Probabilities that agree to this share are a tie that rounding has broken.
 constexpr double kTieSlack = 1e-11;
 
-bool is_beyond_all(const TailTable& law, double loss) {
-  return loss >= law.largest || (std::isfinite(law.largest) && loss + law.tie_slack(law.largest) >= law.largest);
+bool is_beyond_all(const TailTable& table, double loss) {
+  return loss >= table.largest ||
+         (std::isfinite(table.largest) && loss + table.tie_slack(table.largest) >= table.largest);
 }
-bool is_below_all(const TailTable& law, double loss) { return loss + law.tie_slack(loss) < law.points[0].loss; }
+bool is_below_all(const TailTable& table, double loss) { return loss + table.tie_slack(loss) < table.points[0].loss; }
 
 /// Whether the cdf, moved up by `shift`, has reached the level.
 bool reaches(const TailPoint& at, Probability level, double slack, double shift = 0) {
@@ -18,19 +19,20 @@ bool reaches(const TailPoint& at, Probability level, double slack, double shift 
                        : at.cdf.u + shift >= level.u * (1 - kTieSlack);
 }
 
-/// A simulated quantile's error comes from the 95% interval of the cdf, so it is this many standard errors wide.
-double errors_in_interval(const TailTable& law) { return law.paths > 0 ? 1.96 : 1; }
+/// Derived: a simulated quantile's error comes from the 95% interval of the cdf, so it is this many standard errors
+/// wide.
+double errors_in_interval(const TailTable& table) { return table.paths > 0 ? 1.96 : 1; }
 
 /// The first and last points that the quantile could be at, given the cdf's errors.
-std::pair<std::size_t, std::size_t> quantile_range(const TailTable& law, std::size_t edge, Probability level,
+std::pair<std::size_t, std::size_t> quantile_range(const TailTable& table, std::size_t edge, Probability level,
                                                    double slack) {
   const auto doubt = [&](std::size_t k) {
-    return errors_in_interval(law) * law.points[k].error + law.points[k].split_error;
+    return errors_in_interval(table) * table.points[k].error + table.points[k].split_error;
   };
   std::size_t first = edge;
   std::size_t last = edge;
-  while (first > 0 && reaches(law.points[first - 1], level, slack, doubt(first - 1))) --first;
-  while (last + 1 < law.points.size() && !reaches(law.points[last], level, slack, -doubt(last))) ++last;
+  while (first > 0 && reaches(table.points[first - 1], level, slack, doubt(first - 1))) --first;
+  while (last + 1 < table.points.size() && !reaches(table.points[last], level, slack, -doubt(last))) ++last;
   return {first, last};
 }
 
@@ -39,21 +41,22 @@ struct LayerSums {
   double value = 0;
   double error = 0;
   double second_moment = 0;
-  /// How far into the layer the law has mass, times the weight of the paths there.
+  /// How far into the layer the distribution has mass, times the weight of the paths there.
   double reach = 0;
   double square_weighted = 0;
 };
 
-LayerSums sum_layer(const TailTable& law, double low, double high) {
+LayerSums sum_layer(const TailTable& table, double low, double high) {
   LayerSums sums;
-  for (std::size_t k = std::min(law.point_at(high) + 1, law.points.size() - 1), end = law.point_at(low); k-- > end;) {
-    const TailPoint& at = law.points[k];
+  for (std::size_t k = std::min(table.point_at(high) + 1, table.points.size() - 1), end = table.point_at(low);
+       k-- > end;) {
+    const TailPoint& at = table.points[k];
     const double from = std::max(at.loss, low) - low;
-    const double to = std::min(law.points[k + 1].loss, high) - low;
+    const double to = std::min(table.points[k + 1].loss, high) - low;
     if (to <= from) continue;
     sums.value += at.cdf.v * (to - from);
     sums.error += at.error * (to - from);
-    const double squares = law.mean_square_weight > 0 ? at.square_tail : at.cdf.v;
+    const double squares = table.mean_square_weight > 0 ? at.square_tail : at.cdf.v;
     sums.square_weighted += squares * (to - from);
     sums.second_moment += (squares + std::max(0.0, at.least_tail - at.cdf.v)) * (to - from) * (to + from);
     if (at.cdf.v > 0) sums.reach = std::max(sums.reach, to * (squares / at.cdf.v));
@@ -130,6 +133,7 @@ Measure TailTable::layer(double low, double high) const {
   const TailPoint& start = points[point_at(low)];
   const double splitting =
       (low > points[0].loss ? start.split_excess : 0) + (open ? 0 : points[point_at(high)].split_excess);
+  // Empirical: each tail is a sum of many rounded terms.
   const double rounding = (64 + 16 * std::sqrt(double(points.size()))) * kEpsilon * sums.value;
   if (paths == 0) return {sums.value, sums.error + splitting + rounding};
   // A path or two say nothing of how far a loss can go.

@@ -1,4 +1,4 @@
-// The risk measures of a law on finitely many points, each with its error.
+// The risk measures of a distribution on finitely many points, each with its error.
 #pragma once
 
 #include "bfcopula/pricing.hpp"
@@ -6,7 +6,7 @@
 
 namespace bfcopula::detail {
 
-/// A point of the law. What it says of the tail holds up to the next point.
+/// A point of the distribution. What it says of the tail holds up to the next point.
 struct TailPoint {
   double loss = 0;
   /// P(L <= loss), and P(L > loss).
@@ -44,7 +44,7 @@ struct TailTable {
   std::vector<TailPoint> points;
   /// No true loss is above this, though a split one may be.
   double largest = 0;
-  /// 0 unless the law is simulated.
+  /// 0 unless the distribution is simulated.
   double paths = 0;
   /// Smaller tail probabilities are beyond the reach of the states or the paths.
   double least_resolved = 0;
@@ -64,7 +64,7 @@ inline double weighted_variance(double mean, double first, double second, double
   const double centre = first / mean_square_weight;
   return second - centre * first - square(mean - centre);
 }
-/// A simulated figure is resolved if 10 paths lie beyond it.
+/// A simulated measure is resolved if 10 paths lie beyond it.
 inline double least_resolved_by(double paths) { return (10 - 1e-5) / paths; }
 
 }  // namespace bfcopula::detail

@@ -5,9 +5,9 @@ namespace bfcopula::detail {
 
 namespace {
 
-/// A first rule aims at this share of the tolerance, which leaves room for a result's other errors.
+/// Empirical: a first rule aims at this share of the tolerance, which leaves room for a result's other errors.
 constexpr double kRuleShare = 0.1;
-constexpr double kLeastNeglect = 1e-305;
+constexpr double kMinTruncation = 1e-305;
 /// Each refinement of the step squares the rule's error, so more than this only chase rounding.
 constexpr int kMaxStateRefinements = 5;
 
@@ -33,16 +33,18 @@ void LatentTraits::include(const LatentTraits& other) {
   recovery_scales = sorted_union(recovery_scales, other.recovery_scales);
 }
 
-Resolution Resolution::aiming_at(double tol, double neglect) {
-  return {kPi * std::sqrt(-2 / std::log(kRuleShare * tol)), std::max(neglect, kLeastNeglect), tol};
+Resolution Resolution::aiming_at(double tol, double max_truncation) {
+  return {kPi * std::sqrt(-2 / std::log(kRuleShare * tol)), std::max(max_truncation, kMinTruncation), tol};
 }
 
 bool Resolution::refine(StateError relative) {
-  const bool too_narrow = relative.range > tol / 4 && neglect > kLeastNeglect;
+  const bool too_narrow = relative.range > tol / 4 && max_truncation > kMinTruncation;
   // While most of the result lies beyond the ends, the two rules say nothing about the step.
   const bool too_coarse = relative.rule > tol / 2 && !(too_narrow && relative.range > 1);
   if (!(too_narrow || too_coarse) || refinements == kMaxStateRefinements) return false;
-  if (too_narrow) neglect = std::max({kLeastNeglect, neglect * tol / 100 / relative.range, std::pow(neglect, 3)});
+  if (too_narrow)
+    max_truncation =
+        std::max({kMinTruncation, max_truncation * tol / 100 / relative.range, std::pow(max_truncation, 3)});
   if (too_coarse) step *= 0.7;
   ++refinements;
   return true;
@@ -70,7 +72,7 @@ void Latent::absorb(Latent other, double weight) {
   if (other.any_is(StateKind::quadrature))
     has_designed_rule = other.has_designed_rule && (has_designed_rule || all_are(StateKind::finite));
   has_slow_rule = has_slow_rule || other.has_slow_rule;
-  neglected += weight * other.neglected;
+  truncated_mass += weight * other.truncated_mass;
   for (auto& states : other.parts) {
     states->share *= weight;
     parts.push_back(std::move(states));
@@ -81,13 +83,13 @@ void Latent::absorb(Latent other, double weight) {
 // power on a Gaussian one (Trefethen and Weideman, 2014). The cube is claimed only where the step alone meets the
 // tolerance. Two rules can also agree by an accident of phase, so the error is never put below what the step warrants.
 StateError Latent::error(StateSum sum, double scale, double largest, const Resolution& resolution) const {
-  if (all_are(StateKind::finite)) return {0, neglected * largest};
+  if (all_are(StateKind::finite)) return {0, truncated_mass * largest};
   const double aliasing = resolution.aliasing();
   const double aim = kRuleShare * resolution.tol;
   const double distance = std::abs(sum.value - sum.check);
   const double share = distance < scale && !has_slow_rule ? distance / scale : 1;
   const double seen = distance * (has_designed_rule && aliasing < 1.01 * aim ? square(share) : share);
-  return {std::max(seen, scale * std::max(std::min(aliasing, aim), 8 * kEpsilon)), neglected * largest};
+  return {std::max(seen, scale * std::max(std::min(aliasing, aim), 8 * kEpsilon)), truncated_mass * largest};
 }
 
 }  // namespace bfcopula::detail

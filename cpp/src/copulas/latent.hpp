@@ -32,7 +32,7 @@ struct StateError {
 /// How finely a continuous factor is cut into states. Finite states ignore it.
 struct Resolution {
   /// The first resolution to try for a relative tolerance.
-  static Resolution aiming_at(double tol, double neglect);
+  static Resolution aiming_at(double tol, double max_truncation);
   /// The relative error of the trapezoid rule at this step, on the narrowest feature: exp(-2 pi^2 / step^2).
   double aliasing() const { return std::exp(-2 * square(kPi / step)); }
   /// Given the errors as shares of the result, grows finer where they miss `tol`. False once there is no more to do.
@@ -41,7 +41,7 @@ struct Resolution {
   /// The nodes' spacing, against the narrowest feature of the integrand.
   double step = 1;
   /// The probability that may be left out at the ends of the factor's range.
-  double neglect = 1e-16;
+  double max_truncation = 1e-16;
   double tol = 1e-12;
   int refinements = 0;
 };
@@ -148,7 +148,7 @@ struct Latent {
 
   std::vector<std::unique_ptr<States>> parts;
   /// The probability that the states leave out.
-  double neglected = 0;
+  double truncated_mass = 0;
   /// Whether the nodes were placed from a bound on the integrand's sharpness, so that `aliasing` bounds their error.
   bool has_designed_rule = false;
   /// Whether the rule may gain only a power of the step, so that its error is the whole distance to the check.

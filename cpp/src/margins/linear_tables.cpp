@@ -15,8 +15,8 @@ MarginTable linear_table(const Vector& values, const Vector& cdf, const Vector& 
     require(std::isfinite(values[k] - values[k - 1]) && values[k] >= values[k - 1] && cdf[k] >= cdf[k - 1] &&
                 cdf[k] <= 1 + kRoundingSlack,
             "the table's values and cdf must be finite and must not fall, but do at entry ", k);
-    const Probability own{cdf[k], sf.empty() ? std::max(0.0, 1 - cdf[k]) : sf[k]};
-    const Probability start = std::exchange(reached, k + 1 == values.size() ? kOne : std::max(reached, own));
+    const Probability given{cdf[k], sf.empty() ? std::max(0.0, 1 - cdf[k]) : sf[k]};
+    const Probability start = std::exchange(reached, k + 1 == values.size() ? kOne : std::max(reached, given));
     if (values[k] > values[k - 1] && reached.u > 0 && start.v > 0)
       pieces.push_back({values[k - 1], values[k], start, reached});
     if (pieces.empty() && reached.v == 0) pieces.push_back({values[k], values[k], kOne, kOne});

@@ -43,8 +43,8 @@ Probability MarginPiece::integrals(double low, double high) const {
   // 2 nodes do.
   Probability sum{0, 0};
   const auto add = [&](double node, double weight) {
-    const Probability own = at(low + width * (1 + node) / 2);
-    sum = sum + Probability{own.u * weight * width / 2, own.v * weight * width / 2};
+    const Probability value = at(low + width * (1 + node) / 2);
+    sum = sum + Probability{value.u * weight * width / 2, value.v * weight * width / 2};
   };
   if (width * 40 < to - from) {
     for (const double node : {-1.0, 1.0}) add(node / std::sqrt(3.0), 1);
@@ -123,8 +123,8 @@ Probability MarginTable::cdf_before(double x) const {
 }
 
 double MarginTable::quantile(Probability level) const {
-  const auto piece =
-      std::partition_point(pieces_.begin(), pieces_.end(), [level](const MarginPiece& own) { return own.end < level; });
+  const auto piece = std::partition_point(pieces_.begin(), pieces_.end(),
+                                          [level](const MarginPiece& candidate) { return candidate.end < level; });
   if (piece == pieces_.end()) return pieces_.back().to;
   return piece->start < level ? piece->quantile(level) : piece->from;
 }
@@ -171,7 +171,8 @@ Probability MarginTable::integrals(double low, double high) const {
 }
 
 // The tail is taken to go on falling as a power of the distance from the median. The index is read off where the
-// probabilities are still well above their noise, and again further in, which gives the error.
+// probabilities are still well above their noise, and again further in, which gives the error; its factor of 3 is
+// empirical.
 Estimate MarginTable::beyond_end(bool above, double order) const {
   const Probability last = above ? pieces_.back().end : pieces_.front().start.flipped();
   const double median = quantile({0.5, 0.5});
@@ -184,8 +185,8 @@ Estimate MarginTable::beyond_end(bool above, double order) const {
   if (!(tail < 1e-7) || std::isnan(outer)) return {0, tail * std::pow(distance(tail), order)};
   if (outer < order * (1 + 1e-5)) return {kInfinity, 0};
   const double end = std::abs((above ? pieces_.back().to : pieces_.front().from) - median);
-  const auto beyond = [&](double own) {
-    return order * tail * std::pow(end, order) * std::pow(distance(tail) / end, own) / (own - order);
+  const auto beyond = [&](double power) {
+    return order * tail * std::pow(end, order) * std::pow(distance(tail) / end, power) / (power - order);
   };
   const double inner = index(1e3 * tail);
   return {beyond(outer), inner > order ? 3 * std::abs(beyond(inner) - beyond(outer)) : beyond(outer)};
@@ -316,8 +317,8 @@ QuantileGuide::QuantileGuide(const MarginTable& margin) : margin_(margin) {
 }
 
 double QuantileGuide::curved(std::size_t piece, double level) const {
-  const MarginPiece& own = margin_.pieces()[piece];
-  return own.start < Probability::of(level) ? own.quantile(Probability::of(level)) : own.from;
+  const MarginPiece& found = margin_.pieces()[piece];
+  return found.start < Probability::of(level) ? found.quantile(Probability::of(level)) : found.from;
 }
 
 }  // namespace bfcopula::detail

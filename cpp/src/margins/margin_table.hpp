@@ -1,4 +1,5 @@
-// A margin's cdf in pieces, with its atoms between them. Whatever kind of law it came from, this is all that is used.
+// A margin's cdf in pieces, with its atoms between them. Whatever kind of distribution it came from, this is all that
+// is used.
 #pragma once
 
 #include <array>
@@ -73,7 +74,7 @@ class MarginTable {
   /// A typical distance between two values, which is 0 only for a constant.
   double spread() const { return spread_; }
   const std::vector<MarginAtom>& atoms() const { return atoms_; }
-  /// Up to here the law is all atoms.
+  /// Up to here the distribution is all atoms.
   double discrete_until() const { return discrete_until_; }
   double accuracy() const { return accuracy_; }
   double noise() const { return noise_; }

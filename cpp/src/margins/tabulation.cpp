@@ -14,7 +14,7 @@ constexpr std::size_t kPieceDegree = MarginPiece::kDegree;
 constexpr double kPieceAccuracy = 1e-9;
 /// The table ends where less than this is left.
 constexpr double kLeastTabulated = 1e-40;
-/// A piece this narrow, against its place or the law's scale, is taken as one point.
+/// A piece this narrow, against its place or the distribution's scale, is taken as one point.
 constexpr double kNarrowestPiece = 1e-13;
 constexpr std::size_t kMaxPieces = 20000;
 
@@ -49,9 +49,9 @@ class Tabulator {
     std::vector<Probability> out;
     for (std::size_t k = 0; k < x.size(); ++k) {
       // Each side is trusted where it is the smaller.
-      const Probability own = sf[k] < cdf[k] ? Probability::of(sf[k]).flipped() : Probability::of(cdf[k]);
-      const bool valid = std::abs(cdf[k] + sf[k] - 1) < 1e-6 && std::min(own.u, own.v) > -1e-9;
-      out.push_back(valid ? Probability{std::clamp(own.u, 0.0, 1.0), std::clamp(own.v, 0.0, 1.0)}
+      const Probability value = sf[k] < cdf[k] ? Probability::of(sf[k]).flipped() : Probability::of(cdf[k]);
+      const bool valid = std::abs(cdf[k] + sf[k] - 1) < 1e-6 && std::min(value.u, value.v) > -1e-9;
+      out.push_back(valid ? Probability{std::clamp(value.u, 0.0, 1.0), std::clamp(value.v, 0.0, 1.0)}
                           : Probability{kNaN, kNaN});
     }
     return out;
@@ -63,7 +63,8 @@ class Tabulator {
     for (int power = 0, batch = 16; power < 1000; power += batch, batch *= 9) {
       Vector x;
       for (int k = power; k < std::min(power + batch, 1000); ++k) x.push_back(origin_ + direction * std::ldexp(1.0, k));
-      x.erase(std::remove_if(x.begin(), x.end(), [&](double own) { return direction * (own - end) >= 0; }), x.end());
+      x.erase(std::remove_if(x.begin(), x.end(), [&](double place) { return direction * (place - end) >= 0; }),
+              x.end());
       if (x.empty()) return;
       const std::vector<Probability> values = evaluate(x);
       for (std::size_t k = 0; k < x.size(); ++k) {
@@ -86,7 +87,7 @@ class Tabulator {
     std::vector<Knot> knots;
     if (origin_ < high_) walk_out(1, high_, knots);
     if (origin_ > low_) walk_out(-1, low_, knots);
-    // Laws often rise like a power from the ends of their support.
+    // Distributions often rise like a power from the ends of their support.
     Vector x{origin_};
     if (std::isfinite(high_) && high_ != origin_) x.push_back(high_);
     for (int k = 1; k <= 40; ++k) {

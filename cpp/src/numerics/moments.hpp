@@ -5,9 +5,9 @@
 
 namespace bfcopula::detail {
 
-/// The standard error of a mean of `paths` terms that lie within `reach` of it. Where under 100 of them carry the
-/// variance, three more are added at that reach, to keep a 95% interval honest: with no event at all it then ends at
-/// 3.4 events, close to the exact Poisson limit of 3.7.
+/// The standard error of a mean of `paths` terms that lie within `reach` of it. The 100 is empirical, and the three
+/// derived. Where under 100 of them carry the variance, three more are added at that reach, to keep a 95% interval
+/// honest: with no event at all it then ends at 3.4 events, close to the exact Poisson limit of 3.7.
 inline double padded_standard_error(double variance, double reach, double paths) {
   const bool few = variance * paths < 100 * square(reach);
   return std::sqrt(std::max(variance, 0.0) / paths + (few ? 3 * square(reach / paths) : 0));

@@ -14,7 +14,7 @@ namespace {
 /// The tails that shifts aim at, and the share of the paths that each gets. The means of the factors in them are about
 /// 2.3, 3.3 and 4 from 0, which covers the levels from 95% to 99.999%.
 constexpr std::pair<double, double> kAimedTails[] = {{3e-2, 0.12}, {1.5e-3, 0.4}, {1e-4, 0.23}};
-/// The unshifted share bounds every weight by 5. A wide law reaches whatever the pilot has missed.
+/// The unshifted share bounds every weight by 5. A wide distribution reaches whatever the pilot has missed.
 constexpr double kPlainShare = 0.2;
 constexpr double kWideShare = 0.05;
 constexpr std::size_t kMaxDirections = 6;
@@ -35,7 +35,7 @@ double overshoot(const double* point, const Vector& mean) {
 }
 
 /// As wide as can be while its weights stay useful in this many dimensions.
-Shift wide_law(std::size_t factors, double share) {
+Shift wide_pmf(std::size_t factors, double share) {
   return {share, std::sqrt(1 + 6 / std::sqrt(double(factors))), Vector(factors)};
 }
 
@@ -47,7 +47,7 @@ struct Elite {
 
   double effective_size() const { return 1 / std::inner_product(weights.begin(), weights.end(), weights.begin(), 0.0); }
 
-  /// A few steps of EM for normal laws of unit variance. Returns the mean log-likelihood.
+  /// A few steps of EM for normal distributions of unit variance. Returns the mean log-likelihood.
   double improve(std::vector<Shift>& shifts, int steps) const {
     double loglik = 0;
     Vector parts(shifts.size());
@@ -59,16 +59,16 @@ struct Elite {
         const double nearest = *std::min_element(parts.begin(), parts.end());
         double total = 0;
         for (std::size_t c = 0; c < parts.size(); ++c)
-          total += parts[c] = shifts[c].share * std::exp(nearest - parts[c]);
+          total += parts[c] = shifts[c].weight * std::exp(nearest - parts[c]);
         loglik += weights[r] * (std::log(total) - nearest);
         for (std::size_t c = 0; c < parts.size(); ++c) {
-          const double own = weights[r] * parts[c] / total;
-          next[c].share += own;
-          for (std::size_t k = 0; k < factors; ++k) next[c].mean[k] += own * rows[r][k];
+          const double responsibility = weights[r] * parts[c] / total;
+          next[c].weight += responsibility;
+          for (std::size_t k = 0; k < factors; ++k) next[c].mean[k] += responsibility * rows[r][k];
         }
       }
       for (Shift& shift : next) {
-        for (double& value : shift.mean) value /= shift.share;
+        for (double& value : shift.mean) value /= shift.weight;
       }
       shifts = std::move(next);
     }
@@ -109,7 +109,7 @@ struct Elite {
     }
   }
 
-  /// Adds directions while each gains twice what chance would, and shrinks each by its noise (James and Stein, 1961).
+  /// Adds directions while each gains twice what noise would, and shrinks each by its noise (James and Stein, 1961).
   std::vector<Shift> directions(double share) const {
     const double size = effective_size();
     std::vector<Shift> shifts{{1, 1, Vector(factors)}};
@@ -119,22 +119,22 @@ struct Elite {
       for (const double* start : outliers(shifts)) {
         std::vector<Shift> trial = shifts;
         trial.push_back({0.2, 1, Vector(start, start + factors)});
-        const double own = improve(trial, 6);
-        gained = (own - loglik) * size > double(factors) + 2;
+        const double improved = improve(trial, 6);
+        gained = (improved - loglik) * size > double(factors) + 2;
         if (!gained) continue;
-        std::tie(shifts, loglik) = std::pair{std::move(trial), own};
+        std::tie(shifts, loglik) = std::pair{std::move(trial), improved};
         break;
       }
     }
     double total = 0;
     for (Shift& shift : shifts) {
       const double length = squared_distance(Vector(factors).data(), shift.mean);
-      const double kept = 1 - std::min(1.0, double(factors - 1) / (size * shift.share * length + 1e-300));
+      const double kept = 1 - std::min(1.0, double(factors - 1) / (size * shift.weight * length + 1e-300));
       for (double& value : shift.mean) value *= kept;
       // A minor direction gets more than its part, since a miss costs more than a waste.
-      total += shift.share = std::sqrt(shift.share);
+      total += shift.weight = std::sqrt(shift.weight);
     }
-    for (Shift& shift : shifts) shift.share *= share / total;
+    for (Shift& shift : shifts) shift.weight *= share / total;
     return shifts;
   }
 };
@@ -204,8 +204,8 @@ class Pilot {
 
 Proposal::Proposal(std::vector<Shift> shifts) : shifts_(std::move(shifts)) {
   double total = 0;
-  for (const Shift& shift : shifts_) total += shift.share;
-  for (Shift& shift : shifts_) shift.share /= total;
+  for (const Shift& shift : shifts_) total += shift.weight;
+  for (Shift& shift : shifts_) shift.weight /= total;
 }
 
 bool Proposal::is_tilted() const {
@@ -218,27 +218,27 @@ Vector Proposal::draw(RandomKey key, RowIndices rows, Indices* picks) const {
   Vector normals(factors * rows.size());
   normal_quantiles(levels.data(), nullptr, normals.size(), normals.data());
   Vector shares;
-  for (const Shift& shift : shifts_) shares.push_back(shift.share);
+  for (const Shift& shift : shifts_) shares.push_back(shift.weight);
   const Chooser choose(shares);
   Vector out(normals.size());
   for (std::size_t r = 0; r < rows.size(); ++r) {
     const std::size_t pick = choose(levels[normals.size() + r]);
     if (picks != nullptr) picks->push_back(pick);
     const Shift& shift = shifts_[pick];
-    double* const own = &out[r * factors];
+    double* const drawn = &out[r * factors];
     for (std::size_t k = 0; k < factors; ++k)
-      own[k] = shift.mean[k] + std::max(shift.spread, 1.0) * normals[k * rows.size() + r];
+      drawn[k] = shift.mean[k] + std::max(shift.spread, 1.0) * normals[k * rows.size() + r];
     if (shift.spread >= 1) continue;
     const double length = std::sqrt(std::inner_product(shift.mean.begin(), shift.mean.end(), shift.mean.begin(), 0.0));
-    const double pull = (1 - shift.spread) * overshoot(own, shift.mean) / length;
-    for (std::size_t k = 0; k < factors; ++k) own[k] -= pull * shift.mean[k];
+    const double pull = (1 - shift.spread) * overshoot(drawn, shift.mean) / length;
+    for (std::size_t k = 0; k < factors; ++k) drawn[k] -= pull * shift.mean[k];
   }
   return out;
 }
 
 double Proposal::weight(const double* factors, const double* log_tilts) const {
   const std::size_t size = shifts_[0].mean.size();
-  const double own = std::inner_product(factors, factors + size, factors, 0.0);
+  const double squared_length = std::inner_product(factors, factors + size, factors, 0.0);
   double ratio = 0;
   for (const Shift& shift : shifts_) {
     const bool is_narrow = shift.spread < 1;
@@ -246,23 +246,24 @@ double Proposal::weight(const double* factors, const double* log_tilts) const {
     const double form = is_narrow ? distance + square(overshoot(factors, shift.mean)) * (1 / square(shift.spread) - 1)
                                   : distance / square(shift.spread);
     const double widening = shift.spread == 1 ? 0 : (is_narrow ? 1 : double(size)) * std::log(shift.spread);
-    ratio += shift.share * std::exp((own - form) / 2 - widening + (log_tilts != nullptr ? *log_tilts++ : 0));
+    ratio +=
+        shift.weight * std::exp((squared_length - form) / 2 - widening + (log_tilts != nullptr ? *log_tilts++ : 0));
   }
   return 1 / ratio;
 }
 
 Proposal fitted_proposal(std::size_t factors, RandomKey key, const LossesOf& losses_of, const TiltFor& tilt_for) {
   Pilot pilot(factors, key, losses_of);
-  pilot.run(Proposal({{0.6, 1, Vector(factors)}, wide_law(factors, 0.4)}));
+  pilot.run(Proposal({{0.6, 1, Vector(factors)}, wide_pmf(factors, 0.4)}));
   for (const auto& [tail, share] : kAimedTails) {
     std::vector<Shift> stage = pilot.shifts_for(tail, 0.85);
-    stage.push_back(wide_law(factors, 0.15));
+    stage.push_back(wide_pmf(factors, 0.15));
     pilot.run(Proposal(std::move(stage)));
   }
-  std::vector<Shift> shifts{{kPlainShare, 1, Vector(factors)}, wide_law(factors, kWideShare)};
+  std::vector<Shift> shifts{{kPlainShare, 1, Vector(factors)}, wide_pmf(factors, kWideShare)};
   for (const auto& [tail, share] : kAimedTails) {
-    const std::vector<Shift> own = pilot.shifts_for(tail, share, tail > std::rbegin(kAimedTails)->first, tilt_for);
-    shifts.insert(shifts.end(), own.begin(), own.end());
+    const std::vector<Shift> found = pilot.shifts_for(tail, share, tail > std::rbegin(kAimedTails)->first, tilt_for);
+    shifts.insert(shifts.end(), found.begin(), found.end());
   }
   return Proposal(std::move(shifts));
 }

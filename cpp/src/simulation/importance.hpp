@@ -1,5 +1,6 @@
 // Importance sampling of normal factors: their mean is shifted towards large losses (Glasserman and Li, 2005). Several
-// shifts are mixed with the factors' own law (Hesterberg, 1995), so one run serves every level and no weight is large.
+// shifts are mixed with the factors' own distribution (Hesterberg, 1995), so one run serves every level and no weight
+// is large.
 #pragma once
 
 #include <functional>
@@ -10,7 +11,7 @@ namespace bfcopula::detail {
 
 /// One normal distribution of the factors, in a mixture.
 struct Shift {
-  double share;
+  double weight;
   /// Above 1 it holds in every direction, and under 1 only in that of the mean.
   double spread;
   Vector mean;
@@ -23,7 +24,7 @@ using Shifts = std::vector<Shift>;
 /// A mixture of normal distributions, each with a tilt.
 class Proposal {
  public:
-  /// The shares are scaled to a sum of 1.
+  /// The weights are scaled to a sum of 1.
   explicit Proposal(std::vector<Shift> shifts);
   const std::vector<Shift>& shifts() const { return shifts_; }
   bool is_tilted() const;

@@ -32,7 +32,7 @@ Moments moments_over_blocks(std::uint64_t total, std::size_t block,
     std::vector<Moments> moments((size + block - 1) / block);
     parallel_blocks(size, block,
                     [&](std::size_t first, std::size_t count) { moments[first / block] = of(done + first, count); });
-    for (const Moments& own : moments) merged.merge(own);
+    for (const Moments& of_block : moments) merged.merge(of_block);
   }
   return merged;
 }

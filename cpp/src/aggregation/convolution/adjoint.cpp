@@ -11,7 +11,7 @@ namespace {
 /// The most values that the backward pass keeps from the forward one.
 constexpr std::size_t kMaxSavedValues = 1 << 22;
 
-/// Walks the names backwards, with the laws before each one. Where those do not all fit in memory,
+/// Walks the names backwards, with the pmfs before each one. Where those do not all fit in memory,
 /// it halves the range and recomputes the first half.
 class BackwardPass {
  public:
@@ -26,43 +26,44 @@ class BackwardPass {
         values_(count_ * size_),
         means_(3 * lanes_) {}
 
-  /// Calls visit(payoff, name, means), with the means that Kernels::remove_name describes. Unless `chances` is empty,
-  /// it mixes the sets of payoffs, as [state][set].
+  /// Calls visit(payoff, name, means), with the means that Kernels::remove_name describes. Unless `probabilities` is
+  /// empty, it mixes the sets of payoffs, as [state][set].
   template <class Visit>
-  void run(const NameRange& names, TwoPointPmfs& laws, Span<const double> chances, const Visit& visit) {
+  void run(const NameRange& names, TwoPointPmfs& pmfs, Span<const double> probabilities, const Visit& visit) {
     const std::size_t sets = payoffs_.size() / count_;
     for (std::size_t p = 0; p < count_; ++p) {
       for (std::size_t point = 0; point < payoffs_[p].size(); ++point) {
-        double* own = &values_[p * size_ + point * lanes_];
-        std::fill_n(own, lanes_, chances.empty() ? payoffs_[p][point] : 0);
+        double* at_point = &values_[p * size_ + point * lanes_];
+        std::fill_n(at_point, lanes_, probabilities.empty() ? payoffs_[p][point] : 0);
         for (std::size_t set = 0; set < sets; ++set) {
           const double payoff = payoffs_[set * count_ + p][point];
-          for (std::size_t s = 0; s * sets < chances.size(); ++s) own[s] += chances[s * sets + set] * payoff;
+          for (std::size_t s = 0; s * sets < probabilities.size(); ++s)
+            at_point[s] += probabilities[s * sets + set] * payoff;
         }
       }
     }
-    laws.reset();
-    sweep(names, 0, names.count, laws, visit);
+    pmfs.reset();
+    sweep(names, 0, names.count, pmfs, visit);
   }
 
  private:
   template <class Visit>
-  void sweep(const NameRange& names, std::size_t first, std::size_t end, TwoPointPmfs& laws, const Visit& visit) {
+  void sweep(const NameRange& names, std::size_t first, std::size_t end, TwoPointPmfs& pmfs, const Visit& visit) {
     if (end - first > room_) {
       checkpoint();
       const std::size_t middle = (first + end) / 2;
       {
-        TwoPointPmfs later(laws);
+        TwoPointPmfs later(pmfs);
         later.add(names, first, middle, 0);
         sweep(names, middle, end, later, visit);
       }
-      return sweep(names, first, middle, laws, visit);
+      return sweep(names, first, middle, pmfs, visit);
     }
     for (std::size_t i = first; i < end; ++i) {
-      LaneLaws& window = windows_[i - first] = laws.view;
+      LaneLaws& window = windows_[i - first] = pmfs.view;
       window.pmf = &saved_[(i - first) * size_];
-      std::copy_n(laws.view.pmf, (window.high + 1) * lanes_, window.pmf);
-      kernels().add_names(TwoPointPmfs::part(names, i, 1), 0, laws.view);
+      std::copy_n(pmfs.view.pmf, (window.high + 1) * lanes_, window.pmf);
+      kernels().add_names(TwoPointPmfs::part(names, i, 1), 0, pmfs.view);
     }
     for (std::size_t i = end; i-- > first;) {
       for (std::size_t p = 0; p < count_; ++p) {
@@ -100,7 +101,7 @@ Vector default_derivatives(const Latent& latent, const Lattice& lattice, const s
   return sum_over_chunks(latent, n, work, count * n, [&](std::size_t width) {
     // Nothing is trimmed here: the backward pass needs the windows to grow from name to name.
     return [&, below = Vector(n * width), above = Vector(n * width), factors = Vector(n * width),
-            laws = TwoPointPmfs(lattice),
+            pmfs = TwoPointPmfs(lattice),
             pass = BackwardPass(lattice, payoffs, sets)](const Chunk& chunk, Vector& out) mutable {
       const std::size_t stride = chunk.stride();
       chunk.conditional(0, n, below.data(), above.data());
@@ -108,9 +109,9 @@ Vector default_derivatives(const Latent& latent, const Lattice& lattice, const s
       const Vector& rate_scale = chunk.states->rate_scale;
       for (std::size_t group = 0; group < chunk.count; group += lanes) {
         const std::size_t here = std::min(lanes, chunk.count - group);
-        const Span<const double> chances(chunk.states->recovery_chances.data() + (chunk.first + group) * sets,
-                                         here * sets);
-        pass.run({lattice.losses.data(), &below[group], &above[group], stride, n}, laws, chances,
+        const Span<const double> probabilities(chunk.states->recovery_chances.data() + (chunk.first + group) * sets,
+                                               here * sets);
+        pass.run({lattice.losses.data(), &below[group], &above[group], stride, n}, pmfs, probabilities,
                  [&](std::size_t p, std::size_t i, const double* means) {
                    const double far = lattice.losses[i].split;
                    double sum = 0;

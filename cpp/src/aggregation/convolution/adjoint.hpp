@@ -11,7 +11,8 @@ namespace bfcopula::detail {
 enum class Effect { derivative, amount };
 
 /// The derivative for each payoff and each name, as [payoff][name], from one forward and one backward pass.
-/// Unless `sets` is 0, the payoffs come as a set for each of the states' recovery scales, which their chances mix.
+/// Unless `sets` is 0, the payoffs come as a set for each of the states' recovery scales, which their probabilities
+/// mix.
 Vector default_derivatives(const Latent& latent, const Lattice& lattice, const std::vector<Vector>& payoffs,
                            std::size_t sets = 0);
 

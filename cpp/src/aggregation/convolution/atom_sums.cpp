@@ -55,15 +55,15 @@ class AtomSums::Walk {
     next.assign((plan_.sums_[i + 1].size() + 1) * lanes_, 0);
     std::fill_n(excess, lanes_, 0.0);
     for (std::size_t a = 0; a < plan_.amounts_[i].size(); ++a) {
-      const double* const own = probabilities_.at(ranges_.of_atom[i][a], i);
+      const double* const of_atom = probabilities_.at(ranges_.of_atom[i][a], i);
       const std::vector<std::uint32_t>& targets = plan_.targets_[i][a];
       for (std::size_t k = 0; k < targets.size(); ++k) {
-        for (std::size_t s = 0; s < lanes_; ++s) next[targets[k] * lanes_ + s] += own[s] * pmf[k * lanes_ + s];
+        for (std::size_t s = 0; s < lanes_; ++s) next[targets[k] * lanes_ + s] += of_atom[s] * pmf[k * lanes_ + s];
       }
       const double overshoot = sum_at(targets.size()) + plan_.amounts_[i][a] - plan_.top_;
       for (std::size_t s = 0, at = targets.size() * lanes_; s < lanes_; ++s, ++at) {
-        next[next.size() - lanes_ + s] += own[s] * tails_[at];
-        excess[s] += own[s] * (values_[at] + tails_[at] * overshoot);
+        next[next.size() - lanes_ + s] += of_atom[s] * tails_[at];
+        excess[s] += of_atom[s] * (values_[at] + tails_[at] * overshoot);
       }
     }
   }
@@ -75,23 +75,24 @@ class AtomSums::Walk {
     values_.assign(pmf.size(), 0);
     // First the atoms that carry a sum past the top, as they do every larger one.
     for (std::size_t a = 0; a < plan_.amounts_[i].size(); ++a) {
-      const double* const own = probabilities_.at(ranges_.of_atom[i][a], i);
-      for (std::size_t s = 0; s < lanes_; ++s) values_[plan_.targets_[i][a].size() * lanes_ + s] += own[s] * beyond[s];
+      const double* const of_atom = probabilities_.at(ranges_.of_atom[i][a], i);
+      for (std::size_t s = 0; s < lanes_; ++s)
+        values_[plan_.targets_[i][a].size() * lanes_ + s] += of_atom[s] * beyond[s];
     }
     for (std::size_t k = lanes_; k < values_.size(); ++k) values_[k] += values_[k - lanes_];
     for (std::size_t a = 0; a < plan_.amounts_[i].size(); ++a) {
-      const double* const own = probabilities_.at(ranges_.of_atom[i][a], i);
+      const double* const of_atom = probabilities_.at(ranges_.of_atom[i][a], i);
       const std::vector<std::uint32_t>& targets = plan_.targets_[i][a];
       double means[kMaxLanes] = {};
       for (std::size_t k = 0; k < targets.size(); ++k) {
         for (std::size_t s = 0; s < lanes_; ++s) {
           const double value = later_[targets[k] * lanes_ + s];
-          values_[k * lanes_ + s] += own[s] * value;
+          values_[k * lanes_ + s] += of_atom[s] * value;
           means[s] += pmf[k * lanes_ + s] * value;
         }
       }
       for (std::size_t s = 0; s < lanes_; ++s)
-        sums[s] += own[s] * amounts[a] * (means[s] + tails_[targets.size() * lanes_ + s] * beyond[s]);
+        sums[s] += of_atom[s] * amounts[a] * (means[s] + tails_[targets.size() * lanes_ + s] * beyond[s]);
     }
     later_.swap(values_);
   }
@@ -135,7 +136,7 @@ std::optional<AtomSums> AtomSums::list(std::vector<Vector> amounts, double top, 
         const double sum = earlier[targets.size()] + atoms[a];
         after = atoms.size() > kMaxRunsToMerge
                     ? std::upper_bound(after, sums.end(), sum)
-                    : std::find_if(after, sums.end(), [sum](double own) { return own > sum; });
+                    : std::find_if(after, sums.end(), [sum](double other) { return other > sum; });
         targets.push_back(std::uint32_t(after - sums.begin() - 1));
       }
     }

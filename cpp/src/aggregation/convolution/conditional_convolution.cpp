@@ -8,7 +8,7 @@ namespace {
 
 /// The kernels write whole blocks of points.
 constexpr std::size_t kSparePoints = 8;
-/// Laws with fewer values than this in all are saved for every name, so that none is computed twice.
+/// pmfs with fewer values than this in all are saved for every name, so that none is computed twice.
 constexpr double kValuesInCache = 1 << 17;
 /// With fewer outcomes than this, looking for impossible ones costs more than it saves.
 constexpr std::size_t kFewestToDrop = 8;
@@ -31,7 +31,7 @@ std::vector<std::size_t> every_column(std::size_t count) {
 
 TermSet::TermSet(const TermTable& all) : TermSet(all, every_column(all.terms.size())) {}
 
-TermSet::TermSet(const TermTable& all, Indices own) : table(all), columns(std::move(own)) {
+TermSet::TermSet(const TermTable& all, Indices picked) : table(all), columns(std::move(picked)) {
   for (const std::size_t i : columns) {
     work += double(table.terms[i].steps.size()) * double(reach + 20) / 3;
     reach = std::min(table.top, reach + table.terms[i].steps.back());
@@ -69,12 +69,12 @@ ConditionalConvolution::ConditionalConvolution(const TermSet& terms)
 }
 
 Outcomes ConditionalConvolution::outcomes(std::size_t term) {
-  const Term& own = terms_.table.terms[terms_.columns[term]];
-  const std::size_t count = own.steps.size();
+  const Term& in_hand = terms_.table.terms[terms_.columns[term]];
+  const std::size_t count = in_hand.steps.size();
   double* const probabilities = probabilities_.data();
   std::fill_n(probabilities, count * lanes_, 0.0);
   with_lanes(lanes_, [&](auto lanes) {
-    for (const Term::Entry& entry : own.entries) {
+    for (const Term::Entry& entry : in_hand.entries) {
       const double* __restrict range = ranges_.at(entry.range, term);
       double* __restrict target = probabilities + entry.outcome * lanes;
       for (std::size_t s = 0; s < lanes; ++s) target[s] += entry.probability * range[s];
@@ -94,7 +94,7 @@ Outcomes ConditionalConvolution::outcomes(std::size_t term) {
     places_[c] = is_kept ? kept : 0;
     if (!is_kept) continue;
     if (kept < c) std::copy_n(from, lanes_, probabilities + kept * lanes_);
-    steps_[kept++] = own.steps[c];
+    steps_[kept++] = in_hand.steps[c];
   }
   // Empirical, and they set only the cost: a term's setup is worth 400 outcomes, and lanes that differ waste 5 in 6.
   const auto points = double(terms_.reach + 1);
@@ -104,10 +104,10 @@ Outcomes ConditionalConvolution::outcomes(std::size_t term) {
 }
 
 void ConditionalConvolution::add_term(std::size_t term, const LaneWindow& before, Saved& out) {
-  const Outcomes own = outcomes(term);
-  if (own.count * before.size > 1000000 || term % 256 == 255) checkpoint();
-  out.window.values = out.room(std::min(before.size + own.steps[own.count - 1], terms_.reach + 1));
-  kernels().add_outcomes(own, before, terms_.table.top, cutoff_, out.window, excess_.data());
+  const Outcomes possible = outcomes(term);
+  if (possible.count * before.size > 1000000 || term % 256 == 255) checkpoint();
+  out.window.values = out.room(std::min(before.size + possible.steps[possible.count - 1], terms_.reach + 1));
+  kernels().add_outcomes(possible, before, terms_.table.top, cutoff_, out.window, excess_.data());
 }
 
 void ConditionalConvolution::run(const Chunk& chunk, double cutoff, bool keep) {

@@ -15,7 +15,7 @@ namespace bfcopula::detail {
 struct TermSet {
   /// All of them.
   explicit TermSet(const TermTable& all);
-  TermSet(const TermTable& all, Indices own);
+  TermSet(const TermTable& all, Indices picked);
 
   const TermTable& table;
   Indices columns;

@@ -9,12 +9,12 @@ namespace bfcopula::detail {
 
 namespace {
 
-/// What Kernels::add_weighted does, for laws that each have their own window.
-void add_windows(const std::vector<WindowPmf>& laws, const double* first, const double* second, Vector& sums) {
-  for (std::size_t s = 0; s < laws.size(); ++s) {
-    for (std::size_t k = 0; k < laws[s].pmf.size(); ++k) {
-      sums[2 * (laws[s].low + k)] += first[s] * laws[s].pmf[k];
-      sums[2 * (laws[s].low + k) + 1] += second[s] * laws[s].pmf[k];
+/// What Kernels::add_weighted does, for pmfs that each have their own window.
+void add_windows(const std::vector<WindowPmf>& pmfs, const double* first, const double* second, Vector& sums) {
+  for (std::size_t s = 0; s < pmfs.size(); ++s) {
+    for (std::size_t k = 0; k < pmfs[s].pmf.size(); ++k) {
+      sums[2 * (pmfs[s].low + k)] += first[s] * pmfs[s].pmf[k];
+      sums[2 * (pmfs[s].low + k) + 1] += second[s] * pmfs[s].pmf[k];
     }
   }
 }
@@ -22,14 +22,14 @@ void add_windows(const std::vector<WindowPmf>& laws, const double* first, const 
 }  // namespace
 
 double cutoff_for(const Latent& latent, std::size_t top, double weight_over_mean) {
-  return std::max(1e-300, 0.03 * latent.neglected / double(top + 1) / std::clamp(weight_over_mean, 1e-6, 1.0));
+  return std::max(1e-300, 0.03 * latent.truncated_mass / double(top + 1) / std::clamp(weight_over_mean, 1e-6, 1.0));
 }
 
 void PmfMixer::add(const Latent& latent, const Chunk& chunk, Vector& sums) {
   const std::size_t n = lattice_.losses.size();
   const std::size_t lanes = kernels().lanes;
   const ConvolutionTree tree(lattice_, cutoff_for(latent, lattice_.top));
-  if (!laws_) laws_.emplace(lattice_);
+  if (!pmfs_) pmfs_.emplace(lattice_);
   below_.resize(std::max(below_.size(), n * chunk.stride()));
   above_.resize(below_.size());
   chunk.conditional(0, n, below_.data(), above_.data());
@@ -41,15 +41,15 @@ void PmfMixer::add(const Latent& latent, const Chunk& chunk, Vector& sums) {
       weights[1][s] = chunk.check_weight(group + s);
     }
     const double cutoff = cutoff_for(latent, lattice_.top, double(latent.size()) * chunk.heaviest_near(group));
-    const auto laws_of = [&](std::size_t first, std::size_t end) -> const LaneLaws& {
-      laws_->reset();
-      laws_->add({lattice_.losses.data(), &below_[group], &above_[group], chunk.stride(), n}, first, end, cutoff);
-      return laws_->view;
+    const auto pmfs_of = [&](std::size_t first, std::size_t end) -> const LaneLaws& {
+      pmfs_->reset();
+      pmfs_->add({lattice_.losses.data(), &below_[group], &above_[group], chunk.stride(), n}, first, end, cutoff);
+      return pmfs_->view;
     };
     if (tree.pays()) {
-      add_windows(tree.laws(here, laws_of), weights[0], weights[1], sums);
+      add_windows(tree.pmfs(here, pmfs_of), weights[0], weights[1], sums);
     } else {
-      kernels().add_weighted(laws_of(0, n), weights[0], weights[1], sums.data());
+      kernels().add_weighted(pmfs_of(0, n), weights[0], weights[1], sums.data());
     }
   }
 }
@@ -57,29 +57,30 @@ void PmfMixer::add(const Latent& latent, const Chunk& chunk, Vector& sums) {
 LatticePmf& PmfMixer::mix(const Latent& latent) {
   if (!lattice_.is_two_point() || latent.has_groups()) {
     require_affordable(latent.has_groups() ? mixture_work(latent, lattice_) : 0, latent.size());
-    return law_ = folded_pmf(latent, *terms_of(lattice_));
+    return mixed_ = folded_pmf(latent, *terms_of(lattice_));
   }
   const std::size_t points = lattice_.top + 1;
   const ChunkPlan plan(latent, lattice_.losses.size(), convolution_work(lattice_), 2 * points);
-  const auto add_slab = [&](PmfMixer& space, std::size_t slab, Vector& sums) {
-    plan.visit_slab(slab, [&](const Chunk& chunk, Vector& own) { space.add(latent, chunk, own); }, sums);
+  const auto add_block = [&](PmfMixer& space, std::size_t block, Vector& sums) {
+    plan.visit_block(
+        block, [&](const Chunk& chunk, Vector& partial_sums) { space.add(latent, chunk, partial_sums); }, sums);
   };
-  if (plan.slabs == 1) {
+  if (plan.blocks == 1) {
     sums_.assign(2 * points, 0);
-    add_slab(*this, 0, sums_);
+    add_block(*this, 0, sums_);
   } else {
-    sums_ = parallel_sum(plan.slabs, 2 * points, [&](std::size_t slab, Vector& sums) {
-      PmfMixer own(lattice_);
-      add_slab(own, slab, sums);
+    sums_ = parallel_sum(plan.blocks, 2 * points, [&](std::size_t block, Vector& sums) {
+      PmfMixer mixer(lattice_);
+      add_block(mixer, block, sums);
     });
   }
-  law_.pmf.resize(points);
-  law_.check.resize(points);
+  mixed_.pmf.resize(points);
+  mixed_.check.resize(points);
   for (std::size_t point = 0; point < points; ++point) {
-    law_.pmf[point] = sums_[2 * point];
-    law_.check[point] = sums_[2 * point + 1];
+    mixed_.pmf[point] = sums_[2 * point];
+    mixed_.check[point] = sums_[2 * point + 1];
   }
-  return law_;
+  return mixed_;
 }
 
 }  // namespace bfcopula::detail

@@ -1,4 +1,4 @@
-// Loss laws from the latent-state contract: a weighted sum, over the states, of convolutions of the names
+// Loss pmfs from the latent-state contract: a weighted sum, over the states, of convolutions of the names
 // (Laurent and Gregory, 2005).
 #pragma once
 
@@ -19,7 +19,7 @@ struct LatticePmf {
   double work = 0;
 };
 
-/// Mixes laws on one lattice, and keeps its space from one latent state to the next.
+/// Mixes pmfs on one lattice, and keeps its space from one latent state to the next.
 class PmfMixer {
  public:
   explicit PmfMixer(const Lattice& lattice) : lattice_(lattice) {}
@@ -32,16 +32,16 @@ class PmfMixer {
   const Lattice& lattice_;
   AlignedVector below_;
   AlignedVector above_;
-  std::optional<TwoPointPmfs> laws_;
+  std::optional<TwoPointPmfs> pmfs_;
   Vector sums_;
-  LatticePmf law_;
+  LatticePmf mixed_;
 };
 
 inline LatticePmf mix_convolutions(const Latent& latent, const Lattice& lattice) {
   return std::move(PmfMixer(lattice).mix(latent));
 }
 
-/// Trimming drops a small part of what the states have already left out. A light state can spare more of its law.
+/// Trimming drops a small part of what the states have already left out. A light state can spare more of its pmf.
 double cutoff_for(const Latent& latent, std::size_t top, double weight_over_mean = 1);
 
 }  // namespace bfcopula::detail

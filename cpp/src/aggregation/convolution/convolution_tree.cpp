@@ -8,7 +8,7 @@ namespace bfcopula::detail {
 
 namespace {
 
-/// Two laws are worth convolving once each has about as many names as points, which takes more names the larger
+/// Two pmfs are worth convolving once each has about as many names as points, which takes more names the larger
 /// their losses are.
 std::size_t names_in_leaf(const Lattice& lattice) {
   double squares = 0;
@@ -17,11 +17,12 @@ std::size_t names_in_leaf(const Lattice& lattice) {
   return static_cast<std::size_t>(std::clamp(32 * squares / double(lattice.losses.size()), 256.0, 1e9));
 }
 
-WindowPmf lane_of(const LaneLaws& laws, std::size_t lane) {
+WindowPmf lane_of(const LaneLaws& pmfs, std::size_t lane) {
   const std::size_t lanes = kernels().lanes;
-  WindowPmf law{laws.low, Vector(laws.high + 1 - laws.low)};
-  for (std::size_t k = 0; k < law.pmf.size(); ++k) law.pmf[k] = laws.pmf[(laws.low + k) * lanes + lane];
-  return law;
+  WindowPmf distribution{pmfs.low, Vector(pmfs.high + 1 - pmfs.low)};
+  for (std::size_t k = 0; k < distribution.pmf.size(); ++k)
+    distribution.pmf[k] = pmfs.pmf[(pmfs.low + k) * lanes + lane];
+  return distribution;
 }
 
 }  // namespace
@@ -31,18 +32,18 @@ ConvolutionTree::ConvolutionTree(const Lattice& lattice, double cutoff)
 
 std::vector<WindowPmf> ConvolutionTree::branch(std::size_t first, std::size_t end, std::size_t states,
                                                const Leaf& leaf) const {
-  std::vector<WindowPmf> laws(states);
+  std::vector<WindowPmf> pmfs(states);
   if (end - first <= leaf_names_) {
     const LaneLaws& together = leaf(first, end);
-    for (std::size_t s = 0; s < states; ++s) laws[s] = lane_of(together, s);
+    for (std::size_t s = 0; s < states; ++s) pmfs[s] = lane_of(together, s);
   } else {
     const std::size_t middle = (first + end) / 2;
     const std::vector<WindowPmf> earlier = branch(first, middle, states, leaf);
     const std::vector<WindowPmf> later = branch(middle, end, states, leaf);
-    for (std::size_t s = 0; s < states; ++s) laws[s] = sum_of(earlier[s], later[s]);
+    for (std::size_t s = 0; s < states; ++s) pmfs[s] = sum_of(earlier[s], later[s]);
   }
-  for (WindowPmf& law : laws) trim(law);
-  return laws;
+  for (WindowPmf& distribution : pmfs) trim(distribution);
+  return pmfs;
 }
 
 WindowPmf ConvolutionTree::sum_of(const WindowPmf& a, const WindowPmf& b) const {
@@ -58,7 +59,7 @@ WindowPmf ConvolutionTree::sum_of(const WindowPmf& a, const WindowPmf& b) const 
   // The top point absorbs all beyond it.
   const std::size_t low = std::min(a.low + b.low, top_);
   const std::size_t size = std::min(pmf.size() - kLinePadding, top_ + 1 - low);
-  const auto mass = [](const WindowPmf& own) { return std::accumulate(own.pmf.begin(), own.pmf.end(), 0.0); };
+  const auto mass = [](const WindowPmf& window) { return std::accumulate(window.pmf.begin(), window.pmf.end(), 0.0); };
   double excess = a.excess + b.excess > 0 ? a.excess * mass(b) + b.excess * mass(a) : 0;
   for (std::size_t k = pmf.size() - 1; k >= size; --k) {
     excess += pmf[k];
@@ -69,11 +70,12 @@ WindowPmf ConvolutionTree::sum_of(const WindowPmf& a, const WindowPmf& b) const 
   return {low, std::move(pmf), excess};
 }
 
-void ConvolutionTree::trim(WindowPmf& law) const {
-  while (law.pmf.size() > 1 && law.pmf.back() < cutoff_) law.pmf.pop_back();
-  const auto kept = std::find_if(law.pmf.begin(), law.pmf.end() - 1, [this](double mass) { return mass >= cutoff_; });
-  law.low += std::size_t(kept - law.pmf.begin());
-  law.pmf.erase(law.pmf.begin(), kept);
+void ConvolutionTree::trim(WindowPmf& distribution) const {
+  while (distribution.pmf.size() > 1 && distribution.pmf.back() < cutoff_) distribution.pmf.pop_back();
+  const auto kept = std::find_if(distribution.pmf.begin(), distribution.pmf.end() - 1,
+                                 [this](double mass) { return mass >= cutoff_; });
+  distribution.low += std::size_t(kept - distribution.pmf.begin());
+  distribution.pmf.erase(distribution.pmf.begin(), kept);
 }
 
 }  // namespace bfcopula::detail

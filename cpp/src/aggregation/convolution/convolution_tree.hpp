@@ -1,4 +1,4 @@
-// The conditional laws of a very large pool. Each spreads over about sqrt(names) points, so convolving the pool's
+// The conditional pmfs of a very large pool. Each spreads over about sqrt(names) points, so convolving the pool's
 // halves costs n log n, where adding one name at a time costs n^1.5 or more.
 #pragma once
 
@@ -8,7 +8,7 @@
 
 namespace bfcopula::detail {
 
-/// One state's law, which is zero outside the points that `pmf` covers, from `low` on.
+/// One state's pmf, which is zero outside the points that `pmf` covers, from `low` on.
 struct WindowPmf {
   std::size_t low = 0;
   Vector pmf;
@@ -18,7 +18,7 @@ struct WindowPmf {
 
 class ConvolutionTree {
  public:
-  /// The laws of the names from `first` to before `end`, with a state in each lane.
+  /// The pmfs of the names from `first` to before `end`, with a state in each lane.
   using Leaf = std::function<const LaneLaws&(std::size_t first, std::size_t end)>;
 
   /// End points whose mass is under `cutoff` are dropped.
@@ -28,10 +28,10 @@ class ConvolutionTree {
 
   /// Whether the pool is large enough to gain.
   bool pays() const { return names_ > 2 * leaf_names_ && top_ > 4 * leaf_names_; }
-  /// The whole pool's law in each of the first `states` lanes.
-  std::vector<WindowPmf> laws(std::size_t states, const Leaf& leaf) const { return branch(0, names_, states, leaf); }
+  /// The whole pool's pmf in each of the first `states` lanes.
+  std::vector<WindowPmf> pmfs(std::size_t states, const Leaf& leaf) const { return branch(0, names_, states, leaf); }
   WindowPmf sum_of(const WindowPmf& a, const WindowPmf& b) const;
-  void trim(WindowPmf& law) const;
+  void trim(WindowPmf& distribution) const;
   double cutoff() const { return cutoff_; }
 
  private:

@@ -65,21 +65,21 @@ using InnerByStates = std::map<const States*, InnerMeans>;
 void add_outer_state(const States& part, std::size_t j, bool is_check, InnerByStates& inner) {
   const double weight = is_check ? part.check_weight(j) : part.weight(j);
   const auto field = is_check ? &StateSum::check : &StateSum::value;
-  const auto chances_of = [&](const Group& group) {
+  const auto probabilities_of = [&](const Group& group) {
     return &(is_check && !group.check_chances.empty() ? group.check_chances : group.chances)[j * group.states->size()];
   };
   Vector means;
   for (const Group& group : part.groups) {
     const Vector& totals = inner.at(group.states.get()).totals;
-    means.push_back(std::inner_product(totals.begin(), totals.end(), chances_of(group), 0.0));
+    means.push_back(std::inner_product(totals.begin(), totals.end(), probabilities_of(group), 0.0));
   }
   const double total = std::accumulate(means.begin(), means.end(), 0.0);
   for (std::size_t g = 0; g < means.size(); ++g) {
-    InnerMeans& own = inner.at(part.groups[g].states.get());
-    const double* const chances = chances_of(part.groups[g]);
-    for (std::size_t k = 0; k < own.totals.size(); ++k) {
-      own.weights[k].*field += weight * chances[k];
-      own.outside[k].*field += weight * chances[k] * (total - means[g]);
+    InnerMeans& of_group = inner.at(part.groups[g].states.get());
+    const double* const probabilities = probabilities_of(part.groups[g]);
+    for (std::size_t k = 0; k < of_group.totals.size(); ++k) {
+      of_group.weights[k].*field += weight * probabilities[k];
+      of_group.outside[k].*field += weight * probabilities[k] * (total - means[g]);
     }
   }
 }
@@ -116,11 +116,11 @@ std::vector<StateSum> cross_covariances(const Latent& latent, const Vector& cent
       const std::size_t size = group.states->size();
       if (inner.count(group.states.get()) > 0) continue;
       in_order.push_back(group.states.get());
-      InnerMeans& own = inner[group.states.get()] = {&group.columns, Vector(size), std::vector<StateSum>(size),
-                                                     std::vector<StateSum>(size)};
+      InnerMeans& of_group = inner[group.states.get()] = {&group.columns, Vector(size), std::vector<StateSum>(size),
+                                                          std::vector<StateSum>(size)};
       over_states(*group.states, group.columns,
                   [&](const ConditionalMeans& means, const Chunk& chunk, std::size_t s, Vector& /*out*/) {
-                    own.totals[chunk.first + s] = means.totals[s];
+                    of_group.totals[chunk.first + s] = means.totals[s];
                   });
     }
     for (std::size_t j = 0; j < part->size(); ++j) {
@@ -128,10 +128,10 @@ std::vector<StateSum> cross_covariances(const Latent& latent, const Vector& cent
     }
   }
   for (const States* states : in_order) {
-    const InnerMeans& own = inner.at(states);
-    over_states(*states, *own.columns,
+    const InnerMeans& of_group = inner.at(states);
+    over_states(*states, *of_group.columns,
                 [&](const ConditionalMeans& means, const Chunk& chunk, std::size_t s, Vector& out) {
-                  means.add(s, own.weights[chunk.first + s], own.outside[chunk.first + s], out);
+                  means.add(s, of_group.weights[chunk.first + s], of_group.outside[chunk.first + s], out);
                 });
   }
   return as_state_sums(sums);

@@ -10,27 +10,27 @@ namespace bfcopula::detail {
 
 namespace {
 
-/// One group's laws in each of its inner states. Outer parts that share inner states share these.
+/// One group's pmfs in each of its inner states. Outer parts that share inner states share these.
 struct InnerPmfs {
   InnerPmfs(const Group& group, const TermTable& table, const ConvolutionTree& tree)
-      : names(table, group.columns), latent(std::make_unique<LentStates>(*group.states)), laws(latent.size()) {
+      : names(table, group.columns), latent(std::make_unique<LentStates>(*group.states)), pmfs(latent.size()) {
     sum_over_chunks(latent, kOneGroupOfLanes, names.work, 1, [&](std::size_t /*width*/) {
       return [&, walk = ConditionalConvolution(names)](const Chunk& chunk, Vector& /*sums*/) mutable {
         walk.run(chunk, tree.cutoff());
-        for (std::size_t s = 0; s < chunk.count; ++s) tree.trim(laws[chunk.first + s] = walk.pmf(s));
+        for (std::size_t s = 0; s < chunk.count; ++s) tree.trim(pmfs[chunk.first + s] = walk.pmf(s));
       };
     });
-    for (const WindowPmf& law : laws) points = std::max(points, law.low + law.pmf.size());
+    for (const WindowPmf& distribution : pmfs) points = std::max(points, distribution.low + distribution.pmf.size());
   }
 
-  WindowPmf mixed(const Vector& chances, std::size_t j, const ConvolutionTree& tree) const {
+  WindowPmf mixed(const Vector& probabilities, std::size_t j, const ConvolutionTree& tree) const {
     WindowPmf sum{0, Vector(points)};
-    for (std::size_t k = 0; k < laws.size(); ++k) {
-      const double chance = chances[j * laws.size() + k];
-      if (chance <= tree.cutoff()) continue;
-      sum.excess += chance * laws[k].excess;
-      double* target = &sum.pmf[laws[k].low];
-      for (const double mass : laws[k].pmf) *target++ += chance * mass;
+    for (std::size_t k = 0; k < pmfs.size(); ++k) {
+      const double probability = probabilities[j * pmfs.size() + k];
+      if (probability <= tree.cutoff()) continue;
+      sum.excess += probability * pmfs[k].excess;
+      double* target = &sum.pmf[pmfs[k].low];
+      for (const double mass : pmfs[k].pmf) *target++ += probability * mass;
     }
     tree.trim(sum);
     return sum;
@@ -38,7 +38,7 @@ struct InnerPmfs {
 
   TermSet names;
   Latent latent;
-  std::vector<WindowPmf> laws;
+  std::vector<WindowPmf> pmfs;
   std::size_t points = 1;
   /// Where this group's payoffs, as [payoff][inner state][point], start among all the groups'.
   std::size_t offset = 0;
@@ -63,26 +63,27 @@ class Fold {
   LatticePmf pmf() const {
     // Each point under the weights and under the check weights, and then the excess and the work.
     const std::size_t end = 2 * (table_.top + 1);
-    const auto add = [](const WindowPmf& law, double weight, double* sums) {
-      for (std::size_t k = 0; k < law.pmf.size(); ++k) sums[2 * (law.low + k)] += weight * law.pmf[k];
+    const auto add = [](const WindowPmf& distribution, double weight, double* sums) {
+      for (std::size_t k = 0; k < distribution.pmf.size(); ++k)
+        sums[2 * (distribution.low + k)] += weight * distribution.pmf[k];
     };
-    Vector sums = over_outer_states(end + 2, [&](const States& part, std::size_t j, Vector& own) {
-      WindowPmf law = joined(part, j, false);
-      add(law, part.weight(j), own.data());
-      own[end] += part.weight(j) * law.excess;
-      own[end + 1] += double(part.groups.size()) * square(double(table_.top));
+    Vector sums = over_outer_states(end + 2, [&](const States& part, std::size_t j, Vector& partial_sums) {
+      WindowPmf distribution = joined(part, j, false);
+      add(distribution, part.weight(j), partial_sums.data());
+      partial_sums[end] += part.weight(j) * distribution.excess;
+      partial_sums[end + 1] += double(part.groups.size()) * square(double(table_.top));
       if (part.check_weight(j) == 0) return;
-      if (!part.groups[0].check_chances.empty()) law = joined(part, j, true);
-      add(law, part.check_weight(j), &own[1]);
+      if (!part.groups[0].check_chances.empty()) distribution = joined(part, j, true);
+      add(distribution, part.check_weight(j), &partial_sums[1]);
     });
-    add_flat(sums, 1, false, [&](const Chunk& chunk, ConditionalConvolution& walk, Vector& own) {
-      own[end] += walk.add_weighted(chunk, own.data());
-      own[end + 1] += walk.work();
+    add_flat(sums, 1, false, [&](const Chunk& chunk, ConditionalConvolution& walk, Vector& partial_sums) {
+      partial_sums[end] += walk.add_weighted(chunk, partial_sums.data());
+      partial_sums[end + 1] += walk.work();
     });
     LatticePmf out{Vector(table_.top + 1), Vector(table_.top + 1), sums[end], sums[end + 1]};
     for (std::size_t k = 0; k <= table_.top; ++k)
       std::tie(out.pmf[k], out.check[k]) = std::pair{sums[2 * k], sums[2 * k + 1]};
-    for (const InnerPmfs& group : inner_) out.work += double(group.laws.size()) * group.names.work;
+    for (const InnerPmfs& group : inner_) out.work += double(group.pmfs.size()) * group.names.work;
     return out;
   }
 
@@ -90,21 +91,21 @@ class Fold {
     const std::size_t n = width(effect);
     Vector sums(payoffs.size() * n);
     add_flat(sums, 1 + 3 * double(payoffs.size()), true,
-             [&](const Chunk& chunk, ConditionalConvolution& walk, Vector& own) {
+             [&](const Chunk& chunk, ConditionalConvolution& walk, Vector& partial_sums) {
                for (std::size_t p = 0; p < payoffs.size(); ++p) {
                  const auto payoff_of = [&](std::size_t /*state*/) { return payoffs[p].data(); };
-                 walk.add_effects(chunk, payoff_of, effect, chunk.states->rate_scale, &own[p * n]);
+                 walk.add_effects(chunk, payoff_of, effect, chunk.states->rate_scale, &partial_sums[p * n]);
                }
              });
     std::size_t size = 0;
     for (InnerPmfs& group : inner_) {
       group.offset = size;
-      size += payoffs.size() * group.laws.size() * (group.names.reach + 1);
+      size += payoffs.size() * group.pmfs.size() * (group.names.reach + 1);
     }
     require<TooLarge>(size <= 250000000, "the sectors' payoffs need ", size,
                       " values, and the limit is 250000000; use a larger unit, or Monte Carlo");
-    const Vector inner_payoffs = over_outer_states(size, [&](const States& part, std::size_t j, Vector& own) {
-      pass_down(part, j, payoffs, effect == Effect::derivative ? part.weights[j] : part.weight(j), own);
+    const Vector inner_payoffs = over_outer_states(size, [&](const States& part, std::size_t j, Vector& partial_sums) {
+      pass_down(part, j, payoffs, effect == Effect::derivative ? part.weights[j] : part.weight(j), partial_sums);
     });
     for (const InnerPmfs& group : inner_) add_group_effects(group, inner_payoffs, effect, sums);
     return sums;
@@ -114,13 +115,13 @@ class Fold {
   std::size_t width(Effect effect) const { return table_.terms.size() * (effect == Effect::amount ? 2 : 1); }
   const InnerPmfs& inner_of(const Group& group) const { return inner_[places_.at(group.states.get())]; }
 
-  /// Outer states are dealt to slabs by the size of the work alone, so the sum does not depend on the threads.
+  /// Outer states are dealt to blocks by the size of the work alone, so the sum does not depend on the threads.
   Vector over_outer_states(std::size_t size,
                            const std::function<void(const States&, std::size_t, Vector&)>& visit) const {
     const double work = double(outer_states_.size()) * square(double(table_.top + 1));
-    const auto slabs = static_cast<std::size_t>(std::clamp(std::min(work / 1e7, 2e7 / double(size + 1)), 1.0, 16.0));
-    return parallel_sum(slabs, size, [&](std::size_t slab, Vector& sums) {
-      for (std::size_t k = slab; k < outer_states_.size(); k += slabs)
+    const auto blocks = static_cast<std::size_t>(std::clamp(std::min(work / 1e7, 2e7 / double(size + 1)), 1.0, 16.0));
+    return parallel_sum(blocks, size, [&](std::size_t block, Vector& sums) {
+      for (std::size_t k = block; k < outer_states_.size(); k += blocks)
         visit(*outer_states_[k].first, outer_states_[k].second, sums);
     });
   }
@@ -129,15 +130,15 @@ class Fold {
     std::transform(sums.begin(), sums.end(), more.begin(), sums.begin(), std::plus<>());
   }
 
-  void add_flat(Vector& sums, double laws, bool keep,
+  void add_flat(Vector& sums, double pmfs, bool keep,
                 const std::function<void(const Chunk&, ConditionalConvolution&, Vector&)>& visit) const {
     if (flat_.size() == 0) return;
     add_to(sums,
-           sum_over_chunks(flat_, kOneGroupOfLanes, laws * all_.work / 8, sums.size(), [&](std::size_t /*width*/) {
-             return [&, walk = ConditionalConvolution(all_)](const Chunk& chunk, Vector& own) mutable {
+           sum_over_chunks(flat_, kOneGroupOfLanes, pmfs * all_.work / 8, sums.size(), [&](std::size_t /*width*/) {
+             return [&, walk = ConditionalConvolution(all_)](const Chunk& chunk, Vector& partial_sums) mutable {
                const double cutoff = cutoff_for(latent_, table_.top, double(flat_.size()) * chunk.heaviest_near(0));
                walk.run(chunk, tree_.cutoff() > 0 ? cutoff : 0, keep);
-               visit(chunk, walk, own);
+               visit(chunk, walk, partial_sums);
              };
            }));
   }
@@ -151,14 +152,14 @@ class Fold {
     return sum;
   }
 
-  /// E value(x + a draw from the law), for `count` points x from 0. The value is level beyond its end.
-  Vector shifted_means(const Vector& value, const WindowPmf& law, std::size_t count) const {
-    const std::size_t span = law.pmf.size() - 1;
+  /// E value(x + a draw from the pmf), for `count` points x from 0. The value is level beyond its end.
+  Vector shifted_means(const Vector& value, const WindowPmf& distribution, std::size_t count) const {
+    const std::size_t span = distribution.pmf.size() - 1;
     Vector padded(count + span + 2 * kLinePadding);
     for (std::size_t k = 0; k < count + span; ++k)
-      padded[kLinePadding + k] = value[std::min(law.low + k, value.size() - 1)];
-    const Vector reversed(law.pmf.rbegin(), law.pmf.rend());
-    // Each piece of the law meets only the stretch of the value that lands on a wanted point.
+      padded[kLinePadding + k] = value[std::min(distribution.low + k, value.size() - 1)];
+    const Vector reversed(distribution.pmf.rbegin(), distribution.pmf.rend());
+    // Each piece of the pmf meets only the stretch of the value that lands on a wanted point.
     constexpr std::size_t kPiece = 128;
     Vector out(count);
     Vector piece(count + 2 * kPiece + kLinePadding);
@@ -186,12 +187,12 @@ class Fold {
       Vector value = payoffs[p];
       for (std::size_t s = part.groups.size(); s-- > 0;) {
         const InnerPmfs& group = inner_of(part.groups[s]);
-        const std::size_t states = group.laws.size();
-        const Vector own = shifted_means(value, before[s], group.points);
+        const std::size_t states = group.pmfs.size();
+        const Vector means = shifted_means(value, before[s], group.points);
         for (std::size_t k = 0; k < states; ++k) {
           const double scale = weight * part.groups[s].chances[j * states + k];
           double* target = &sums[group.offset + (p * states + k) * (group.names.reach + 1)];
-          for (std::size_t x = 0; scale > 0 && x < own.size(); ++x) target[x] += scale * own[x];
+          for (std::size_t x = 0; scale > 0 && x < means.size(); ++x) target[x] += scale * means[x];
         }
         if (s == 0) break;
         const std::size_t reach = before[s - 1].low + before[s - 1].pmf.size() + inner_of(part.groups[s - 1]).points;
@@ -203,20 +204,20 @@ class Fold {
   void add_group_effects(const InnerPmfs& group, const Vector& inner_payoffs, Effect effect, Vector& sums) const {
     const std::size_t n = width(effect);
     const std::size_t points = group.names.reach + 1;
-    const std::size_t states = group.laws.size();
+    const std::size_t states = group.pmfs.size();
     add_to(sums,
            sum_over_chunks(group.latent, kOneGroupOfLanes, group.names.work, sums.size(), [&](std::size_t /*width*/) {
-             return [&, walk = ConditionalConvolution(group.names), row = Vector(points)](const Chunk& chunk,
-                                                                                          Vector& own) mutable {
+             return [&, walk = ConditionalConvolution(group.names), row = Vector(points)](
+                        const Chunk& chunk, Vector& partial_sums) mutable {
                walk.run(chunk, tree_.cutoff(), true);
-               for (std::size_t p = 0; p * n < own.size(); ++p) {
+               for (std::size_t p = 0; p * n < partial_sums.size(); ++p) {
                  const auto payoff_of = [&](std::size_t k) {
                    const double* sum = &inner_payoffs[group.offset + (p * states + k) * points];
                    for (std::size_t x = 0; x < points; ++x)
                      row[x] = sum[std::min(x, group.points - 1)] / chunk.states->weight(k);
                    return row.data();
                  };
-                 walk.add_effects(chunk, payoff_of, effect, group.outer->rate_scale, &own[p * n]);
+                 walk.add_effects(chunk, payoff_of, effect, group.outer->rate_scale, &partial_sums[p * n]);
                }
              };
            }));

@@ -1,4 +1,4 @@
-// The general fold: convolve a group's names in each of its inner states, mix those laws given the outer state,
+// The general fold: convolve a group's names in each of its inner states, mix those pmfs given the outer state,
 // convolve the groups, and mix over the outer states. States without groups need only the first and last steps.
 #pragma once
 
@@ -14,7 +14,7 @@ LatticePmf folded_pmf(const Latent& latent, const TermTable& terms);
 /// Derivatives as [payoff][term], or amounts as [payoff][term][under the weights, under the check weights].
 Vector folded_adjoint(const Latent& latent, const TermTable& terms, const std::vector<Vector>& payoffs, Effect effect);
 
-/// About how many operations a law takes, on the scale of kMaxOperations.
+/// About how many operations a pmf takes, on the scale of kMaxOperations.
 double mixture_work(const Latent& latent, const Lattice& lattice);
 
 }  // namespace bfcopula::detail

@@ -48,13 +48,13 @@ Vector largest_amounts(const Severities& severities) {
   return amounts;
 }
 
-/// Every loss that a name can take, or nothing if some law is not on a list.
+/// Every loss that a name can take, or nothing if some distribution is not on a list.
 Vector listed_amounts(const Severities& severities) {
   Vector amounts;
   for (std::size_t i = 0; i < severities.size(); ++i) {
-    const RecoveryTable& law = severities.recoveries->of(i);
-    if (severities.slope[i] != 0 && !law.is_listed()) return {};
-    for (const double recovery : law.knots()) {
+    const RecoveryTable& distribution = severities.recoveries->of(i);
+    if (severities.slope[i] != 0 && !distribution.is_listed()) return {};
+    for (const double recovery : distribution.knots()) {
       const double amount = severities.at(i, recovery);
       if (amounts.empty() || amount != amounts.back()) amounts.push_back(amount);
     }
@@ -76,7 +76,7 @@ double unit_for(const Severities& severities, double limit, LatticeSize size) {
   names *= range / std::max(inside, range);
   const double unit =
       common_unit(listed_amounts(severities), limit, range / std::max(size.most_common_points, 8 * names));
-  // A law that is spread out is smooth, and costs the square of the points, so it gets half as many.
+  // A distribution that is spread out is smooth, and costs the square of the points, so it gets half as many.
   return unit > 0 ? unit : range / std::max(size.split_points / 2, 3 * names);
 }
 

@@ -9,17 +9,17 @@
 
 namespace bfcopula::detail {
 
-/// A checked recovery law, with what makes it quick to read.
+/// A checked recovery distribution, with what makes it quick to read.
 class RecoveryTable {
  public:
-  /// `owner` names the law in errors.
-  RecoveryTable(credit::RecoveryLaw law, const std::string& owner);
+  /// `owner` names the distribution in errors.
+  RecoveryTable(credit::RecoveryLaw distribution, const std::string& owner);
 
-  bool is_linked() const { return law_.linked && least() < most(); }
+  bool is_linked() const { return mixed_.linked && least() < most(); }
   bool is_listed() const { return listed_; }
-  double least() const { return law_.quantiles.front(); }
-  double most() const { return law_.quantiles.back(); }
-  const Vector& knots() const { return law_.quantiles; }
+  double least() const { return mixed_.quantiles.front(); }
+  double most() const { return mixed_.quantiles.back(); }
+  const Vector& knots() const { return mixed_.quantiles; }
   double mean() const { return integrals_.back(); }
   double variance() const { return variance_; }
 
@@ -29,22 +29,23 @@ class RecoveryTable {
   /// The integral of the quantile function up to a level.
   double integral(double level) const;
   /// The upper ends of the ranges of U / F within which a linked recovery is taken to be independent of the state.
-  /// For a listed law those are its atoms, and nothing is lost. Any other gets `count`, narrower where it is deeper.
+  /// For a listed distribution those are its atoms, and nothing is lost. Any other gets `count`, narrower where it is
+  /// deeper.
   Vector depths(std::size_t count) const;
 
  private:
   std::size_t piece_of(double level) const {
     std::size_t piece = guide_[std::size_t(static_cast<int>(level * guide_cells_))];
     // Most cells of the guide hold at most one knot, and a branch on it would often be guessed wrongly.
-    piece += level > law_.levels[piece + 1] ? 1 : 0;
-    while (level > law_.levels[piece + 1]) ++piece;
+    piece += level > mixed_.levels[piece + 1] ? 1 : 0;
+    while (level > mixed_.levels[piece + 1]) ++piece;
     return piece;
   }
   double on_piece(std::size_t k, double level) const {
-    return law_.quantiles[k] + slopes_[k] * (level - law_.levels[k]);
+    return mixed_.quantiles[k] + slopes_[k] * (level - mixed_.levels[k]);
   }
 
-  credit::RecoveryLaw law_;
+  credit::RecoveryLaw mixed_;
   Vector slopes_;
   Vector integrals_;
   /// The first piece that reaches each of some evenly spaced levels (Chen and Asau, 1974).
@@ -54,11 +55,11 @@ class RecoveryTable {
   bool listed_ = true;
 };
 
-/// Each name's recovery law.
+/// Each name's recovery distribution.
 struct Recoveries {
   const RecoveryTable& of(std::size_t name) const { return tables[law_of_name[name]]; }
   bool any_is_linked() const;
-  /// Whether cutting linked laws into ranges leaves an error.
+  /// Whether cutting linked distributions into ranges leaves an error.
   bool needs_ranges() const;
 
   std::vector<RecoveryTable> tables;
@@ -78,7 +79,7 @@ struct Severities {
   std::shared_ptr<const Recoveries> recoveries;
   Vector fixed;
   Vector slope;
-  /// How many ranges a continuous linked law is cut into. The error falls with its square.
+  /// How many ranges a continuous linked distribution is cut into. The error falls with its square.
   std::size_t ranges = 32;
 };
 

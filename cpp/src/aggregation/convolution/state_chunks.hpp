@@ -20,22 +20,22 @@ inline void require_affordable(double work, std::size_t states) {
 /// Lends states to a Latent, so that they can be shared out in chunks.
 class LentStates final : public States {
  public:
-  explicit LentStates(const States& own) : own_(own) {
-    weights = own.weights;
-    check_weights = own.check_weights;
-    share = own.share;
-    rate_scale = own.rate_scale;
+  explicit LentStates(const States& lent) : lent_(lent) {
+    weights = lent.weights;
+    check_weights = lent.check_weights;
+    share = lent.share;
+    rate_scale = lent.rate_scale;
   }
   void conditional(std::size_t level, std::size_t first, std::size_t count, std::size_t stride, double* below,
                    double* above) const override {
-    own_.conditional(level, first, count, stride, below, above);
+    lent_.conditional(level, first, count, stride, below, above);
   }
   void rates(std::size_t level, std::size_t first, std::size_t count, std::size_t stride, double* out) const override {
-    own_.rates(level, first, count, stride, out);
+    lent_.rates(level, first, count, stride, out);
   }
 
  private:
-  const States& own_;
+  const States& lent_;
 };
 
 /// A few consecutive states of one part.
@@ -67,10 +67,10 @@ struct Chunk {
   }
 };
 
-/// Deals a latent state's chunks to slabs by the size of the work alone, so that no sum depends on the threads.
+/// Deals a latent state's chunks to blocks by the size of the work alone, so that no sum depends on the threads.
 class ChunkPlan {
  public:
-  /// `size` is that of each slab's sum.
+  /// `size` is that of each block's sum.
   ChunkPlan(const Latent& latent, std::size_t values_a_state, double work_a_state, std::size_t size)
       : width(work_a_state > 1e7 || values_a_state > 2000 ? kernels().lanes
               : values_a_state > 60                       ? 16
@@ -78,16 +78,17 @@ class ChunkPlan {
         latent_(latent),
         work_(work_a_state * double(latent.size())) {
     require_affordable(work_, latent.size());
-    for (const auto& states : latent.parts) slabs += (states->size() + width - 1) / width;
-    slabs = std::min(slabs, static_cast<std::size_t>(std::clamp(std::min(work_ / 2e6, 2e7 / double(size)), 1.0, 32.0)));
+    for (const auto& states : latent.parts) blocks += (states->size() + width - 1) / width;
+    blocks =
+        std::min(blocks, static_cast<std::size_t>(std::clamp(std::min(work_ / 2e6, 2e7 / double(size)), 1.0, 32.0)));
   }
 
   template <class Visit>
-  void visit_slab(std::size_t slab, Visit&& visit, Vector& sums) const {
+  void visit_block(std::size_t block, Visit&& visit, Vector& sums) const {
     std::size_t k = 0;
     for (const auto& states : latent_.parts) {
       for (std::size_t first = 0; first < states->size(); first += width) {
-        if (k++ % slabs != slab) continue;
+        if (k++ % blocks != block) continue;
         if (work_ > 1e6) checkpoint();
         visit(Chunk{states.get(), first, std::min(width, states->size() - first)}, sums);
       }
@@ -95,20 +96,21 @@ class ChunkPlan {
   }
 
   const std::size_t width;
-  std::size_t slabs = 0;
+  std::size_t blocks = 0;
 
  private:
   const Latent& latent_;
   double work_;
 };
 
-/// Sums what each chunk adds to a vector. make_visitor() gives each slab its own scratch space.
+/// Sums what each chunk adds to a vector. make_visitor() gives each block its own scratch space.
 template <class MakeVisitor>
 Vector sum_over_chunks(const Latent& latent, std::size_t values_a_state, double work_a_state, std::size_t size,
                        const MakeVisitor& make_visitor) {
   const ChunkPlan plan(latent, values_a_state, work_a_state, size);
-  return parallel_sum(plan.slabs, size,
-                      [&](std::size_t slab, Vector& sums) { plan.visit_slab(slab, make_visitor(plan.width), sums); });
+  return parallel_sum(plan.blocks, size, [&](std::size_t block, Vector& sums) {
+    plan.visit_block(block, make_visitor(plan.width), sums);
+  });
 }
 
 /// From values under the weights and under the check weights in turn.

@@ -24,42 +24,44 @@ void add_default(const Lattice& lattice, std::size_t name, std::uint32_t range, 
   term.add(range, origin - std::min(size.step + 1, origin), probability * size.split, -amount);
 }
 
-/// The levels of the recovery law at which the name's loss passes a lattice point.
+/// The levels of the recovery distribution at which the name's loss passes a lattice point.
 Vector levels_at_points(const Lattice& lattice, const Severities& severities, std::size_t i) {
-  const RecoveryTable& law = severities.recoveries->of(i);
+  const RecoveryTable& distribution = severities.recoveries->of(i);
   Vector levels;
   if (severities.slope[i] == 0) return levels;
-  const double least = std::min(severities.at(i, law.least()), severities.at(i, law.most())) / lattice.unit;
+  const double least =
+      std::min(severities.at(i, distribution.least()), severities.at(i, distribution.most())) / lattice.unit;
   const double most = std::min(severities.largest(i) / lattice.unit, double(lattice.top));
-  if (law.is_listed() && double(law.knots().size()) < 8 * (most - least + 1)) {
-    for (const double recovery : law.knots()) levels.push_back(law.cdf(recovery));
+  if (distribution.is_listed() && double(distribution.knots().size()) < 8 * (most - least + 1)) {
+    for (const double recovery : distribution.knots()) levels.push_back(distribution.cdf(recovery));
     return levels;
   }
   for (double point = std::ceil(least); point <= most; ++point)  // NOLINT(cert-flp30-c): whole numbers
-    levels.push_back(law.cdf((point * lattice.unit - severities.fixed[i]) / severities.slope[i]));
+    levels.push_back(distribution.cdf((point * lattice.unit - severities.fixed[i]) / severities.slope[i]));
   return levels;
 }
 
 /// Between two neighbouring points, splitting each loss comes to the same as splitting their mean.
 Term random_default(const Lattice& lattice, const Severities& severities, std::size_t i) {
-  const RecoveryTable& law = severities.recoveries->of(i);
-  const Vector ends = law.depths(severities.ranges);
+  const RecoveryTable& distribution = severities.recoveries->of(i);
+  const Vector ends = distribution.depths(severities.ranges);
   Vector cuts = levels_at_points(lattice, severities, i);
   cuts.insert(cuts.end(), ends.begin(), ends.end());
   std::sort(cuts.begin(), cuts.end());
   TermBuilder name = survival(lattice, i);
-  const double mean = severities.at(i, law.mean()) / lattice.unit;
-  double noise = -square(severities.slope[i] / lattice.unit) * law.variance();
+  const double mean = severities.at(i, distribution.mean()) / lattice.unit;
+  double noise = -square(severities.slope[i] / lattice.unit) * distribution.variance();
   double from = 0;
   std::uint32_t level = 0;
   for (const double to : cuts) {
     if (to <= from) continue;
     while (to > ends[level]) ++level;
     // The difference of two integrals loses its digits on a narrow range.
-    const double middle = law.quantile((from + to) / 2);
+    const double middle = distribution.quantile((from + to) / 2);
     const bool flat =
-        to - from < 1e-7 || (law.is_listed() && law.cdf(std::nextafter(middle, -1)) <= from && law.cdf(middle) >= to);
-    const double recovery = flat ? middle : (law.integral(to) - law.integral(from)) / (to - from);
+        to - from < 1e-7 || (distribution.is_listed() && distribution.cdf(std::nextafter(middle, -1)) <= from &&
+                             distribution.cdf(middle) >= to);
+    const double recovery = flat ? middle : (distribution.integral(to) - distribution.integral(from)) / (to - from);
     const double amount = std::max(severities.at(i, recovery), 0.0) / lattice.unit;
     const LatticeLoss loss = loss_at(std::min(amount, double(lattice.top)));
     add_default(lattice, i, level, loss, (to - from) / (ends[level] - (level > 0 ? ends[level - 1] : 0)), amount, name);

@@ -1,4 +1,4 @@
-// The recursion of Andersen, Sidenius and Basu (2003), which adds one name after another to a conditional loss law.
+// The recursion of Andersen, Sidenius and Basu (2003), which adds one name after another to a conditional loss pmf.
 #pragma once
 
 #include "aggregation/convolution/lattice.hpp"
@@ -7,7 +7,7 @@
 
 namespace bfcopula::detail {
 
-/// The conditional laws of one group of states.
+/// The conditional pmfs of one group of states.
 class TwoPointPmfs {
  public:
   explicit TwoPointPmfs(const Lattice& lattice)

@@ -28,7 +28,7 @@ class LineCutter {
       cells.push_back({reached_ = std::max(reached_, upper), value - line_.floor, listed, clamped});
   }
 
-  /// Heavy cells are halved, since a state can move the mean of a cell that holds a steep part of the law.
+  /// Heavy cells are halved, since a state can move the mean of a cell that holds a steep part of the distribution.
   void add_range(double low, double high, Probability upper, int depth = 0) {
     constexpr int kDeepest = 20;
     const double mass = gap(reached_, upper);

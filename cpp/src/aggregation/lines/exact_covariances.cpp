@@ -28,7 +28,7 @@ Vector lost_in_ends(const SumOfLines& lines, double score) {
                                          line.squared_excess(line.quantile(normal_cdf(-score)), false).value));
   }
   const double total = std::accumulate(deviations.begin(), deviations.end(), 0.0);
-  for (double& own : deviations) own *= total - own;
+  for (double& deviation : deviations) deviation *= total - deviation;
   return deviations;
 }
 
@@ -123,7 +123,7 @@ std::vector<Measure> exact_covariances(const SumOfLines& lines, const Model& mod
       }
       // Finding a state's probability of a range costs about as much as 100 multiplications.
       if (!resolution.refine({worst, 0}))
-        return LatticeFigures{groups.sums(values), 100 * double(latent.size() * centred.size())};
+        return LatticeValues{groups.sums(values), 100 * double(latent.size() * centred.size())};
     }
   };
   const bool has_atoms = lines.sum_of([](const MarginTable& line) { return double(line.atoms().size()); }) > 0;
@@ -135,7 +135,7 @@ std::vector<Measure> exact_covariances(const SumOfLines& lines, const Model& mod
   for (std::size_t i = 0; i < n; ++i) errors[i] += lost[i] + state_errors[i] + 64 * kEpsilon * variances[i];
   const Vector other_errors = groups.sums(errors);
   Vector values;
-  for (const Estimate& own : found) values.push_back(own.value);
+  for (const Estimate& estimate : found) values.push_back(estimate.value);
   std::vector<Measure> out;
   for (std::size_t g = 0; g < found.size(); ++g) {
     const double error = found[g].error + other_errors[g];

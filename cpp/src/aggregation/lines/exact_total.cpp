@@ -1,4 +1,4 @@
-// Each figure of a total, from lattices that reach just past it and are refined until they agree. A line that alone
+// Each measure of a total, from lattices that reach just past it and are refined until they agree. A line that alone
 // passes the lattice adds its own excess, whatever the others do, so no tail is cut off and no mean need exist.
 #include <map>
 #include <mutex>
@@ -63,7 +63,7 @@ class ExactTotal final : public SumOfLines {
     const auto on_lattice = [&](std::size_t points) {
       const LatticeSum sum = summer.sum(points);
       state_error = sum.state_error(x);
-      return LatticeFigures{{sum.sf(x)}, sum.work};
+      return LatticeValues{{sum.sf(x)}, sum.work};
     };
     const Estimate tail = extrapolated(copula.dim(), convergence_of(summer), on_lattice,
                                        [this](const Vector& values) { return goal() * smaller_side(values[0]); })[0];
@@ -84,9 +84,9 @@ class ExactTotal final : public SumOfLines {
 
   std::vector<Measure> layers(const std::vector<Layer>& layers, double size) const override {
     std::vector<Measure> out;
-    for (const Layer& own : layers) {
+    for (const Layer& cover : layers) {
       report_progress(double(out.size()) / double(layers.size()));
-      out.push_back(layer(own.attach, own.attach + own.limit, size));
+      out.push_back(layer(cover.attach, cover.attach + cover.limit, size));
     }
     return out;
   }
@@ -120,16 +120,16 @@ class ExactTotal final : public SumOfLines {
       return std::max(sum, typical_size() / 10) / double(values.size());
     };
     const auto on_lattice = [&](std::size_t points) {
-      LatticeFigures figures{};
-      figures.values = request.groups.sums(summer->line_means(points, level.v, in_tail, figures.work));
-      return figures;
+      LatticeValues found{};
+      found.values = request.groups.sums(summer->line_means(points, level.v, in_tail, found.work));
+      return found;
     };
     const std::vector<Estimate> inside = summer
                                              ? extrapolated(copula.dim(), convergence_of(*summer), on_lattice,
                                                             [&](const Vector& values) { return goal() * size(values); })
                                              : std::vector<Estimate>(outside.size());
     Vector values;
-    for (const Estimate& own : inside) values.push_back(own.value);
+    for (const Estimate& estimate : inside) values.push_back(estimate.value);
     RawParts raw{{}, request.groups.sums(medians())};
     for (std::size_t g = 0; g < inside.size(); ++g) {
       const double value = values[g] + outside[g];
@@ -155,7 +155,7 @@ class ExactTotal final : public SumOfLines {
   double goal() const { return options.tol / 2; }
   static double smaller_side(double tail) { return tail < 0.5 ? tail : std::max(1 - tail, 1e-6); }
   double typical_size() const {
-    return sum_of([](const MarginTable& own) { return own.spread(); }) / double(copula.dim());
+    return sum_of([](const MarginTable& line) { return line.spread(); }) / double(copula.dim());
   }
 
   Measure judged(double value, double error, double size) const {
@@ -163,7 +163,7 @@ class ExactTotal final : public SumOfLines {
   }
 
   double margins_error(double tail) const {
-    return sum_of([tail](const MarginTable& own) { return own.accuracy() * smaller_side(tail) + own.noise(); });
+    return sum_of([tail](const MarginTable& line) { return line.accuracy() * smaller_side(tail) + line.noise(); });
   }
 
   LatticeSummer summer_for(const Floors& floors, double top, double focus) const {
@@ -196,25 +196,25 @@ class ExactTotal final : public SumOfLines {
   Floors floors_within(double reach, double shift) const {
     Floors floors;
     for (std::size_t i = 0; i < copula.dim(); ++i) {
-      const MarginTable& own = margin(i);
-      const double median = own.quantile({0.5, 0.5});
-      const double level = std::isinf(reach) ? 0 : own.cdf(median - reach * own.spread() - shift).u;
-      double floor = own.quantile(Probability::of(std::max(level, kLeastFloorLevel)));
-      if (own.discrete_until() > median) floor = own.quantile(Probability::of(kNegligible));
-      if (median - own.least() <= 2 * (median - floor)) floor = own.least();
-      floors.lines.push_back({&own, floor});
+      const MarginTable& line = margin(i);
+      const double median = line.quantile({0.5, 0.5});
+      const double level = std::isinf(reach) ? 0 : line.cdf(median - reach * line.spread() - shift).u;
+      double floor = line.quantile(Probability::of(std::max(level, kLeastFloorLevel)));
+      if (line.discrete_until() > median) floor = line.quantile(Probability::of(kNegligible));
+      if (median - line.least() <= 2 * (median - floor)) floor = line.least();
+      floors.lines.push_back({&line, floor});
       floors.sum += floor;
-      floors.clamping_error += own.cdf_before(floor).u;
-      const double under = own.cdf_before(floor).u;
+      floors.clamping_error += line.cdf_before(floor).u;
+      const double under = line.cdf_before(floor).u;
       if (under > 0)
-        floors.depth = std::max(floors.depth, std::min(own.shortage(floor).value / under, 10 * (median - floor)));
+        floors.depth = std::max(floors.depth, std::min(line.shortage(floor).value / under, 10 * (median - floor)));
     }
     return floors;
   }
 
   /// A heavy lower tail is cut short, or the lattice would be all tail. The cut moves out until it does not matter.
   Floors floors_for(double loss) const {
-    const double distance = std::abs(loss - sum_of([](const MarginTable& own) { return own.quantile({0.5, 0.5}); }));
+    const double distance = std::abs(loss - sum_of([](const MarginTable& line) { return line.quantile({0.5, 0.5}); }));
     for (double reach = 10;; reach *= 2) {
       Floors floors = floors_within(reach, reach / 10 * distance);
       if (floors.clamping_error <= kNegligible * double(copula.dim()) || loss <= floors.sum) return floors;
@@ -241,7 +241,7 @@ class ExactTotal final : public SumOfLines {
     if (std::isfinite(least()) && above_least().value <= level.v * (1 + 1e-11) + kEpsilon) return {least()};
     const Probability shared = Probability::of(std::min(level.u, level.v) / double(copula.dim()));
     const double range =
-        sum_of([shared](const MarginTable& own) { return own.quantile(shared.flipped()) - own.quantile(shared); });
+        sum_of([shared](const MarginTable& line) { return line.quantile(shared.flipped()) - line.quantile(shared); });
     const double guess = rough_quantile(floors_within(10, range), level);
     const Floors floors = floors_for(guess);
     if (!(guess > floors.sum)) return {guess, typical_size(), false};
@@ -255,7 +255,7 @@ class ExactTotal final : public SumOfLines {
         doubt =
             std::max(std::min(sum.upper_quantile(level.v - shift), top) - x, x - sum.upper_quantile(level.v + shift));
         if (x < kInfinity) summer.focus_on(x);
-        return LatticeFigures{{x}, sum.work};
+        return LatticeValues{{x}, sum.work};
       };
       const auto size = [&](double x) { return std::max(std::abs(floors.sum + x), typical_size() / 10); };
       const Estimate x = extrapolated(copula.dim(), convergence_of(summer), on_lattice,
@@ -279,10 +279,10 @@ class ExactTotal final : public SumOfLines {
     Estimate sum;
     for (const Line& line : floors.lines) {
       const double part = std::isinf(high) ? 0 : line.margin->integrals(line.floor + low, line.floor + high).v;
-      const Estimate own = std::isinf(high)
-                               ? line.margin->excess(line.floor + low)
-                               : Estimate{part, line.margin->accuracy() * part + line.margin->noise() * (high - low)};
-      sum = {sum.value + own.value, sum.error + own.error};
+      const Estimate tail = std::isinf(high)
+                                ? line.margin->excess(line.floor + low)
+                                : Estimate{part, line.margin->accuracy() * part + line.margin->noise() * (high - low)};
+      sum = {sum.value + tail.value, sum.error + tail.error};
     }
     return sum;
   }
@@ -306,27 +306,29 @@ class ExactTotal final : public SumOfLines {
     for (LatticeSummer& summer : summers) summer.for_excess_only();
     double state_error = 0;
     const auto on_lattice = [&](std::size_t points) {
-      LatticeFigures figures{{certain + between.value}, 0};
+      LatticeValues found{{certain + between.value}, 0};
       state_error = 0;
       for (std::size_t k = 0; k < summers.size(); ++k) {
         const LatticeSum sum = summers[k].sum(points);
         const bool starts = k == 0 && low > 0;
         const double x = starts ? low : high;
         const double part = shared ? sum.excess(low) - sum.excess(high) : sum.excess(x);
-        figures.values[0] += starts ? part : -part;
-        figures.work += sum.work;
-        // The states' relative error grows along the tail, and what they leave out could lie anywhere in it.
+        found.values[0] += starts ? part : -part;
+        found.work += sum.work;
+        // The states' relative error grows along the tail, and what they leave out could lie anywhere in it. The 3 is
+        // empirical.
         const double tail = sum.sf(x);
         state_error += sum.state_error(x) * (shared ? high - low : 3 * (tail > 0 ? std::abs(part) / tail : sum.top()));
       }
-      return figures;
+      return found;
     };
     Convergence convergence = Convergence::exact;
     for (const LatticeSummer& summer : summers) convergence = std::max(convergence, convergence_of(summer));
     const Estimate paid = extrapolated(copula.dim(), convergence, on_lattice,
                                        [&](const Vector& values) { return goal() * std::max(values[0], size); })[0];
     const double value = std::clamp(paid.value, 0.0, detach - attach);
-    const double margins = sum_of([](const MarginTable& own) { return own.accuracy(); }) * value;
+    const double margins = sum_of([](const MarginTable& line) { return line.accuracy(); }) * value;
+    // Empirical: twice the typical depth covers the lines' deeper values.
     const double clamping = floors.clamping_error * std::min(2 * floors.depth, detach - attach);
     return judged(value, paid.error + state_error + between.error + margins + clamping,
                   std::max({value, size, kRoundingShare * typical_size() / options.tol}));

@@ -12,16 +12,16 @@ constexpr double kMaxSumWork = 2e10;
 
 // The factors on the two changes are empirical: tests/sweep.py checks that they cover the true error.
 std::vector<Estimate> extrapolated(std::size_t lines, Convergence convergence,
-                                   const std::function<LatticeFigures(std::size_t)>& on_lattice,
+                                   const std::function<LatticeValues(std::size_t)>& on_lattice,
                                    const std::function<double(const Vector&)>& goal) {
   std::size_t points = lines <= 4 && convergence == Convergence::regular ? 16 : lines <= 4 ? 32 : 64;
-  LatticeFigures coarse = on_lattice(points);
+  LatticeValues coarse = on_lattice(points);
   Vector best = coarse.values;
   Vector change(best.size());
   std::vector<Estimate> out;
   for (const double value : best) out.push_back({value, 0});
   for (int round = 1; convergence != Convergence::exact; ++round) {
-    const LatticeFigures fine = on_lattice(points *= 2);
+    const LatticeValues fine = on_lattice(points *= 2);
     double worst = 0;
     bool nearly_zero = true;
     for (std::size_t k = 0; k < best.size(); ++k) {
@@ -31,7 +31,7 @@ std::vector<Estimate> extrapolated(std::size_t lines, Convergence convergence,
       worst = std::max(worst, out[k].error);
       nearly_zero = nearly_zero && std::abs(next) <= out[k].error;
     }
-    // A figure that is truly 0 would never meet a relative tolerance.
+    // A measure that is truly 0 would never meet a relative tolerance.
     const bool spent =
         square(fine.work) > kMaxSumWork * coarse.work || points == kMaxSumPoints || (nearly_zero && points >= 1024);
     if (round >= 3 && (!(worst > goal(best)) || spent)) break;

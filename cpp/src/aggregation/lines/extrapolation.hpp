@@ -1,4 +1,4 @@
-// Refines a lattice until its figures agree.
+// Refines a lattice until its measures agree.
 #pragma once
 
 #include "numerics/probability.hpp"
@@ -6,8 +6,8 @@
 
 namespace bfcopula::detail {
 
-/// The figures on one lattice, with the work that they took.
-struct LatticeFigures {
+/// The measures on one lattice, with the work that they took.
+struct LatticeValues {
   Vector values;
   double work;
 };
@@ -17,7 +17,7 @@ enum class Convergence { exact, regular, irregular };
 /// Richardson's extrapolation of an error that is quadratic in the unit. A kink can make two estimates agree by
 /// accident, so the error takes in the change before the last too. goal(values) is the error that will do.
 std::vector<Estimate> extrapolated(std::size_t lines, Convergence convergence,
-                                   const std::function<LatticeFigures(std::size_t)>& on_lattice,
+                                   const std::function<LatticeValues(std::size_t)>& on_lattice,
                                    const std::function<double(const Vector&)>& goal);
 
 }  // namespace bfcopula::detail

@@ -130,9 +130,9 @@ struct LatticeSummer::Grid {
   AtomSums::Ranges atom_ranges() const {
     AtomSums::Ranges ranges{{}, thresholds.levels()};
     for (const std::vector<LineCell>& line : cells) {
-      auto& own = ranges.of_atom.emplace_back();
+      auto& of_line = ranges.of_atom.emplace_back();
       for (std::size_t cell = 0; cell < line.size(); ++cell) {
-        if (line[cell].listed) own.push_back(range_of(cell, line.size()));
+        if (line[cell].listed) of_line.push_back(range_of(cell, line.size()));
       }
     }
     return ranges;
@@ -194,8 +194,8 @@ LatticeSummer::Grid LatticeSummer::grid(std::size_t points, bool for_parts) cons
 }
 
 LatticeSum LatticeSummer::sum(std::size_t points) {
-  Grid own = grid(points);
-  return sum(own, false);
+  Grid fine = grid(points);
+  return sum(fine, false);
 }
 
 LatticeSum LatticeSummer::sum(Grid& grid, bool without_clamped) {
@@ -255,8 +255,8 @@ std::pair<double, double> LatticeSummer::clamping_error() {
 
 // As in the sum itself, the listed atoms come off the lattice, and are added back exactly.
 Vector LatticeSummer::line_means(std::size_t points, double probability, bool in_tail, double& work) {
-  Grid own = grid(points, true);
-  const LatticeSum whole = sum(own, false);
+  Grid fine = grid(points, true);
+  const LatticeSum whole = sum(fine, false);
   work = whole.work;
   const double x = std::min(whole.upper_quantile(probability), whole.top() - (is_exact() ? 0 : whole.unit));
   const std::size_t edge = whole.atoms.empty() ? 0 : atom_at(whole, x);
@@ -272,20 +272,20 @@ Vector LatticeSummer::line_means(std::size_t points, double probability, bool in
   const auto add = [&](const std::vector<StateSum>& sums, double scale) {
     for (std::size_t i = 0; i < means.size(); ++i) means[i] += scale * sums[i].value;
   };
-  const TermTable terms = own.terms([](const LineCell& /*cell*/) { return true; });
+  const TermTable terms = fine.terms([](const LineCell& /*cell*/) { return true; });
   if (is_exact()) {
-    add(amount_means(own.latent, terms, at_atoms), own.unit);
+    add(amount_means(fine.latent, terms, at_atoms), fine.unit);
   } else if (in_tail || mass == 0) {
-    Vector payoff = whole.beyond(in_tail ? x : x - own.unit / 2);
+    Vector payoff = whole.beyond(in_tail ? x : x - fine.unit / 2);
     if (!in_tail) {
-      const Vector higher = whole.beyond(x + own.unit / 2);
+      const Vector higher = whole.beyond(x + fine.unit / 2);
       std::transform(payoff.begin(), payoff.end(), higher.begin(), payoff.begin(), std::minus<>());
     }
-    add(amount_means(own.latent, terms, payoff), own.unit);
-    if (atoms_) add(amount_means(own.latent, own.listed_terms(), payoff), -own.unit);
+    add(amount_means(fine.latent, terms, payoff), fine.unit);
+    if (atoms_) add(amount_means(fine.latent, fine.listed_terms(), payoff), -fine.unit);
   }
   if (atoms_ && (in_tail || mass > 0))
-    add(atoms_->sums.amount_means(own.latent, own.atom_ranges(), {at_atoms.begin() + 1, at_atoms.end()}), 1);
+    add(atoms_->sums.amount_means(fine.latent, fine.atom_ranges(), {at_atoms.begin() + 1, at_atoms.end()}), 1);
   const double total = std::accumulate(means.begin(), means.end(), 0.0);
   for (double& mean : means) mean *= in_tail ? 1 / probability : total > 0 ? x / total : 0;
   return means;

@@ -1,4 +1,4 @@
-// The law of a sum of lines on one lattice: given a state it is a convolution, whose terms are all positive.
+// The distribution of a sum of lines on one lattice: given a state it is a convolution, whose terms are all positive.
 // Each cell is split between its two neighbouring points, keeping its mean (Gerber, 1982), so the error is quadratic in
 // the lattice's unit. That fails at an atom of the sum, and so the atoms' own sums are kept apart, exactly.
 #pragma once
@@ -28,7 +28,7 @@ struct LatticeSum {
   /// The same without the listed atoms' sums, and that part's excess over the top.
   Vector smooth_tail;
   double smooth_excess = 0;
-  /// Lines that move together beat against the lattice. A binomial filter takes that out, and adds a quadratic error.
+  /// Comonotonic lines alias on the lattice, so the error oscillates with its unit. A binomial filter takes that out.
   bool ripples = false;
   /// The sums of atoms, rising from 0, with that part's tail at each and its excess over the top.
   Vector atoms;
@@ -50,7 +50,7 @@ class LatticeSummer {
 
   /// Whether one lattice holds the lines' values exactly. It is then used, whatever number of points is asked for.
   bool is_exact() const { return exact_unit_ > 0; }
-  /// Whether the error may be less regular than a smooth law's.
+  /// Whether the error may be less regular than a smooth distribution's.
   bool pins_ranks() const { return pins_ranks_; }
   double top() const { return top_; }
   /// An excess is an integral, which needs none of the care that pinned ranks otherwise call for.

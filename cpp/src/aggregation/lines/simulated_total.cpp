@@ -64,18 +64,18 @@ SimulatedTotal::Run SimulatedTotal::simulate(std::uint64_t first, std::uint64_t 
 }
 
 SimulatedTotal::Sample SimulatedTotal::collect(const Source& source) const {
-  Sample own{KeptPaths(options.paths), {}};
+  Sample collected{KeptPaths(options.paths), {}};
   while (const std::optional<Run> run = source()) {
-    own.paths.add(run->paths);
-    own.cross.merge(run->cross);
+    collected.paths.add(run->paths);
+    collected.cross.merge(run->cross);
   }
-  require(own.cross.count == double(options.paths) && own.paths.sorted().size() >= 2,
+  require(collected.cross.count == double(options.paths) && collected.paths.sorted().size() >= 2,
           "the simulated paths are incomplete");
-  own.paths.finish();
-  own.tail = own.paths.tail_table(
+  collected.paths.finish();
+  collected.tail = collected.paths.tail_table(
       1e-13 * sum_of([](const MarginTable& line) { return std::abs(line.quantile({0.5, 0.5})) + line.spread(); }));
-  own.tail.largest = greatest();
-  return own;
+  collected.tail.largest = greatest();
+  return collected;
 }
 
 void SimulatedTotal::adopt(const Source& source) const {
@@ -88,14 +88,14 @@ const SimulatedTotal::Sample& SimulatedTotal::sample() const {
     Vector amounts(double(options.paths) * double(n) <= kMaxKeptAmounts ? options.paths * n : 0);
     const std::uint64_t part = kPathsInPart / block_paths(copula) * block_paths(copula);
     std::uint64_t done = 0;
-    Sample own = collect([&]() -> std::optional<Run> {
+    Sample collected = collect([&]() -> std::optional<Run> {
       if (done == options.paths) return std::nullopt;
       if (options.paths > part) report_progress(double(done) / double(options.paths));
       const std::uint64_t first = std::exchange(done, std::min(done + part, options.paths));
       return simulate(first, done - first, amounts.empty() ? nullptr : &amounts[first * n]);
     });
-    own.amounts = std::move(amounts);
-    return own;
+    collected.amounts = std::move(amounts);
+    return collected;
   });
 }
 
@@ -174,7 +174,7 @@ Vector SimulatedTotal::ripples(const AllocationRequest& request, const std::vect
     for (std::size_t g = 0; g < previous.size(); ++g) products[g].add(previous[g] * distances[g]);
     previous = std::move(distances);
   }
-  // Only a product that stands three standard errors clear of 0 is believed.
+  // Chosen so that noise seldom passes: only a product that stands three standard errors clear of 0 is believed.
   Vector sizes;
   for (const Moments& product : products) {
     const bool is_clear = product.count > 10 && product.mean > 3 * std::sqrt(product.variance() / product.count);
@@ -282,7 +282,7 @@ Measure SimulatedTotal::layer(Layer layer) const {
 
 std::vector<Measure> SimulatedTotal::layers(const std::vector<Layer>& layers, double /*size*/) const {
   std::vector<Measure> out;
-  for (const Layer& own : layers) out.push_back(layer(own));
+  for (const Layer& cover : layers) out.push_back(layer(cover));
   return out;
 }
 
@@ -317,8 +317,8 @@ RawParts SimulatedTotal::raw_parts(const AllocationRequest& request) const {
   const auto is_wanted = [room, range = allocation.range()](const KeptPath& path) {
     return (path.total > range.first && path.total < range.second) || path.peak > room;
   };
-  const Vector sums = sum_over_lines(is_wanted, allocation.size(), [&](Vector& own) -> Adder {
-    return [&, add = allocation.adder(own)](const KeptPath& path, double weight, double* amounts) {
+  const Vector sums = sum_over_lines(is_wanted, allocation.size(), [&](Vector& partial_sums) -> Adder {
+    return [&, add = allocation.adder(partial_sums)](const KeptPath& path, double weight, double* amounts) {
       for (std::size_t i = 0; i < n; ++i) amounts[i] -= centres_[i];
       add({weight, path.total - origin, every_line_, {amounts, n}});
     };

@@ -119,12 +119,12 @@ std::vector<Measure> Total::standalone_value_at_risk(double level) const {
   std::vector<Measure> out;
   const Probability at = checked_level(level);
   for (std::size_t i = 0; i < lines.copula.dim(); ++i) {
-    const MarginTable& own = lines.margin(i);
+    const MarginTable& line = lines.margin(i);
     // A level that ties with an atom's is reached by it, whatever the rounding.
-    const double doubt = own.accuracy() * std::min(at.u, at.v) + own.noise();
-    const double value = own.quantile({at.u * (1 - 1e-12), at.v * (1 + 1e-12) + kEpsilon / 2});
+    const double doubt = line.accuracy() * std::min(at.u, at.v) + line.noise();
+    const double value = line.quantile({at.u * (1 - 1e-12), at.v * (1 + 1e-12) + kEpsilon / 2});
     out.push_back(
-        {value, own.discrete_until() > value ? 0 : std::abs(own.quantile({at.u + doubt, at.v - doubt}) - value)});
+        {value, line.discrete_until() > value ? 0 : std::abs(line.quantile({at.u + doubt, at.v - doubt}) - value)});
   }
   return out;
 }
@@ -149,7 +149,9 @@ Total aggregate(const Copula& copula, const std::vector<Margin>& margins, const 
   }
   return SumHandles::wrap_total(simulate_to_tolerance(
       options, copula.dim(),
-      [&](const PricingOptions& own) { return std::make_shared<const SimulatedTotal>(copula, margins, weights, own); },
+      [&](const PricingOptions& trial) {
+        return std::make_shared<const SimulatedTotal>(copula, margins, weights, trial);
+      },
       [](const auto& total) {
         const Measure quantile = total->quantile(Probability::of(0.99));
         return relative_error_of(quantile.value, quantile.error);

@@ -26,16 +26,16 @@ class SumOfLines : public SumDistribution {
                        const PathVisitor& take) const override;
 
   const MarginTable& margin(std::size_t line) const { return MarginHandles::table(lines_[line]); }
-  template <class Figure>
-  double sum_of(const Figure& figure) const {
+  template <class Statistic>
+  double sum_of(const Statistic& statistic) const {
     double sum = 0;
-    for (std::size_t i = 0; i < lines_.size(); ++i) sum += figure(margin(i));
+    for (std::size_t i = 0; i < lines_.size(); ++i) sum += statistic(margin(i));
     return sum;
   }
   /// No quantile of the total is above this, whatever the copula.
   double quantile_bound(Probability level) const {
     const Probability shared = Probability::of(level.v / double(lines_.size())).flipped();
-    return sum_of([shared](const MarginTable& own) { return own.quantile(shared); });
+    return sum_of([shared](const MarginTable& line) { return line.quantile(shared); });
   }
   Vector medians() const;
   const std::vector<Estimate>& variances() const;

@@ -15,8 +15,8 @@ constexpr double kWidestFrailtyStep = 0.7;
 
 class FrailtyStates final : public States {
  public:
-  FrailtyStates(const Archimedean& model, const FrailtyTable& table, const Thresholds& thresholds, double neglect,
-                double log_scale)
+  FrailtyStates(const Archimedean& model, const FrailtyTable& table, const Thresholds& thresholds,
+                double max_truncation, double log_scale)
       : model_(model), dim_(thresholds.dim), log_scale_(log_scale) {
     double least = kInfinity;
     double most = -kInfinity;
@@ -35,12 +35,12 @@ class FrailtyStates final : public States {
                                             [&](const FrailtyNode& node) {
                                               return table.below[place(node)].value *
                                                          std::min(1.0, names * std::exp(node.log_frailty + most)) <=
-                                                     neglect / 2;
+                                                     max_truncation / 2;
                                             }) -
                        1;
     const auto last = std::partition_point(first, nodes.end() - 1, [&](const FrailtyNode& node) {
       return table.above[place(node)].value * std::min(1.0, names * std::exp(-std::exp(node.log_frailty + least))) >
-             neglect / 2;
+             max_truncation / 2;
     });
     for (auto node = first; node <= last; ++node) {
       log_frailty_.push_back(node->log_frailty);
@@ -125,8 +125,9 @@ Latent Archimedean::latent(const Thresholds& thresholds, const Resolution& resol
       std::clamp(std::ceil(3 * std::log2(kWidestFrailtyStep / spacing)), 0.0, double(frailty_tables_.size() - 1)));
   const FrailtyTable& table = frailty_tables_[rung].get(
       [&] { return tabulated_frailty(frailty_rule(kWidestFrailtyStep * std::exp2(-double(rung) / 3))); });
-  Latent latent(std::make_unique<FrailtyStates>(*this, table, thresholds, resolution.neglect, log_derivative_scale()));
-  latent.neglected = resolution.neglect;
+  Latent latent(
+      std::make_unique<FrailtyStates>(*this, table, thresholds, resolution.max_truncation, log_derivative_scale()));
+  latent.truncated_mass = resolution.max_truncation;
   latent.has_designed_rule = true;
   return latent;
 }

@@ -86,12 +86,12 @@ std::vector<Node> trapezoid(double low, double high, double spacing) {
   return nodes;
 }
 
-/// Makes the weights sum to 1. A shortfall within `neglect` lies beyond the ends, and any other is the rule's own
-/// error.
-void restore_total(std::vector<Node>& rule, double neglect) {
+/// Makes the weights sum to 1. A shortfall within `max_truncation` lies beyond the ends, and any other is the rule's
+/// own error.
+void restore_total(std::vector<Node>& rule, double max_truncation) {
   double total = 0;
   for (const Node& node : rule) total += node.weight;
-  if (1 - total > 1e-14 && 1 - total < neglect) {
+  if (1 - total > 1e-14 && 1 - total < max_truncation) {
     rule.front().weight += (1 - total) / 2;
     rule.back().weight += (1 - total) / 2;
   } else {
@@ -127,16 +127,17 @@ class Turns {
   /// A rule for the standard normal factor.
   std::vector<Node> nodes(const Resolution& resolution) const {
     // The ends are where the rarest losses come from, so they get a small part of what may be left out.
-    std::vector<Node> rule = plain_rule(-normal_quantile(Probability::of(resolution.neglect / 40)), resolution.step);
+    std::vector<Node> rule =
+        plain_rule(-normal_quantile(Probability::of(resolution.max_truncation / 40)), resolution.step);
     for (Node& node : rule) {
       const double density = std::exp(-0.5 * square(node.x) - kLogRootTwoPi);
       node.weight *= density;
       node.check_weight *= density;
     }
-    restore_total(rule, resolution.neglect);
-    merge_settled_end(rule, 1, all_.high, resolution.neglect / 4);
+    restore_total(rule, resolution.max_truncation);
+    merge_settled_end(rule, 1, all_.high, resolution.max_truncation / 4);
     std::reverse(rule.begin(), rule.end());
-    merge_settled_end(rule, -1, all_.low, resolution.neglect / 4);
+    merge_settled_end(rule, -1, all_.low, resolution.max_truncation / 4);
     return rule;
   }
 
@@ -165,12 +166,12 @@ class Turns {
   }
 
   /// Far beyond the last turn every name is settled, so the nodes there can be one.
-  void merge_settled_end(std::vector<Node>& rule, double direction, double last_turn, double neglect) const {
+  void merge_settled_end(std::vector<Node>& rule, double direction, double last_turn, double max_truncation) const {
     while (rule.size() > 2) {
       Node& inner = rule[rule.size() - 2];
       const double distance = direction * (inner.x - last_turn) * all_.steepness;
       const double unsettled = double(smooth_.size()) * std::exp(-0.5 * square(distance) - kLogRootTwoPi) / distance;
-      if (!(distance > 1 && rule.back().weight * unsettled < neglect / 4)) return;
+      if (!(distance > 1 && rule.back().weight * unsettled < max_truncation / 4)) return;
       inner.weight += rule.back().weight;
       inner.check_weight += rule.back().check_weight;
       rule.pop_back();
@@ -272,7 +273,8 @@ std::vector<Node> scale_nodes(const FactorNames& names, double df, const Resolut
   const auto end_of_range = [&](double direction) {
     double y = direction * spacing;
     // The density is log-concave, so its tail is below the density over its logarithmic slope.
-    while (std::log(peak / (df * std::abs(std::expm1(2 * y)))) + log_shape(y) > std::log(resolution.neglect / 4) &&
+    while (std::log(peak / (df * std::abs(std::expm1(2 * y)))) + log_shape(y) >
+               std::log(resolution.max_truncation / 4) &&
            y > -700) {
       y += direction * spacing;
     }
@@ -283,7 +285,7 @@ std::vector<Node> scale_nodes(const FactorNames& names, double df, const Resolut
     const double density = peak * std::exp(log_shape(node.x));
     node = {std::exp(node.x), node.weight * density, node.check_weight * density};
   }
-  restore_total(nodes, resolution.neglect);
+  restore_total(nodes, resolution.max_truncation);
   return nodes;
 }
 
@@ -306,7 +308,7 @@ Latent factor_states(const Vector& loadings, const ScoreLaw& law, const Threshol
   for (const double cut : names->cuts) names->log_densities.push_back(law.log_density(cut));
 
   Latent latent;
-  latent.neglected = resolution.neglect;
+  latent.truncated_mass = resolution.max_truncation;
   latent.has_designed_rule = true;
   if (law.is_normal()) {
     latent.parts.push_back(std::make_unique<FactorStates>(names, Node{1, 1, 1}, resolution));
@@ -314,8 +316,9 @@ Latent factor_states(const Vector& loadings, const ScoreLaw& law, const Threshol
   }
   const std::vector<Node> scales = scale_nodes(*names, law.df(), resolution);
   for (const Node& scale : scales) {
-    const double neglect = std::clamp(resolution.neglect / 2 / double(scales.size()) / scale.weight, 1e-305, 1e-3);
-    latent.parts.push_back(std::make_unique<FactorStates>(names, scale, Resolution{resolution.step, neglect}));
+    const double max_truncation =
+        std::clamp(resolution.max_truncation / 2 / double(scales.size()) / scale.weight, 1e-305, 1e-3);
+    latent.parts.push_back(std::make_unique<FactorStates>(names, scale, Resolution{resolution.step, max_truncation}));
   }
   return latent;
 }

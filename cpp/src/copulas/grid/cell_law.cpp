@@ -72,7 +72,7 @@ CellLaw cells_from_states(const Model& model, const Degrees& degrees) {
       law.weights.push_back(states->weight(s));
     }
   }
-  law.error = latent.neglected;
+  law.error = latent.truncated_mass;
   for (const StateSum sum : diagonal) law.error += latent.error(sum, sum.value, 1, resolution).rule;
   law.degrees = degrees;
   for (std::vector<Profile>& profiles : by_column) {

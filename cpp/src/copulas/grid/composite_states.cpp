@@ -175,18 +175,18 @@ class PairedStates final : public States {
 struct PartStates {
   PartStates(const Model& target_model, const Model& base_model, const Degrees& degrees, const Thresholds& thresholds,
              Resolution resolution) {
-    resolution.neglect /= 3;
+    resolution.max_truncation /= 3;
     target = target_model.latent(grid_lines(degrees), resolution);
-    const double snap = resolution.neglect / double(thresholds.values.size());
+    const double snap = resolution.max_truncation / double(thresholds.values.size());
     base = base_model.latent(order_thresholds(thresholds, degrees, snap, slopes), resolution);
-    neglected = target.neglected + base.neglected + resolution.neglect;
+    truncated_mass = target.truncated_mass + base.truncated_mass + resolution.max_truncation;
     work = double(target.size()) * double(base.size()) * double(degrees.size());
   }
 
   Latent target;
   Latent base;
   Vector slopes;
-  double neglected;
+  double truncated_mass;
   double work;
 };
 
@@ -222,7 +222,7 @@ Latent composite_states(const Model& target, const Model& base, const Degrees& d
   table->slopes = std::move(parts.slopes);
   const auto is_bounded = [](const Latent& own) { return own.has_designed_rule || own.all_are(StateKind::finite); };
   Latent pairs;
-  pairs.neglected = parts.neglected;
+  pairs.truncated_mass = parts.truncated_mass;
   pairs.has_designed_rule = is_bounded(parts.target) && is_bounded(parts.base);
   pairs.has_slow_rule = parts.target.has_slow_rule || parts.base.has_slow_rule;
   for (auto& states : parts.base.parts) pairs.parts.push_back(std::make_unique<PairedStates>(table, std::move(states)));

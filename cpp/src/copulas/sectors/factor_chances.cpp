@@ -40,7 +40,7 @@ Latent grouped(const Latent& outer, const Indices& inner_sizes,
   require<TooLarge>(size <= kMaxChances, "the sectors' states need ", size, " values, and the limit is ", kMaxChances,
                     "; use Monte Carlo");
   Latent out;
-  out.neglected = outer.neglected;
+  out.truncated_mass = outer.truncated_mass;
   out.has_slow_rule = outer.has_slow_rule;
   for (const auto& part : outer.parts) {
     checkpoint();
@@ -82,8 +82,8 @@ Thresholds for_every_sector(const Edges& levels, std::size_t sectors) {
 }
 
 /// An odd number of nodes, so that every other one makes the coarser rule.
-NodeChances normal_nodes(double spacing, double neglect) {
-  const double reach = -normal_quantile(Probability::of(std::max(neglect, 1e-300) / 2));
+NodeChances normal_nodes(double spacing, double max_truncation) {
+  const double reach = -normal_quantile(Probability::of(std::max(max_truncation, 1e-300) / 2));
   const std::int64_t half = 2 * std::llround(std::ceil(reach / spacing / 2));
   NodeChances rule;
   for (std::int64_t k = -half; k <= half; ++k) {
@@ -197,7 +197,7 @@ Latent cell_chances(const CellLaw& cells) {
     }
   }
   Latent out(std::move(states));
-  out.neglected = cells.error;
+  out.truncated_mass = cells.error;
   return out;
 }
 
@@ -205,20 +205,20 @@ NodeChances node_chances(const Model& across, double information, const Resoluti
   // The factors' own law is first taken to be as sharp as under a loading of 0.9, and at last as under 0.999.
   constexpr double kLeastOwnInformation = 6;
   constexpr double kMaxOwnInformation = 500;
-  const double neglect = resolution.neglect / 2 / double(across.dim());
+  const double max_truncation = resolution.max_truncation / 2 / double(across.dim());
   const auto nodes_for = [&](double own) {
-    return normal_nodes(resolution.step / std::sqrt(own + information), neglect);
+    return normal_nodes(resolution.step / std::sqrt(own + information), max_truncation);
   };
   Resolution outer = resolution;
   outer.step *= kRevealedStep;
-  outer.neglect /= 2;
+  outer.max_truncation /= 2;
   NodeChances rule;
   bool smooth = false;
   double last_miss = kInfinity;
   for (double own = kLeastOwnInformation; across.has_density() && !smooth && own < kMaxOwnInformation; own *= 4) {
     rule = nodes_for(own);
     const double miss = weight_by_density(across, outer, rule);
-    smooth = miss <= resolution.aliasing() + 2 * resolution.neglect + 1e-13;
+    smooth = miss <= resolution.aliasing() + 2 * resolution.max_truncation + 1e-13;
     // A density with jumps gains only the ratio of the spacings.
     if (miss > std::exchange(last_miss, miss) / 3 && miss < 0.1) break;
   }
@@ -226,7 +226,7 @@ NodeChances node_chances(const Model& across, double information, const Resoluti
     rule = nodes_for(kLeastOwnInformation);
     weight_by_interval(across, outer, rule);
   }
-  rule.latent.neglected += resolution.neglect / 2;
+  rule.latent.truncated_mass += resolution.max_truncation / 2;
   for (const auto& part : rule.latent.parts) {
     if (part->check_weights.empty()) part->check_weights = part->weights;
   }

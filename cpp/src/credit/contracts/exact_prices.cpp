@@ -164,7 +164,7 @@ Latent ExactPricer::states_at(const Strand& strand, double time, double least, b
   Resolution resolution = resolution_;
   // A derivative looks at the states given one name's default, however rare that is.
   for (std::size_t i = 0; least > 0 && i < thresholds.dim; ++i)
-    resolution.neglect = std::min(resolution.neglect, tol_ * thresholds.values[i].u);
+    resolution.max_truncation = std::min(resolution.max_truncation, tol_ * thresholds.values[i].u);
   return model_of(deal_.copula).latent_of(strand.components, thresholds, resolution);
 }
 

@@ -102,7 +102,7 @@ std::size_t position_of(const Vector& scales, double scale) {
 /// The parts that have scales of their own, or else those with fixed recovery if the placement serves a scale of 1.
 Latent parts_for(const LayerLattice& placement, const Latent& latent, bool scaled, Weighting weighting = {}) {
   Latent view;
-  view.neglected = latent.neglected;
+  view.truncated_mass = latent.truncated_mass;
   if (!scaled && position_of(placement.scales, 1) == placement.scales.size()) return view;
   for (const auto& part : latent.parts) {
     if (part->recovery_scales.empty() != scaled)

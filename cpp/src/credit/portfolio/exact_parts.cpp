@@ -14,8 +14,8 @@ namespace {
 /// Enumeration takes up to about 0.3 s and 100 MB.
 constexpr std::size_t kMaxEnumeratedNames = 64;
 constexpr double kMaxEnumeratedPairs = 1 << 21;
-/// The check lattice's unit over the law's own, and the factor on the distance between their parts. Both are empirical:
-/// tests/sweep.py checks that the errors cover the truth.
+/// The check lattice's unit over the distribution's own, and the factor on the distance between their parts. Both are
+/// empirical: tests/sweep.py checks that the errors cover the truth.
 constexpr double kCheckCoarsening = 2.7;
 constexpr double kCheckFactor = 1.5;
 
@@ -89,7 +89,7 @@ NameMeans on_lattice(const LossProblem& problem, const Lattice& lattice, const L
 /// The finest lattice that reaches past a loss.
 const Lattice& lattice_at(const LossProblem& problem, double loss) {
   return *std::find_if(problem.lattices.rbegin(), problem.lattices.rend() - 1,
-                       [loss](const Lattice& own) { return loss < own.loss_of(own.top - 1); });
+                       [loss](const Lattice& finer) { return loss < finer.loss_of(finer.top - 1); });
 }
 
 NameMeans on_own_lattice(const PoolLoss& loss, const Latent& latent, const AllocationRequest& request) {
@@ -108,8 +108,9 @@ NameMeans on_own_lattice(const PoolLoss& loss, const Latent& latent, const Alloc
 }
 
 NameMeans on_coarser_lattice(const PoolLoss& loss, const Latent& latent, const AllocationRequest& request) {
-  const Lattice& own = lattice_at(loss.problem, loss.quantile(request.level).value);
-  const Lattice lattice = loss.problem.with_terms(loss.problem.lattice_for(own.limit, kCheckCoarsening * own.unit, {}));
+  const Lattice& finer = lattice_at(loss.problem, loss.quantile(request.level).value);
+  const Lattice lattice =
+      loss.problem.with_terms(loss.problem.lattice_for(finer.limit, kCheckCoarsening * finer.unit, {}));
   const Vector pmf = mix_convolutions(latent, lattice).pmf;
   const Vector payoff = payoff_at(pmf, quantile_of(pmf, request.level), request);
   return on_lattice(loss.problem, lattice, latent, payoff,
@@ -147,8 +148,9 @@ std::vector<Measure> covariances(const PoolLoss& loss, const Latent& latent, con
     double amount = k < depths.size() ? problem.losses[i] : 0;
     if (const double low = k < n ? 0 : depths[k - n];
         problem.severities.recoveries && k < depths.size() && low < depths[k]) {
-      const RecoveryTable& law = problem.severities.recoveries->of(i);
-      amount = problem.severities.at(i, (law.integral(depths[k]) - law.integral(low)) / (depths[k] - low));
+      const RecoveryTable& distribution = problem.severities.recoveries->of(i);
+      amount =
+          problem.severities.at(i, (distribution.integral(depths[k]) - distribution.integral(low)) / (depths[k] - low));
     }
     centred[k] = problem.sign(i) * amount - means[i];
     largest[i] = problem.losses[i] * (problem.greatest - problem.least);
@@ -167,9 +169,12 @@ bool is_lumpy(const LossProblem& problem) {
   constexpr double kMaxBits = 30;
   double bits = 0;
   for (std::size_t i = 0; i < problem.losses.size(); ++i) {
-    const RecoveryTable* const law = problem.severities.recoveries ? &problem.severities.recoveries->of(i) : nullptr;
+    const RecoveryTable* const distribution =
+        problem.severities.recoveries ? &problem.severities.recoveries->of(i) : nullptr;
     if (problem.losses[i] == 0) continue;
-    bits += law == nullptr ? 1 : law->is_listed() ? std::log2(1 + double(law->knots().size()) / 2) : kInfinity;
+    bits += distribution == nullptr     ? 1
+            : distribution->is_listed() ? std::log2(1 + double(distribution->knots().size()) / 2)
+                                        : kInfinity;
   }
   return bits <= kMaxBits;
 }

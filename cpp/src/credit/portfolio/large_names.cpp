@@ -9,8 +9,10 @@ namespace bfcopula::detail {
 
 namespace {
 
-/// The chance once its odds are multiplied by 1 + gain.
-double tilted_chance(double chance, double gain) { return chance * (1 + gain) / (1 + chance * gain); }
+/// The probability once its odds are multiplied by 1 + gain.
+double tilted_probability(double probability, double gain) {
+  return probability * (1 + gain) / (1 + probability * gain);
+}
 
 }  // namespace
 
@@ -21,7 +23,7 @@ LargeNames::LargeNames(const SampledStates& states, const Vector& mean_losses, c
   constexpr double kLeastShare = 0.25;
   const double largest = mean_losses.empty() ? 0 : *std::max_element(mean_losses.begin(), mean_losses.end());
   if (!(largest > 0)) return;
-  // In a bad year a chance is roughly the root of the usual one.
+  // In a bad year a probability is roughly the root of the usual one.
   Vector variances;
   for (std::size_t k = 0; k < mean_losses.size(); ++k)
     variances.push_back(square(mean_losses[k] / largest) * std::sqrt(default_prob[k]) * (1 - default_prob[k]));
@@ -51,19 +53,19 @@ double LargeNames::tilt_for(const Vector& states, const Vector& weights, double 
   constexpr int kHalvings = 8;
   if (places_.empty()) return 0;
   const std::size_t count = places_.size();
-  Vector chances(weights.size() * count);
+  Vector probabilities(weights.size() * count);
   for (std::size_t r = 0; r < weights.size(); ++r)
-    states_.chances(&states[r * states_.width], places_, &chances[r * count]);
+    states_.chances(&states[r * states_.width], places_, &probabilities[r * count]);
   double low = 0;
   double high = kLargestLogFactor / *std::max_element(losses_.begin(), losses_.end());
   for (int halving = 0; halving < kHalvings; ++halving) {
     checkpoint();
     const double tilt = (low + high) / 2;
-    const Vector own = gains(tilt);
+    const Vector odds_gains = gains(tilt);
     Vector tilted(count);
     for (std::size_t r = 0; r < weights.size(); ++r) {
-      const double* const plain = &chances[r * count];
-      for (std::size_t k = 0; k < count; ++k) tilted[k] += weights[r] * tilted_chance(plain[k], own[k]);
+      const double* const plain = &probabilities[r * count];
+      for (std::size_t k = 0; k < count; ++k) tilted[k] += weights[r] * tilted_probability(plain[k], odds_gains[k]);
     }
     (std::inner_product(tilted.begin(), tilted.end(), losses_.begin(), 0.0) < target ? low : high) = tilt;
   }
@@ -75,19 +77,19 @@ TiltedDefaults::TiltedDefaults(const LargeNames& large, const SampledStates& sta
       log_tilts(proposal.shifts().size()),
       states_(states),
       shifts_(proposal.shifts()),
-      chances_(large.places().size()),
-      terms_(chances_.size()),
-      rows_((chances_.size() + 1) / 2),
+      probabilities_(large.places().size()),
+      terms_(probabilities_.size()),
+      rows_((probabilities_.size() + 1) / 2),
       draws_(2 * rows_.size()) {
   for (const Shift& shift : shifts_) gains_.push_back(large.gains(shift.tilt));
 }
 
 void TiltedDefaults::draw(RandomKey key, std::uint64_t path, const double* state, std::size_t shift) {
-  states_.chances(state, names.places(), chances_.data());
+  states_.chances(state, names.places(), probabilities_.data());
   std::iota(rows_.begin(), rows_.end(), path << 24);
   kernels().uniforms(key, rows_.data(), rows_.size(), 2, draws_.data());
   const Vector& gains = gains_[shift];
-  for (std::size_t k = 0; k < terms_.size(); ++k) terms_[k] = tilted_chance(chances_[k], gains[k]);
+  for (std::size_t k = 0; k < terms_.size(); ++k) terms_[k] = tilted_probability(probabilities_[k], gains[k]);
   defaults.clear();
   double loss = 0;
   for (std::size_t k = 0; k < terms_.size(); ++k) {
@@ -102,7 +104,7 @@ void TiltedDefaults::draw(RandomKey key, std::uint64_t path, const double* state
 }
 
 double TiltedDefaults::log_total(std::size_t shift) {
-  for (std::size_t k = 0; k < terms_.size(); ++k) terms_[k] = chances_[k] * gains_[shift][k];
+  for (std::size_t k = 0; k < terms_.size(); ++k) terms_[k] = probabilities_[k] * gains_[shift][k];
   kernels().log1p(terms_.data(), terms_.size(), terms_.data());
   return std::accumulate(terms_.begin(), terms_.end(), 0.0);
 }

@@ -1,5 +1,5 @@
-// The few names whose own defaults move a pool's loss most. Importance sampling tilts their chances given the state
-// (Glasserman and Li, 2005): a tilt t multiplies a name's odds of default by exp(t times its mean loss).
+// The few names whose own defaults move a pool's loss most. Importance sampling tilts their probabilities given the
+// state (Glasserman and Li, 2005): a tilt t multiplies a name's odds of default by exp(t times its mean loss).
 #pragma once
 
 #include "copulas/sampled_states.hpp"
@@ -46,7 +46,7 @@ class TiltedDefaults {
   const SampledStates& states_;
   const std::vector<Shift>& shifts_;
   std::vector<Vector> gains_;
-  Vector chances_;
+  Vector probabilities_;
   Vector terms_;
   std::vector<std::uint64_t> rows_;
   Vector draws_;

@@ -98,11 +98,11 @@ LossLaw loss_distribution(const Copula& copula, const std::vector<double>& defau
   problem.options.paths = paths_for_book(options, copula.dim());
   LossSolution solution = simulate_to_tolerance(
       problem.options, copula.dim(),
-      [&](const PricingOptions& own) {
-        problem.options = own;
+      [&](const PricingOptions& trial) {
+        problem.options = trial;
         return solve_by_simulation(problem);
       },
-      [](const LossSolution& own) { return own.tail.largest_error(false); });
+      [](const LossSolution& found) { return found.tail.largest_error(false); });
   return LawHandles::wrap(std::move(problem), std::move(solution));
 }
 

@@ -9,7 +9,7 @@
 
 namespace bfcopula::detail {
 
-/// A pool at one horizon, on its lattices: all that determines a loss law.
+/// A pool at one horizon, on its lattices: all that determines a loss distribution.
 struct LossProblem {
   LossProblem(const Copula& model, const Vector& default_prob, const credit::Pool& pool,
               const PricingOptions& settings);
@@ -18,8 +18,8 @@ struct LossProblem {
   /// What a name loses, given U / F and an independent uniform.
   double loss_at(std::size_t name, double depth, double level) const {
     if (!severities.recoveries) return sign(name) * losses[name];
-    const RecoveryTable& law = severities.recoveries->of(name);
-    return sign(name) * severities.at(name, law.quantile(law.is_linked() ? depth : level));
+    const RecoveryTable& distribution = severities.recoveries->of(name);
+    return sign(name) * severities.at(name, distribution.quantile(distribution.is_linked() ? depth : level));
   }
   Vector expected_losses() const;
   Vector own_variances() const;
@@ -80,8 +80,8 @@ PathCounts count_paths(const LossPaths& source, const LossProblem& problem, cons
                        std::uint64_t paths, std::vector<PathBlock>* kept = nullptr);
 LossSolution solve_from_counts(const LossProblem& problem, const Shifts& shifts, const PathCounts& counted);
 
-/// Joins a law's points on each of the problem's lattices, and adds the errors of splitting.
-TailTable joined_law(const LossProblem& problem, std::vector<std::vector<TailPoint>> by_lattice);
+/// Joins a distribution's points on each of the problem's lattices, and adds the errors of splitting.
+TailTable joined_table(const LossProblem& problem, std::vector<std::vector<TailPoint>> by_lattice);
 
 /// A solved problem.
 class PoolLoss final : public SumDistribution {
@@ -125,7 +125,7 @@ struct LawHandles {
   static credit::LossLaw wrap(LossProblem problem, LossSolution solution) {
     return credit::LossLaw(std::make_shared<const PoolLoss>(std::move(problem), std::move(solution)));
   }
-  static const PoolLoss& data(const credit::LossLaw& law) { return *law.data_; }
+  static const PoolLoss& data(const credit::LossLaw& distribution) { return *distribution.data_; }
 };
 
 }  // namespace bfcopula::detail

@@ -12,22 +12,22 @@ namespace {
 /// check.
 constexpr std::size_t kMaxNamesSampledWhole = 5000;
 /// The streams of a seed, apart from that of the copula's own sample.
-enum LossStream : std::uint64_t { kPilotStream = 1 << 20, kDriverStream, kDefaultStream, kLargeStream };
+enum LossStream : std::uint64_t { kPilotStream = 1 << 20, kFactorStream, kDefaultStream, kLargeStream };
 
-const RecoveryTable* shared_law_of(const Severities& severities) {
+const RecoveryTable* shared_recovery_of(const Severities& severities) {
   return severities.recoveries && severities.recoveries->tables.size() == 1 ? severities.recoveries->tables.data()
                                                                             : nullptr;
 }
 
 /// Given a state, draws just the defaults. Each bucket's names are offered at the rate of its bound, by skipping
-/// exponential gaps, and then kept at their own chance (Lewis and Shedler, 1979).
+/// exponential gaps, and then kept at their own probability (Lewis and Shedler, 1979).
 class DefaultDrawer {
  public:
   DefaultDrawer(const LossProblem& problem, const SampledStates& states, const std::vector<NameLoss>& losses)
       : states_(states),
         losses_(losses),
         linked_(problem.severities.recoveries && problem.severities.recoveries->any_is_linked()),
-        shared_law_(shared_law_of(problem.severities)),
+        shared_recovery_(shared_recovery_of(problem.severities)),
         bounds_(states.buckets.size()),
         rates_(bounds_.size()),
         sure_(losses.size()),
@@ -47,20 +47,21 @@ class DefaultDrawer {
     const double* const levels = sure_.levels.get();
     double* const amounts = amounts_.get();
     const NameLoss* const losses = losses_.data();
-    // Short loops overlap their cache misses, and most books have one law for all.
-    if (shared_law_ != nullptr) {
-      shared_law_->quantiles({linked_ ? depths_.data() : levels, sure_.size}, amounts);
+    // Short loops overlap their cache misses, and most books have one distribution for all.
+    if (shared_recovery_ != nullptr) {
+      shared_recovery_->quantiles({linked_ ? depths_.data() : levels, sure_.size}, amounts);
     } else {
       for (std::size_t k = 0, count = sure_.size; k < count; ++k) {
-        const RecoveryTable* const law = losses[places[k]].law;
-        amounts[k] = law == nullptr ? 0 : law->quantile(linked_ && law->is_linked() ? depths_[k] : levels[k]);
+        const RecoveryTable* const recovery = losses[places[k]].recovery;
+        amounts[k] =
+            recovery == nullptr ? 0 : recovery->quantile(linked_ && recovery->is_linked() ? depths_[k] : levels[k]);
       }
     }
     double loss = 0;
     for (std::size_t k = 0, count = sure_.size; k < count; ++k) {
-      const NameLoss& own = losses[places[k]];
-      loss += amounts[k] = own.fixed + own.slope * amounts[k];
-      places[k] = own.name;
+      const NameLoss& name = losses[places[k]];
+      loss += amounts[k] = name.fixed + name.slope * amounts[k];
+      places[k] = name.name;
     }
     return {weight, loss, {places, sure_.size}, {amounts, sure_.size}};
   }
@@ -124,13 +125,13 @@ class DefaultDrawer {
   }
 
   void keep_unsure(const double* state) {
-    double* const chances = amounts_.get();
-    states_.chances(state, {unsure_.places.get(), unsure_.size}, chances);
+    double* const probabilities = amounts_.get();
+    states_.chances(state, {unsure_.places.get(), unsure_.size}, probabilities);
     for (std::size_t k = 0; k < unsure_.size; ++k) {
-      // Given that it is under the chance, a level is uniform again.
+      // Given that it is under the probability, a level is uniform again.
       sure_.places[sure_.size] = unsure_.places[k];
-      sure_.levels[sure_.size] = unsure_.levels[k] / chances[k];
-      sure_.size += unsure_.levels[k] < chances[k] ? 1 : 0;
+      sure_.levels[sure_.size] = unsure_.levels[k] / probabilities[k];
+      sure_.size += unsure_.levels[k] < probabilities[k] ? 1 : 0;
     }
   }
 
@@ -161,7 +162,7 @@ class DefaultDrawer {
   const SampledStates& states_;
   const std::vector<NameLoss>& losses_;
   const bool linked_;
-  const RecoveryTable* const shared_law_;
+  const RecoveryTable* const shared_recovery_;
   RandomKey key_{};
   std::uint64_t next_row_ = 0;
   /// Minus the gaps, and then the levels.
@@ -202,9 +203,9 @@ LossPaths::LossPaths(const LossProblem& problem) : problem_(problem) {
 
 std::size_t LossPaths::block() const { return states_ ? 256 : block_paths(problem_.copula); }
 
-Vector LossPaths::states_of(const double* drivers, std::size_t count) const {
+Vector LossPaths::states_of(const double* factors, std::size_t count) const {
   Vector states(count * states_->width);
-  states_->from_drivers(drivers, count, states.data());
+  states_->from_drivers(factors, count, states.data());
   return states;
 }
 
@@ -213,10 +214,10 @@ Shifts LossPaths::find_shifts() const {
   Vector large_losses(problem_.copula.dim());
   for (std::size_t k = 0; k < large_->places().size(); ++k)
     large_losses[states_->order[large_->places()[k]]] = large_->losses()[k];
-  const auto losses_of = [&](RandomKey key, const Vector& drivers) {
-    std::vector<PilotLoss> losses(drivers.size() / states_->drivers);
+  const auto losses_of = [&](RandomKey key, const Vector& factors) {
+    std::vector<PilotLoss> losses(factors.size() / states_->drivers);
     parallel_blocks(losses.size(), block(), [&](std::size_t first, std::size_t count) {
-      const Vector states = states_of(&drivers[first * states_->drivers], count);
+      const Vector states = states_of(&factors[first * states_->drivers], count);
       DefaultDrawer drawer(problem_, *states_, losses_);
       for (std::size_t r = 0; r < count; ++r) {
         const Path path = drawer.draw(key, first + r, &states[r * states_->width], 1);
@@ -227,8 +228,8 @@ Shifts LossPaths::find_shifts() const {
     });
     return losses;
   };
-  const auto tilt_for = [&](const Vector& drivers, const Vector& weights, double target) {
-    return large_->tilt_for(states_of(drivers.data(), weights.size()), weights, target);
+  const auto tilt_for = [&](const Vector& factors, const Vector& weights, double target) {
+    return large_->tilt_for(states_of(factors.data(), weights.size()), weights, target);
   };
   const RandomKey key = substream({problem_.options.seed, 0}, kPilotStream);
   return fitted_proposal(states_->drivers, key, losses_of, tilt_for).shifts();
@@ -241,14 +242,14 @@ void LossPaths::visit(const Shifts& shifts, std::uint64_t first, std::size_t cou
   const RandomKey key{problem_.options.seed, 0};
   const Proposal proposal(shifts);
   Indices picks;
-  const Vector drivers = proposal.draw(substream(key, kDriverStream), consecutive_rows(first, count), &picks);
-  const Vector states = states_of(drivers.data(), count);
+  const Vector factors = proposal.draw(substream(key, kFactorStream), consecutive_rows(first, count), &picks);
+  const Vector states = states_of(factors.data(), count);
   DefaultDrawer drawer(problem_, *states_, losses_);
   const auto tilted = proposal.is_tilted() ? std::make_unique<TiltedDefaults>(*large_, *states_, proposal) : nullptr;
   for (std::size_t r = 0; r < count; ++r) {
     const double* const state = &states[r * states_->width];
     if (tilted) tilted->draw(substream(key, kLargeStream), first + r, state, picks[r]);
-    const double weight = proposal.weight(&drivers[r * states_->drivers], tilted ? tilted->log_tilts.data() : nullptr);
+    const double weight = proposal.weight(&factors[r * states_->drivers], tilted ? tilted->log_tilts.data() : nullptr);
     take(drawer.draw(key, first + r, state, weight, tilted.get()));
   }
 }

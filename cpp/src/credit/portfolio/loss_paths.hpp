@@ -6,11 +6,11 @@
 
 namespace bfcopula::detail {
 
-/// A name loses `fixed`, plus `slope` times its recovery if that has a law.
+/// A name loses `fixed`, plus `slope` times its recovery if that has a distribution.
 struct NameLoss {
   double fixed;
   double slope;
-  const RecoveryTable* law;
+  const RecoveryTable* recovery;
   std::uint32_t name;
 };
 
@@ -25,7 +25,7 @@ class LossPaths {
   void visit(const Shifts& shifts, std::uint64_t first, std::size_t count, const PathVisitor& take) const;
 
  private:
-  Vector states_of(const double* drivers, std::size_t count) const;
+  Vector states_of(const double* factors, std::size_t count) const;
 
   const LossProblem& problem_;
   std::shared_ptr<const SampledStates> states_;

@@ -1,4 +1,4 @@
-// A pool's loss law by Monte Carlo.
+// A pool's loss distribution by Monte Carlo.
 #include <atomic>
 #include <mutex>
 #include <numeric>
@@ -60,12 +60,12 @@ void set_least_tails(const LossProblem& problem, std::vector<TailPoint>& points)
   for (std::size_t i = 0; i < problem.losses.size(); ++i) {
     // A random loss is at least its median half the time.
     if (problem.is_short[i]) continue;
-    const double own = problem.loss_at(i, 0.5, 0.5);
-    const double chance = problem.thresholds.values[i].u * (own < problem.losses[i] ? 0.5 : 1);
-    const double loss = own + problem.least;
+    const double median_loss = problem.loss_at(i, 0.5, 0.5);
+    const double probability = problem.thresholds.values[i].u * (median_loss < problem.losses[i] ? 0.5 : 1);
+    const double loss = median_loss + problem.least;
     const auto above = std::partition_point(points.begin(), points.end(),
-                                            [&](const TailPoint& at) { return at.loss <= loss + 1e-9 * own; });
-    if (above - points.begin() >= 2) above[-2].least_tail = std::max(above[-2].least_tail, chance);
+                                            [&](const TailPoint& at) { return at.loss <= loss + 1e-9 * median_loss; });
+    if (above - points.begin() >= 2) above[-2].least_tail = std::max(above[-2].least_tail, probability);
   }
   for (std::size_t k = points.size() - 1; k-- > 0;)
     points[k].least_tail = std::max(points[k].least_tail, points[k + 1].least_tail);
@@ -80,7 +80,7 @@ std::vector<TailPoint> plain_points(const Lattice& lattice, const std::uint64_t*
 }
 
 // The weights are brought to a total of 1 by the regression of Hesterberg (1995), which moves the large ones in the
-// body of the law and leaves the small ones in its tail.
+// body of the distribution and leaves the small ones in its tail.
 std::vector<TailPoint> weighted_points(const Lattice& lattice, const std::uint64_t* counts, double paths, Vector& pmf,
                                        double& mean_square) {
   Vector squares(pmf.size());
@@ -149,11 +149,11 @@ PathCounts count_paths(const LossPaths& source, const LossProblem& problem, cons
     } else if (keeps.exchange(false)) {
       kept->clear();
     }
-    std::uint64_t* own = out.counts.data();
+    std::uint64_t* on_lattice = out.counts.data();
     for (const Lattice& lattice : problem.lattices) {
       for (const auto& [loss, weight] : block)
-        count_path(lattice, loss, shifts.empty() ? std::nullopt : std::optional(weight), own);
-      own += (lattice.top + 1) * width;
+        count_path(lattice, loss, shifts.empty() ? std::nullopt : std::optional(weight), on_lattice);
+      on_lattice += (lattice.top + 1) * width;
     }
     return cross;
   });
@@ -168,19 +168,19 @@ LossSolution solve_from_counts(const LossProblem& problem, const Shifts& shifts,
   out.shifts = shifts;
   out.cross = counted.cross;
   std::vector<std::vector<TailPoint>> by_lattice;
-  const std::uint64_t* own = counts.data();
+  const std::uint64_t* on_lattice = counts.data();
   double mean_square = 0;
   for (const Lattice& lattice : problem.lattices) {
     Vector pmf(lattice.top + 1);
-    by_lattice.push_back(shifts.empty() ? plain_points(lattice, own, paths, pmf)
-                                        : weighted_points(lattice, own, paths, pmf, mean_square));
-    own += pmf.size() * counts_at_point(shifts);
+    by_lattice.push_back(shifts.empty() ? plain_points(lattice, on_lattice, paths, pmf)
+                                        : weighted_points(lattice, on_lattice, paths, pmf, mean_square));
+    on_lattice += pmf.size() * counts_at_point(shifts);
     if (by_lattice.size() == 1) out.pmf = std::move(pmf);
   }
   out.pmf.resize(problem.listed_points);
   out.unit = problem.lattices[0].unit;
   out.rounding = problem.lattices[0].splits ? out.unit / 2 : 0;
-  out.tail = joined_law(problem, std::move(by_lattice));
+  out.tail = joined_table(problem, std::move(by_lattice));
   out.tail.paths = paths;
   out.tail.mean_square_weight = mean_square;
   out.tail.least_resolved = shifts.empty() ? least_resolved_by(paths) : least_weighted_tail(out.tail.points, paths);

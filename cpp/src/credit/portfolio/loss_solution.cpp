@@ -1,4 +1,4 @@
-// Sets a pool on its lattices, and finds its loss law from the latent state.
+// Sets a pool on its lattices, and finds its loss distribution from the latent state.
 #include "aggregation/convolution/fold.hpp"
 #include "aggregation/method.hpp"
 #include "aggregation/splitting.hpp"
@@ -37,7 +37,7 @@ double set_state_errors(const Latent& latent, const Resolution& resolution, cons
   double check_tail = 0;
   for (std::size_t k = points.size() - 1; k-- > 0;) {
     check_tail += check[k + 1];
-    const double scale = std::max(points[k].cdf.v, latent.neglected / resolution.tol);
+    const double scale = std::max(points[k].cdf.v, latent.truncated_mass / resolution.tol);
     const StateError error = latent.error({points[k].cdf.v, check_tail}, scale, 1, resolution);
     points[k].error = error.rule + error.range;
     worst = std::max(worst, error.rule / scale);
@@ -45,20 +45,22 @@ double set_state_errors(const Latent& latent, const Resolution& resolution, cons
   return worst;
 }
 
-/// How far straight lines through a smooth law's quantiles may move one name's loss. That falls with the square of
-/// their number, and the 2 is about four times what beta laws show.
+/// How far straight lines through a smooth distribution's quantiles may move one name's loss. That falls with the
+/// square of their number, and the 2 is empirical: about four times what beta distributions show.
 double interpolation_error(const Severities& severities) {
   double worst = 0;
   for (std::size_t i = 0; i < severities.size(); ++i) {
-    const RecoveryTable& law = severities.recoveries->of(i);
-    const auto pieces = double(law.knots().size() - 1);
-    if (!law.is_listed() && pieces > 1)
-      worst = std::max(worst, 2 * std::abs(severities.slope[i]) * (law.most() - law.least()) / square(pieces));
+    const RecoveryTable& distribution = severities.recoveries->of(i);
+    const auto pieces = double(distribution.knots().size() - 1);
+    if (!distribution.is_listed() && pieces > 1)
+      worst = std::max(
+          worst, 2 * std::abs(severities.slope[i]) * (distribution.most() - distribution.least()) / square(pieces));
   }
   return worst;
 }
 
-/// A random loss is smeared over its neighbouring points however small it is.
+/// A random loss is smeared over its neighbouring points however small it is. Derived for a mass that is even
+/// nearby: up to half of it crosses a point, which adds an eighth of a unit to the excess.
 void add_smearing(const Lattice& lattice, const Severities& severities, std::vector<TailPoint>& points) {
   const double moved = interpolation_error(severities);
   for (std::size_t k = 0; k + 2 < points.size(); ++k) {
@@ -68,7 +70,8 @@ void add_smearing(const Lattice& lattice, const Severities& severities, std::vec
   }
 }
 
-/// Half as many ranges of depth leave four times the error, so the distance is about three times this law's.
+/// Derived: half as many ranges of depth leave four times the error, so the distance is about three times this
+/// distribution's.
 void add_range_errors(const LossProblem& problem, const Lattice& lattice, const Resolution& resolution,
                       std::vector<TailPoint>& points) {
   Severities coarse = problem.severities;
@@ -82,7 +85,7 @@ void add_range_errors(const LossProblem& problem, const Lattice& lattice, const 
 void require_own_recovery(const Copula& copula, const Amounts& amounts) {
   if (*std::max_element(amounts.recovered.begin(), amounts.recovered.end()) == 0) return;
   require<Unsupported>(!model_of(copula).latent_traits().moves_recovery(),
-                       "this copula's states move the recovery, which a loss law does not follow; use "
+                       "this copula's states move the recovery, which a loss distribution does not follow; use "
                        "copula.with_fixed_recovery(), or price_tranche");
 }
 
@@ -137,11 +140,11 @@ Vector LossProblem::expected_losses() const {
 Vector LossProblem::own_variances() const {
   Vector variances(losses.size());
   for (std::size_t i = 0; i < variances.size(); ++i) {
-    const RecoveryTable* const law = severities.recoveries ? &severities.recoveries->of(i) : nullptr;
+    const RecoveryTable* const distribution = severities.recoveries ? &severities.recoveries->of(i) : nullptr;
     const Probability defaults = thresholds.values[i];
-    variances[i] = law == nullptr ? defaults.u * defaults.v * square(losses[i])
-                                  : defaults.u * (defaults.v * square(severities.at(i, law->mean())) +
-                                                  square(severities.slope[i]) * law->variance());
+    variances[i] = distribution == nullptr ? defaults.u * defaults.v * square(losses[i])
+                                           : defaults.u * (defaults.v * square(severities.at(i, distribution->mean())) +
+                                                           square(severities.slope[i]) * distribution->variance());
   }
   return variances;
 }
@@ -150,21 +153,21 @@ Thresholds LossProblem::all_thresholds() const {
   return severities.recoveries ? thresholds_at(severities.depths(), thresholds.values) : thresholds;
 }
 
-TailTable joined_law(const LossProblem& problem, std::vector<std::vector<TailPoint>> by_lattice) {
-  TailTable law;
-  law.largest = problem.greatest;
+TailTable joined_table(const LossProblem& problem, std::vector<std::vector<TailPoint>> by_lattice) {
+  TailTable distribution;
+  distribution.largest = problem.greatest;
   for (std::size_t k = 0; k < by_lattice.size(); ++k) {
     set_split_errors(problem.lattices[k], problem.thresholds.values, problem.options.method == Method::monte_carlo,
                      by_lattice[k]);
     if (problem.lattices[k].is_random && problem.lattices[k].splits)
       add_smearing(problem.lattices[k], problem.severities, by_lattice[k]);
     if (k == 0) {
-      law.points = std::move(by_lattice[k]);
+      distribution.points = std::move(by_lattice[k]);
     } else {
-      join_finer_law(problem.lattices[k], std::move(by_lattice[k]), law.points);
+      join_finer_points(problem.lattices[k], std::move(by_lattice[k]), distribution.points);
     }
   }
-  return law;
+  return distribution;
 }
 
 std::optional<LossSolution> solve_exactly(const LossProblem& problem, bool only_if_quick) {
@@ -184,11 +187,11 @@ std::optional<LossSolution> solve_exactly(const LossProblem& problem, bool only_
     out.state_error = 0;
     for (const Lattice& plain : problem.lattices) {
       const Lattice lattice = problem.with_terms(plain);
-      LatticePmf law = mix_convolutions(latent, lattice);
-      std::vector<TailPoint>& points = by_lattice.emplace_back(tail_points(lattice, law.pmf));
-      out.state_error = std::max(out.state_error, set_state_errors(latent, out.resolution, law.check, points));
+      LatticePmf distribution = mix_convolutions(latent, lattice);
+      std::vector<TailPoint>& points = by_lattice.emplace_back(tail_points(lattice, distribution.pmf));
+      out.state_error = std::max(out.state_error, set_state_errors(latent, out.resolution, distribution.check, points));
       if (by_lattice.size() > 1) continue;
-      out.pmf = std::move(law.pmf);
+      out.pmf = std::move(distribution.pmf);
       out.rounding = lattice.splits ? lattice.rounding(problem.thresholds.values) : 0;
     }
     if (out.resolution.refine({out.state_error, 0})) continue;
@@ -196,8 +199,8 @@ std::optional<LossSolution> solve_exactly(const LossProblem& problem, bool only_
     for (std::size_t k = 0; has_ranges && k < by_lattice.size(); ++k)
       add_range_errors(problem, problem.lattices[k], out.resolution, by_lattice[k]);
     out.pmf.resize(problem.listed_points);
-    out.tail = joined_law(problem, std::move(by_lattice));
-    out.tail.least_resolved = 100 * latent.neglected;
+    out.tail = joined_table(problem, std::move(by_lattice));
+    out.tail.least_resolved = 100 * latent.truncated_mass;
     return out;
   }
 }

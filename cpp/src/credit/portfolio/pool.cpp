@@ -15,16 +15,17 @@ Vector checked_shares(const Copula& copula, const Vector& values, const char* ar
 }
 
 std::shared_ptr<const Recoveries> recoveries_of(const Copula& copula, const credit::Pool& pool) {
-  const std::size_t laws = pool.recovery_laws.size();
-  if (laws == 0) return nullptr;
+  const std::size_t distributions = pool.recovery_laws.size();
+  if (distributions == 0) return nullptr;
   auto out = std::make_shared<Recoveries>();
   Indices picks = pool.law_of_name;
-  for (std::size_t k = 0; pool.law_of_name.empty() && k < laws; ++k) picks.push_back(k);
+  for (std::size_t k = 0; pool.law_of_name.empty() && k < distributions; ++k) picks.push_back(k);
   picks = broadcast(picks, copula.dim(), "recovery");
-  Indices places(laws, laws);
+  Indices places(distributions, distributions);
   for (std::size_t i = 0; i < picks.size(); ++i) {
-    require(picks[i] < laws, "law_of_name[", i, "] is ", picks[i], ", but there are ", laws, " recovery laws");
-    if (places[picks[i]] == laws) {
+    require(picks[i] < distributions, "law_of_name[", i, "] is ", picks[i], ", but there are ", distributions,
+            " recovery laws");
+    if (places[picks[i]] == distributions) {
       places[picks[i]] = out->tables.size();
       out->tables.emplace_back(pool.recovery_laws[picks[i]], " for " + column_label(copula.names(), i, "name"));
     }

@@ -1,4 +1,4 @@
-// What loss laws and contracts share: a checked pool, and the choice of method.
+// What loss distributions and contracts share: a checked pool, and the choice of method.
 #pragma once
 
 #include "aggregation/convolution/severity.hpp"
@@ -14,7 +14,7 @@ Vector checked_shares(const Copula& copula, const Vector& values, const char* ar
 /// The stream of a seed that independent recoveries are drawn from.
 constexpr std::uint64_t kRecoverySubstream = 1 << 21;
 
-/// Null if the pool has no recovery laws.
+/// Null if the pool has no recovery distributions.
 std::shared_ptr<const Recoveries> recoveries_of(const Copula& copula, const credit::Pool& pool);
 
 struct Amounts {

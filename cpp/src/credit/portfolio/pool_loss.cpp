@@ -59,9 +59,9 @@ Measure PoolLoss::variance() const {
     const Moments& cross = solution.cross.count > 0 ? solution.cross : cross_.get([this] {
       return count_paths(LossPaths(problem), problem, solution.shifts, 0, options.paths).cross;
     });
-    const Vector own = problem.own_variances();
+    const Vector variances = problem.own_variances();
     const Vector unseen = unseen_covariances();
-    return {std::accumulate(own.begin(), own.end(), cross.mean),
+    return {std::accumulate(variances.begin(), variances.end(), cross.mean),
             std::hypot(cross.standard_error(), 2 * *std::max_element(unseen.begin(), unseen.end()))};
   }
   // Splitting adds a known variance, which is taken off again.
