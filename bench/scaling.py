@@ -5,17 +5,20 @@ import functools
 import subprocess
 import sys
 from collections.abc import Callable
+from importlib.metadata import distribution
 from pathlib import Path
 
 import numpy as np
 
 import bfcopula as bf
-from harness import Timed, cpp_worker, duration, in_new_process, markdown, ratio, timed
+from harness import Timed, close, cpp_worker, duration, in_new_process, markdown, ratio, timed
 from races_frechet import frechet
+
+LIBRARY = Path(bf.cmake_dir()).parents[1] / "libbfcopula.a"
 
 
 def native() -> list[list[str]]:
-    with cpp_worker("native.cpp", Path(bf.cmake_dir()).parents[1] / "libbfcopula.a") as ask:
+    with cpp_worker("native.cpp", LIBRARY) as ask:
         jobs = ("peak", "density", "single rows", "tranche", "prepared")
         peak, density, single, *prices = timed(*(functools.partial(ask, job) for job in jobs))
     rate = peak.answer / peak.seconds
@@ -30,6 +33,14 @@ def native() -> list[list[str]]:
         ["The same by a prepared `Pricer`", prepared],
         ["One row's logpdf from C++", duration(single.seconds / single.answer)],
     ]
+
+
+def eigen_over_our_cholesky() -> str:
+    eigen = distribution("cmeel-eigen").locate_file("cmeel.prefix/include/eigen3")
+    with cpp_worker("cholesky.cpp", LIBRARY, f"-I{eigen}") as ask:
+        theirs, ours = timed(lambda: ask("eigen"), lambda: ask("ours"))
+    close(rtol=1e-10)(ours.answer, theirs.answer)
+    return ratio(theirs, ours)
 
 
 def on_two_threads(job: Callable[[], object]) -> str:
@@ -65,6 +76,7 @@ def costs() -> str:
         ["Speed-up on two threads: rvs, 1,000,000 rows", on_two_threads(lambda: copula.rvs(len(u), rng=0))],
         ["Speed-up on two threads: fit, 100,000 rows", on_two_threads(lambda: bf.BernsteinFrechet.fit(u[:100_000]))],
         ["The logpdf of 100 names in 10 sectors, over that with one factor", sectors_over_one_factor()],
+        ["Eigen's Cholesky factor of order 1,000, over the core's", eigen_over_our_cholesky()],
         *native(),
         ["One row's logpdf from Python", str(timed(lambda: copula.logpdf(row))[0])],
         ["`import bfcopula`, beyond `import numpy`", str(timed(time_import)[0])],

@@ -173,6 +173,37 @@ Vector visit_insurance() {
           insurance::joint_life_value(copula, {insurance::rates_from_survivors({100, 70, 0})}, 0.03).value};
 }
 
+Vector visit_sums() {
+  const bf::JointDistribution joint =
+      bf::joint_from_json(R"({"format": "bfcopula.joint", "version": 1, "copula": )" + bf::to_json(bf::clayton(2)) +
+                          R"(, "margins": [{"kind": "scipy", "name": "binom", "parameters": {"n": 5, "p": 0.3}},
+                       {"kind": "empirical_steps", "values": [0, 1.5, 4], "counts": [4, 2, 1]}]})");
+  const auto uniform = [](bf::Span<const double> k, bf::Span<double> out) { std::fill_n(out.data(), k.size(), 0.1); };
+  const bf::Margin data = bf::Margin::from_data({0.3, 2, 2, 7});
+  Vector out{data.cdf(1), data.sf(3), data.ppf(0.3), data.isf(0.25), bf::Margin::from_pmf(uniform, 3, 0, 9).mean()};
+  for (const bf::Method method : {bf::Method::exact, bf::Method::monte_carlo}) {
+    const bf::PricingOptions options{method, 1e-4, 500};
+    for (const bf::RiskDistribution& sum :
+         {bf::RiskDistribution(joint.portfolio_loss({1, -2}, options)),
+          credit::loss_distribution(joint.copula, {0.2}, {{3, -1}}, options).distribution()}) {
+      out.insert(out.end(),
+                 {sum.standard_deviation().value, sum.economic_capital(0.913).value, sum.layers({{0.5}})[0].value});
+      for (const bf::RiskMeasure measure : {bf::RiskMeasure::economic_capital, bf::RiskMeasure::standard_deviation})
+        out.push_back(sum.contributions(measure, 0.913)[0].value);
+      sum.scenarios({&out.emplace_back(), 1, 1}, 3, {0, 0});
+    }
+  }
+  return out;
+}
+
+Vector visit_estimators() {
+  const Vector u = sample_of(bf::student_t_one_factor({0.8, 0.7, 0.6}, 3), 60);
+  const Vector counts{100, 120, 90, 3, 1, 9};
+  const credit::DefaultCountsFit fit = credit::fit_default_counts({counts.data(), 3, 1}, {&counts[3], 3, 1});
+  return {bf::fit_by_kendall({u.data(), 60, 3}, "student_t").loglik,
+          bf::fit_by_kendall({u.data(), 60, 3}, "frank").loglik, fit.loglik, fit.default_prob[0].value};
+}
+
 }  // namespace
 
 std::vector<Figures> tour_of_models(const NamedFiles& files) {
@@ -200,5 +231,7 @@ std::vector<Figures> tour_of_interface() {
           {"fits", kSearchTolerance, visit_fits()},
           {"laws", kPriceTolerance, visit_laws()},
           {"contracts", kSearchTolerance, visit_contracts()},
-          {"insurance", 1e-9, visit_insurance()}};
+          {"insurance", 1e-9, visit_insurance()},
+          {"sums", 1e-9, visit_sums()},
+          {"estimators", kSearchTolerance, visit_estimators()}};
 }
