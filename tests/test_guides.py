@@ -10,7 +10,7 @@ from test_documents import ROOT, snippets
 
 #: Each guide's tables, and its results.
 GUIDES = {
-    "market-risk": (["returns"], "*choice.scores.values(), *scenarios.std(), *stressed.mean()"),
+    "market-risk": (["returns"], "*choice.scores.values(), loss.std(), *scenarios.std(), *stressed.mean()"),
     "loan-book": (
         ["loans"],
         "capital, *law.contributions('std', by=loans['sector']), *loans.set_index('ead')['part'].sort_index()",

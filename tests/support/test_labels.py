@@ -55,7 +55,8 @@ def test_results_by_name_can_be_had_labelled():
 def test_integer_labels():
     corr = pd.DataFrame([[1, 0.9, 0], [0.9, 1, 0.2], [0, 0.2, 1]])
     copula, u = bf.Gaussian(corr.loc[[2, 1, 0], [2, 1, 0]]), pd.DataFrame([[0.1, 0.3, 0.8]])
-    assert_allclose(copula.logpdf(u), bf.Gaussian(corr).logpdf(u))
+    with pytest.warns(UserWarning, match="u has a default index"):
+        assert_allclose(copula.logpdf(u), bf.Gaussian(corr).logpdf(u))
     assert_allclose(bf.Gaussian(corr.loc[[2, 0, 1]]).corr, corr)
     with pytest.warns(UserWarning, match="position, which is column '2'"):
         assert copula.marginal([0, 1]).names == ("2", "1")

@@ -118,3 +118,14 @@ def test_in_a_grid_the_legend_is_within_its_own_axes(name):
     figure.draw_without_rendering()
     box, cell = grid[0, 0].get_legend().get_window_extent(), grid[0, 0].get_window_extent()
     assert cell.contains(box.x0, box.y0) and cell.contains(box.x1, box.y1)
+
+
+def test_a_short_positions_gain_is_in_view_and_every_sum_has_its_plots():
+    book = credit.loss_distribution(NAMED, [0.1, 0.2, 0.3], [60, 40, -30])
+    assert plot.loss_distribution(book).get_xlim()[0] < -0.3
+    total = bf.aggregate(NAMED, stats.expon(), [1, 2, -1])
+    widths = [bar.get_width() for bar in plot.contributions(total, "std").patches]
+    assert_allclose(sorted(widths), sorted(total.contributions("std")))
+    assert plot.total_tail(book, level=0.9).lines[1].get_xdata()[0] == book.value_at_risk(0.9)
+    with pytest.raises(TypeError, match="total_tail draws any sum"):
+        plot.loss_distribution(total)

@@ -35,7 +35,7 @@ double overshoot(const double* point, const Vector& mean) {
 }
 
 /// As wide as can be while its weights stay useful in this many dimensions.
-Shift wide_pmf(std::size_t factors, double share) {
+Shift wide_shift(std::size_t factors, double share) {
   return {share, std::sqrt(1 + 6 / std::sqrt(double(factors))), Vector(factors)};
 }
 
@@ -254,13 +254,13 @@ double Proposal::weight(const double* factors, const double* log_tilts) const {
 
 Proposal fitted_proposal(std::size_t factors, RandomKey key, const LossesOf& losses_of, const TiltFor& tilt_for) {
   Pilot pilot(factors, key, losses_of);
-  pilot.run(Proposal({{0.6, 1, Vector(factors)}, wide_pmf(factors, 0.4)}));
+  pilot.run(Proposal({{0.6, 1, Vector(factors)}, wide_shift(factors, 0.4)}));
   for (const auto& [tail, share] : kAimedTails) {
     std::vector<Shift> stage = pilot.shifts_for(tail, 0.85);
-    stage.push_back(wide_pmf(factors, 0.15));
+    stage.push_back(wide_shift(factors, 0.15));
     pilot.run(Proposal(std::move(stage)));
   }
-  std::vector<Shift> shifts{{kPlainShare, 1, Vector(factors)}, wide_pmf(factors, kWideShare)};
+  std::vector<Shift> shifts{{kPlainShare, 1, Vector(factors)}, wide_shift(factors, kWideShare)};
   for (const auto& [tail, share] : kAimedTails) {
     const std::vector<Shift> found = pilot.shifts_for(tail, share, tail > std::rbegin(kAimedTails)->first, tilt_for);
     shifts.insert(shifts.end(), found.begin(), found.end());

@@ -61,10 +61,10 @@ def curve_style(ax: Axes, label: str | None) -> dict[str, Any]:
     return {"label": None if label is None else as_text(label), **({} if ax.has_data() else {"color": "black"})}
 
 
-def loss_axes(ax: Axes, right: float, least: float) -> None:
+def loss_axes(ax: Axes, right: float, least: float, left: float = 0) -> None:
     """The limits only widen, so that earlier curves stay in view."""
     if ax.get_xlabel() == _LOSS_TITLE:
-        right, least = max(right, ax.get_xlim()[1]), min(least, ax.get_ylim()[0])
-    ax.set(yscale="log", xlim=(0, right), ylim=(least, 1.2))
-    ax.set(xlabel=_LOSS_TITLE, ylabel="chance of a larger loss")
+        left, right, least = min(left, ax.get_xlim()[0]), max(right, ax.get_xlim()[1]), min(least, ax.get_ylim()[0])
+    ax.set(yscale="log", xlim=(left, right), ylim=(least, 1.2))
+    ax.set(xlabel=_LOSS_TITLE, ylabel="probability of a larger loss")
     ax.xaxis.set_major_formatter(PercentFormatter(1))

@@ -1,20 +1,18 @@
-"""Plots of a pool's loss, and of an insurer's total."""
+"""Plots of a pool's loss, and of any sum's tail and allocation."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from .._support.inputs import number, whole_number
 from .._support.labels import as_list
+from .._valuation.risk_distribution import RiskDistribution
+from ..credit import LossDistribution
 from ._axes import add_legend, as_text, axes, curve_style, loss_axes, named_models
-
-if TYPE_CHECKING:
-    from ..credit import LossDistribution
-    from ..insurance import TotalLoss
 
 
 def loss_distribution(
@@ -25,7 +23,7 @@ def loss_distribution(
     label: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The chance of exceeding each loss, on a log scale.
+    """The probability of exceeding each loss, on a log scale.
 
     Args:
         law: A result of `credit.loss_distribution`.
@@ -37,6 +35,9 @@ def loss_distribution(
     Returns:
         The axes.
     """
+    if not isinstance(law, LossDistribution):
+        advice = "; plot.total_tail draws any sum" if isinstance(law, RiskDistribution) else ""
+        raise TypeError(f"law must come from credit.loss_distribution, but is a {type(law).__name__}{advice}")
     ax = axes(ax)
     solution = law._lattice.solution()
     shares, beyond = solution["loss"] / law.notional, solution["sf"]
@@ -51,12 +52,13 @@ def loss_distribution(
     if level is not None:
         mark, text = law.value_at_risk(level) / law.notional, f"value at risk, {100 * level:g}%"
         ax.axvline(mark, color=curve.get_color(), linestyle="--", linewidth=1, label=text)
-    loss_axes(ax, right, least)
+    # Short positions bring gains, which are shown as far as they are at all likely.
+    loss_axes(ax, right, least, min(0, 1.05 * shares[np.count_nonzero(beyond > 0.999)]))
     return add_legend(ax)
 
 
 def contributions(
-    law: LossDistribution,
+    law: RiskDistribution,
     measure: Literal["expected_shortfall", "value_at_risk", "economic_capital", "std"] = "expected_shortfall",
     level: float = 0.999,
     by: Any = None,
@@ -67,7 +69,7 @@ def contributions(
     """Bars of the largest parts of a risk measure, with two standard errors if simulated, and the others' sum.
 
     Args:
-        law: A result of `credit.loss_distribution`.
+        law: A result of `credit.loss_distribution`, `aggregate` or `portfolio_loss`.
         measure, level, by: As for `law.contributions`. "std" uses no level.
         most: How many get a bar of their own.
         ax: The axes to draw on. The default is a new figure.
@@ -94,16 +96,16 @@ def contributions(
 
 
 def total_tail(
-    totals: TotalLoss | Mapping[str, TotalLoss],
+    totals: RiskDistribution | Mapping[str, RiskDistribution],
     *,
     level: float = 0.995,
     label: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The chance that an insurer's total exceeds each loss, on a log scale.
+    """The probability that a sum exceeds each loss, on a log scale.
 
     Args:
-        totals: A result of `insurance.aggregate`, or a mapping from labels to several.
+        totals: A result of `aggregate` or any other `RiskDistribution`, or a mapping from labels to several.
         level: That of the value at risk to mark.
         label: The model's name in the legend.
         ax: The axes to draw on. The default is a new figure.
@@ -124,5 +126,5 @@ def total_tail(
         (line,) = ax.plot(losses, tails, label=f"{as_text(name)}:\n{capital:,.4g} at {100 * level:g}%")
         ax.plot([capital], [1 - level], "o", color=line.get_color(), markersize=4)
     ax.axhline(1 - level, color="0.7", linewidth=0.8, zorder=0)
-    ax.set(yscale="log", ylim=(least, 1), xlabel="total loss", ylabel="chance of a larger total")
+    ax.set(yscale="log", ylim=(least, 1), xlabel="total loss", ylabel="probability of a larger total")
     return add_legend(ax)
