@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import bfcopula as bf
-from checks import assert_covered, assert_parts_add_up
 from bfcopula import credit
+from checks import assert_covered, assert_parts_add_up
 
 MEASURES = {"expected_shortfall": (0.99,), "value_at_risk": (0.99,), "economic_capital": (0.99,), "std": ()}
 
