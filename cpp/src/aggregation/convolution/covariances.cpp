@@ -91,7 +91,7 @@ std::vector<StateSum> cross_covariances(const Latent& latent, const Vector& cent
   Vector sums(2 * terms);
   const auto over_states = [&](const States& states, const Indices& columns, const Visit& visit) {
     const Latent lent(std::make_unique<LentStates>(states));
-    const double work = 10 * double(centred.size() / terms * columns.size());
+    const double work = 10 * double(centred.size()) / double(terms) * double(columns.size());
     const Vector more = sum_over_chunks(lent, kOneGroupOfLanes, work, sums.size(), [&](std::size_t /*width*/) {
       return [&, means = ConditionalMeans(centred, terms, columns)](const Chunk& chunk, Vector& out) mutable {
         means.set(chunk);
