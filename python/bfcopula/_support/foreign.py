@@ -12,7 +12,10 @@ from .inputs import Array, floats
 
 
 class Adapter:
-    """Some of the object's columns, behind the calls that the core makes."""
+    """Some of the object's columns, behind the calls that the core makes.
+
+    Its results are contiguous. A copy in the core would release the GIL where a daemon thread cannot safely be ended.
+    """
 
     # Pickles reach this class through a public one.
     __module__, __qualname__ = "bfcopula", "Copula._Adapter"
@@ -37,7 +40,7 @@ class Adapter:
         values = floats(getattr(self.model, method)(points), f"the object's {method}").reshape(-1)
         if len(values) != len(u):
             raise ValueError(f"the object's {method} returned {len(values)} values for {len(u)} rows")
-        return values
+        return np.ascontiguousarray(values)
 
     def cdf(self, u: Array) -> Array:
         # Many formulas divide by zero on the faces where a copula is 0 by definition.
@@ -61,7 +64,7 @@ class Adapter:
             raise ValueError(f"the object's rvs returned shape {sample.shape}, and not {(size, self._width)}")
         if not ((sample >= 0) & (sample <= 1)).all():
             raise ValueError("the object's rvs returned NaN or a value outside [0, 1]")
-        return sample[:, self._columns]
+        return np.ascontiguousarray(sample[:, self._columns])
 
 
 def draw(model: Any, size: int, entropy: Sequence[int]) -> Array:
