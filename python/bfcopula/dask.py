@@ -21,6 +21,7 @@ from ._support.inputs import Array, RandomState, Rng, either_rng, seed_of, whole
 from ._support.runtime import needs_extra, one_thread
 from ._support.scipy_laws import needs_stand_in, picklable
 from ._valuation.expectation import Moments, Payoff, Simulation
+from ._valuation.joint import JointDistribution
 from ._valuation.settings import DEFAULT_PATHS, Settings, Value
 from ._valuation.total import DEFAULT_TOL, Lines, TotalLoss
 from .credit._loss_distribution import LossDistribution, Problem
@@ -30,7 +31,7 @@ with needs_extra("dask"):
     import dask
     import dask.array
 
-__all__ = ["aggregate", "expectation", "loss_distribution", "rvs"]
+__all__ = ["aggregate", "expectation", "loss_distribution", "portfolio_loss", "rvs"]
 
 _SHIFTED_CHUNK = 12_800
 #: The paths of a total that are gathered at a time, at 24 bytes each.
@@ -191,6 +192,12 @@ def _runs(total: TotalLoss, chunks: list[tuple[int, int]]) -> Iterator[Any]:
         yield from dask.compute(*(dask.delayed(_simulate)(shared, *chunk) for chunk in chunks[first : first + batch]))
 
 
+def _simulated(lines: Lines, settings: Settings, chunk_size: int | None) -> TotalLoss:
+    total, block = lines.total(settings), _core.block_paths(settings.handle)
+    total._law.adopt(_runs(total, _chunks(lines.copula, settings.paths, chunk_size, block)))
+    return total
+
+
 def aggregate(
     c: Copula,
     margins: Any,
@@ -202,8 +209,7 @@ def aggregate(
 ) -> TotalLoss:
     """The Monte Carlo `bfcopula.aggregate`, simulated on Dask's current scheduler.
 
-    The result keeps what a local simulation keeps, and draws again locally the rows whose lines a measure needs. For
-    a `portfolio_loss`, give the joint distribution's `copula` and `margins`, and minus the holdings.
+    The result keeps what a local simulation keeps, and draws again locally the rows whose lines a measure needs.
 
     Args:
         c, margins, weights, paths, rng: As for `bfcopula.aggregate`.
@@ -213,9 +219,31 @@ def aggregate(
         An `insurance.TotalLoss`.
     """
     settings = Settings(c, "monte_carlo", None, paths, rng, default_tol=DEFAULT_TOL)
-    total = Lines.read(c, margins, weights).total(settings)
-    total._law.adopt(_runs(total, _chunks(c, settings.paths, chunk_size, _core.block_paths(settings.handle))))
-    return total
+    return _simulated(Lines.read(c, margins, weights), settings, chunk_size)
+
+
+def portfolio_loss(
+    joint: JointDistribution,
+    holdings: Any,
+    *,
+    paths: int = DEFAULT_PATHS,
+    rng: Rng = None,
+    chunk_size: int | None = None,
+) -> TotalLoss:
+    """The Monte Carlo `joint.portfolio_loss`, simulated on Dask's current scheduler.
+
+    Args:
+        joint: The distribution of the returns.
+        holdings, paths, rng: As for `JointDistribution.portfolio_loss`.
+        chunk_size: As for `aggregate`.
+
+    Returns:
+        A `RiskDistribution`, in which a gain is a negative loss.
+    """
+    if not isinstance(joint, JointDistribution):
+        raise TypeError(f"joint must be a JointDistribution, but is a {type(joint).__name__}")
+    settings = Settings(joint.copula, "monte_carlo", None, paths, rng, default_tol=DEFAULT_TOL)
+    return _simulated(joint._holding(holdings), settings, chunk_size)
 
 
 @one_thread()

@@ -357,6 +357,15 @@ CASES = [
         lambda f, t: f(joint(t), t.column("holdings", [1, -4, 2])).contributions("std", frame="pandas"),
     ),
     (
+        bf.dask.portfolio_loss,
+        lambda f, t: f(
+            bf.JointDistribution(model(t, None), t.mapping("margins", MARGINS)),
+            t.column("holdings", [1, -4, 2]),
+            paths=500,
+            rng=0,
+        ).std(),
+    ),
+    (
         bf.RiskDistribution.scenarios,
         lambda f, t: f(credit.loss_distribution(model(t, None), 0.3, **pool(t)), 20, 0, groups(t), frame="pandas"),
     ),

@@ -57,6 +57,10 @@ def test_every_measure_and_allocation_equals_that_of_one_process(client, copula)
             bf.aggregate(*lines, signs, method="monte_carlo", **options),
         ),
         (
+            bf.dask.portfolio_loss(bf.JointDistribution(*lines), signs, chunk_size=7777, **options),
+            bf.JointDistribution(*lines).portfolio_loss(signs, method="monte_carlo", **options),
+        ),
+        (
             bf.dask.loss_distribution(*book, chunk_size=7777, **options),
             bf.credit.loss_distribution(*book, method="monte_carlo", **options),
         ),

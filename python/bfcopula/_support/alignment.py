@@ -162,7 +162,7 @@ def shared_labels(
             if not is_exchangeable():
                 model_order(given[lead].labels, model, lead)
             model = None
-        elif is_exchangeable():
+        elif is_exchangeable() and not any(_varies(arguments[name]) for name in plain):
             model = None
 
     owner, labels = "the model", model

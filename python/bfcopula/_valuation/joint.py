@@ -325,12 +325,14 @@ class JointDistribution(HoldsLaws):
         2.33
         """
         settings = Settings(self._copula, method, tol, paths, rng, default_tol=DEFAULT_TOL)
+        return total_of(self._holding(holdings), settings)
+
+    def _holding(self, holdings: Any) -> Lines:
         if holdings is None:
             raise TypeError("holdings must be numbers, but is None")
         # The margins fix the columns' order, even where the copula would take any.
         labels = shared_labels(self._copula._labels, {"holdings": holdings}, lambda: False)
-        weights = -read_weights(self._copula, holdings, labels, "holdings")
-        return total_of(Lines(self._copula, self._margins, weights, labels), settings)
+        return Lines(self._copula, self._margins, -read_weights(self._copula, holdings, labels, "holdings"), labels)
 
     def to_json(self) -> str:
         """The copula and the margins as versioned JSON, with every number kept to the bit.
