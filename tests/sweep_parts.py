@@ -4,7 +4,7 @@ import itertools
 from functools import partial
 
 import numpy as np
-from scipy import stats
+from scipy import optimize, stats
 
 import bfcopula as bf
 from bfcopula import credit
@@ -121,9 +121,69 @@ def normal_lines(rng, /, **options):
     yield from part_results("parts of sums", total, parts, level, 1e-4, rng)
 
 
+def likely_giants(rng, /, **options):
+    """The quantile lies within a giant's default. Any giant above all the others' sum ranks the outcomes alike."""
+    pool = random_pool(rng, int(rng.choice([4, 70])), finite=True)
+    probability, units = 10 ** rng.uniform(-2.5, -1, pool.names), rng.integers(1, 6, pool.names)
+    probability[0], units[0], level = rng.uniform(0.02, 0.2), units.sum(), 1 - 10 ** rng.uniform(-3, -1.8)
+    exposure = np.append(round(units[0] * 10 ** rng.uniform(1, 6), 2), units[1:])
+    law = credit.loss_distribution(pool.copula, probability, exposure, **options)
+    parts, kind = (
+        convolved_parts(pool, probability, units, level),
+        "simulated " * bool(options) + "parts beside a giant",
+    )
+    for measure in ("value_at_risk", "expected_shortfall"):
+        truth, by = parts[measure] * exposure / units, np.minimum(np.arange(pool.names), 2)
+        yield kind, partial(law.contributions, measure, level, by, return_error=True), np.bincount(by, truth), 1e-6
+
+
+def tables_beside_a_normal(rng, /, **options):
+    """One line may be a giant. Given the factor and the tables' values, the sum is normal."""
+    count, level = int(rng.integers(1, 4)), 1 - 10 ** rng.uniform(-3, -0.5)
+    loadings, weights = (
+        rng.uniform(-0.8, 0.8, count + 1),
+        rng.lognormal(0, 0.5, count + 1) * random_signs(rng, count + 1),
+    )
+    weights[rng.integers(count + 1)] *= rng.choice([1, 1, 300, 3e4])
+    factor, spreads = np.linspace(-8.5, 8.5, 171)[:, None], np.sqrt(1 - loadings**2)
+    masses, margins = stats.norm.pdf(factor) / 10, []
+    for loading, spread in zip(loadings[:-1], spreads, strict=False):
+        values, cuts = np.append(0, rng.lognormal(0, 1, 2).cumsum().round(2) + 0.01), np.sort(rng.uniform(0, 1, 2))
+        margins.append(stats.rv_discrete(values=(values, np.diff([0, *cuts, 1]))))
+        given = np.diff(stats.norm.cdf((stats.norm.ppf([0, *cuts, 1]) - loading * factor) / spread))
+        masses = (masses[:, :, None] * given[:, None]).reshape(len(factor), -1)
+    amounts = np.array(list(itertools.product(*(margin.xk for margin in margins)))) * weights[:-1]
+    mean, deviation = weights[-1] * loadings[-1] * factor, abs(weights[-1]) * spreads[-1]
+
+    def scores(x):
+        return (x - amounts.sum(axis=1) - mean) / deviation
+
+    edge = optimize.brentq(lambda x: np.sum(masses * stats.norm.sf(scores(x))) - (1 - level), -1e8, 1e8, xtol=1e-13)
+    at, beyond = masses * stats.norm.pdf(scores(edge)), masses * stats.norm.sf(scores(edge))
+    at_edge = at.sum(axis=0) @ amounts / at.sum()
+    parts = {
+        "value_at_risk": np.append(at_edge, edge - at_edge.sum()),
+        "expected_shortfall": np.append(beyond.sum(axis=0) @ amounts, np.sum(beyond * mean + at * deviation))
+        / (1 - level),
+    }
+    total = bf.aggregate(bf.Gaussian.one_factor(loadings), [*margins, stats.norm()], weights, **options)
+    kind = "simulated " * bool(options) + "parts beside a giant"
+    for measure, truth in parts.items():
+        yield kind, partial(getattr(total, measure), level, return_error=True), truth.sum(), 1e-4
+        yield kind, partial(total.contributions, measure, level, return_error=True), truth, 1e-4
+
+
 def simulated_parts(rng):
-    for case in (lumpy_books, larger_books, weighted_tables, normal_lines):
+    for case in (lumpy_books, larger_books, weighted_tables, normal_lines, likely_giants, tables_beside_a_normal):
         yield from case(rng, method="monte_carlo", paths=4000, rng=rng)
 
 
-CASES = [lumpy_books, larger_books, weighted_tables, normal_lines, simulated_parts]
+CASES = [
+    lumpy_books,
+    larger_books,
+    weighted_tables,
+    normal_lines,
+    simulated_parts,
+    likely_giants,
+    tables_beside_a_normal,
+]

@@ -89,7 +89,7 @@ void bind_distributions(py::module_& module) {
       .value("value_at_risk", RiskMeasure::value_at_risk)
       .value("economic_capital", RiskMeasure::economic_capital)
       .value("std", RiskMeasure::standard_deviation);
-  py::class_<Layer>(module, "Cover").def(py::init<double, double>(), py::arg("attach"), py::arg("limit"));
+  py::class_<Layer>(module, "Layer").def(py::init<double, double>(), py::arg("attach"), py::arg("limit"));
   py::class_<RiskDistribution>(module, "RiskDistribution")
       .def_property_readonly("method", &RiskDistribution::method)
       .def_property_readonly("paths", &RiskDistribution::paths)

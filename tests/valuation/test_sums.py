@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import stats
+from scipy import optimize, stats
 
 import bfcopula as bf
 import gumbel_oracle
@@ -190,6 +190,93 @@ def test_parts_of_a_value_at_risk_that_swing_between_one_lines_atoms():
     atoms = bf.EmpiricalMargin(3 * np.arange(100), interpolate=False)
     total = bf.aggregate(bf.Independence(2), [atoms, stats.uniform()], method="monte_carlo", rng=0)
     assert_covered(*total.contributions("value_at_risk", 0.899, return_error=True), [267, 0.9], at_most=0.01, errors=2)
+
+
+@pytest.mark.parametrize("giant", [3e3, 1e7])
+def test_a_small_line_ranks_the_outcomes_within_a_giants_atom(giant):
+    total = bf.aggregate(bf.Independence(2), [stats.bernoulli(0.02), stats.norm()], [giant, 1])
+    parts, errors = total.shortfall_contributions(0.99, return_error=True)
+    assert_covered(parts[1], errors[1], 2 * stats.norm.pdf(0), errors=1, at_most=min(1e-4 * giant / 2, 2))
+
+
+def test_a_shortfall_within_a_giants_atom():
+    total = bf.aggregate(bf.Independence(2), [stats.bernoulli(0.3), stats.norm()], [1e6, 1])
+    truth = 1e6 + stats.norm.pdf(stats.norm.isf(0.001 / 0.3)) * 0.3 / 0.001
+    assert_covered(*total.expected_shortfall(0.999, return_error=True), truth, errors=1, at_most=1e-5)
+
+
+def test_a_small_line_of_atoms_keeps_its_dependence():
+    margins = [stats.rv_discrete(values=([0, 1, 3], [0.1, 0.6, 0.3])), stats.norm(scale=300)]
+    copula, values, levels = bf.Gaussian(0.6), np.array([0, 1, 3]), np.array([0, 0.1, 0.7, 1])
+
+    def cdf(x):
+        return sum(
+            np.diff(copula.cdf([[u, margins[1].cdf(x - values[k])] for u in levels[k : k + 2]]))[0] for k in range(3)
+        )
+
+    truth = optimize.brentq(lambda x: cdf(x) - 0.99, 600, 800)
+    assert_covered(*bf.aggregate(copula, margins).value_at_risk(0.99, return_error=True), truth, errors=1, at_most=1e-4)
+
+
+def test_the_atom_of_a_perfect_hedge_is_within_the_error_and_warns():
+    with pytest.warns(bf.AccuracyWarning, match="misses tol"):
+        found = bf.aggregate(bf.Comonotonic(2), stats.norm(), [1, -1], tol=1e-2).cdf(0.0, return_error=True)
+    assert_covered(*found, 1, errors=1, at_most=1)
+
+
+def test_a_simulated_hedge_is_as_steady_as_its_own_scenarios():
+    """The difference of two t returns with the same df is a t too."""
+    joint, scale = bf.JointDistribution(bf.StudentT(0.995, 5), stats.t(5)), np.sqrt(2 * 0.005)
+    loss, edge = joint.portfolio_loss([1, -1], method="monte_carlo", rng=0), stats.t.ppf(0.975, 5)
+    shortfall = scale * stats.t.pdf(edge, 5) / 0.025 * (5 + edge**2) / 4
+    assert_covered(*loss.std(return_error=True), scale * np.sqrt(5 / 3), at_most=0.06)
+    assert_covered(*loss.expected_shortfall(0.975, return_error=True), shortfall, at_most=0.02)
+    assert loss.std() == pytest.approx(loss.scenarios(loss.paths, rng=0).sum(axis=1).std(), rel=1e-3)
+    for measure, level in (("std", None), ("expected_shortfall", 0.975)):
+        assert_parts_add_up(loss, measure, level, rel=1e-3)
+
+
+def test_a_hedge_does_not_hide_a_giant_that_no_path_met():
+    copula, margins = (
+        bf.Gaussian([[1, 0.99, 0], [0.99, 1, 0], [0, 0, 1]]),
+        [stats.norm(), stats.norm(), stats.bernoulli(1e-8)],
+    )
+    total = bf.aggregate(copula, margins, [1, -1, 1e4], method="monte_carlo", rng=0)
+    assert_covered(*total.std(return_error=True), np.sqrt(0.02 + 1), at_most=0.01)
+
+
+def test_parts_carry_the_doubt_of_a_quantile_that_ties_with_an_atom():
+    total = bf.aggregate(bf.Independence(2), [stats.bernoulli(0.005), stats.gamma(4, scale=10)], [1000, 1])
+    with pytest.warns(bf.AccuracyWarning):
+        assert_covered(*total.value_at_risk(0.995, return_error=True), 1000, errors=1, at_most=1)
+    with pytest.warns(bf.AccuracyWarning):
+        assert total.contributions("value_at_risk", 0.995, return_error=True)[1].min() > 600
+
+
+def test_a_giant_short_that_blurs_the_book_warns_and_a_unit_mends_it():
+    book, truth = (
+        (bf.Independence(71), [0.05] + [0.02] * 70, [-1e5 - 0.37] + [1] * 70),
+        stats.binom.isf(0.001 / 0.95, 70, 0.02),
+    )
+    with pytest.warns(bf.AccuracyWarning, match="give a smaller unit"):
+        credit.loss_distribution(*book).value_at_risk(0.999)
+    assert credit.loss_distribution(*book, unit=0.25).value_at_risk(0.999) == truth
+
+
+def test_the_moments_of_tails_that_barely_have_them():
+    heavy, heavier = (
+        bf.aggregate(bf.Independence(2), [line, stats.bernoulli(0.5)])
+        for line in (stats.pareto(2.1), stats.lomax(1.02))
+    )
+    assert_covered(*heavy.std(return_error=True), np.sqrt(2.1 / 0.121 + 0.25), errors=1, at_most=1e-6)
+    assert_covered(*heavier.mean(return_error=True), 50.5, errors=1, at_most=1e-6)
+
+
+def test_a_list_of_margins_keeps_the_order_of_the_table_that_they_came_from():
+    returns = pd.DataFrame(np.random.default_rng(0).normal(size=(50, 3)) * [1, 10, 100], columns=list("abc"))
+    joint, weights = bf.JointDistribution.from_data(bf.Independence(3), returns), pd.Series({"c": 0, "b": 0, "a": 1})
+    with pytest.warns(UserWarning, match="margins has no labels"):
+        assert bf.aggregate(joint.copula, joint.margins, weights).std() == pytest.approx(returns["a"].std(), rel=0.2)
 
 
 def test_a_groups_error_is_not_the_sum_of_its_lines():

@@ -2,6 +2,8 @@
 
 #include <numeric>
 
+#include "aggregation/clusters.hpp"
+
 namespace bfcopula::detail {
 
 namespace {
@@ -50,6 +52,13 @@ PathAllocation::PathAllocation(const TailTable& tail, const AllocationRequest& r
   const double side = std::min(level.u, level.v);
   if (tail.quantile(level, kLevelSlack).error > 0)
     window_ = std::clamp(2 * tail.points[edge_].error, kQuantileWindow * side, 0.9 * side);
+  if (tail.points[edge_].split_error > 0) {
+    // Half of the bound serves as a standard error. A cluster matters to a quantile as far as it fills the window.
+    const Cluster cluster = Cluster::in_table(tail, edge_, 1);
+    const bool fills = request.measure == RiskMeasure::expected_shortfall || cluster.mass >= 2 * window_;
+    mixing_ =
+        cluster.part_error(request.measure, level.v, 3 / tail.paths) / 2 * (fills ? 1 : cluster.mass / 2 / window_);
+  }
   const auto loss_at = [&](double probability, std::ptrdiff_t step) {
     const auto point = std::ptrdiff_t(tail.quantile_point(Probability::of(probability), kLevelSlack)) + step;
     return point < 0                                 ? -kInfinity
@@ -102,7 +111,7 @@ PathVisitor PathAllocation::adder(Vector& sums) const {
       const std::uint32_t term = path.terms[k];
       const double amount = path.amounts[k];
       amounts[groups[term]] += amount;
-      if (!has_controls) continue;
+      if (!has_controls || (!known_.is_plain.empty() && known_.is_plain[term])) continue;
       controls[groups[term]] +=
           known_.caps.empty() ? amount * (amount - 2 * known_.means[term]) : std::max(amount - known_.caps[term], 0.0);
     }
@@ -153,6 +162,11 @@ Measure PathAllocation::quantile_mean(const double* group, const double* pool) c
           std::sqrt(noise + std::max(mixing, 0.0) + square(slope) * (square(request_.whole.error) + square(offset)))};
 }
 
+double PathAllocation::cluster_error(const double* group, const double* pool) const {
+  if (mixing_ == 0 || !(pool[kNear] > 0)) return 0;
+  return mixing_ * std::sqrt(std::max(group[kNearXX] / pool[kNear] - square(group[kNearX] / pool[kNear]), 0.0));
+}
+
 double PathAllocation::weight_beyond_edge() const {
   if (request_.measure != RiskMeasure::expected_shortfall) return 0;
   const TailPoint& at = tail_.points[edge_];
@@ -174,6 +188,7 @@ std::vector<Measure> PathAllocation::parts(const Vector& sums) const {
     unseen[groups.of_column[i]] = std::max(unseen[groups.of_column[i]], sizes[i]);
   Vector squares = known_.means;
   for (double& mean : squares) mean *= mean;
+  const Vector ranges = groups.sums(known_.largest);
   const Vector means = groups.sums(known_.means);
   const Vector mean_squares = groups.sums(squares);
   for (std::size_t g = 0; g < parts.size(); ++g) {
@@ -181,13 +196,15 @@ std::vector<Measure> PathAllocation::parts(const Vector& sums) const {
     parts[g] = by_variance ? covariance(group, pool, means[g], mean_squares[g])
                : request_.measure == RiskMeasure::expected_shortfall ? tail_mean(group, pool)
                                                                      : quantile_mean(group, pool);
-    parts[g].error = std::hypot(parts[g].error, unseen[g] * (by_variance ? 1 : std::sqrt(3.0) * path_weight));
+    parts[g].error = std::hypot(parts[g].error, unseen[g] * (by_variance ? 1 : std::sqrt(3.0) * path_weight),
+                                std::min(cluster_error(group, pool), ranges[g]));
     // A lumpy quantile that the paths have not pinned may be an outcome that none of them met.
     if (known_.is_lumpy && request_.measure == RiskMeasure::value_at_risk && window_ > 0)
       parts[g].error = std::max(parts[g].error, std::min(unseen[g], range_.second - tail_.points[0].loss) / 2);
   }
   const std::vector<Estimate>& known = by_variance ? known_.variances : known_.excesses;
   for (std::size_t i = 0; i < known.size(); ++i) {
+    if (!known_.is_plain.empty() && known_.is_plain[i]) continue;
     const double scale = by_variance ? 1 : 1 / request_.level.v;
     parts[groups.of_column[i]].value += scale * known[i].value;
     parts[groups.of_column[i]].error += scale * known[i].error;

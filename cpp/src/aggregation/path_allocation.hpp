@@ -6,6 +6,9 @@
 
 namespace bfcopula::detail {
 
+/// Empirical: with no more outcomes than 2 to this power, a quantile is a single one of them.
+constexpr double kMaxLumpyBits = 30;
+
 /// What is known of each term without simulation. A request needs only some of these, and the rest may be empty.
 struct KnownTerms {
   /// For the standard deviation, whose paths then estimate only the covariances.
@@ -16,6 +19,8 @@ struct KnownTerms {
   /// For the shortfall. A term's excess over its cap is a control variate, which keeps a heavy tail out of the error.
   Vector caps = {};
   std::vector<Estimate> excesses = {};
+  /// The terms that have neither control variate.
+  Flags is_plain = {};
   /// The most that a term can add, where few paths may have shown it.
   Vector largest = {};
   /// Whether the terms have so few outcomes that a quantile is just one of them.
@@ -51,6 +56,7 @@ class PathAllocation {
   bool is_lumpy(const double* pool) const;
   Measure covariance(const double* group, const double* pool, double mean, double mean_squares) const;
   Measure tail_mean(const double* group, const double* pool) const;
+  double cluster_error(const double* group, const double* pool) const;
   Measure quantile_mean(const double* group, const double* pool) const;
 
   const TailTable& tail_;
@@ -61,6 +67,8 @@ class PathAllocation {
   /// The quantile's point, and how much probability on either side of it stands in for it: 0 if it is a certain atom.
   std::size_t edge_ = 0;
   double window_ = 0;
+  /// What splitting may move a part by, for each unit of its amount's deviation near the quantile.
+  double mixing_ = 0;
   std::pair<double, double> range_{-kInfinity, kInfinity};
 };
 

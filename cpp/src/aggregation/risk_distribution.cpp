@@ -80,9 +80,16 @@ std::vector<Measure> finished_parts(const SumDistribution& sum, RiskMeasure meas
     }
   };
   bring_to(whole.value, raw.origins, parts);
+  const auto errors_of_parts = [&parts] {
+    return std::accumulate(parts.begin(), parts.end(), 0.0,
+                           [](double total, const Measure& part) { return total + part.error; });
+  };
+  // A whole that is in doubt may be quite another outcome, in any of its parts.
+  const double unexplained =
+      whole.resolved || sum.options.method != Method::exact ? 0 : whole.error - errors_of_parts();
+  for (Measure& part : parts) part.error = std::max(part.error, unexplained);
   // A part is also the whole less the other parts.
-  double errors = whole.error;
-  for (const Measure& part : parts) errors += part.error;
+  const double errors = whole.error + errors_of_parts();
   double rounding = 0;
   for (const double origin : raw.origins) rounding += 16 * kEpsilon * std::abs(origin);
   for (Measure& part : parts) {

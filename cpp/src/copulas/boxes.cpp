@@ -47,8 +47,9 @@ StateSum sum_over_states(const Latent& latent, std::size_t dim, bool has_lower, 
     Vector checks = values;
     for (const Group& group : states->groups) {
       const Vector inner = boxes_by_state(*group.states, group.columns.size(), has_lower, has_upper);
-      multiply_by_means(group.chances, inner, values);
-      multiply_by_means(group.check_chances.empty() ? group.chances : group.check_chances, inner, checks);
+      multiply_by_means(group.probabilities, inner, values);
+      multiply_by_means(group.check_probabilities.empty() ? group.probabilities : group.check_probabilities, inner,
+                        checks);
     }
     for (std::size_t s = 0; s < states->size(); ++s)
       sum = {sum.value + states->weight(s) * values[s], sum.check + states->check_weight(s) * checks[s]};

@@ -53,9 +53,9 @@ struct Group {
   std::vector<std::size_t> columns;
   /// Over the group's columns alone, with its own law as the weights.
   std::shared_ptr<const States> states;
-  /// Each inner state's chance, as [outer state][inner state], and the same under the coarser rule or else empty.
-  Vector chances;
-  Vector check_chances = {};
+  /// Each inner state's probability, as [outer state][inner state], and the same under the coarser rule or else empty.
+  Vector probabilities;
+  Vector check_probabilities = {};
 };
 
 /// Some of a model's states, for given thresholds. Outputs are laid out as [coordinate][stride].
@@ -86,8 +86,8 @@ class States {
   /// Mixtures set these two: a factor on the weights, and one on the rates, as [level][coordinate]. Empty means 1.
   double share = 1;
   Vector rate_scale;
-  /// Factors on every recovery, with a mean of 1 given any default, and their chances as [state][factor]. Both are
-  /// empty where recovery is fixed, and the model owns them.
+  /// Factors on every recovery, with a mean of 1 given any default, and their probabilities as [state][factor]. Both
+  /// are empty where recovery is fixed, and the model owns them.
   Span<const double> recovery_scales;
   Span<const double> recovery_chances;
   /// If there are any, it is these that are independent given a state, and `conditional` and `rates` throw Unsupported.

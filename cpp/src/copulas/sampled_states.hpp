@@ -1,5 +1,6 @@
-// A latent state with too many factors to list. It is a function of independent standard normal drivers, so that a
-// simulation can move them towards the tail, and it bounds the chances of like names, so that most are never visited.
+// A latent state with too many factors to list. It is a function of independent standard normals, so that a
+// simulation can move them towards the tail, and it bounds the probabilities of like names, so that most are never
+// visited.
 #pragma once
 
 #include <cstdint>
@@ -9,13 +10,13 @@
 
 namespace bfcopula::detail {
 
-/// Maps rows of drivers to rows of the numbers that describe a state.
-using DriverMap = std::function<void(const double* drivers, std::size_t rows, double* states)>;
+/// Maps rows of normals to rows of the numbers that describe a state.
+using StateMap = std::function<void(const double* normals, std::size_t rows, double* states)>;
 
 /// Names that are next to each other in the order.
 struct Bucket {
   std::size_t size;
-  /// Whether each name's chance equals the bound.
+  /// Whether each name's probability equals the bound.
   bool alike;
 };
 
@@ -26,14 +27,14 @@ class SampledStates {
   /// For each bucket, at least the largest P(U_i <= F_i | state) in it.
   virtual void bounds(const double* state, double* out) const = 0;
   /// P(U_i <= F_i | state), for the names at these places in the order.
-  virtual void chances(const double* state, Span<const std::uint32_t> places, double* out) const = 0;
+  virtual void probabilities(const double* state, Span<const std::uint32_t> places, double* out) const = 0;
   /// Replaces each name's P(U_i <= u | state) with u / F_i. Only if `has_depths`.
   virtual void to_depths(const double* /*state*/, Span<const std::uint32_t> /*places*/, double* /*values*/) const {}
 
-  std::size_t drivers = 0;
+  std::size_t normals = 0;
   /// How many numbers describe a state.
   std::size_t width = 0;
-  DriverMap from_drivers;
+  StateMap from_normals;
   /// The names whose threshold is above 0, bucket by bucket.
   Columns order;
   std::vector<Bucket> buckets;

@@ -159,7 +159,9 @@ class Tabulator {
     std::vector<MarginPiece> open;
     Vector x;
     for (const MarginPiece& piece : pending) {
-      const bool settled = gap(piece.start, piece.end) == 0 || std::min(piece.end.u, piece.start.v) < kLeastTabulated;
+      // A heavy tail's last piece passes the table's end by less than this factor, and much of a moment may lie there.
+      const bool settled =
+          gap(piece.start, piece.end) == 0 || std::min(piece.end.u, piece.start.v) < kLeastTabulated / 16;
       (settled || is_point(piece) ? done : open).push_back(piece);
       for (std::size_t k = 1; k < kPieceDegree && !(settled || is_point(piece)); ++k) x.push_back(node(piece, k));
     }

@@ -38,12 +38,12 @@ class RiskMeasures:
 
     @staticmethod
     def _shaped(measures: Sequence[_core.Measure], shape: tuple[int, ...]) -> tuple[Any, Any]:
-        values, errors = [own.value for own in measures], [own.error for own in measures]
+        values, errors = [measure.value for measure in measures], [measure.error for measure in measures]
         return (np.reshape(values, shape), np.reshape(errors, shape)) if shape else (values[0], errors[0])
 
     def _check(self, measures: Sequence[_core.Measure], size: float = 0.0) -> None:
         """Warns of any that is not resolved. An error need only be small beside `size`, if that is the larger."""
-        if not all(own.resolved for own in measures):
+        if not all(measure.resolved for measure in measures):
             warn(
                 "this lies further in the tail than the exact method resolved; ask for a smaller tol"
                 if self.paths is None
@@ -200,7 +200,7 @@ class RiskMeasures:
         attaches, limits = np.broadcast_arrays(
             floats(attach, "attach"), floats(math.inf if limit is None else limit, "limit")
         )
-        measures = self._law.layers([_core.Cover(*cover) for cover in zip(attaches.flat, limits.flat, strict=True)])
+        measures = self._law.layers([_core.Layer(*ends) for ends in zip(attaches.flat, limits.flat, strict=True)])
         values, errors = self._shaped(measures, attaches.shape)
         return measures, Value(values, errors, self.method)
 
@@ -212,7 +212,7 @@ class RiskMeasures:
 
     def _table(self, with_shortfall: bool = True) -> str:
         functions = [self._law.value_at_risk, self._law.expected_shortfall][: 1 + with_shortfall]
-        rows = [[f"{level:.1%}", *(_shown(own(level)) for own in functions)] for level in (0.95, 0.99, 0.999)]
+        rows = [[f"{level:.1%}", *(_shown(function(level)) for function in functions)] for level in (0.95, 0.99, 0.999)]
         return table(["level", "value at risk", "expected shortfall"][: 2 + with_shortfall], rows)
 
 

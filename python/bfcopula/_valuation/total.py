@@ -87,12 +87,13 @@ class TotalLoss(RiskDistribution, HoldsLaws):
         if self.paths is not None:
             return super()._check(measures)
         tol = self._settings["tol"]
-        for own in measures:
+        for measure in measures:
             # The default tolerance is an aim, which cautious estimates may pass tenfold.
-            if not own.resolved and (tol or own.error > 10 * DEFAULT_TOL * max(abs(own.value), size)):
+            if not measure.resolved and (tol or measure.error > 10 * DEFAULT_TOL * max(abs(measure.value), size)):
                 aim = tol or DEFAULT_TOL
                 return warn(
-                    f"{own.value:.6g} has an error of {own.error:.2g}, which misses tol = {aim:g}", AccuracyWarning
+                    f"{measure.value:.6g} has an error of {measure.error:.2g}, which misses tol = {aim:g}",
+                    AccuracyWarning,
                 )
 
     @overload
@@ -119,8 +120,8 @@ class TotalLoss(RiskDistribution, HoldsLaws):
         choice(measure, "measure", ("expected_shortfall", "value_at_risk"))
         alone = getattr(self._law, f"standalone_{measure}")(level := number(level, "level"))
         together, error = getattr(self, measure)(level, return_error=True)
-        benefit = sum(own.value for own in alone) - together
-        return (benefit, error + sum(own.error for own in alone)) if return_error else benefit
+        benefit = sum(line.value for line in alone) - together
+        return (benefit, error + sum(line.error for line in alone)) if return_error else benefit
 
     def _definition(self) -> dict[str, Any]:
         """The pickled state, without the simulated paths."""
@@ -138,15 +139,17 @@ class TotalLoss(RiskDistribution, HoldsLaws):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = total_state(state)
-        labels, own = read_names(state["labels"]), state["settings"]
+        labels, saved = read_names(state["labels"]), state["settings"]
         lines = Lines(
             state["copula"], read_margins(state["copula"], state["margins"], labels), state["weights"], labels
         )
-        method = getattr(_core.Method, own["method"])
-        law = lines.in_core(_core.PricingOptions(method, own["tol"] or DEFAULT_TOL, own["paths"], own["seed"], 0.0))
+        method = getattr(_core.Method, saved["method"])
+        law = lines.in_core(
+            _core.PricingOptions(method, saved["tol"] or DEFAULT_TOL, saved["paths"], saved["seed"], 0.0)
+        )
         if "kept" in state:
             law.adopt([state["kept"]])
-        TotalLoss.__init__(self, lines, own, law)
+        TotalLoss.__init__(self, lines, saved, law)
 
     def __repr__(self) -> str:
         how = "exact" if self.paths is None else f"Monte Carlo, {self.paths:,} paths"
@@ -244,8 +247,8 @@ def stop_loss_premium(
         return total.layer(floats(retention, "retention"))
 
     def run(count: int) -> tuple[TotalLoss, list[_core.Measure], Value]:
-        own = lines.total(settings, count)
-        return own, *own._layers(floats(retention, "retention"), None)
+        trial = lines.total(settings, count)
+        return trial, *trial._layers(floats(retention, "retention"), None)
 
     total, measures, value = settings.simulate(run, lambda result: relative(result[2].value, result[2].error))
     total._check(measures)

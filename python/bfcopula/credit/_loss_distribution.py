@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal, overload
 
@@ -96,6 +96,17 @@ class LossDistribution(RiskDistribution):
         self._problem, self._lattice = problem, law
         self.error, self.unit, self.rounding = law.error, law.unit, law.rounding
         self.notional, self.importance_sampled = law.notional, law.importance_sampled
+
+    def _check(self, measures: Sequence[_core.Measure], size: float = 0.0) -> None:
+        is_blurred = self.rounding > 0 and self._lattice.least_loss < 0
+        for measure in measures if is_blurred else ():
+            if not measure.resolved and self.unit / 2 < measure.error < 20 * self.unit:
+                return warn(
+                    f"{measure.value:.6g} has an error of {measure.error:.2g}, since the short positions stretch the "
+                    f"lattice to a unit of {self.unit:.3g}; give a smaller unit",
+                    AccuracyWarning,
+                )
+        return super()._check(measures)
 
     def _allocate(self, measure: _core.RiskMeasure, level: float, places: list[int], with_errors: bool) -> Array:
         if self._sum_paths is None:

@@ -73,7 +73,7 @@ class Fold {
       partial_sums[end] += part.weight(j) * distribution.excess;
       partial_sums[end + 1] += double(part.groups.size()) * square(double(table_.top));
       if (part.check_weight(j) == 0) return;
-      if (!part.groups[0].check_chances.empty()) distribution = joined(part, j, true);
+      if (!part.groups[0].check_probabilities.empty()) distribution = joined(part, j, true);
       add(distribution, part.check_weight(j), &partial_sums[1]);
     });
     add_flat(sums, 1, false, [&](const Chunk& chunk, ConditionalConvolution& walk, Vector& partial_sums) {
@@ -146,7 +146,7 @@ class Fold {
   WindowPmf joined(const States& part, std::size_t j, bool check) const {
     WindowPmf sum{0, {1}};
     for (const Group& group : part.groups) {
-      sum = tree_.sum_of(inner_of(group).mixed(check ? group.check_chances : group.chances, j, tree_), sum);
+      sum = tree_.sum_of(inner_of(group).mixed(check ? group.check_probabilities : group.probabilities, j, tree_), sum);
       tree_.trim(sum);
     }
     return sum;
@@ -180,7 +180,7 @@ class Fold {
     std::vector<WindowPmf> mixed;
     std::vector<WindowPmf> before{{0, {1}}};
     for (const Group& group : part.groups) {
-      mixed.push_back(inner_of(group).mixed(group.chances, j, tree_));
+      mixed.push_back(inner_of(group).mixed(group.probabilities, j, tree_));
       tree_.trim(before.emplace_back(tree_.sum_of(mixed.back(), before.back())));
     }
     for (std::size_t p = 0; p < payoffs.size(); ++p) {
@@ -190,7 +190,7 @@ class Fold {
         const std::size_t states = group.pmfs.size();
         const Vector means = shifted_means(value, before[s], group.points);
         for (std::size_t k = 0; k < states; ++k) {
-          const double scale = weight * part.groups[s].chances[j * states + k];
+          const double scale = weight * part.groups[s].probabilities[j * states + k];
           double* target = &sums[group.offset + (p * states + k) * (group.names.reach + 1)];
           for (std::size_t x = 0; scale > 0 && x < means.size(); ++x) target[x] += scale * means[x];
         }

@@ -33,7 +33,7 @@ class LineCutter {
     constexpr int kDeepest = 20;
     const double mass = gap(reached_, upper);
     if (mass == 0) return;
-    if (mass > most_mass_ && depth < kDeepest && high > line_.margin->discrete_until()) {
+    if (mass > most_mass_ && depth < kDeepest && !is_one_atom(upper, mass)) {
       const double middle = (low + high) / 2;
       add_range(low, middle, line_.margin->cdf(middle), depth + 1);
       return add_range(middle, high, upper, depth + 1);
@@ -51,6 +51,11 @@ class LineCutter {
   std::vector<LineCell> cells;
 
  private:
+  bool is_one_atom(Probability upper, double mass) const {
+    const double value = line_.margin->quantile(upper);
+    return gap(line_.margin->cdf_before(value), upper) >= mass;
+  }
+
   void add_at_mean(double low, double high, Probability upper) {
     const double mass = gap(reached_, upper);
     if (mass == 0) return;
@@ -150,6 +155,12 @@ double unit_of_atoms(const std::vector<Line>& lines, double top, double max_poin
   return lattice.splits || lattice.unit > top || top / lattice.unit > max_points ? 0 : lattice.unit;
 }
 
+bool is_small(const Line& line, double unit) {
+  // Empirical: a line over more cells than these converges as the lattice is refined.
+  const Probability tail = Probability::of(1e-3);
+  return line.margin->quantile(tail.flipped()) - line.margin->quantile(tail) < 2 * unit;
+}
+
 Vector crowded_quantiles(const Line& line, double unit, std::size_t points) {
   // Empirical, and they set only the cost: the spacing times the points, and the furthest score.
   constexpr double kScoreSpacing = 32;
@@ -159,7 +170,10 @@ Vector crowded_quantiles(const Line& line, double unit, std::size_t points) {
   double previous = line.floor;
   for (double score = -kMaxCutScore; score <= kMaxCutScore; score += spacing) {
     const double value = line.margin->quantile(normal_cdf(score));
-    if (value > previous && value - previous < unit) values.push_back(value);
+    if (value > previous && value - previous < unit) {
+      if (values.empty() || values.back() < previous) values.push_back(previous);
+      values.push_back(value);
+    }
     previous = std::max(previous, value);
   }
   return values;

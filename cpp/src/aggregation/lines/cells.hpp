@@ -47,6 +47,9 @@ double unit_of_atoms(const std::vector<Line>& lines, double top, double max_poin
 std::vector<Probability> crossing_levels(const std::vector<Line>& lines, bool mirrors, double focus, double window,
                                          double step);
 
+/// Whether nearly all of a line lies within a few cells.
+bool is_small(const Line& line, double unit);
+
 /// A line that is small beside the unit would have its whole tail in one cell, though a state may hold it at either end
 /// of that. These are its quantiles at evenly spaced normal scores, wherever they lie closer than the lattice's points.
 Vector crowded_quantiles(const Line& line, double unit, std::size_t points);

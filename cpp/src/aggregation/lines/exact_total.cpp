@@ -28,6 +28,18 @@ Convergence convergence_of(const LatticeSummer& summer) {
   return summer.is_exact() ? Convergence::exact : summer.pins_ranks() ? Convergence::irregular : Convergence::regular;
 }
 
+/// Lines that share a rank leave a comb on the lattice. Its teeth look like clusters, but lose mass as it is refined.
+struct LastingClusters {
+  Cluster at(const LatticeSum& sum, double x) {
+    const Cluster found = sum.cluster_at(x);
+    const bool lasts = found.mass > 0.7 * std::exchange(coarser_mass, found.mass);
+    return lasts || !has_combs ? found : Cluster{};
+  }
+
+  bool has_combs;
+  double coarser_mass = 0;
+};
+
 class ExactTotal final : public SumOfLines {
  public:
   using SumOfLines::SumOfLines;
@@ -63,7 +75,9 @@ class ExactTotal final : public SumOfLines {
     const auto on_lattice = [&](std::size_t points) {
       const LatticeSum sum = summer.sum(points);
       state_error = sum.state_error(x);
-      return LatticeValues{{sum.sf(x)}, sum.work};
+      // Lines that offset each other leave an atom, which every lattice smears in the same way.
+      const Cluster cluster = sum.cluster_at(x);
+      return LatticeValues{{sum.sf(x)}, sum.work, {cluster.sharpness * cluster.mass}};
     };
     const Estimate tail = extrapolated(copula.dim(), convergence_of(summer), on_lattice,
                                        [this](const Vector& values) { return goal() * smaller_side(values[0]); })[0];
@@ -80,6 +94,26 @@ class ExactTotal final : public SumOfLines {
     const Measure found = find_quantile(level);
     lock.lock();
     return quantiles_[level.u] = found;
+  }
+
+  // Whatever the copula, the other lines add no more than their own shortfalls to any one's, and no less than their
+  // means in their lower tails. Beside a giant, that says more than a lattice can.
+  Measure expected_shortfall(Probability level) const override {
+    const Measure found = SumDistribution::expected_shortfall(level);
+    if (found.resolved) return found;
+    Estimate upper;
+    Vector ranges;
+    for (std::size_t i = 0; i < copula.dim(); ++i) {
+      const double high = margin(i).quantile(level);
+      const double low = margin(i).quantile(level.flipped());
+      const Estimate excess = margin(i).excess(high);
+      upper = {upper.value + high + excess.value / level.v, upper.error + excess.error / level.v};
+      ranges.push_back(high - low + (excess.value + margin(i).shortage(low).value) / level.v);
+    }
+    std::sort(ranges.begin(), ranges.end());
+    const double width = std::accumulate(ranges.begin(), ranges.end() - 1, 0.0);
+    if (!(width / 2 + upper.error < found.error)) return found;
+    return judged(upper.value - width / 2, width / 2 + upper.error, std::abs(upper.value));
   }
 
   std::vector<Measure> layers(const std::vector<Layer>& layers, double size) const override {
@@ -120,8 +154,9 @@ class ExactTotal final : public SumOfLines {
       return std::max(sum, typical_size() / 10) / double(values.size());
     };
     const auto on_lattice = [&](std::size_t points) {
-      LatticeValues found{};
-      found.values = request.groups.sums(summer->line_means(points, level.v, in_tail, found.work));
+      LatticeValues found = summer->line_means(points, level.v, in_tail);
+      found.values = request.groups.sums(found.values);
+      found.bounds = request.groups.sums(found.bounds);
       return found;
     };
     const std::vector<Estimate> inside = summer
@@ -248,14 +283,18 @@ class ExactTotal final : public SumOfLines {
     for (double top = 1.15 * (guess - floors.sum);; top *= 1.4) {
       LatticeSummer summer = summer_for(floors, top, guess - floors.sum);
       double doubt = 0;
+      LastingClusters clusters{traits_.pins_ranks};
       const auto on_lattice = [&](std::size_t points) {
         const LatticeSum sum = summer.sum(points);
         const double x = sum.upper_quantile(level.v);
         const double shift = x < kInfinity ? sum.state_error(x) + floors.clamping_error + margins_error(level.v) : 0;
-        doubt =
-            std::max(std::min(sum.upper_quantile(level.v - shift), top) - x, x - sum.upper_quantile(level.v + shift));
+        // Where the tail is flat to the lattice's end, only the margins bound the quantile.
+        const double highest =
+            std::min(sum.upper_quantile(level.v - shift),
+                     quantile_bound(Probability::of(std::max(level.v - shift, level.v / 2)).flipped()) - floors.sum);
+        doubt = std::max(highest - x, x - sum.upper_quantile(level.v + shift));
         if (x < kInfinity) summer.focus_on(x);
-        return LatticeValues{{x}, sum.work};
+        return LatticeValues{{x}, sum.work, {x < kInfinity ? clusters.at(sum, x).sharpness * sum.blur() : 0}};
       };
       const auto size = [&](double x) { return std::max(std::abs(floors.sum + x), typical_size() / 10); };
       const Estimate x = extrapolated(copula.dim(), convergence_of(summer), on_lattice,
@@ -305,8 +344,9 @@ class ExactTotal final : public SumOfLines {
                : own_tails(floors, low > 0 ? summers[0].top() : 0, std::isinf(high) ? high : summers.back().top());
     for (LatticeSummer& summer : summers) summer.for_excess_only();
     double state_error = 0;
+    LastingClusters at_ends[] = {{traits_.pins_ranks}, {traits_.pins_ranks}};
     const auto on_lattice = [&](std::size_t points) {
-      LatticeValues found{{certain + between.value}, 0};
+      LatticeValues found{{certain + between.value}, 0, {0}};
       state_error = 0;
       for (std::size_t k = 0; k < summers.size(); ++k) {
         const LatticeSum sum = summers[k].sum(points);
@@ -315,6 +355,11 @@ class ExactTotal final : public SumOfLines {
         const double part = shared ? sum.excess(low) - sum.excess(high) : sum.excess(x);
         found.values[0] += starts ? part : -part;
         found.work += sum.work;
+        for (std::size_t end = starts ? 0 : 1; end < (starts && !shared ? 1 : 2); ++end) {
+          // Derived: noise adds at most half its mean size to an excess.
+          const Cluster cluster = at_ends[end].at(sum, end == 0 ? low : high);
+          found.bounds[0] += cluster.sharpness * cluster.mass * sum.blur() / 2;
+        }
         // The states' relative error grows along the tail, and what they leave out could lie anywhere in it. The 3 is
         // empirical.
         const double tail = sum.sf(x);

@@ -23,15 +23,16 @@ std::vector<Estimate> extrapolated(std::size_t lines, Convergence convergence,
   for (int round = 1; convergence != Convergence::exact; ++round) {
     const LatticeValues fine = on_lattice(points *= 2);
     double worst = 0;
-    bool nearly_zero = true;
+    bool nearly_zero = goal(Vector(best.size())) == 0;
     for (std::size_t k = 0; k < best.size(); ++k) {
       const double next = fine.values[k] + (fine.values[k] - coarse.values[k]) / 3;
       const double earlier = std::exchange(change[k], std::abs(next - best[k]));
       out[k] = {best[k] = next, std::max(2 * change[k], earlier / (convergence == Convergence::regular ? 4 : 2))};
-      worst = std::max(worst, out[k].error);
       nearly_zero = nearly_zero && std::abs(next) <= out[k].error;
+      if (!fine.bounds.empty()) out[k].error += fine.bounds[k];
+      worst = std::max(worst, out[k].error);
     }
-    // A measure that is truly 0 would never meet a relative tolerance.
+    // A measure that is truly 0 would never meet a goal that is purely relative.
     const bool spent =
         square(fine.work) > kMaxSumWork * coarse.work || points == kMaxSumPoints || (nearly_zero && points >= 1024);
     if (round >= 3 && (!(worst > goal(best)) || spent)) break;

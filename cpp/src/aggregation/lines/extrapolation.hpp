@@ -10,6 +10,8 @@ namespace bfcopula::detail {
 struct LatticeValues {
   Vector values;
   double work;
+  /// Errors that no agreement between lattices takes away. Empty means none.
+  Vector bounds = {};
 };
 
 enum class Convergence { exact, regular, irregular };

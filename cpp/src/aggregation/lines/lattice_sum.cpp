@@ -80,6 +80,17 @@ Vector LatticeSum::beyond(double x) const {
   return payoff;
 }
 
+Cluster LatticeSum::cluster_at(double x) const {
+  if (smooth_tail.empty()) return {};
+  const auto point = std::ptrdiff_t(std::lround(x / unit));
+  Cluster found = Cluster::from_tails([&](int halves) {
+    const std::ptrdiff_t last = point + (halves * std::ptrdiff_t(2 * half_band + 1) - 1) / 2;
+    return smooth_tail[std::size_t(std::clamp<std::ptrdiff_t>(last, 0, std::ptrdiff_t(tail.size()) - 1))];
+  });
+  if (!atoms.empty()) found.beyond += atom_tail[atom_at(*this, x)];
+  return found;
+}
+
 double LatticeSum::excess(double x) const {
   double sum = atom_excess;
   for (std::size_t k = atoms.size(), end = atoms.empty() ? 0 : atom_at(*this, x); k-- > end;)
@@ -178,8 +189,9 @@ LatticeSummer::Grid LatticeSummer::grid(std::size_t points, bool for_parts) cons
   std::size_t levels = 1;
   for (std::size_t i = 0; i < lines_.size(); ++i) {
     const bool repeats = i > 0 && lines_[i].margin == lines_[i - 1].margin && lines_[i].floor == lines_[i - 1].floor;
+    const bool is_cut_finely = for_parts || is_small(lines_[i], out.unit);
     const Vector values =
-        for_parts && !repeats && !is_exact() ? crowded_quantiles(lines_[i], out.unit, points) : Vector();
+        is_cut_finely && !repeats && !is_exact() ? crowded_quantiles(lines_[i], out.unit, points) : Vector();
     out.cells.push_back(
         repeats ? out.cells.back()
                 : cut_line(lines_[i], out.unit, points, atoms_ ? atoms_->values[i] : Vector(), shared, values));
@@ -206,6 +218,8 @@ LatticeSum LatticeSummer::sum(Grid& grid, bool without_clamped) {
 
   LatticeSum out;
   out.unit = grid.unit;
+  // Derived: each line's split adds a variance of at most 1/4.
+  out.half_band = std::size_t(std::ceil(std::sqrt(double(lines_.size())) / 2));
   out.work = all.work;
   out.ripples = pins_ranks_;
   out.tail = tails_of(all.pmf);
@@ -254,10 +268,9 @@ std::pair<double, double> LatticeSummer::clamping_error() {
 }
 
 // As in the sum itself, the listed atoms come off the lattice, and are added back exactly.
-Vector LatticeSummer::line_means(std::size_t points, double probability, bool in_tail, double& work) {
+LatticeValues LatticeSummer::line_means(std::size_t points, double probability, bool in_tail) {
   Grid fine = grid(points, true);
   const LatticeSum whole = sum(fine, false);
-  work = whole.work;
   const double x = std::min(whole.upper_quantile(probability), whole.top() - (is_exact() ? 0 : whole.unit));
   const std::size_t edge = whole.atoms.empty() ? 0 : atom_at(whole, x);
   const double mass = whole.atoms.empty() || whole.atoms[edge] != x
@@ -288,7 +301,16 @@ Vector LatticeSummer::line_means(std::size_t points, double probability, bool in
     add(atoms_->sums.amount_means(fine.latent, fine.atom_ranges(), {at_atoms.begin() + 1, at_atoms.end()}), 1);
   const double total = std::accumulate(means.begin(), means.end(), 0.0);
   for (double& mean : means) mean *= in_tail ? 1 / probability : total > 0 ? x / total : 0;
-  return means;
+  LatticeValues found{std::move(means), whole.work};
+  const double scale =
+      fine.unit * whole.cluster_at(x).part_error(in_tail ? RiskMeasure::expected_shortfall : RiskMeasure::value_at_risk,
+                                                 probability);
+  if (scale == 0 || (mass > 0 && !in_tail)) return found;
+  const auto point = std::size_t(std::lround(x / fine.unit));
+  const std::size_t reach = 3 * whole.half_band + 1;
+  found.bounds = deviations_within(fine.latent, terms, point - std::min(point, reach), point + reach);
+  for (double& bound : found.bounds) bound *= scale;
+  return found;
 }
 
 }  // namespace bfcopula::detail

@@ -3,7 +3,9 @@
 // the lattice's unit. That fails at an atom of the sum, and so the atoms' own sums are kept apart, exactly.
 #pragma once
 
+#include "aggregation/clusters.hpp"
 #include "aggregation/lines/cells.hpp"
+#include "aggregation/lines/extrapolation.hpp"
 #include "copulas/model.hpp"
 
 namespace bfcopula::detail {
@@ -11,6 +13,8 @@ namespace bfcopula::detail {
 /// The sum of the lines above their floors, each capped at the top of the lattice. Arguments lie in its upper half.
 struct LatticeSum {
   double top() const { return unit * double(tail.size()); }
+  /// How far splitting may move a sum, in money.
+  double blur() const { return unit * double(half_band); }
   double sf(double x) const;
   /// E(sum - x)+.
   double excess(double x) const;
@@ -20,8 +24,12 @@ struct LatticeSum {
   double state_error(double x) const;
   /// The payoff on the lattice's points whose mean is the smooth part of sf(x).
   Vector beyond(double x) const;
+  /// In the smooth part.
+  Cluster cluster_at(double x) const;
 
   double unit = 0;
+  /// Half the width of a cluster's bands, in points.
+  std::size_t half_band = 1;
   /// P(sum > each point), and its error from the states.
   Vector tail;
   Vector tail_error;
@@ -61,11 +69,11 @@ class LatticeSummer {
   std::pair<double, double> clamping_error();
   /// Each line's mean above its floor, within the cap: over the highest sums of this probability, or else at the least
   /// of those sums.
-  Vector line_means(std::size_t points, double probability, bool in_tail, double& work);
+  LatticeValues line_means(std::size_t points, double probability, bool in_tail);
 
  private:
   struct Grid;
-  /// `for_parts` cuts small lines finely enough for their own means, and not just for the sum's.
+  /// `for_parts` cuts every line finely enough for its own mean, and not just for the sum's.
   Grid grid(std::size_t points, bool for_parts = false) const;
   LatticeSum sum(Grid& grid, bool without_clamped);
 

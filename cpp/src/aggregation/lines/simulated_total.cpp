@@ -16,8 +16,21 @@ namespace {
 constexpr double kMaxKeptAmounts = 1 << 22;
 /// A long run is collected in parts of about this many paths.
 constexpr std::uint64_t kPathsInPart = 1 << 18;
-/// Empirical: with no more outcomes than 2 to this power, a quantile is a single one of them.
-constexpr double kMaxLumpyBits = 30;
+/// Empirical: lines are hedged if, in a pilot, their total has less than this share of the sum of their variances.
+constexpr double kHedgedVariance = 0.6;
+
+/// The root mean square of a line's distance from its centre, in both tails beyond a level; and that if it ended there.
+std::pair<double, double> tail_deviation(const MarginTable& line, double centre, Probability level) {
+  double squares = 0;
+  double at_edges = 0;
+  for (const bool above : {false, true}) {
+    const double edge = line.quantile(above ? level.flipped() : level);
+    const double at_edge = std::sqrt(level.u) * std::abs(edge - centre);
+    squares += square(std::sqrt(line.squared_excess(edge, above).value) + at_edge);
+    at_edges += square(at_edge);
+  }
+  return {std::sqrt(squares), std::sqrt(at_edges)};
+}
 
 bool is_earlier(const KeptPath& a, const KeptPath& b) { return a.row < b.row; }
 
@@ -37,11 +50,47 @@ SimulatedTotal::SimulatedTotal(const Copula& model, const std::vector<Margin>& m
   }
 }
 
+const SimulatedTotal::Hedging& SimulatedTotal::hedging() const {
+  return hedging_.get([this] {
+    const std::size_t n = copula.dim();
+    const std::size_t paths = std::min<std::uint64_t>(options.paths, block_paths(copula));
+    Hedging found{Flags(n), kInfinity, amounts(options.seed, consecutive_rows(0, paths))};
+    const Vector& values = found.amounts;
+    double of_total = 0;
+    double of_lines = 0;
+    for (std::size_t r = 0; r < paths; ++r) {
+      double centred = 0;
+      for (std::size_t i = 0; i < n; ++i) {
+        centred += values[r * n + i] - centres_[i];
+        of_lines += square(values[r * n + i] - centres_[i]);
+      }
+      of_total += square(centred);
+    }
+    if (!(of_total < kHedgedVariance * of_lines)) return found;
+    // A line keeps its controls if much of it lies where few paths go. The 4 is empirical, and passes a t with 2.5 df.
+    const Probability level = Probability::of(std::min(0.25, 10 / double(options.paths)));
+    for (std::size_t i = 0; i < n; ++i) {
+      const auto [beyond, at_edges] = tail_deviation(margin(i), centres_[i], level);
+      found.is_plain[i] = beyond <= 4 * at_edges;
+    }
+    found.deviation = std::sqrt(of_total / double(paths));
+    return found;
+  });
+}
+
 SimulatedTotal::Run SimulatedTotal::simulate(std::uint64_t first, std::uint64_t count, double* lines) const {
   const std::size_t n = copula.dim();
+  Indices plain;
+  double plain_variance = 0;
+  for (std::size_t i = 0; i < n; ++i) {
+    if (!hedging().is_plain[i]) continue;
+    plain.push_back(i);
+    plain_variance += variances()[i].value;
+  }
   Run run{std::vector<KeptPath>(count), {}};
   run.cross = moments_over_blocks(count, block_paths(copula), [&](std::uint64_t start, std::size_t size) {
-    const Vector values = amounts(options.seed, consecutive_rows(first + start, size));
+    const bool is_pilot = first + start == 0 && size * n == hedging().amounts.size();
+    const Vector values = is_pilot ? hedging().amounts : amounts(options.seed, consecutive_rows(first + start, size));
     if (lines != nullptr) std::copy(values.begin(), values.end(), lines + start * n);
     Moments cross;
     for (std::size_t r = 0; r < size; ++r) {
@@ -56,7 +105,9 @@ SimulatedTotal::Run SimulatedTotal::simulate(std::uint64_t first, std::uint64_t 
         centred += amount - centres_[i];
       }
       run.paths[start + r] = path;
-      cross.add(2 * products);
+      double squares = 0;
+      for (const std::size_t i : plain) squares += square(values[r * n + i] - centres_[i]);
+      cross.add(2 * products + squares - plain_variance);
     }
     return cross;
   });
@@ -200,17 +251,16 @@ double SimulatedTotal::unseen_covariance(std::size_t line) const {
     const Probability level = Probability::of(0.5 / double(options.paths));
     Vector deviations;
     for (std::size_t i = 0; i < copula.dim(); ++i) {
-      double squares = 0;
-      for (const bool above : {false, true}) {
-        const double edge = margin(i).quantile(above ? level.flipped() : level);
-        squares += square(std::sqrt(margin(i).squared_excess(edge, above).value) +
-                          std::sqrt(level.u) * std::abs(edge - centres_[i]));
-      }
-      deviations.push_back(std::sqrt(squares));
+      // Empirical: a hedged line's far tail reaches the total up to twice as much as the rest of it does.
+      const double passed = hedging().is_plain[i] && variances()[i].value > 0
+                                ? 2 * hedging().deviation / std::sqrt(variances()[i].value)
+                                : 1;
+      deviations.push_back(std::min(passed, 1.0) * tail_deviation(margin(i), centres_[i], level).first);
     }
     return deviations;
   });
-  return beyond[line] * (std::accumulate(beyond.begin(), beyond.end(), 0.0) - beyond[line]) / 2;
+  const double known = hedging().is_plain[line] ? 0 : beyond[line];
+  return beyond[line] * (std::accumulate(beyond.begin(), beyond.end(), 0.0) - known) / 2;
 }
 
 Measure SimulatedTotal::sf(double loss) const {
@@ -237,7 +287,9 @@ double SimulatedTotal::room_below(double loss) const {
 Measure SimulatedTotal::layer(Layer layer) const {
   const KeptPaths& kept = sample().paths;
   const bool is_open = std::isinf(layer.limit);
-  const double room = is_open ? room_below(layer.attach) : kInfinity;
+  const Flags& is_plain = hedging().is_plain;
+  const bool has_controls = is_open && std::count(is_plain.begin(), is_plain.end(), false) > 0;
+  const double room = has_controls ? room_below(layer.attach) : kInfinity;
   const auto paid = [&](const KeptPath& path) { return std::clamp(path.total - layer.attach, 0.0, layer.limit); };
   std::vector<std::uint64_t> rows;
   Moments tails;
@@ -261,7 +313,7 @@ Measure SimulatedTotal::layer(Layer layer) const {
                          controlled[std::size_t(std::lower_bound(rows.begin(), rows.end(), path.row) - rows.begin())] =
                              paid(path);
                      for (std::size_t i = 0; i < lows_.size(); ++i)
-                       payoff -= std::max(amounts[i] - lows_[i] - room, 0.0);
+                       payoff -= is_plain[i] ? 0 : std::max(amounts[i] - lows_[i] - room, 0.0);
                    };
                  });
   for (const double payoff : controlled) tails.add(payoff);
@@ -270,10 +322,11 @@ Measure SimulatedTotal::layer(Layer layer) const {
   body.squares *= kept.body_weight();
   tails.merge(body);
   const double spread = sum_of([](const MarginTable& line) { return line.spread(); });
-  const double unseen = is_open ? double(lows_.size() - 1) * std::max(room, spread) : layer.limit;
+  const double unseen = is_open ? double(lows_.size() - 1) * std::max(room_below(layer.attach), spread) : layer.limit;
   Measure out = mean_of(tails, std::min(unseen, greatest() - layer.attach));
   out.error = std::sqrt(square(out.error) + (kept.body_weight() - 1) * body.squares / square(tails.count));
-  for (std::size_t i = 0; i < lows_.size() && is_open; ++i) {
+  for (std::size_t i = 0; i < lows_.size() && has_controls; ++i) {
+    if (is_plain[i]) continue;
     const Estimate known = margin(i).excess(lows_[i] + room);
     out = {out.value + known.value, out.error + known.error, out.resolved};
   }
@@ -295,24 +348,29 @@ RawParts SimulatedTotal::raw_parts(const AllocationRequest& request) const {
   // However heavy a line's tails, it moves the mean at a quantile by no more than the totals there are spread.
   const TailTable& tail = sample().tail;
   const Probability far = Probability::of(std::min(request.level.u, request.level.v) / 2);
-  const double reach = by_variance || by_shortfall ? kInfinity
-                                                   : tail.points[tail.quantile_point(far.flipped(), 0)].loss -
-                                                         tail.points[tail.quantile_point(far, 0)].loss;
+  const double reach =
+      by_variance || by_shortfall || request.whole.error == 0
+          ? kInfinity
+          : tail.points[tail.quantile_point(far.flipped(), 0)].loss - tail.points[tail.quantile_point(far, 0)].loss;
+  const double origin = std::accumulate(centres_.begin(), centres_.end(), 0.0);
+  const double furthest = std::max(tail.points.back().loss - origin, origin - tail.points[0].loss);
   KnownTerms known;
+  known.is_plain = hedging().is_plain;
   double outcome_bits = 0;
   for (std::size_t i = 0; i < n; ++i) {
     outcome_bits += std::isinf(margin(i).discrete_until()) ? std::log2(double(margin(i).atoms().size())) : kInfinity;
-    if (by_variance) known.unseen_covariances.push_back(unseen_covariance(i));
     const Probability rarest = Probability::of(0.5 / double(options.paths));
     const double highest = std::min(margin(i).quantile(rarest.flipped()), lows_[i] + room);
     known.largest.push_back(std::min(highest - margin(i).quantile(rarest), reach));
+    // One more path could join the line's furthest value to the furthest total.
+    if (by_variance)
+      known.unseen_covariances.push_back(std::max(unseen_covariance(i), known.largest[i] * furthest / tail.paths));
     if (!by_shortfall) continue;
     known.caps.push_back(lows_[i] + room - centres_[i]);
     known.excesses.push_back(margin(i).excess(lows_[i] + room));
   }
   if (by_variance) std::tie(known.means, known.variances) = std::pair{Vector(n), variances()};
   known.is_lumpy = outcome_bits <= kMaxLumpyBits;
-  const double origin = std::accumulate(centres_.begin(), centres_.end(), 0.0);
   const PathAllocation allocation(sample().tail, request, std::move(known), origin);
   const auto is_wanted = [room, range = allocation.range()](const KeptPath& path) {
     return (path.total > range.first && path.total < range.second) || path.peak > room;

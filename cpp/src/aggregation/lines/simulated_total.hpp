@@ -13,7 +13,7 @@ class SimulatedTotal final : public SumOfLines {
   /// What some consecutive paths give.
   struct Run {
     std::vector<KeptPath> paths;
-    /// Of the products of different lines' distances from their centres.
+    /// Of the square of the total's distance from its centre, less the lines' own squares, or else their variances.
     Moments cross;
   };
   /// Gives the next paths in order, or none once all have been given.
@@ -43,11 +43,20 @@ class SimulatedTotal final : public SumOfLines {
     /// Every path's lines, row-major, if they are few.
     Vector amounts = {};
   };
+  /// Where lines offset each other, their own excesses and variances would add noise, and are no controls.
+  struct Hedging {
+    Flags is_plain;
+    /// The total's deviation in a pilot; infinite if the lines do not offset each other.
+    double deviation = kInfinity;
+    /// The pilot's lines, which are those of the run's first block.
+    Vector amounts = {};
+  };
   /// Takes a path's weight and its lines.
   using Adder = std::function<void(const KeptPath&, double weight, double* amounts)>;
 
   Sample collect(const Source& source) const;
   const Sample& sample() const;
+  const Hedging& hedging() const;
   /// Sums what an adder adds for each kept path that is wanted. Each partial sum has an adder of its own.
   Vector sum_over_lines(const std::function<bool(const KeptPath&)>& is_wanted, std::size_t size,
                         const std::function<Adder(Vector&)>& adder_for) const;
@@ -63,6 +72,7 @@ class SimulatedTotal final : public SumOfLines {
   /// Each line's least value, or else its median; and its mean, or else its median.
   Vector lows_;
   Vector centres_;
+  Lazy<Hedging> hedging_;
   Lazy<Sample> sample_;
   /// The root mean square of each line's distance from its centre, in the tails that the paths do not reach.
   Lazy<Vector> beyond_paths_;

@@ -67,7 +67,7 @@ class LinearStates final : public SampledStates {
     kernels().normal_cdf(out, buckets.size(), out, nullptr);
   }
 
-  void chances(const double* state, Span<const std::uint32_t> places, double* out) const override {
+  void probabilities(const double* state, Span<const std::uint32_t> places, double* out) const override {
     for (std::size_t k = 0; k < places.size(); ++k) out[k] = coefficients_.dot(places[k], state);
     kernels().normal_cdf(out, places.size(), out, nullptr);
   }
@@ -207,11 +207,11 @@ class ScaleByScore {
 }  // namespace
 
 std::shared_ptr<const SampledStates> linear_states(const LoadingRows& rows, const Vector& spreads, double df,
-                                                   const Thresholds& thresholds, std::size_t drivers,
-                                                   std::size_t factors, DriverMap to_state) {
+                                                   const Thresholds& thresholds, std::size_t normals,
+                                                   std::size_t factors, StateMap to_state) {
   auto states = std::make_shared<LinearStates>(rows, spreads, df, thresholds, factors);
-  states->drivers = drivers;
-  states->from_drivers = std::move(to_state);
+  states->normals = normals;
+  states->from_normals = std::move(to_state);
   return states;
 }
 
@@ -225,10 +225,10 @@ std::shared_ptr<const SampledStates> elliptical_states(const Correlation& corr, 
   }
   const Factors factors = corr.loadings() ? Factors(std::move(one), Square::identity(1)) : *corr.factors();
   const std::size_t k = factors.count();
-  const std::size_t drivers = k + (std::isinf(df) ? 0 : 1);
+  const std::size_t normals = k + (std::isinf(df) ? 0 : 1);
   const auto scale = std::isinf(df) ? nullptr : std::make_shared<const ScaleByScore>(df);
-  const auto to_state = [root = factors.root(), scale, k, drivers](const double* z, std::size_t rows, double* out) {
-    for (std::size_t r = 0; r < rows; ++r, z += drivers, out += k + 1) {
+  const auto to_state = [root = factors.root(), scale, k, normals](const double* z, std::size_t rows, double* out) {
+    for (std::size_t r = 0; r < rows; ++r, z += normals, out += k + 1) {
       for (std::size_t f = 0; f < k; ++f) {
         double sum = 0;
         for (std::size_t g = 0; g <= f; ++g) sum += root(f, g) * z[g];
@@ -237,7 +237,7 @@ std::shared_ptr<const SampledStates> elliptical_states(const Correlation& corr, 
       out[k] = scale ? (*scale)(z[k]) : 1;
     }
   };
-  return linear_states(factors.rows(), factors.spreads(), df, thresholds, drivers, k, to_state);
+  return linear_states(factors.rows(), factors.spreads(), df, thresholds, normals, k, to_state);
 }
 
 }  // namespace bfcopula::detail

@@ -6,11 +6,11 @@
 
 namespace bfcopula::detail {
 
-/// `to_state` takes `drivers` normals to `factors` values and then a scale on the names' cuts, which is 1 unless `df`
+/// `to_state` takes so many `normals` to `factors` values and then a scale on the names' cuts, which is 1 unless `df`
 /// is finite.
 std::shared_ptr<const SampledStates> linear_states(const LoadingRows& rows, const Vector& spreads, double df,
-                                                   const Thresholds& thresholds, std::size_t drivers,
-                                                   std::size_t factors, DriverMap to_state);
+                                                   const Thresholds& thresholds, std::size_t normals,
+                                                   std::size_t factors, StateMap to_state);
 
 /// The states of a Gaussian or t copula, or null if it has no loadings. The t's scale is its last driver.
 std::shared_ptr<const SampledStates> elliptical_states(const Correlation& corr, double df,

@@ -116,16 +116,18 @@ double weight_by_density(const Model& across, const Resolution& resolution, Node
       for (std::size_t s = 0; s < sectors; ++s) {
         const double scale = rule.weights[k] * (part.rate_scale.empty() ? 1 : part.rate_scale[k * sectors + s]);
         for (std::size_t j = 0; j < size; ++j)
-          groups[s].chances[j * nodes + k] = part.weight(j) > 0 ? rates[s * size + j] / part.weight(j) * scale : 0;
+          groups[s].probabilities[j * nodes + k] =
+              part.weight(j) > 0 ? rates[s * size + j] / part.weight(j) * scale : 0;
       }
     }
     for (std::size_t s = 0; s < sectors; ++s) {
       Group& group = groups[s];
-      group.check_chances.resize(group.chances.size());
+      group.check_probabilities.resize(group.probabilities.size());
       for (std::size_t j = 0; j < size; ++j) {
-        misses[s] += part.weight(j) * normalise_chances(&group.chances[j * nodes], rule.weights);
-        for (std::size_t k = 0; k < nodes; k += 2) group.check_chances[j * nodes + k] = group.chances[j * nodes + k];
-        normalise_chances(&group.check_chances[j * nodes], rule.weights);
+        misses[s] += part.weight(j) * normalise_chances(&group.probabilities[j * nodes], rule.weights);
+        for (std::size_t k = 0; k < nodes; k += 2)
+          group.check_probabilities[j * nodes + k] = group.probabilities[j * nodes + k];
+        normalise_chances(&group.check_probabilities[j * nodes], rule.weights);
       }
     }
   });
@@ -144,13 +146,13 @@ void weight_by_interval(const Model& across, const Resolution& resolution, NodeC
   levels.insert(levels.end(), coarse_levels.begin(), coarse_levels.end());
   const Latent outer = across.latent(for_every_sector(levels, sectors), resolution);
   rule.latent = grouped(outer, Indices(sectors, nodes), [&](const States& part, std::vector<Group>& groups) {
-    for (Group& group : groups) group.check_chances.resize(group.chances.size());
+    for (Group& group : groups) group.check_probabilities.resize(group.probabilities.size());
     visit_intervals(part, sectors, 0, nodes, [&](std::size_t k, std::size_t s, std::size_t j, double chance) {
-      groups[s].chances[j * nodes + k] = chance;
+      groups[s].probabilities[j * nodes + k] = chance;
     });
     visit_intervals(part, sectors, nodes, coarse.size(),
                     [&](std::size_t k, std::size_t s, std::size_t j, double chance) {
-                      groups[s].check_chances[j * nodes + 2 * k] = chance;
+                      groups[s].check_probabilities[j * nodes + 2 * k] = chance;
                     });
   });
   rule.latent.has_slow_rule = true;
@@ -182,7 +184,7 @@ Latent interval_chances(const Model& across, const std::vector<Edges>& edges, co
   finer.step *= kRevealedStep;
   return grouped(across.latent(thresholds, finer), sizes, [&](const States& part, std::vector<Group>& groups) {
     visit_intervals(part, edges.size(), 0, levels, [&](std::size_t k, std::size_t s, std::size_t j, double chance) {
-      if (k < sizes[s]) groups[s].chances[j * sizes[s] + k] = chance;
+      if (k < sizes[s]) groups[s].probabilities[j * sizes[s] + k] = chance;
     });
   });
 }
@@ -193,7 +195,8 @@ Latent cell_chances(const CellLaw& cells) {
   for (std::size_t s = 0; s < cells.dim(); ++s) {
     for (std::size_t j = 0; j < cells.blocks(); ++j) {
       const Profile& own = cells.profile(j, s);
-      std::copy(own.shares.begin(), own.shares.end(), &states->groups[s].chances[j * cells.degrees[s] + own.first]);
+      std::copy(own.shares.begin(), own.shares.end(),
+                &states->groups[s].probabilities[j * cells.degrees[s] + own.first]);
     }
   }
   Latent out(std::move(states));

@@ -188,7 +188,7 @@ const SectorTable& SectorDensity::table(bool wide) const {
     for (const auto& part : latent.parts) {
       for (std::size_t j = 0; j < part->size(); ++j) built.outer_weights.push_back(part->weight(j));
       for (std::size_t s = 0; s < layout_.count(); ++s) {
-        const Vector& chances = part->groups[s].chances;
+        const Vector& chances = part->groups[s].probabilities;
         for (std::size_t k = 0; k < chances.size(); ++k)
           built.ratios[s].push_back(chances[k] / built.weights[k % built.weights.size()]);
       }

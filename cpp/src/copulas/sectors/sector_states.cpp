@@ -91,7 +91,7 @@ class TabledStates final : public SampledStates {
   void bounds(const double* state, double* out) const override {
     for (const Row& row : by_bucket_) *out++ = at(row, state);
   }
-  void chances(const double* state, Span<const std::uint32_t> places, double* out) const override {
+  void probabilities(const double* state, Span<const std::uint32_t> places, double* out) const override {
     for (const std::uint32_t place : places) *out++ = at(by_place_[place], state);
   }
 
@@ -111,10 +111,10 @@ class TabledStates final : public SampledStates {
   std::vector<Row> by_bucket_;
 };
 
-/// Rows of the sectors' factors, from rows of normal drivers.
-Vector factors_from_drivers(const Model& across, const double* drivers, std::size_t rows) {
+/// Rows of the sectors' factors, from rows of normals.
+Vector sector_factors(const Model& across, const double* normals, std::size_t rows) {
   const std::size_t width = across.uniforms_per_row();
-  Vector below(drivers, drivers + rows * width);
+  Vector below(normals, normals + rows * width);
   Vector above(below.size());
   // Further out, a uniform rounds to 1.
   kernels().clamp(below.data(), below.size(), -8, 8);
@@ -127,7 +127,7 @@ Vector factors_from_drivers(const Model& across, const double* drivers, std::siz
 
 bool takes_drivers(const Model& across) {
   try {
-    factors_from_drivers(across, Vector(across.uniforms_per_row(), 0.1).data(), 1);
+    sector_factors(across, Vector(across.uniforms_per_row(), 0.1).data(), 1);
   } catch (const Unsupported&) {
     return false;
   }
@@ -142,9 +142,9 @@ std::shared_ptr<const SampledStates> drawn_normal_states(const SectorLayout& lay
     rows.end_row();
     spreads.push_back(residual_spread(layout.names->loadings[i]));
   }
-  const auto to_state = [across = layout.across](const double* drivers, std::size_t count, double* out) {
+  const auto to_state = [across = layout.across](const double* normals, std::size_t count, double* out) {
     const std::size_t sectors = across.dim();
-    const Vector factors = factors_from_drivers(model_of(across), drivers, count);
+    const Vector factors = sector_factors(model_of(across), normals, count);
     for (std::size_t r = 0; r < count; ++r, out += sectors + 1) {
       normal_quantiles(&factors[r * sectors], nullptr, sectors, out);
       out[sectors] = 1;
@@ -247,9 +247,9 @@ std::shared_ptr<const SampledStates> SectorStates::drawn(const Thresholds& thres
     states->add_sector(layout_.members[s], *inner, own);
     edges.push_back(edges_of(inner->weights));
   }
-  states->drivers = model_of(layout_.across).uniforms_per_row();
-  states->from_drivers = [across = layout_.across, edges](const double* drivers, std::size_t rows, double* out) {
-    const Vector factors = factors_from_drivers(model_of(across), drivers, rows);
+  states->normals = model_of(layout_.across).uniforms_per_row();
+  states->from_normals = [across = layout_.across, edges](const double* normals, std::size_t rows, double* out) {
+    const Vector factors = sector_factors(model_of(across), normals, rows);
     for (std::size_t k = 0; k < factors.size(); ++k) {
       const Edges& own = edges[k % edges.size()];
       out[k] = double(std::lower_bound(own.begin(), own.end() - 1, Probability::of(factors[k])) - own.begin());

@@ -2,6 +2,7 @@
 // small book is enumerated, and a larger one is checked on a coarser lattice.
 #include <numeric>
 
+#include "aggregation/clusters.hpp"
 #include "aggregation/convolution/atom_sums.hpp"
 #include "aggregation/convolution/covariances.hpp"
 #include "aggregation/convolution/fold.hpp"
@@ -92,12 +93,15 @@ const Lattice& lattice_at(const LossProblem& problem, double loss) {
                        [loss](const Lattice& finer) { return loss < finer.loss_of(finer.top - 1); });
 }
 
+std::size_t point_of(const Lattice& lattice, double loss) {
+  return std::size_t(std::clamp(std::round(loss / lattice.unit) + double(lattice.origin), 0.0, double(lattice.top)));
+}
+
 NameMeans on_own_lattice(const PoolLoss& loss, const Latent& latent, const AllocationRequest& request) {
   const TailTable& tail = loss.solution.tail;
   const std::size_t edge = tail.quantile_point(request.level, kLevelSlack);
   const Lattice lattice = loss.problem.with_terms(lattice_at(loss.problem, tail.points[edge].loss));
-  const auto point = static_cast<std::size_t>(
-      std::clamp(std::round(tail.points[edge].loss / lattice.unit) + double(lattice.origin), 0.0, double(lattice.top)));
+  const std::size_t point = point_of(lattice, tail.points[edge].loss);
   const bool in_tail = request.measure == RiskMeasure::expected_shortfall;
   Vector payoff(lattice.top + 1);
   std::fill(payoff.begin() + std::ptrdiff_t(point), payoff.end(), in_tail ? 1.0 : 0.0);
@@ -115,6 +119,26 @@ NameMeans on_coarser_lattice(const PoolLoss& loss, const Latent& latent, const A
   const Vector payoff = payoff_at(pmf, quantile_of(pmf, request.level), request);
   return on_lattice(loss.problem, lattice, latent, payoff,
                     std::inner_product(pmf.begin(), pmf.end(), payoff.begin(), 0.0));
+}
+
+/// What each name's part may lose by the mixing of outcomes that lie closer than any lattice's unit.
+Vector cluster_errors(const PoolLoss& loss, const Latent& latent, const AllocationRequest& request) {
+  const Measure edge = loss.quantile(request.level);
+  const Lattice& lattice = lattice_at(loss.problem, edge.value);
+  const double most_noise = std::sqrt(double(lattice.losses.size()));
+  const auto half_band = std::size_t(std::clamp(std::round(edge.error / lattice.unit), 1.0, std::ceil(most_noise)));
+  const TailTable& tail = loss.solution.tail;
+  const std::size_t place = tail.quantile_point(request.level, kLevelSlack);
+  const double scale =
+      lattice.unit * Cluster::in_table(tail, place, half_band).part_error(request.measure, request.level.v);
+  if (scale == 0 || !lattice.splits) return {};
+  const std::size_t point = point_of(lattice, tail.points[place].loss);
+  const std::size_t reach = 3 * half_band + 1;
+  Vector errors = deviations_within(latent, *terms_of(loss.problem.with_terms(lattice)), point - std::min(point, reach),
+                                    point + reach);
+  // No part can move by more than its name's whole loss.
+  for (std::size_t i = 0; i < errors.size(); ++i) errors[i] = std::min(errors[i] * scale, loss.problem.losses[i]);
+  return errors;
 }
 
 /// Each group's sum over the mass, with the error that the states leave in both.
@@ -165,8 +189,6 @@ std::vector<Measure> covariances(const PoolLoss& loss, const Latent& latent, con
 }  // namespace
 
 bool is_lumpy(const LossProblem& problem) {
-  // Empirical: with more outcomes than 2 to this power, the single one at a quantile says nothing of the book.
-  constexpr double kMaxBits = 30;
   double bits = 0;
   for (std::size_t i = 0; i < problem.losses.size(); ++i) {
     const RecoveryTable* const distribution =
@@ -176,7 +198,7 @@ bool is_lumpy(const LossProblem& problem) {
             : distribution->is_listed() ? std::log2(1 + double(distribution->knots().size()) / 2)
                                         : kInfinity;
   }
-  return bits <= kMaxBits;
+  return bits <= kMaxLumpyBits;
 }
 
 RawParts exact_parts(const PoolLoss& loss, const AllocationRequest& request) {
@@ -201,8 +223,9 @@ RawParts exact_parts(const PoolLoss& loss, const AllocationRequest& request) {
       distances += std::abs(check[g].value - parts[g].value);
       sizes += std::abs(parts[g].value);
     }
+    const Vector mixing = request.groups.sums(cluster_errors(loss, latent, request));
     for (std::size_t g = 0; g < parts.size() && sizes > 0; ++g) {
-      parts[g].error += kCheckFactor * std::abs(check[g].value - parts[g].value) +
+      parts[g].error += mixing[g] + kCheckFactor * std::abs(check[g].value - parts[g].value) +
                         (distances / 2 + request.whole.error) * std::abs(parts[g].value) / sizes;
     }
   }

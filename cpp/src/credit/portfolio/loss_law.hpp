@@ -96,8 +96,10 @@ class PoolLoss final : public SumDistribution {
   Measure variance() const override;
   Measure sf(double loss) const override { return solution.tail.sf(loss); }
   Measure cdf(double loss) const override { return {solution.tail.cdf(loss), sf(loss).error}; }
-  Measure quantile(Probability level) const override { return solution.tail.quantile(level, kLevelSlack); }
-  Measure expected_shortfall(Probability level) const override { return solution.tail.expected_shortfall(level.u); }
+  Measure quantile(Probability level) const override { return judged(solution.tail.quantile(level, kLevelSlack)); }
+  Measure expected_shortfall(Probability level) const override {
+    return judged(solution.tail.expected_shortfall(level.u));
+  }
   std::vector<Measure> layers(const std::vector<Layer>& layers, double size) const override;
   RawParts raw_parts(const AllocationRequest& request) const override;
   void visit_scenarios(std::uint64_t seed, std::uint64_t first, std::size_t count,
@@ -111,6 +113,8 @@ class PoolLoss final : public SumDistribution {
   const LossSolution solution;
 
  private:
+  /// Marks a loss that the lattice is too coarse for.
+  Measure judged(Measure loss) const;
   KnownTerms known_terms(RiskMeasure measure) const;
   Vector unseen_covariances() const;
 

@@ -126,7 +126,7 @@ class DefaultDrawer {
 
   void keep_unsure(const double* state) {
     double* const probabilities = amounts_.get();
-    states_.chances(state, {unsure_.places.get(), unsure_.size}, probabilities);
+    states_.probabilities(state, {unsure_.places.get(), unsure_.size}, probabilities);
     for (std::size_t k = 0; k < unsure_.size; ++k) {
       // Given that it is under the probability, a level is uniform again.
       sure_.places[sure_.size] = unsure_.places[k];
@@ -154,7 +154,7 @@ class DefaultDrawer {
   void find_depths(const double* state) {
     const Span<const std::uint32_t> places(sure_.places.get(), sure_.size);
     depths_.resize(places.size());
-    states_.chances(state, places, depths_.data());
+    states_.probabilities(state, places, depths_.data());
     for (std::size_t k = 0; k < places.size(); ++k) depths_[k] *= sure_.levels[k];
     states_.to_depths(state, places, depths_.data());
   }
@@ -205,7 +205,7 @@ std::size_t LossPaths::block() const { return states_ ? 256 : block_paths(proble
 
 Vector LossPaths::states_of(const double* factors, std::size_t count) const {
   Vector states(count * states_->width);
-  states_->from_drivers(factors, count, states.data());
+  states_->from_normals(factors, count, states.data());
   return states;
 }
 
@@ -215,9 +215,9 @@ Shifts LossPaths::find_shifts() const {
   for (std::size_t k = 0; k < large_->places().size(); ++k)
     large_losses[states_->order[large_->places()[k]]] = large_->losses()[k];
   const auto losses_of = [&](RandomKey key, const Vector& factors) {
-    std::vector<PilotLoss> losses(factors.size() / states_->drivers);
+    std::vector<PilotLoss> losses(factors.size() / states_->normals);
     parallel_blocks(losses.size(), block(), [&](std::size_t first, std::size_t count) {
-      const Vector states = states_of(&factors[first * states_->drivers], count);
+      const Vector states = states_of(&factors[first * states_->normals], count);
       DefaultDrawer drawer(problem_, *states_, losses_);
       for (std::size_t r = 0; r < count; ++r) {
         const Path path = drawer.draw(key, first + r, &states[r * states_->width], 1);
@@ -232,12 +232,12 @@ Shifts LossPaths::find_shifts() const {
     return large_->tilt_for(states_of(factors.data(), weights.size()), weights, target);
   };
   const RandomKey key = substream({problem_.options.seed, 0}, kPilotStream);
-  return fitted_proposal(states_->drivers, key, losses_of, tilt_for).shifts();
+  return fitted_proposal(states_->normals, key, losses_of, tilt_for).shifts();
 }
 
 void LossPaths::visit(const Shifts& shifts, std::uint64_t first, std::size_t count, const PathVisitor& take) const {
   if (shifts.empty()) return visit_samples(problem_, problem_.options.seed, first, count, take);
-  require(states_ != nullptr && shifts[0].mean.size() == states_->drivers,
+  require(states_ != nullptr && shifts[0].mean.size() == states_->normals,
           "the shifts do not suit the copula's factors");
   const RandomKey key{problem_.options.seed, 0};
   const Proposal proposal(shifts);
@@ -249,7 +249,7 @@ void LossPaths::visit(const Shifts& shifts, std::uint64_t first, std::size_t cou
   for (std::size_t r = 0; r < count; ++r) {
     const double* const state = &states[r * states_->width];
     if (tilted) tilted->draw(substream(key, kLargeStream), first + r, state, picks[r]);
-    const double weight = proposal.weight(&factors[r * states_->drivers], tilted ? tilted->log_tilts.data() : nullptr);
+    const double weight = proposal.weight(&factors[r * states_->normals], tilted ? tilted->log_tilts.data() : nullptr);
     take(drawer.draw(key, first + r, state, weight, tilted.get()));
   }
 }

@@ -18,6 +18,14 @@ Measure PoolLoss::mean() const {
   return {out.value, std::max(out.error, std::sqrt(of_shorts / solution.tail.paths))};
 }
 
+// The finer lattices start from the least loss, so beside a giant short position there are none.
+Measure PoolLoss::judged(Measure loss) const {
+  const Lattice& finest = problem.lattices.back();
+  if (finest.origin > 0 && finest.splits && loss.error > 0.1 * std::abs(loss.value) && loss.error < 20 * finest.unit)
+    loss.resolved = loss.resolved && median_below(problem.losses, kInfinity) > finest.unit;
+  return loss;
+}
+
 // A default too rare for the paths may come with the worst loss that they have seen, or with another large name's.
 Vector PoolLoss::unseen_covariances() const {
   const TailTable& tail = solution.tail;

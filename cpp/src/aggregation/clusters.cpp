@@ -1,0 +1,67 @@
+#include "aggregation/clusters.hpp"
+
+#include "aggregation/convolution/adjoint.hpp"
+
+namespace bfcopula::detail {
+
+namespace {
+
+/// Empirical: a smooth density's curve, or a book's ordinary roughness, makes up to this share of a band stand out.
+constexpr double kRoughness = 0.15;
+
+}  // namespace
+
+// A smooth density is nearly exponential over the window, so its middle band is the others' geometric mean.
+Cluster Cluster::from_tails(const std::function<double(int)>& tail) {
+  const auto band = [&](int centre) { return std::max(tail(centre - 1) - tail(centre + 1), 0.0); };
+  const double middle = band(0);
+  const double peak = middle > 1e-9 * tail(1) ? 1 - std::sqrt(band(-2) * band(2)) / middle : 0;
+  return {band(-2) + middle + band(2), tail(3), std::max(0.0, (peak - kRoughness) / (1 - kRoughness))};
+}
+
+Cluster Cluster::in_table(const TailTable& table, std::size_t point, std::size_t half_band) {
+  return from_tails([&](int halves) {
+    // The least loss is no smeared atom, so the bands stop short of it.
+    const std::ptrdiff_t last = std::ptrdiff_t(point) + (halves * std::ptrdiff_t(2 * half_band + 1) - 1) / 2;
+    return table.points[std::size_t(std::clamp<std::ptrdiff_t>(last, 0, std::ptrdiff_t(table.points.size()) - 1))]
+        .cdf.v;
+  });
+}
+
+// Derived by Cauchy and Schwarz, for the mean over the lesser side of the window. That a quantile's mean moves no
+// further is empirical.
+double Cluster::part_error(RiskMeasure measure, double tail_probability, double least_side) const {
+  if (sharpness == 0) return 0;
+  const double in_tail = tail_probability - beyond;
+  const double side = std::clamp(std::max(std::min(in_tail, mass - in_tail), least_side) / mass, 1e-6, 0.5);
+  const double shift = sharpness * std::sqrt((1 - side) / side);
+  return measure == RiskMeasure::expected_shortfall ? shift * side * mass / tail_probability : shift;
+}
+
+Vector deviations_within(const Latent& latent, TermTable terms, std::size_t first, std::size_t last) {
+  Vector payoff(terms.top + 1);
+  for (std::size_t point = first; point <= std::min(last, terms.top); ++point) payoff[point] = 1;
+  const TermTable amounts = terms;
+  const auto means_of = [&](const auto& function) {
+    for (std::size_t i = 0; i < terms.terms.size(); ++i) {
+      for (std::size_t k = 0; k < terms.terms[i].entries.size(); ++k) {
+        const Term::Entry& entry = amounts.terms[i].entries[k];
+        terms.terms[i].entries[k].amount = entry.probability * function(i, entry.amount / entry.probability);
+      }
+    }
+    return amount_means(latent, terms, payoff);
+  };
+  const std::vector<StateSum> masses = means_of([](std::size_t /*term*/, double /*amount*/) { return 1.0; });
+  const std::vector<StateSum> sums = amount_means(latent, amounts, payoff);
+  const auto given_window = [&](const std::vector<StateSum>& of_terms, std::size_t i) {
+    return masses[i].value > 0 ? of_terms[i].value / masses[i].value : 0;
+  };
+  const std::vector<StateSum> squares =
+      means_of([&](std::size_t i, double amount) { return square(amount - given_window(sums, i)); });
+  Vector deviations;
+  for (std::size_t i = 0; i < squares.size(); ++i)
+    deviations.push_back(std::sqrt(std::max(given_window(squares, i), 0.0)));
+  return deviations;
+}
+
+}  // namespace bfcopula::detail
