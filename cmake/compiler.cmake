@@ -45,7 +45,8 @@ elseif(CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
   # and its like, and the linker could pick a fast-math host's copy.
   set(optimised "$<CONFIG:Release,RelWithDebInfo,MinSizeRel>")
   set(library_optimisation "$<IF:${optimised},-O2,-Og>" "$<${optimised}:-ftree-vectorize>")
-  set(kernel_optimisation "$<IF:${optimised},-O3,-O1>")
+  # A short loop that straddles a cache line is slower, so without alignment the speed would vary from link to link.
+  set(kernel_optimisation "$<IF:${optimised},-O3,-O1>" "$<${optimised}:-falign-loops=64>")
   set(binding_optimisation -Og)
   if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
     list(APPEND ieee_flags -fno-single-precision-constant)
