@@ -26,7 +26,9 @@ class Tabulator {
         high_(high),
         origin_(std::isfinite(low)    ? low
                 : std::isfinite(high) ? high
-                                      : 0) {}
+                                      : 0) {
+    for (std::size_t k = 0; k < transform_.size(); ++k) fractions_.push_back(transform_.fraction(k));
+  }
 
   MarginTable table(const std::function<double()>& mean) {
     std::vector<MarginPiece> pending = first_pieces();
@@ -128,7 +130,7 @@ class Tabulator {
   }
 
   double node(const MarginPiece& piece, std::size_t k) const {
-    return piece.from + (piece.to - piece.from) * transform_.fraction(k);
+    return piece.from + (piece.to - piece.from) * fractions_[k];
   }
 
   bool is_point(const MarginPiece& piece) const {
@@ -231,6 +233,7 @@ class Tabulator {
   double scale_ = 0;
   double noise_ = 0;
   const ChebyshevTransform transform_{kPieceDegree};
+  Vector fractions_;
 };
 
 }  // namespace

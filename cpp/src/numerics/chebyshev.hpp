@@ -1,6 +1,8 @@
 // The discrete Chebyshev transform: from a function's values at the Chebyshev points to its series.
 #pragma once
 
+#include <cstdint>
+
 #include "numerics/probability.hpp"
 
 namespace bfcopula::detail {
@@ -36,7 +38,9 @@ class ChebyshevTransform {
   double scale(std::size_t order) const { return order == 0 || order == steps() ? 1 : 2; }
   double term(std::size_t order, std::size_t point) const {
     const bool is_end = offset_ == 0 && (point == 0 || point == degree_);
-    return (is_end ? 0.5 : 1) * cosines_[order * (2 * (degree_ - point) + offset_) % cosines_.size()];
+    // A division of 32 bits is the quicker.
+    const auto angle = std::uint32_t(order * (2 * (degree_ - point) + offset_));
+    return (is_end ? 0.5 : 1) * cosines_[angle % std::uint32_t(cosines_.size())];
   }
 
   std::size_t degree_;

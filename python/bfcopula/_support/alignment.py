@@ -145,6 +145,9 @@ def _varies(values: Any) -> bool:
     return not all(other is first or (np.isscalar(first) and np.isscalar(other) and other == first) for other in others)
 
 
+_UNLABELLED = frozenset([float, int, list, tuple, np.ndarray, type(None)])
+
+
 def shared_labels(
     model: Labels | None, arguments: Mapping[str, Any], is_exchangeable: Callable[[], bool] = lambda: True
 ) -> Labels | None:
@@ -153,6 +156,8 @@ def shared_labels(
     The order is the model's, or else that of the first labelled argument. Position cannot matter to a model that
     `is_exchangeable`, so it gives no warning.
     """
+    if model is None and _UNLABELLED.issuperset(map(type, arguments.values())):
+        return None
     given = {name: own for name, values in arguments.items() if (own := keyed(values, name)) is not None}
     plain = [name for name, values in arguments.items() if name not in given and is_list(values)]
     given = {name: own for name, own in given.items() if len(own.labels) > 1 or not own.labels.is_default}

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import decimal
 import numbers
 import operator
 import os
@@ -12,7 +11,7 @@ from typing import Any, TypeAlias, Union
 import numpy as np
 
 from .cells import not_numeric
-from .labels import as_list, is_pandas
+from .labels import as_list, is_decimal, is_pandas
 from .warnings import warn
 
 Array: TypeAlias = np.ndarray[Any, np.dtype[np.float64]]
@@ -28,7 +27,7 @@ def is_missing(item: object) -> bool:
 
 
 def _is_number(item: object) -> bool:
-    return isinstance(item, numbers.Real | decimal.Decimal | np.bool_) and not isinstance(item, np.timedelta64)
+    return (isinstance(item, numbers.Real | np.bool_) or is_decimal(item)) and not isinstance(item, np.timedelta64)
 
 
 def _from_objects(array: np.ndarray[Any, Any], argument: str, rows: Any) -> Array:

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import itertools
+import numbers
 import sys
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from decimal import Decimal
 from functools import cached_property
 from typing import Any, TypeAlias
 
@@ -17,6 +17,11 @@ Positions: TypeAlias = np.ndarray[Any, np.dtype[np.intp]]
 
 #: A label of any other type is pickled as its text, so that a pickle needs none of the user's classes.
 _PORTABLE_MODULES = ("builtins", "datetime", "decimal", "numpy", "pandas", "uuid")
+
+
+def is_decimal(item: object) -> bool:
+    """Without importing `decimal`, which is slow."""
+    return isinstance(item, numbers.Number) and not isinstance(item, numbers.Complex)
 
 
 def is_pandas(data: object, kind: str) -> bool:
@@ -75,7 +80,7 @@ class Labels:
             return np.array(self.values)
         if is_pandas(self.values, "Index") and self.values.dtype == np.int64:
             return np.asarray(self.values)
-        if not len(self) or not all(isinstance(own, int | float | np.number | Decimal) for own in self.values):
+        if not len(self) or not all(isinstance(own, int | float | np.number) or is_decimal(own) for own in self.values):
             return None
         numbers = np.array(as_list(self.values), dtype=float)
         return numbers.astype(np.intp) if np.all((numbers == np.round(numbers)) & (np.abs(numbers) < 2**53)) else None

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from fractions import Fraction
 from functools import cached_property
 from typing import Any, overload
 
@@ -189,6 +188,8 @@ def _levels(q: float | Numbers) -> Array:
 
 def _counts(mean_ranks: Array) -> np.ndarray[Any, np.dtype[np.int64]]:
     """The first release kept only each value's mean rank over N + 1. These are the fewest rows that give them."""
+    from fractions import Fraction  # It is slow to import, and only old pickles need it.
+
     some = mean_ranks[:: 1 + len(mean_ranks) // 200], np.diff(mean_ranks).min(keepdims=True)
     least = math.lcm(*(Fraction(2 * level).limit_denominator(10**7).denominator for level in np.concatenate(some)))
     signs = (-1) ** np.arange(len(mean_ranks))

@@ -177,9 +177,10 @@ class RiskDistribution(RiskMeasures):
         level = 0.0 if level is None else number(level, "level")
         places, labels, titles = groups or ([], self._labels, ())
         parts = self._allocate(getattr(_core.RiskMeasure, measure), level, places, bool(return_error))
-        missed = parts[parts[:, 2] == 0]
-        worst = missed[np.argsort(-missed[:, 1])[:100]].tolist()
-        self._check([_core.Measure(part, error, False) for part, error, _ in worst], np.abs(parts[:, 0]).mean())
+        if not parts[:, 2].all():
+            missed = parts[parts[:, 2] == 0]
+            worst = missed[np.argsort(-missed[:, 1])[:100]].tolist()
+            self._check([_core.Measure(part, error, False) for part, error, _ in worst], np.abs(parts[:, 0]).mean())
         if measure != "std":
             warn_unless_confidence(level)
         values, errors = (

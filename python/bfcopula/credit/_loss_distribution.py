@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Literal, overload
 
 import numpy as np
@@ -50,8 +50,14 @@ class Problem:
     def settled(self, options: _core.PricingOptions, paths: int) -> Problem:
         """With the method that solved it: on so many paths, or exactly if they are 0."""
         method, seed = ("monte_carlo", options.seed) if paths else ("exact", 0)
-        fields = {"method": method, "tol": options.tol, "paths": paths or options.paths, "seed": seed}
-        return replace(self, options=fields | {"unit": options.unit})
+        fields = {
+            "method": method,
+            "tol": options.tol,
+            "paths": paths or options.paths,
+            "seed": seed,
+            "unit": options.unit,
+        }
+        return Problem(self.copula, self.default_prob, self.exposure, self.recovery, fields, self.labels)
 
     def core_arguments(self) -> tuple[_core.Handle, Array | float, _core.LossPool]:
         return self.copula._handle_naming(self.labels), self.default_prob, core_pool(self.exposure, self.recovery)

@@ -58,9 +58,11 @@ ConditionalConvolution::ConditionalConvolution(const TermSet& terms)
       excess_(lanes_) {
   if (double(run_length_) * double((terms.reach + 1) * lanes_) > kValuesInCache)
     run_length_ = static_cast<std::size_t>(std::ceil(std::sqrt(double(run_length_))));
-  const auto size_of = [&](std::size_t k) { return std::pair{terms.table.terms[terms.columns[k]].steps.back(), k}; };
-  std::sort(order_.begin(), order_.end(), [&](std::size_t a, std::size_t b) { return size_of(a) < size_of(b); });
-  std::size_t most = 0;
+  std::vector<std::pair<std::size_t, std::size_t>> by_size;
+  for (const std::size_t k : order_) by_size.emplace_back(terms.table.terms[terms.columns[k]].steps.back(), k);
+  std::sort(by_size.begin(), by_size.end());
+  for (std::size_t k = 0; k < order_.size(); ++k) order_[k] = by_size[k].second;
+  std::size_t most = 2;
   for (const std::size_t i : terms.columns) most = std::max(most, terms.table.terms[i].steps.size());
   steps_.resize(most);
   places_.resize(most);
@@ -72,22 +74,34 @@ Outcomes ConditionalConvolution::outcomes(std::size_t term) {
   const Term& in_hand = terms_.table.terms[terms_.columns[term]];
   const std::size_t count = in_hand.steps.size();
   double* const probabilities = probabilities_.data();
-  std::fill_n(probabilities, count * lanes_, 0.0);
   with_lanes(lanes_, [&](auto lanes) {
+    // Every term has room for two outcomes, and a fill of a constant size needs no call.
+    std::fill_n(probabilities, 2 * lanes, 0.0);
+    if (count > 2) std::fill_n(probabilities + 2 * lanes, (count - 2) * lanes, 0.0);
     for (const Term::Entry& entry : in_hand.entries) {
       const double* __restrict range = ranges_.at(entry.range, term);
       double* __restrict target = probabilities + entry.outcome * lanes;
       for (std::size_t s = 0; s < lanes; ++s) target[s] += entry.probability * range[s];
     }
   });
-  // A state that pins a column's rank leaves it few of its outcomes. A derivative, which trims nothing, needs them all.
-  const bool drops = cutoff_ > 0 && count >= kFewestToDrop;
+  // Empirical, and it sets only the cost: a term's setup is worth 400 outcomes.
+  work_ += 400 * double((terms_.reach + 1) * states_);
+  // A derivative, which trims nothing, needs every outcome.
+  has_dropped_ = cutoff_ > 0 && count >= kFewestToDrop;
+  return has_dropped_ ? possible_outcomes(term) : Outcomes{in_hand.steps.data(), probabilities, count};
+}
+
+// A state that pins a column's rank leaves it few of its outcomes.
+Outcomes ConditionalConvolution::possible_outcomes(std::size_t term) {
+  const Term& in_hand = terms_.table.terms[terms_.columns[term]];
+  const std::size_t count = in_hand.steps.size();
+  double* const probabilities = probabilities_.data();
   std::size_t kept = 0;
   std::size_t possible[kMaxLanes] = {};
   for (std::size_t c = 0; c < count; ++c) {
     const double* const from = probabilities + c * lanes_;
-    bool is_kept = !drops || (kept == 0 && c + 1 == count);
-    for (std::size_t s = 0; drops && s < states_; ++s) {
+    bool is_kept = kept == 0 && c + 1 == count;
+    for (std::size_t s = 0; s < states_; ++s) {
       possible[s] += from[s] > 0 ? 1 : 0;
       is_kept |= from[s] > 0;
     }
@@ -96,10 +110,10 @@ Outcomes ConditionalConvolution::outcomes(std::size_t term) {
     if (kept < c) std::copy_n(from, lanes_, probabilities + kept * lanes_);
     steps_[kept++] = in_hand.steps[c];
   }
-  // Empirical, and they set only the cost: a term's setup is worth 400 outcomes, and lanes that differ waste 5 in 6.
+  // Empirical too: lanes that differ waste 5 in 6.
   const auto points = double(terms_.reach + 1);
-  for (std::size_t s = 0; s < states_; ++s)
-    work_ += points * (400 + (term == order_[0] ? 0 : std::min(6 * double(possible[s]), points / 2)));
+  for (std::size_t s = 0; s < states_ && term != order_[0]; ++s)
+    work_ += points * std::min(6 * double(possible[s]), points / 2);
   return {steps_.data(), probabilities, kept};
 }
 
@@ -172,15 +186,19 @@ void ConditionalConvolution::add_effect(std::size_t term, const Chunk& chunk, Ef
     double sums[kMaxLanes] = {};
     with_lanes(lanes_, [&](auto lanes) {
       for (const Term::Entry& entry : entries) {
+        if (entry.amount == 0) continue;
         const double* const range = ranges_.at(entry.range, term);
-        const double* const means = &means_[places_[entry.outcome] * lanes];
+        const double* const means = &means_[(has_dropped_ ? places_[entry.outcome] : entry.outcome) * lanes];
         for (std::size_t s = 0; s < lanes; ++s) sums[s] += range[s] * entry.amount * means[s];
       }
     });
+    StateSum sum{out[2 * column], out[2 * column + 1]};
     for (std::size_t s = 0; s < chunk.count; ++s) {
-      out[2 * column] += chunk.weight(s) * sums[s];
-      out[2 * column + 1] += chunk.check_weight(s) * sums[s];
+      sum.value += weights_[s].value * sums[s];
+      sum.check += weights_[s].check * sums[s];
     }
+    out[2 * column] = sum.value;
+    out[2 * column + 1] = sum.check;
     return;
   }
   // Raising F moves each range's two ends at their own rates, and takes the probability from survival.
@@ -203,6 +221,8 @@ void ConditionalConvolution::add_effect(std::size_t term, const Chunk& chunk, Ef
 void ConditionalConvolution::add_effects(const Chunk& chunk, const PayoffOf& payoff_of, Effect effect,
                                          const Vector& rate_scale, double* out) {
   const std::size_t n = terms_.columns.size();
+  for (std::size_t s = 0; s < chunk.count; ++s) weights_[s] = {chunk.weight(s), chunk.check_weight(s)};
+  has_dropped_ = false;
   if (!start_values(chunk, payoff_of) && (effect == Effect::derivative || terms_.table.is_whole)) {
     for (std::size_t k = 0; k < means_.size(); ++k) means_[k] = values_.window.values[k % lanes_];
     for (std::size_t term = 0; term < n && effect == Effect::amount; ++term)

@@ -53,6 +53,7 @@ class ConditionalConvolution {
   };
 
   Outcomes outcomes(std::size_t term);
+  Outcomes possible_outcomes(std::size_t term);
   void add_term(std::size_t term, const LaneWindow& before, Saved& out);
   void add_effect(std::size_t term, const Chunk& chunk, Effect effect, const Vector& rate_scale, double* out) const;
   bool start_values(const Chunk& chunk, const PayoffOf& payoff_of);
@@ -72,6 +73,10 @@ class ConditionalConvolution {
   /// The outcomes of the term in hand that are possible in some lane, and the place of each outcome among those.
   Indices steps_;
   Indices places_;
+  /// Whether those two serve the term in hand, or it has all its outcomes.
+  bool has_dropped_ = false;
+  /// Each lane's weight, and its check weight.
+  StateSum weights_[kMaxLanes];
   AlignedVector probabilities_;
   AlignedVector means_;
   AlignedVector excess_;

@@ -52,6 +52,7 @@ class LineCutter {
 
  private:
   bool is_one_atom(Probability upper, double mass) const {
+    if (line_.margin->atoms().empty()) return false;
     const double value = line_.margin->quantile(upper);
     return gap(line_.margin->cdf_before(value), upper) >= mass;
   }
@@ -156,9 +157,10 @@ double unit_of_atoms(const std::vector<Line>& lines, double top, double max_poin
 }
 
 bool is_small(const Line& line, double unit) {
-  // Empirical: a line over more cells than these converges as the lattice is refined.
+  // Empirical: a line over more cells than these, or a continuous one, converges as the lattice is refined.
   const Probability tail = Probability::of(1e-3);
-  return line.margin->quantile(tail.flipped()) - line.margin->quantile(tail) < 2 * unit;
+  return line.margin->atoms().size() > 1 &&
+         line.margin->quantile(tail.flipped()) - line.margin->quantile(tail) < 2 * unit;
 }
 
 Vector crowded_quantiles(const Line& line, double unit, std::size_t points) {

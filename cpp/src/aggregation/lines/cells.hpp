@@ -47,7 +47,7 @@ double unit_of_atoms(const std::vector<Line>& lines, double top, double max_poin
 std::vector<Probability> crossing_levels(const std::vector<Line>& lines, bool mirrors, double focus, double window,
                                          double step);
 
-/// Whether nearly all of a line lies within a few cells.
+/// Whether a line has several atoms, and nearly all of it lies within a few cells.
 bool is_small(const Line& line, double unit);
 
 /// A line that is small beside the unit would have its whole tail in one cell, though a state may hold it at either end
