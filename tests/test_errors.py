@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import sweep
+import sweep_parts
 
 
 @pytest.mark.parametrize(
@@ -19,3 +20,9 @@ def test_errors_cover_the_truth(seeds):
             assert np.mean([own.is_of_use for own in outcomes]) > 0.5, kind
     assert np.mean([own.errors_missed_by <= 1 for own in exact]) >= 0.99
     assert np.mean([own.errors_missed_by <= 1.96 for own in simulated]) >= 0.92
+
+
+def test_parts_of_a_quantile_whose_outcomes_are_finer_than_the_lattice():
+    """In these books, a coarser lattice gives nearly the same wrong parts."""
+    outcomes = sweep.run(sweep_parts.larger_books, [122, 151, 902, 1072, 1128])["parts of larger books"]
+    assert max(outcome.errors_missed_by for outcome in outcomes) < 3

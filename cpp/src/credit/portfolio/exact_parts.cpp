@@ -1,5 +1,5 @@
 // A pool's exact allocation. Splitting a loss between lattice points mixes outcomes that the true sum keeps apart, so a
-// small book is enumerated, and a larger one is checked on a coarser lattice.
+// small book is enumerated, and a larger one is checked on other lattices.
 #include <numeric>
 
 #include "aggregation/clusters.hpp"
@@ -19,6 +19,9 @@ constexpr double kMaxEnumeratedPairs = 1 << 21;
 /// empirical: tests/sweep.py checks that the errors cover the truth.
 constexpr double kCheckCoarsening = 2.7;
 constexpr double kCheckFactor = 1.5;
+/// They keep the check on a finer lattice to about a second. The work is on the scale of kMaxOperations.
+constexpr std::size_t kMaxFinerCheckPoints = 1 << 15;
+constexpr double kMaxFinerCheckWork = 2e8;
 
 /// Each name's mean loss, weighted by a payoff of the pool's, over that payoff's own mean.
 struct NameMeans {
@@ -111,10 +114,10 @@ NameMeans on_own_lattice(const PoolLoss& loss, const Latent& latent, const Alloc
   return on_lattice(loss.problem, lattice, latent, payoff, mass);
 }
 
-NameMeans on_coarser_lattice(const PoolLoss& loss, const Latent& latent, const AllocationRequest& request) {
-  const Lattice& finer = lattice_at(loss.problem, loss.quantile(request.level).value);
-  const Lattice lattice =
-      loss.problem.with_terms(loss.problem.lattice_for(finer.limit, kCheckCoarsening * finer.unit, {}));
+NameMeans on_check_lattice(const PoolLoss& loss, const Latent& latent, const AllocationRequest& request,
+                           double coarsening) {
+  const Lattice& used = lattice_at(loss.problem, loss.quantile(request.level).value);
+  const Lattice lattice = loss.problem.with_terms(loss.problem.lattice_for(used.limit, coarsening * used.unit, {}));
   const Vector pmf = mix_convolutions(latent, lattice).pmf;
   const Vector payoff = payoff_at(pmf, quantile_of(pmf, request.level), request);
   return on_lattice(loss.problem, lattice, latent, payoff,
@@ -186,6 +189,25 @@ std::vector<Measure> covariances(const PoolLoss& loss, const Latent& latent, con
   return by_group(loss, latent, found, groups, largest);
 }
 
+/// Each part's largest distance from itself on another lattice. A quantile's parts vary from outcome to outcome, which
+/// only a finer lattice shows. That matters where the outcomes are few, and there it is also quick.
+Vector check_distances(const PoolLoss& loss, const Latent& latent, const AllocationRequest& request,
+                       const std::vector<Measure>& parts) {
+  Vector coarsenings{kCheckCoarsening};
+  const Lattice& used = lattice_at(loss.problem, loss.quantile(request.level).value);
+  if (request.measure == RiskMeasure::value_at_risk && !used.is_random && used.top < kMaxFinerCheckPoints &&
+      mixture_work(latent, used) < kMaxFinerCheckWork)
+    coarsenings.push_back(1 / square(kCheckCoarsening));
+  Vector distances(parts.size());
+  for (const double coarsening : coarsenings) {
+    const std::vector<Measure> check = by_group(loss, latent, on_check_lattice(loss, latent, request, coarsening),
+                                                request.groups, loss.problem.losses);
+    for (std::size_t g = 0; g < parts.size(); ++g)
+      distances[g] = std::max(distances[g], std::abs(check[g].value - parts[g].value));
+  }
+  return distances;
+}
+
 }  // namespace
 
 bool is_lumpy(const LossProblem& problem) {
@@ -215,17 +237,17 @@ RawParts exact_parts(const PoolLoss& loss, const AllocationRequest& request) {
   std::vector<Measure> parts = parts_of(on_own_lattice(loss, latent, request));
   if (!request.with_errors) return {parts};
   if (splits) {
-    const std::vector<Measure> check = parts_of(on_coarser_lattice(loss, latent, request));
+    const Vector apart = check_distances(loss, latent, request, parts);
     // One distance may be small by accident, so each error also takes its share of them all.
     double distances = 0;
     double sizes = 0;
     for (std::size_t g = 0; g < parts.size(); ++g) {
-      distances += std::abs(check[g].value - parts[g].value);
+      distances += apart[g];
       sizes += std::abs(parts[g].value);
     }
     const Vector mixing = request.groups.sums(cluster_errors(loss, latent, request));
     for (std::size_t g = 0; g < parts.size() && sizes > 0; ++g) {
-      parts[g].error += mixing[g] + kCheckFactor * std::abs(check[g].value - parts[g].value) +
+      parts[g].error += mixing[g] + kCheckFactor * apart[g] +
                         (distances / 2 + request.whole.error) * std::abs(parts[g].value) / sizes;
     }
   }
