@@ -245,6 +245,53 @@ def test_a_hedge_does_not_hide_a_giant_that_no_path_met():
     assert_covered(*total.std(return_error=True), np.sqrt(0.02 + 1), at_most=0.01)
 
 
+def test_a_hedge_does_not_hide_a_jump_in_one_of_its_own_lines():
+    jumpy = stats.rv_histogram(([1 - 2e-6, 0, 2e-6], [0, 1, 25, 26]), density=False)
+    total = bf.aggregate(bf.Comonotonic(2), [jumpy, stats.uniform()], [1, -1], method="monte_carlo", rng=0)
+    assert_covered(*total.std(return_error=True), np.sqrt(2e-6 * (24.5**2 + 1 / 12)), at_most=0.3)
+
+
+def test_a_simulated_layer_allows_for_a_step_that_no_path_took():
+    """The hedge fails in one year of a million, and a small line alone makes the paths' noise."""
+    lines = [stats.bernoulli(0.3 + 1e-6), stats.bernoulli(0.3), stats.binom(20, 0.5)]
+    total = bf.aggregate(bf.Comonotonic(3), lines, [1e6, -1e6, 1], method="monte_carlo", rng=0)
+    paid = total.layer(14)
+    assert_covered(paid.value, paid.error, 1 + lines[2].expect(lambda k: np.maximum(k - 14, 0)), at_most=20)
+
+
+def test_a_simulated_shortfall_whose_tail_is_nearly_all_one_giant():
+    """On some seeds the giant fills the whole tail, where the paths show almost no noise."""
+    book = bf.Gaussian.one_factor([0.6] + [0.4] * 8), [0.0098] + [0.02] * 8, [1e5] + [100] * 8
+    truth = credit.loss_distribution(*book).shortfall_contributions(0.99)
+    for seed in range(10):
+        law = credit.loss_distribution(*book, method="monte_carlo", rng=seed)
+        assert_covered(*law.expected_shortfall(0.99, return_error=True), truth.sum(), at_most=0.04)
+        assert_covered(*law.shortfall_contributions(0.99, return_error=True), truth, at_most=0.04)
+
+
+@pytest.mark.parametrize("method", ["exact", "monte_carlo"])
+@pytest.mark.parametrize("level", [0.9, 0.99, 0.995])
+def test_a_quantile_of_equal_loans_is_one_count_of_each(method, level):
+    counts, default_prob, exposure = [1, 41, 63], [0.02, 0.04, 0.1], [1867943.23, 21.84, 125.46]
+    outcomes = np.array(list(itertools.product(*(range(count + 1) for count in counts))))
+    masses = stats.binom.pmf(outcomes, counts, default_prob).prod(axis=1)
+    book = bf.Independence(105), np.repeat(default_prob, counts), np.repeat(exposure, counts)
+    law = credit.loss_distribution(*book, method=method, rng=0)
+    parts = law.contributions("value_at_risk", level, by=np.repeat(range(3), counts), return_error=True)
+    assert_covered(*parts, enumerated_parts(outcomes * exposure, masses, level)["value_at_risk"], at_most=500)
+
+
+def test_the_parts_of_a_sum_of_atoms_at_a_level_between_two_outcomes():
+    """The states cannot tell whether the quantile is (5000, 25, 97) or the next outcome, (5000, 82, 45)."""
+    lines = [stats.rv_discrete(values=(values, [0.6, 0.4])) for values in ([0, 5000], [25, 82], [45, 97])]
+    copula = bf.Gaussian.one_factor([0.7, 0.5, 0.3])
+    level = 0.6 + copula.cdf([1, 0.6, 1]) - copula.cdf([0.6, 0.6, 1])
+    with pytest.warns(bf.AccuracyWarning):
+        parts = bf.aggregate(copula, lines).contributions("value_at_risk", level, return_error=True)
+    for truth in ([5000, 25, 97], [5000, 82, 45]):
+        assert_covered(*parts, truth, errors=1, at_most=2)
+
+
 def test_parts_carry_the_doubt_of_a_quantile_that_ties_with_an_atom():
     total = bf.aggregate(bf.Independence(2), [stats.bernoulli(0.005), stats.gamma(4, scale=10)], [1000, 1])
     with pytest.warns(bf.AccuracyWarning):

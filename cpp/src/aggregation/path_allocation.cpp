@@ -1,5 +1,6 @@
 #include "aggregation/path_allocation.hpp"
 
+#include <map>
 #include <numeric>
 
 #include "aggregation/clusters.hpp"
@@ -25,6 +26,17 @@ double residual_squares(const double* group, const double* pool, double a, doubl
   const double squares = group[kYY] - 2 * a * group[kYZ] - 2 * b * group[kYZ2] + a * a * pool[kZZ] +
                          2 * a * b * pool[kZZ2] + b * b * pool[kZ2Z2];
   return std::max(0.0, squares - square(group[kY] - a * pool[kZ] - b * pool[kZ2]) / paths);
+}
+
+/// What the whole's error has beyond all the parts' comes from outcomes that the paths may have missed. Each part takes
+/// it in proportion to the most that it can be.
+void share_unexplained(double error, const Vector& ranges, std::vector<Measure>& parts) {
+  const double whole = error;
+  for (const Measure& part : parts) error -= part.error;
+  // The two estimates differ a little in any case.
+  if (error < whole / 4) return;
+  const double widest = *std::max_element(ranges.begin(), ranges.end());
+  for (std::size_t g = 0; g < parts.size() && widest > 0; ++g) parts[g].error += error * ranges[g] / widest;
 }
 
 }  // namespace
@@ -144,7 +156,22 @@ Measure PathAllocation::tail_mean(const double* group, const double* pool) const
   return {group[kY] / pool[kZ], std::sqrt(noise + std::max(spread, 0.0) * square(tail_error))};
 }
 
-Measure PathAllocation::quantile_mean(const double* group, const double* pool) const {
+// A group that holds a share of a class has about that share of its variance from the class's count.
+Vector PathAllocation::pinned_shares(const double* pool) const {
+  const Grouping& groups = request_.groups;
+  Vector shares(groups.count, is_lumpy(pool) ? 1 : 0);
+  std::map<std::size_t, double> sizes;
+  std::map<std::pair<std::size_t, std::size_t>, double> held;
+  for (std::size_t i = 0; i < known_.classes.size(); ++i) {
+    ++sizes[known_.classes[i]];
+    ++held[{groups.of_column[i], known_.classes[i]}];
+  }
+  for (const auto& [place, count] : held)
+    shares[place.first] = std::max(shares[place.first], count / sizes[place.second]);
+  return shares;
+}
+
+Measure PathAllocation::quantile_mean(const double* group, const double* pool, double pinned) const {
   const double mean = group[kY] / pool[kZ];
   const double offset = pool[kZ2] / pool[kZ];
   const double spread = pool[kZDD] / pool[kZ] - square(offset);
@@ -154,10 +181,9 @@ Measure PathAllocation::quantile_mean(const double* group, const double* pool) c
   if (window_ == 0) return {mean, std::sqrt(noise)};
   // The window mixes outcomes that the true quantile keeps apart. If that is one outcome, it may be any of them.
   // Otherwise the narrower window shows the bias, beyond two deviations of their difference, whose variance is derived.
-  const double mixing = is_lumpy(pool) ? group[kYX] / pool[kZ] - square(mean)
-                        : pool[kNear] > 0
-                            ? square(group[kNearX] / pool[kNear] - mean + slope * offset) - 4 * (kNarrowing - 1) * noise
-                            : 0;
+  const double bias =
+      pool[kNear] > 0 ? square(group[kNearX] / pool[kNear] - mean + slope * offset) - 4 * (kNarrowing - 1) * noise : 0;
+  const double mixing = std::max(pinned * (group[kYX] / pool[kZ] - square(mean)), pinned < 1 ? bias : 0);
   return {mean,
           std::sqrt(noise + std::max(mixing, 0.0) + square(slope) * (square(request_.whole.error) + square(offset)))};
 }
@@ -189,13 +215,14 @@ std::vector<Measure> PathAllocation::parts(const Vector& sums) const {
   Vector squares = known_.means;
   for (double& mean : squares) mean *= mean;
   const Vector ranges = groups.sums(known_.largest);
+  const Vector pinned = pinned_shares(pool);
   const Vector means = groups.sums(known_.means);
   const Vector mean_squares = groups.sums(squares);
   for (std::size_t g = 0; g < parts.size(); ++g) {
     const double* const group = pool + kPoolSums + g * kGroupSums;
     parts[g] = by_variance ? covariance(group, pool, means[g], mean_squares[g])
                : request_.measure == RiskMeasure::expected_shortfall ? tail_mean(group, pool)
-                                                                     : quantile_mean(group, pool);
+                                                                     : quantile_mean(group, pool, pinned[g]);
     parts[g].error = std::hypot(parts[g].error, unseen[g] * (by_variance ? 1 : std::sqrt(3.0) * path_weight),
                                 std::min(cluster_error(group, pool), ranges[g]));
     // A lumpy quantile that the paths have not pinned may be an outcome that none of them met.
@@ -209,6 +236,8 @@ std::vector<Measure> PathAllocation::parts(const Vector& sums) const {
     parts[groups.of_column[i]].value += scale * known[i].value;
     parts[groups.of_column[i]].error += scale * known[i].error;
   }
+  if (request_.measure != RiskMeasure::value_at_risk)
+    share_unexplained(request_.whole.error * (by_variance ? request_.whole.value : 1), ranges, parts);
   return parts;
 }
 

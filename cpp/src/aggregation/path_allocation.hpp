@@ -27,6 +27,8 @@ struct KnownTerms {
   bool is_lumpy = false;
   /// Whether they are all atoms, so that a quantile with few terms in it is too.
   bool is_discrete = false;
+  /// Where the terms fall into a few classes of equal amounts, each one's class. A quantile is then one count of each.
+  Indices classes = {};
 };
 
 /// A path's square of its distance from the mean, less the squares of its terms' own. `mean_squares` is the sum of the
@@ -57,7 +59,9 @@ class PathAllocation {
   Measure covariance(const double* group, const double* pool, double mean, double mean_squares) const;
   Measure tail_mean(const double* group, const double* pool) const;
   double cluster_error(const double* group, const double* pool) const;
-  Measure quantile_mean(const double* group, const double* pool) const;
+  /// `pinned` is the share of the group's variance that one outcome of the sum would settle.
+  Measure quantile_mean(const double* group, const double* pool, double pinned) const;
+  Vector pinned_shares(const double* pool) const;
 
   const TailTable& tail_;
   const AllocationRequest& request_;

@@ -23,12 +23,10 @@ bool reaches(const TailPoint& at, Probability level, double slack, double shift 
 /// wide.
 double errors_in_interval(const TailTable& table) { return table.paths > 0 ? 1.96 : 1; }
 
-/// The first and last points that the quantile could be at, given the cdf's errors.
+/// The first and last points that the quantile could be at, given so many of the cdf's errors.
 std::pair<std::size_t, std::size_t> quantile_range(const TailTable& table, std::size_t edge, Probability level,
-                                                   double slack) {
-  const auto doubt = [&](std::size_t k) {
-    return errors_in_interval(table) * table.points[k].error + table.points[k].split_error;
-  };
+                                                   double slack, double errors) {
+  const auto doubt = [&](std::size_t k) { return errors * table.points[k].error + table.points[k].split_error; };
   std::size_t first = edge;
   std::size_t last = edge;
   while (first > 0 && reaches(table.points[first - 1], level, slack, doubt(first - 1))) --first;
@@ -64,6 +62,21 @@ LayerSums sum_layer(const TailTable& table, double low, double high) {
   return sums;
 }
 
+/// The true quantile may lie far lower, where the excess is noisier: the paths may have put a giant's default over the
+/// whole tail. Derived: the shortfall's miss is then at most the noise there, less how much higher its bound is there.
+double error_from_below(const TailTable& table, std::size_t edge, Probability level, double excess) {
+  double worst = 0;
+  for (const double errors : {2.0, 3.0, 4.0}) {
+    const double low = table.points[quantile_range(table, edge, level, kLevelSlack, errors).first].loss;
+    const Measure there = table.layer(low, kInfinity);
+    const double fall = table.points[edge].loss - low;
+    const double rise = (there.value - excess) / level.v - fall;
+    // The shortfall is never below the quantile.
+    worst = std::max(worst, std::min(there.error / level.v - std::max(rise, 0.0) / errors, fall + excess / level.v));
+  }
+  return worst;
+}
+
 }  // namespace
 
 std::size_t TailTable::point_at(double loss) const {
@@ -91,7 +104,7 @@ std::size_t TailTable::quantile_point(Probability level, double level_slack) con
 
 Measure TailTable::quantile(Probability level, double level_slack) const {
   const std::size_t edge = quantile_point(level, level_slack);
-  const auto [first, last] = quantile_range(*this, edge, level, level_slack);
+  const auto [first, last] = quantile_range(*this, edge, level, level_slack, errors_in_interval(*this));
   const auto loss = [this](std::size_t k) { return std::min(points[k].loss, largest); };
   double width = std::max(loss(last) - loss(edge), loss(edge) - loss(first));
   if (points[edge].split_error > 0 && edge > 0) width = std::max(width, points[edge].loss - points[edge - 1].loss);
@@ -104,7 +117,7 @@ Measure TailTable::quantile(Probability level, double level_slack) const {
 Measure TailTable::expected_shortfall(double level) const {
   const Probability at = Probability::of(level);
   const std::size_t edge = quantile_point(at, kLevelSlack);
-  const auto [first, last] = quantile_range(*this, edge, at, kLevelSlack);
+  const auto [first, last] = quantile_range(*this, edge, at, kLevelSlack, errors_in_interval(*this));
   const Measure excess = layer(points[edge].loss, kInfinity);
   // At the largest loss nothing lies beyond, so the error is judged from the lowest place that the quantile could be.
   const TailPoint& start = points[is_beyond_all(*this, points[edge].loss) ? first : edge];
@@ -118,7 +131,9 @@ Measure TailTable::expected_shortfall(double level) const {
   if (points[edge].loss > largest + tie_slack(largest) && edge > 0)
     return {largest, largest - points[std::min(first, edge - 1)].loss, at.v >= least_resolved};
   const double widest = std::max(largest - value, value - points[first].loss);
-  return {value, std::min((judged.error + splitting) / at.v, widest), widest == 0 || at.v >= least_resolved};
+  const double error = std::min((judged.error + splitting) / at.v, widest);
+  return {value, paths > 0 ? std::max(error, error_from_below(*this, edge, at, excess.value)) : error,
+          widest == 0 || at.v >= least_resolved};
 }
 
 Measure TailTable::layer(double low, double high) const {

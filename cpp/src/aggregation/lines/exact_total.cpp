@@ -135,6 +135,9 @@ class ExactTotal final : public SumOfLines {
     if (edge > floors.sum) summer.emplace(summer_for(floors, 1.25 * (edge - floors.sum), edge - floors.sum));
     // What a line adds past the lattice is in the tail, whatever the others do.
     const double reached = summer ? summer->top() : 0;
+    // A sum of atoms whose quantile is in doubt may be quite another outcome there.
+    const bool may_jump = !in_tail && summer && summer->has_exact_atoms() && is_all_atoms() &&
+                          request.whole.error > 1e-9 * (std::abs(floors.sum) + reached);
     Vector outside;
     Vector errors;
     Vector spreads;
@@ -144,6 +147,8 @@ class ExactTotal final : public SumOfLines {
       outside.push_back(floors.lines[i].floor + excess.value / level.v);
       errors.push_back((excess.error + floors.clamping_error * reached) / std::min(level.u, level.v) +
                        64 * kEpsilon * (std::abs(floors.lines[i].floor) + reached));
+      if (may_jump)
+        errors.back() += std::min(margin(i).greatest() - floors.lines[i].floor, reached + request.whole.error);
     }
     outside = request.groups.sums(outside);
     errors = request.groups.sums(errors);
@@ -191,6 +196,10 @@ class ExactTotal final : public SumOfLines {
   static double smaller_side(double tail) { return tail < 0.5 ? tail : std::max(1 - tail, 1e-6); }
   double typical_size() const {
     return sum_of([](const MarginTable& line) { return line.spread(); }) / double(copula.dim());
+  }
+
+  bool is_all_atoms() const {
+    return sum_of([](const MarginTable& line) { return std::isinf(line.discrete_until()) ? 0.0 : 1.0; }) == 0;
   }
 
   Measure judged(double value, double error, double size) const {
@@ -280,6 +289,7 @@ class ExactTotal final : public SumOfLines {
     const double guess = rough_quantile(floors_within(10, range), level);
     const Floors floors = floors_for(guess);
     if (!(guess > floors.sum)) return {guess, typical_size(), false};
+    const double rounding = 4 * kEpsilon * std::abs(floors.sum);
     for (double top = 1.15 * (guess - floors.sum);; top *= 1.4) {
       LatticeSummer summer = summer_for(floors, top, guess - floors.sum);
       double doubt = 0;
@@ -305,10 +315,10 @@ class ExactTotal final : public SumOfLines {
         const double value = on_comb(x.value);
         const double error =
             std::max(on_comb(x.value + x.error + doubt) - value, value - on_comb(x.value - x.error - doubt));
-        return judged(floors.sum + value, error, size(value));
+        return judged(floors.sum + value, error + rounding, size(value));
       }
       if (std::isfinite(x.value + x.error))
-        return judged(std::min(floors.sum + x.value, greatest()), x.error + doubt, size(x.value));
+        return judged(std::min(floors.sum + x.value, greatest()), x.error + doubt + rounding, size(x.value));
       require<Error>(top < 1e6 * (guess - floors.sum), "the search for the quantile failed");
     }
   }

@@ -178,6 +178,12 @@ LatticeSummer::LatticeSummer(const Model& model, const LatentTraits& traits, std
   double likeliest = 0;
   for (const Line& line : lines_) likeliest = std::max(likeliest, line.margin->cdf(line.floor + focus).v);
   resolution_ = Resolution::aiming_at(tol / 2, 0.01 * tol * std::clamp(likeliest, 1e-6, 1e-3));
+  // Empirical: a narrow range of U is sharper in the factor than the single cut that the nodes are placed for. Where
+  // the states are all the error, they are therefore closer, and claim no more than they aimed at.
+  if (has_exact_atoms() && traits.has_quadrature) {
+    least_state_error_ = resolution_.aliasing();
+    resolution_.step *= 0.85;
+  }
 }
 
 LatticeSummer::Grid LatticeSummer::grid(std::size_t points, bool for_parts) const {
@@ -229,7 +235,7 @@ LatticeSum LatticeSummer::sum(Grid& grid, bool without_clamped) {
     const double tail = out.tail[k];
     const double scale = std::max(tail < 0.5 ? tail : std::max(1 - tail, 1e-6), kLeastResolvedTail);
     const StateError error = grid.latent.error({tail, check[k]}, scale, 1, resolution_);
-    out.tail_error.push_back(error.rule + error.range);
+    out.tail_error.push_back(std::max(error.rule, least_state_error_ * scale) + error.range);
     if (std::abs(double(k) + 0.5 - focus_ / grid.unit) <= 1)
       relative = {std::max(relative.rule, error.rule / scale), std::max(relative.range, error.range / scale)};
   }

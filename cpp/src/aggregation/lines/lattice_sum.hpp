@@ -58,6 +58,8 @@ class LatticeSummer {
 
   /// Whether one lattice holds the lines' values exactly. It is then used, whatever number of points is asked for.
   bool is_exact() const { return exact_unit_ > 0; }
+  /// Whether the sums of the lines' atoms are on the lattice, or else listed.
+  bool has_exact_atoms() const { return is_exact() || atoms_.has_value(); }
   /// Whether the error may be less regular than a smooth distribution's.
   bool pins_ranks() const { return pins_ranks_; }
   double top() const { return top_; }
@@ -86,6 +88,8 @@ class LatticeSummer {
   bool mirrors_ranks_;
   std::optional<ListedAtoms> atoms_;
   Resolution resolution_;
+  /// As a share of a tail.
+  double least_state_error_ = 0;
 };
 
 }  // namespace bfcopula::detail

@@ -4,6 +4,7 @@
 #include <numeric>
 #include <tuple>
 
+#include "aggregation/lines/far_tails.hpp"
 #include "aggregation/path_allocation.hpp"
 #include "numerics/parallel.hpp"
 #include "simulation/simulated_mean.hpp"
@@ -18,19 +19,6 @@ constexpr double kMaxKeptAmounts = 1 << 22;
 constexpr std::uint64_t kPathsInPart = 1 << 18;
 /// Empirical: lines are hedged if, in a pilot, their total has less than this share of the sum of their variances.
 constexpr double kHedgedVariance = 0.6;
-
-/// The root mean square of a line's distance from its centre, in both tails beyond a level; and that if it ended there.
-std::pair<double, double> tail_deviation(const MarginTable& line, double centre, Probability level) {
-  double squares = 0;
-  double at_edges = 0;
-  for (const bool above : {false, true}) {
-    const double edge = line.quantile(above ? level.flipped() : level);
-    const double at_edge = std::sqrt(level.u) * std::abs(edge - centre);
-    squares += square(std::sqrt(line.squared_excess(edge, above).value) + at_edge);
-    at_edges += square(at_edge);
-  }
-  return {std::sqrt(squares), std::sqrt(at_edges)};
-}
 
 bool is_earlier(const KeptPath& a, const KeptPath& b) { return a.row < b.row; }
 
@@ -69,9 +57,18 @@ const SimulatedTotal::Hedging& SimulatedTotal::hedging() const {
     if (!(of_total < kHedgedVariance * of_lines)) return found;
     // A line keeps its controls if much of it lies where few paths go. The 4 is empirical, and passes a t with 2.5 df.
     const Probability level = Probability::of(std::min(0.25, 10 / double(options.paths)));
+    const std::vector<UnmatchedTail> unmatched = unmatched_tails(*this, level);
     for (std::size_t i = 0; i < n; ++i) {
       const auto [beyond, at_edges] = tail_deviation(margin(i), centres_[i], level);
-      found.is_plain[i] = beyond <= 4 * at_edges;
+      // So it does if no other line can offset that part, and it outweighs the noise that the controls would add.
+      const double noise = variances()[i].value * std::sqrt(2 / double(options.paths));
+      found.is_plain[i] = beyond <= 4 * at_edges && unmatched[i].squares <= noise;
+    }
+    const std::vector<UnmatchedTail> unseen =
+        unmatched_tails(*this, Probability::of(std::min(0.25, 2 / double(options.paths))));
+    for (std::size_t i = 0; i < n; ++i) {
+      if (found.is_plain[i])
+        found.unseen = {found.unseen.mean + unseen[i].mean, found.unseen.squares + unseen[i].squares};
     }
     found.deviation = std::sqrt(of_total / double(paths));
     return found;
@@ -236,7 +233,7 @@ Vector SimulatedTotal::ripples(const AllocationRequest& request, const std::vect
 
 Measure SimulatedTotal::variance() const {
   Measure out = mean_of(sample().cross, 0);
-  double unseen = 0;
+  double unseen = hedging().unseen.squares;
   for (std::size_t i = 0; i < copula.dim(); ++i) {
     out = {out.value + variances()[i].value, out.error + variances()[i].error};
     unseen += 2 * unseen_covariance(i);
@@ -284,6 +281,18 @@ double SimulatedTotal::room_below(double loss) const {
   return std::max(loss - std::accumulate(lows_.begin(), lows_.end(), 0.0), sample().paths.high_peak());
 }
 
+// A control accounts for one line's step by itself, but not for two steps together.
+double SimulatedTotal::uncontrolled_step(bool has_controls) const {
+  double largest = 0;
+  double controlled = 0;
+  for (std::size_t i = 0; i < copula.dim(); ++i) {
+    double step = largest_step(margin(i));
+    if (has_controls && !hedging().is_plain[i] && step > controlled) std::swap(step, controlled);
+    largest = std::max(largest, step);
+  }
+  return largest;
+}
+
 Measure SimulatedTotal::layer(Layer layer) const {
   const KeptPaths& kept = sample().paths;
   const bool is_open = std::isinf(layer.limit);
@@ -324,6 +333,9 @@ Measure SimulatedTotal::layer(Layer layer) const {
   const double spread = sum_of([](const MarginTable& line) { return line.spread(); });
   const double unseen = is_open ? double(lows_.size() - 1) * std::max(room_below(layer.attach), spread) : layer.limit;
   Measure out = mean_of(tails, std::min(unseen, greatest() - layer.attach));
+  const double step = std::min({uncontrolled_step(has_controls), layer.limit, greatest() - layer.attach});
+  out.error = std::hypot(std::max(out.error, padded_standard_error(tails.variance(), step, tails.count)),
+                         is_open ? hedging().unseen.mean : 0);
   out.error = std::sqrt(square(out.error) + (kept.body_weight() - 1) * body.squares / square(tails.count));
   for (std::size_t i = 0; i < lows_.size() && has_controls; ++i) {
     if (is_plain[i]) continue;

@@ -3,6 +3,7 @@
 // variate, so that a heavy tail leaves the standard errors finite.
 #pragma once
 
+#include "aggregation/lines/far_tails.hpp"
 #include "aggregation/lines/kept_paths.hpp"
 #include "aggregation/lines/sum_of_lines.hpp"
 
@@ -50,6 +51,8 @@ class SimulatedTotal final : public SumOfLines {
     double deviation = kInfinity;
     /// The pilot's lines, which are those of the run's first block.
     Vector amounts = {};
+    /// Of the plain lines together, where no path may have gone.
+    UnmatchedTail unseen = {};
   };
   /// Takes a path's weight and its lines.
   using Adder = std::function<void(const KeptPath&, double weight, double* amounts)>;
@@ -66,6 +69,8 @@ class SimulatedTotal final : public SumOfLines {
   Vector ripples(const AllocationRequest& request, const std::vector<Measure>& parts) const;
   /// How far above its low value a line passes this loss by itself. Few paths have a line that goes further.
   double room_below(double loss) const;
+  /// What an outcome that no path has met may add, by moving a line to its next value.
+  double uncontrolled_step(bool has_controls) const;
   Measure layer(Layer layer) const;
   double unseen_covariance(std::size_t line) const;
 

@@ -6,7 +6,7 @@
 #include "aggregation/convolution/atom_sums.hpp"
 #include "aggregation/convolution/covariances.hpp"
 #include "aggregation/convolution/fold.hpp"
-#include "credit/portfolio/loss_law.hpp"
+#include "credit/portfolio/lumpiness.hpp"
 
 namespace bfcopula::detail {
 
@@ -132,15 +132,21 @@ Vector cluster_errors(const PoolLoss& loss, const Latent& latent, const Allocati
   const auto half_band = std::size_t(std::clamp(std::round(edge.error / lattice.unit), 1.0, std::ceil(most_noise)));
   const TailTable& tail = loss.solution.tail;
   const std::size_t place = tail.quantile_point(request.level, kLevelSlack);
-  const double scale =
-      lattice.unit * Cluster::in_table(tail, place, half_band).part_error(request.measure, request.level.v);
-  if (scale == 0 || !lattice.splits) return {};
+  const double scale = Cluster::in_table(tail, place, half_band).part_error(request.measure, request.level.v);
+  const Indices classes = request.measure == RiskMeasure::value_at_risk ? lumpy_classes(loss.problem) : Indices();
+  if ((scale == 0 && classes.empty()) || !lattice.splits) return {};
+  Vector class_sizes(classes.size());
+  for (const std::size_t of_name : classes) ++class_sizes[of_name];
   const std::size_t point = point_of(lattice, tail.points[place].loss);
   const std::size_t reach = 3 * half_band + 1;
   Vector errors = deviations_within(latent, *terms_of(loss.problem.with_terms(lattice)), point - std::min(point, reach),
                                     point + reach);
-  // No part can move by more than its name's whole loss.
-  for (std::size_t i = 0; i < errors.size(); ++i) errors[i] = std::min(errors[i] * scale, loss.problem.losses[i]);
+  for (std::size_t i = 0; i < errors.size(); ++i) {
+    // A class's count varies by the root of its size times a name's deviation, and may be two of those from its mean.
+    const double by_count = classes.empty() ? 0 : 2 / std::sqrt(class_sizes[classes[i]]);
+    // No part can move by more than its name's whole loss.
+    errors[i] = std::min(errors[i] * lattice.unit * std::max(scale, by_count), loss.problem.losses[i]);
+  }
   return errors;
 }
 
@@ -189,13 +195,16 @@ std::vector<Measure> covariances(const PoolLoss& loss, const Latent& latent, con
   return by_group(loss, latent, found, groups, largest);
 }
 
-/// Each part's largest distance from itself on another lattice. A quantile's parts vary from outcome to outcome, which
-/// only a finer lattice shows. That matters where the outcomes are few, and there it is also quick.
+/// Each part's largest distance from itself on another lattice. Only a finer one shows how a quantile's parts vary from
+/// outcome to outcome, and how names of a few units rank the outcomes. That matters most in the books where it is
+/// quick.
 Vector check_distances(const PoolLoss& loss, const Latent& latent, const AllocationRequest& request,
                        const std::vector<Measure>& parts) {
   Vector coarsenings{kCheckCoarsening};
   const Lattice& used = lattice_at(loss.problem, loss.quantile(request.level).value);
-  if (request.measure == RiskMeasure::value_at_risk && !used.is_random && used.top < kMaxFinerCheckPoints &&
+  const bool needs_finer =
+      request.measure == RiskMeasure::value_at_risk || median_below(loss.problem.losses, kInfinity) < 8 * used.unit;
+  if (needs_finer && !used.is_random && used.top < kMaxFinerCheckPoints &&
       mixture_work(latent, used) < kMaxFinerCheckWork)
     coarsenings.push_back(1 / square(kCheckCoarsening));
   Vector distances(parts.size());
@@ -209,19 +218,6 @@ Vector check_distances(const PoolLoss& loss, const Latent& latent, const Allocat
 }
 
 }  // namespace
-
-bool is_lumpy(const LossProblem& problem) {
-  double bits = 0;
-  for (std::size_t i = 0; i < problem.losses.size(); ++i) {
-    const RecoveryTable* const distribution =
-        problem.severities.recoveries ? &problem.severities.recoveries->of(i) : nullptr;
-    if (problem.losses[i] == 0) continue;
-    bits += distribution == nullptr     ? 1
-            : distribution->is_listed() ? std::log2(1 + double(distribution->knots().size()) / 2)
-                                        : kInfinity;
-  }
-  return bits <= kMaxLumpyBits;
-}
 
 RawParts exact_parts(const PoolLoss& loss, const AllocationRequest& request) {
   const LossProblem& problem = loss.problem;

@@ -121,8 +121,6 @@ class PoolLoss final : public SumDistribution {
   Lazy<Moments> cross_;
 };
 
-/// Whether the names are so few, and their recoveries so few in number, that a quantile is one set of defaults.
-bool is_lumpy(const LossProblem& problem);
 RawParts exact_parts(const PoolLoss& loss, const AllocationRequest& request);
 
 struct LawHandles {

@@ -2,6 +2,7 @@
 #include <numeric>
 
 #include "credit/portfolio/loss_paths.hpp"
+#include "credit/portfolio/lumpiness.hpp"
 #include "simulation/simulated_mean.hpp"
 
 namespace bfcopula::detail {
@@ -102,6 +103,7 @@ KnownTerms PoolLoss::known_terms(RiskMeasure measure) const {
   KnownTerms known;
   known.largest = problem.losses;
   known.is_lumpy = is_lumpy(problem);
+  if (measure == RiskMeasure::value_at_risk) known.classes = lumpy_classes(problem);
   known.is_discrete = !problem.severities.recoveries;
   if (measure != RiskMeasure::standard_deviation) return known;
   known.means = problem.expected_losses();
