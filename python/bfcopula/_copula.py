@@ -128,7 +128,7 @@ class Copula(Evaluation, Sampling, Dependence):
         """The copula of some columns.
 
         Args:
-            columns: One column or several, by name or position, in the order wanted.
+            columns: One column or several, by name or position, in the order wanted. A pandas Index holds labels.
 
         Returns:
             A copula, which keeps those columns' names.

@@ -53,6 +53,8 @@ def test_ages_put_a_life_table_in_order(rates):
         "{0}_{0}".format,
         lambda age: pd.Interval(age, age + 5, "left"),
         lambda age: f"[{age}, {age + 5})",
+        lambda age: f"Adult {age}-{age + 4}",
+        lambda age: f"Underwritten {age}-{age + 4}",
         lambda age: f"Y{age}-{age + 4}" if age < 105 else f"Y_GE{age}",
         lambda age: f"{age + 40} to {age + 44}" if age < 105 else f"over {age + 40}",
     ],
@@ -76,6 +78,8 @@ def test_ages_that_are_missing_or_repeated():
 def test_an_age_that_cannot_be_read():
     with pytest.warns(UserWarning, match="'last' cannot be read as one"):
         assert first_death(RATES.rename(index={109: "last"}).rename_axis("age")) == pytest.approx(10)
+    with pytest.warns(UserWarning, match="'2020: 80-84' cannot be read as one"):
+        first_death((5 * RATES[::5]).rename(index=lambda age: f"2020: {age}-{age + 4}"))
 
 
 def test_row_numbers_are_not_taken_for_ages_or_tenors():
@@ -295,6 +299,13 @@ def test_the_model_of_a_filtered_table_follows_its_rows():
     right = credit.loss_distribution(bf.Gaussian.one_factor(kept["w"]), kept["pd"], kept["ead"]).std()
     moved = kept.sort_values("ead")
     assert credit.loss_distribution(model, moved["pd"], moved["ead"]).std() == pytest.approx(right)
+
+
+@pytest.mark.parametrize("index", [[101, 102, 103, 104], [1, 2, 3, 4], [3, 0, 2, 1], list("dcba")])
+def test_an_index_picks_a_models_columns_by_label(index):
+    loans = LOANS.set_axis(index)
+    kept = loans[loans["w"] < 0.8]
+    assert_allclose(bf.Gaussian.one_factor(loans["w"]).marginal(kept.index).loadings, kept["w"])
 
 
 def test_groups_from_a_level_of_the_index():

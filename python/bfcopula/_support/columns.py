@@ -21,7 +21,11 @@ def _texts(labels: Labels | None) -> Names:
 
 
 def column_positions(columns: Any, dim: int, labels: Labels | None) -> list[int]:
-    """Columns by name or by position. Negative positions count from the end."""
+    """Columns by name or by position. Negative positions count from the end. A pandas Index holds labels, if it can."""
+    if is_pandas(columns, "Index") and columns.dtype != bool and labels is not None and not labels.has_repeats:
+        found = labels.find(Labels(columns))
+        if np.all(found >= 0):
+            return as_list(found)
     is_one = isinstance(columns, str) or not np.iterable(columns)
     is_one = is_one or (isinstance(columns, tuple) and str(columns) in (_texts(labels) or ()))
     return [_column_position(column, dim, labels) for column in ([columns] if is_one else as_list(columns))]

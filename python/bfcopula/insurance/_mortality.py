@@ -24,7 +24,8 @@ _OLDEST = 130
 _CHILDHOOD, _MAX_CHILD_RATE = 20, 0.2
 _AGE_LABEL = re.compile(r"(?P<prefix>\D*)(?P<age>\d+(\.\d+)?)(?P<end>\D+\d+(\.\d+)?)?\D*")
 _AGE_PREFIX = re.compile(r"\W*(age[sd]?|[xy]|[ql]x?)?[\W_]*", re.IGNORECASE)
-_UNDER = re.compile(r"<|under|less|below|lt[\W_]*$", re.IGNORECASE)
+_UNDER = re.compile(r"<|(?<![a-z])(under|less(than)?|below|lt)(?![a-z])", re.IGNORECASE)
+_BAND = re.compile(r"(?<![\d-])\d{1,3}\s*(-|\u2013|to)\s*\d{1,3}(?![\d-])")
 _AGE_TITLE = r"ages?|x|(attained|exact)[ _]?age|age[ _]?(group|band)"
 
 
@@ -74,7 +75,8 @@ def _ages(labels: Labels) -> tuple[Array | None, bool]:
         cells = list(levels[0]) if len(levels) == 1 else []
     ages = np.array([_age(cell) for cell in cells])
     is_certain = bool(titled) or 2 * sum(map(_is_written_as_age, cells)) > len(cells)
-    if is_certain and np.isnan(ages).any():
+    has_bands = 2 * sum(isinstance(cell, str) and bool(_BAND.search(cell)) for cell in cells) > len(cells)
+    if (is_certain or has_bands) and np.isnan(ages).any():
         warn(
             f"the index of mortality holds ages, but {cells[np.isnan(ages).argmax()]!r} cannot be read as one, so the "
             "rows are taken as they stand, one a year. Label each row by the age at which it starts"
