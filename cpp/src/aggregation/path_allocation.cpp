@@ -28,6 +28,18 @@ double residual_squares(const double* group, const double* pool, double a, doubl
   return std::max(0.0, squares - square(group[kY] - a * pool[kZ] - b * pool[kZ2]) / paths);
 }
 
+/// Takes the groups' amounts, and leaves them at 0.
+void add_tail_path(const Path& path, double z, const std::size_t* groups, double* __restrict amounts,
+                   double* __restrict sums) {
+  for (const std::uint32_t term : path.terms) {
+    const double y = z * std::exchange(amounts[groups[term]], 0);
+    double* const group = sums + groups[term] * kGroupSums;
+    group[kY] += y;
+    group[kYY] += y * y;
+    group[kYZ] += y * z;
+  }
+}
+
 /// What the whole's error has beyond all the parts' comes from outcomes that the paths may have missed. Each part takes
 /// it in proportion to the most that it can be.
 void share_unexplained(double error, const Vector& ranges, std::vector<Measure>& parts) {
@@ -40,12 +52,6 @@ void share_unexplained(double error, const Vector& ranges, std::vector<Measure>&
 }
 
 }  // namespace
-
-double cross_products(const Path& path, const Vector& means, double mean, double mean_squares) {
-  for (std::size_t k = 0; k < path.terms.size(); ++k)
-    mean_squares += path.amounts[k] * (path.amounts[k] - 2 * means[path.terms[k]]);
-  return square(path.total - mean) - mean_squares;
-}
 
 struct PathAllocation::Payoffs {
   double z = 0;
@@ -118,12 +124,15 @@ PathVisitor PathAllocation::adder(Vector& sums) const {
     const double of_pool[kPoolSums] = {z,       z2,   z * z,         z * z2,
                                        z2 * z2, near, z2 * distance, z * double(path.terms.size())};
     for (std::size_t sum = 0; sum < kPoolSums; ++sum) sums[sum] += of_pool[sum];
-    const Indices& groups = request_.groups.of_column;
-    for (std::size_t k = 0; k < path.terms.size(); ++k) {
+    const std::size_t* const groups = request_.groups.of_column.data();
+    for (std::size_t k = 0; k < path.terms.size(); ++k) amounts[groups[path.terms[k]]] += path.amounts[k];
+    // Most of a pool's paths lie well within a shortfall's tail, and need only three sums.
+    if (near == 0 && !has_controls && request_.measure == RiskMeasure::expected_shortfall)
+      return add_tail_path(path, z, groups, amounts.data(), &sums[kPoolSums]);
+    for (std::size_t k = 0; has_controls && k < path.terms.size(); ++k) {
       const std::uint32_t term = path.terms[k];
       const double amount = path.amounts[k];
-      amounts[groups[term]] += amount;
-      if (!has_controls || (!known_.is_plain.empty() && known_.is_plain[term])) continue;
+      if (!known_.is_plain.empty() && known_.is_plain[term]) continue;
       controls[groups[term]] +=
           known_.caps.empty() ? amount * (amount - 2 * known_.means[term]) : std::max(amount - known_.caps[term], 0.0);
     }

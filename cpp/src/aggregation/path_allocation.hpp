@@ -31,10 +31,6 @@ struct KnownTerms {
   Indices classes = {};
 };
 
-/// A path's square of its distance from the mean, less the squares of its terms' own. `mean_squares` is the sum of the
-/// squares of the terms' means.
-double cross_products(const Path& path, const Vector& means, double mean, double mean_squares);
-
 class PathAllocation {
  public:
   /// The paths' totals are those of `tail`, less `origin`.

@@ -14,6 +14,8 @@ struct Path {
   double total = 0;
   Span<const std::uint32_t> terms;
   Span<const double> amounts;
+  /// For a pool's new paths: the sum of the terms' squared distances from their means, less that if none were listed.
+  double term_squares = 0;
 };
 using PathVisitor = std::function<void(const Path&)>;
 

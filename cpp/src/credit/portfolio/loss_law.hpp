@@ -59,7 +59,7 @@ struct LossSolution {
   double state_error = 0;
   /// The proposal of importance sampling, or nothing.
   Shifts shifts;
-  /// Of the paths' weighted `cross_products`. An older pickle has none.
+  /// Of each path's weighted sum of products of different names' distances from their means. An older pickle has none.
   Moments cross;
   /// Every path's defaults, if they are few enough. Otherwise an allocation draws the same paths again.
   std::vector<PathBlock> kept;

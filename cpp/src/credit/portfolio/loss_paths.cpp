@@ -27,6 +27,7 @@ class DefaultDrawer {
       : states_(states),
         losses_(losses),
         linked_(problem.severities.recoveries && problem.severities.recoveries->any_is_linked()),
+        recoveries_(problem.severities.recoveries.get()),
         shared_recovery_(shared_recovery_of(problem.severities)),
         bounds_(states.buckets.size()),
         rates_(bounds_.size()),
@@ -50,20 +51,24 @@ class DefaultDrawer {
     // Short loops overlap their cache misses, and most books have one distribution for all.
     if (shared_recovery_ != nullptr) {
       shared_recovery_->quantiles({linked_ ? depths_.data() : levels, sure_.size}, amounts);
+    } else if (recoveries_ == nullptr) {
+      std::fill_n(amounts, sure_.size, 0.0);
     } else {
       for (std::size_t k = 0, count = sure_.size; k < count; ++k) {
-        const RecoveryTable* const recovery = losses[places[k]].recovery;
-        amounts[k] =
-            recovery == nullptr ? 0 : recovery->quantile(linked_ && recovery->is_linked() ? depths_[k] : levels[k]);
+        const RecoveryTable& recovery = recoveries_->tables[losses[places[k]].recovery_table];
+        amounts[k] = recovery.quantile(linked_ && recovery.is_linked() ? depths_[k] : levels[k]);
       }
     }
+    double squares = 0;
     double loss = 0;
     for (std::size_t k = 0, count = sure_.size; k < count; ++k) {
       const NameLoss& name = losses[places[k]];
-      loss += amounts[k] = name.fixed + name.slope * amounts[k];
+      const double amount = name.fixed + name.slope * amounts[k];
+      loss += amounts[k] = amount;
+      squares += amount * (amount - 2 * name.mean);
       places[k] = name.name;
     }
-    return {weight, loss, {places, sure_.size}, {amounts, sure_.size}};
+    return {weight, loss, {places, sure_.size}, {amounts, sure_.size}, squares};
   }
 
  private:
@@ -162,6 +167,7 @@ class DefaultDrawer {
   const SampledStates& states_;
   const std::vector<NameLoss>& losses_;
   const bool linked_;
+  const Recoveries* const recoveries_;
   const RecoveryTable* const shared_recovery_;
   RandomKey key_{};
   std::uint64_t next_row_ = 0;
@@ -185,6 +191,7 @@ LossPaths::LossPaths(const LossProblem& problem) : problem_(problem) {
   states_ = model.sampled_states(problem.thresholds);
   if (states_ && !states_->has_depths && recoveries && recoveries->any_is_linked()) states_ = nullptr;
   if (!states_) return;
+  const Vector means = problem.expected_losses();
   Vector mean_losses;
   Vector default_prob;
   for (const std::size_t i : states_->order) {
@@ -195,8 +202,8 @@ LossPaths::LossPaths(const LossProblem& problem) : problem_(problem) {
                                        : problem.losses[i]);
     default_prob.push_back(problem.thresholds.values[i].u);
     losses_.push_back(recoveries ? NameLoss{sign * problem.severities.fixed[i], sign * problem.severities.slope[i],
-                                            &recoveries->of(i), std::uint32_t(i)}
-                                 : NameLoss{sign * problem.losses[i], 0, nullptr, std::uint32_t(i)});
+                                            means[i], std::uint32_t(recoveries->law_of_name[i]), std::uint32_t(i)}
+                                 : NameLoss{sign * problem.losses[i], 0, means[i], 0, std::uint32_t(i)});
   }
   large_ = std::make_unique<LargeNames>(*states_, mean_losses, default_prob);
 }
@@ -261,20 +268,23 @@ void visit_samples(const LossProblem& problem, std::uint64_t seed, std::uint64_t
   sample_rows(model_of(problem.copula), seed, first, count, sample.data());
   const RandomKey key = substream({seed, 0}, kRecoverySubstream);
   const bool random = problem.severities.recoveries != nullptr;
+  const Vector means = problem.expected_losses();
   std::vector<std::uint32_t> names;
   Vector amounts;
   for (std::size_t r = 0; r < count; ++r) {
     names.clear();
     amounts.clear();
     double loss = 0;
+    double squares = 0;
     for (std::size_t i = 0; i < n; ++i) {
       const double threshold = problem.thresholds.values[i].u;
       if (sample[r * n + i] > threshold) continue;
       const double level = random ? uniform_from(random_word(key, first + r, i)) : 0;
       names.push_back(std::uint32_t(i));
       loss += amounts.emplace_back(problem.loss_at(i, sample[r * n + i] / threshold, level));
+      squares += amounts.back() * (amounts.back() - 2 * means[i]);
     }
-    take({1, loss, names, amounts});
+    take({1, loss, names, amounts, squares});
   }
 }
 

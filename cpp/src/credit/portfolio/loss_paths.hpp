@@ -6,11 +6,12 @@
 
 namespace bfcopula::detail {
 
-/// A name loses `fixed`, plus `slope` times its recovery if that has a distribution.
+/// A name loses `fixed`, plus `slope` times its recovery if that has a distribution. Two fill a cache line.
 struct NameLoss {
   double fixed;
   double slope;
-  const RecoveryTable* recovery;
+  double mean;
+  std::uint32_t recovery_table;
   std::uint32_t name;
 };
 

@@ -140,7 +140,7 @@ PathCounts count_paths(const LossPaths& source, const LossProblem& problem, cons
     source.visit(shifts, start + first, count, [&](const Path& path) {
       if (is_kept) whole.add(path);
       block.emplace_back(path.total, path.weight);
-      cross.add(path.weight * cross_products(path, means, mean, mean_squares));
+      cross.add(path.weight * (square(path.total - mean) - mean_squares - path.term_squares));
     });
     const std::lock_guard<std::mutex> lock(mutex);
     // A block that would not fit, were all the others like it, ends the keeping.
