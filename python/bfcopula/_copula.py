@@ -128,7 +128,8 @@ class Copula(Evaluation, Sampling, Dependence):
         """The copula of some columns.
 
         Args:
-            columns: One column or several, by name or position, in the order wanted. A pandas Index holds labels.
+            columns: One column or several, by name or position, in the order wanted. A pandas Index of the
+                model's labels means those, unless it is 0, 1, 2, ...
 
         Returns:
             A copula, which keeps those columns' names.

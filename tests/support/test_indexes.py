@@ -53,6 +53,7 @@ def test_ages_put_a_life_table_in_order(rates):
         "{0}_{0}".format,
         lambda age: pd.Interval(age, age + 5, "left"),
         lambda age: f"[{age}, {age + 5})",
+        lambda age: f"Age{age - 80}to{age - 76}" if age > 80 else "AgeUnder5",
         lambda age: f"Adult {age}-{age + 4}",
         lambda age: f"Underwritten {age}-{age + 4}",
         lambda age: f"Y{age}-{age + 4}" if age < 105 else f"Y_GE{age}",
@@ -306,6 +307,14 @@ def test_an_index_picks_a_models_columns_by_label(index):
     loans = LOANS.set_axis(index)
     kept = loans[loans["w"] < 0.8]
     assert_allclose(bf.Gaussian.one_factor(loans["w"]).marginal(kept.index).loadings, kept["w"])
+
+
+def test_an_index_that_is_not_the_models_labels():
+    model = bf.Gaussian.one_factor(LOANS["w"].set_axis([3, 0, 2, 1]))
+    with pytest.raises(ValueError, match="no column with the label 9"):
+        model.marginal(pd.Index([3, 9]))
+    with pytest.warns(UserWarning, match="taken as a position"):
+        assert_allclose(model.marginal(pd.RangeIndex(2)).loadings, LOANS["w"][:2])
 
 
 def test_groups_from_a_level_of_the_index():

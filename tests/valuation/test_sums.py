@@ -259,6 +259,15 @@ def test_a_simulated_layer_allows_for_a_step_that_no_path_took():
     assert_covered(paid.value, paid.error, 1 + lines[2].expect(lambda k: np.maximum(k - 14, 0)), at_most=20)
 
 
+@pytest.mark.parametrize("probability", [1e-4, 1e-7])
+def test_two_rare_giants_leave_a_simulated_shortfall_sharp(probability):
+    lines, weights = [stats.gamma(4, scale=100), *[stats.bernoulli(probability)] * 2], [1, 1e6, 1e6]
+    copula = bf.Gaussian.one_factor([0.3, 0.2, 0.4])
+    truth = bf.aggregate(copula, lines, weights).expected_shortfall(0.99)
+    total = bf.aggregate(copula, lines, weights, method="monte_carlo", rng=0)
+    assert_covered(*total.expected_shortfall(0.99, return_error=True), truth, at_most=10 / truth)
+
+
 def test_a_simulated_shortfall_whose_tail_is_nearly_all_one_giant():
     """On some seeds the giant fills the whole tail, where the paths show almost no noise."""
     book = bf.Gaussian.one_factor([0.6] + [0.4] * 8), [0.0098] + [0.02] * 8, [1e5] + [100] * 8
@@ -267,6 +276,10 @@ def test_a_simulated_shortfall_whose_tail_is_nearly_all_one_giant():
         law = credit.loss_distribution(*book, method="monte_carlo", rng=seed)
         assert_covered(*law.expected_shortfall(0.99, return_error=True), truth.sum(), at_most=0.04)
         assert_covered(*law.shortfall_contributions(0.99, return_error=True), truth, at_most=0.04)
+    lines = [stats.bernoulli(0.00999), stats.uniform()]
+    for seed in range(100):
+        total = bf.aggregate(bf.Independence(2), lines, [1e5, 1], method="monte_carlo", paths=10_000, rng=seed)
+        assert_covered(*total.expected_shortfall(0.99, return_error=True), 0.999 * (1e5 + 0.5) + 0.001, at_most=0.2)
 
 
 @pytest.mark.parametrize("method", ["exact", "monte_carlo"])

@@ -62,21 +62,6 @@ LayerSums sum_layer(const TailTable& table, double low, double high) {
   return sums;
 }
 
-/// The true quantile may lie far lower, where the excess is noisier: the paths may have put a giant's default over the
-/// whole tail. Derived: the shortfall's miss is then at most the noise there, less how much higher its bound is there.
-double error_from_below(const TailTable& table, std::size_t edge, Probability level, double excess) {
-  double worst = 0;
-  for (const double errors : {2.0, 3.0, 4.0}) {
-    const double low = table.points[quantile_range(table, edge, level, kLevelSlack, errors).first].loss;
-    const Measure there = table.layer(low, kInfinity);
-    const double fall = table.points[edge].loss - low;
-    const double rise = (there.value - excess) / level.v - fall;
-    // The shortfall is never below the quantile.
-    worst = std::max(worst, std::min(there.error / level.v - std::max(rise, 0.0) / errors, fall + excess / level.v));
-  }
-  return worst;
-}
-
 }  // namespace
 
 std::size_t TailTable::point_at(double loss) const {
@@ -132,8 +117,20 @@ Measure TailTable::expected_shortfall(double level) const {
     return {largest, largest - points[std::min(first, edge - 1)].loss, at.v >= least_resolved};
   const double widest = std::max(largest - value, value - points[first].loss);
   const double error = std::min((judged.error + splitting) / at.v, widest);
-  return {value, paths > 0 ? std::max(error, error_from_below(*this, edge, at, excess.value)) : error,
-          widest == 0 || at.v >= least_resolved};
+  return {value, paths > 0 ? std::max(error, error_from_below(at)) : error, widest == 0 || at.v >= least_resolved};
+}
+
+// Derived: the shortfall falls by the integral, up to the quantile, of what the true tail lacks of 1 - level. That is
+// taken at four standard errors of the tail, and counts as four of its own.
+double TailTable::error_from_below(Probability level) const {
+  constexpr double kErrors = 4;
+  const std::size_t edge = quantile_point(level, kLevelSlack);
+  double lacking = 0;
+  for (std::size_t k = quantile_range(*this, edge, level, kLevelSlack, kErrors).first; k < edge; ++k) {
+    const double lowest = std::clamp(points[k].cdf.v - kErrors * points[k].error, 0.0, level.v);
+    lacking += (level.v - lowest) * (points[k + 1].loss - points[k].loss);
+  }
+  return lacking / level.v / kErrors;
 }
 
 Measure TailTable::layer(double low, double high) const {

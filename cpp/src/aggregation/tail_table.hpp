@@ -33,6 +33,9 @@ struct TailTable {
   Measure quantile(Probability level, double level_slack) const;
   /// The mean of the quantile over (level, 1), as in Acerbi and Tasche (2002).
   Measure expected_shortfall(double level) const;
+  /// The least standard error of a simulated shortfall. The paths may have put a giant's default over the whole tail,
+  /// where they show almost no noise, though the true quantile lies far lower.
+  double error_from_below(Probability level) const;
   /// E min((L - low)+, high - low).
   Measure layer(double low, double high) const;
   /// The share of a point's own mass that lies beyond the level.

@@ -21,14 +21,25 @@ def _texts(labels: Labels | None) -> Names:
 
 
 def column_positions(columns: Any, dim: int, labels: Labels | None) -> list[int]:
-    """Columns by name or by position. Negative positions count from the end. A pandas Index holds labels, if it can."""
-    if is_pandas(columns, "Index") and columns.dtype != bool and labels is not None and not labels.has_repeats:
-        found = labels.find(Labels(columns))
-        if np.all(found >= 0):
-            return as_list(found)
+    """Columns by name or by position. Negative positions count from the end."""
+    if is_pandas(columns, "Index") and labels is not None and (found := _by_label(columns, dim, labels)):
+        return found
     is_one = isinstance(columns, str) or not np.iterable(columns)
     is_one = is_one or (isinstance(columns, tuple) and str(columns) in (_texts(labels) or ()))
     return [_column_position(column, dim, labels) for column in ([columns] if is_one else as_list(columns))]
+
+
+def _by_label(index: Any, dim: int, labels: Labels) -> list[int] | None:
+    """An Index holds labels, unless it is 0, 1, 2, ..., or makes sense only as positions."""
+    wanted = Labels(index)
+    if index.dtype == bool or labels.has_repeats or wanted.is_default:
+        return None
+    found = labels.find(wanted)
+    if np.all(found >= 0):
+        return as_list(found)
+    if wanted.integers is not None and wanted.integers.max() >= dim and not labels.is_default:
+        raise ValueError(f"the model has no column with the label {wanted.text[found.argmin()]}")
+    return None
 
 
 def _column_position(column: Any, dim: int, labels: Labels | None) -> int:

@@ -24,7 +24,7 @@ _OLDEST = 130
 _CHILDHOOD, _MAX_CHILD_RATE = 20, 0.2
 _AGE_LABEL = re.compile(r"(?P<prefix>\D*)(?P<age>\d+(\.\d+)?)(?P<end>\D+\d+(\.\d+)?)?\D*")
 _AGE_PREFIX = re.compile(r"\W*(age[sd]?|[xy]|[ql]x?)?[\W_]*", re.IGNORECASE)
-_UNDER = re.compile(r"<|(?<![a-z])(under|less(than)?|below|lt)(?![a-z])", re.IGNORECASE)
+_UNDER = re.compile(r"<|(?<![a-z])(age[sd]?)?(under|less(than)?|below|lt)(?![a-z])", re.IGNORECASE)
 _BAND = re.compile(r"(?<![\d-])\d{1,3}\s*(-|\u2013|to)\s*\d{1,3}(?![\d-])")
 _AGE_TITLE = r"ages?|x|(attained|exact)[ _]?age|age[ _]?(group|band)"
 

@@ -175,7 +175,7 @@ class ExactTotal final : public SumOfLines {
       const double value = values[g] + outside[g];
       // Empirical: the states are refined for the tail, and leave a part about a fifth of that aim.
       const double states =
-          traits_.has_quadrature ? options.tol / 10 * (spreads[g] + std::abs(value - raw.origins[g])) : 0;
+          summer && traits_.has_quadrature ? options.tol / 10 * (spreads[g] + std::abs(value - raw.origins[g])) : 0;
       raw.parts.push_back(judged(value, inside[g].error + errors[g] + states, std::max(size(values), std::abs(value))));
     }
     return raw;

@@ -277,17 +277,25 @@ Measure SimulatedTotal::quantile(Probability level) const {
   return {found.value, std::max(found.error, std::abs(bound - found.value) / 1.96), bound == found.value};
 }
 
+Measure SimulatedTotal::expected_shortfall(Probability level) const {
+  const Measure found = SumDistribution::expected_shortfall(level);
+  return {found.value, std::max(found.error, sample().tail.error_from_below(level)), found.resolved};
+}
+
 double SimulatedTotal::room_below(double loss) const {
   return std::max(loss - std::accumulate(lows_.begin(), lows_.end(), 0.0), sample().paths.high_peak());
 }
 
-// A control accounts for one line's step by itself, but not for two steps together.
-double SimulatedTotal::uncontrolled_step(bool has_controls) const {
+// A control accounts for one line's step by itself. Of a second step it leaves no more than the room under its cap.
+double SimulatedTotal::uncontrolled_step(double room) const {
   double largest = 0;
   double controlled = 0;
   for (std::size_t i = 0; i < copula.dim(); ++i) {
     double step = largest_step(margin(i));
-    if (has_controls && !hedging().is_plain[i] && step > controlled) std::swap(step, controlled);
+    if (std::isfinite(room) && !hedging().is_plain[i]) {
+      step = std::min(step, room);
+      if (step > controlled) std::swap(step, controlled);
+    }
     largest = std::max(largest, step);
   }
   return largest;
@@ -330,10 +338,13 @@ Measure SimulatedTotal::layer(Layer layer) const {
   body.count *= kept.body_weight();
   body.squares *= kept.body_weight();
   tails.merge(body);
-  const double spread = sum_of([](const MarginTable& line) { return line.spread(); });
+  // A controlled line with a least value leaves no more than the room, however large it is.
+  double spread = 0;
+  for (std::size_t i = 0; i < lows_.size(); ++i)
+    spread += is_plain[i] || std::isinf(margin(i).least()) ? margin(i).spread() : 0;
   const double unseen = is_open ? double(lows_.size() - 1) * std::max(room_below(layer.attach), spread) : layer.limit;
   Measure out = mean_of(tails, std::min(unseen, greatest() - layer.attach));
-  const double step = std::min({uncontrolled_step(has_controls), layer.limit, greatest() - layer.attach});
+  const double step = std::min({uncontrolled_step(room), layer.limit, greatest() - layer.attach});
   out.error = std::hypot(std::max(out.error, padded_standard_error(tails.variance(), step, tails.count)),
                          is_open ? hedging().unseen.mean : 0);
   out.error = std::sqrt(square(out.error) + (kept.body_weight() - 1) * body.squares / square(tails.count));

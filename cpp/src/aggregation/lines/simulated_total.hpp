@@ -33,6 +33,7 @@ class SimulatedTotal final : public SumOfLines {
   Measure variance() const override;
   Measure sf(double loss) const override;
   Measure quantile(Probability level) const override;
+  Measure expected_shortfall(Probability level) const override;
   std::vector<Measure> layers(const std::vector<Layer>& layers, double size) const override;
   RawParts raw_parts(const AllocationRequest& request) const override;
 
@@ -69,8 +70,9 @@ class SimulatedTotal final : public SumOfLines {
   Vector ripples(const AllocationRequest& request, const std::vector<Measure>& parts) const;
   /// How far above its low value a line passes this loss by itself. Few paths have a line that goes further.
   double room_below(double loss) const;
-  /// What an outcome that no path has met may add, by moving a line to its next value.
-  double uncontrolled_step(bool has_controls) const;
+  /// What an outcome that no path has met may add, by moving a line to its next value. Without controls, the room is
+  /// infinite.
+  double uncontrolled_step(double room) const;
   Measure layer(Layer layer) const;
   double unseen_covariance(std::size_t line) const;
 
