@@ -280,6 +280,7 @@ def test_a_simulated_shortfall_whose_tail_is_nearly_all_one_giant():
     for seed in range(100):
         total = bf.aggregate(bf.Independence(2), lines, [1e5, 1], method="monte_carlo", paths=10_000, rng=seed)
         assert_covered(*total.expected_shortfall(0.99, return_error=True), 0.999 * (1e5 + 0.5) + 0.001, at_most=0.2)
+        assert_covered(*total.value_at_risk(0.99, return_error=True), 1, at_most=1e5)
 
 
 @pytest.mark.parametrize("method", ["exact", "monte_carlo"])

@@ -6,6 +6,8 @@ namespace {
 
 /// Probabilities that agree to this share are a tie that rounding has broken.
 constexpr double kTieSlack = 1e-11;
+/// A simulated tail is hardly ever wrong by more than this many standard errors.
+constexpr double kFarErrors = 4;
 
 bool is_beyond_all(const TailTable& table, double loss) {
   return loss >= table.largest ||
@@ -89,10 +91,18 @@ std::size_t TailTable::quantile_point(Probability level, double level_slack) con
 
 Measure TailTable::quantile(Probability level, double level_slack) const {
   const std::size_t edge = quantile_point(level, level_slack);
-  const auto [first, last] = quantile_range(*this, edge, level, level_slack, errors_in_interval(*this));
   const auto loss = [this](std::size_t k) { return std::min(points[k].loss, largest); };
-  double width = std::max(loss(last) - loss(edge), loss(edge) - loss(first));
+  const auto width_at = [&](double errors) {
+    const auto [first, last] = quantile_range(*this, edge, level, level_slack, errors);
+    return std::max(loss(last) - loss(edge), loss(edge) - loss(first));
+  };
+  double width = width_at(errors_in_interval(*this));
   if (points[edge].split_error > 0 && edge > 0) width = std::max(width, points[edge].loss - points[edge - 1].loss);
+  // A jump just outside the interval counts too. A smooth distribution has none that is twice as wide for each error.
+  if (paths > 0 && 2 * kFarErrors * points[edge].error < std::min(level.u, level.v)) {
+    const double far = width_at(kFarErrors) / kFarErrors * errors_in_interval(*this);
+    if (far > 2 * width) width = far;
+  }
   // The margin keeps a truth at the interval's end from being lost to rounding.
   return {loss(edge), width / errors_in_interval(*this) * (1 + 1e-9), level.v >= least_resolved || width == 0};
 }
@@ -121,16 +131,15 @@ Measure TailTable::expected_shortfall(double level) const {
 }
 
 // Derived: the shortfall falls by the integral, up to the quantile, of what the true tail lacks of 1 - level. That is
-// taken at four standard errors of the tail, and counts as four of its own.
+// taken at kFarErrors of the tail, and counts as so many of its own.
 double TailTable::error_from_below(Probability level) const {
-  constexpr double kErrors = 4;
   const std::size_t edge = quantile_point(level, kLevelSlack);
   double lacking = 0;
-  for (std::size_t k = quantile_range(*this, edge, level, kLevelSlack, kErrors).first; k < edge; ++k) {
-    const double lowest = std::clamp(points[k].cdf.v - kErrors * points[k].error, 0.0, level.v);
+  for (std::size_t k = quantile_range(*this, edge, level, kLevelSlack, kFarErrors).first; k < edge; ++k) {
+    const double lowest = std::clamp(points[k].cdf.v - kFarErrors * points[k].error, 0.0, level.v);
     lacking += (level.v - lowest) * (points[k + 1].loss - points[k].loss);
   }
-  return lacking / level.v / kErrors;
+  return lacking / level.v / kFarErrors;
 }
 
 Measure TailTable::layer(double low, double high) const {
