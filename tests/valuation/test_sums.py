@@ -268,6 +268,32 @@ def test_two_rare_giants_leave_a_simulated_shortfall_sharp(probability):
     assert_covered(*total.expected_shortfall(0.99, return_error=True), truth, at_most=10 / truth)
 
 
+def beside_a_giant(probability, paths, seed):
+    lines = [stats.uniform(), stats.bernoulli(probability)]
+    return bf.aggregate(bf.Independence(2), lines, [1, 1e5], method="monte_carlo", paths=paths, rng=seed)
+
+
+@pytest.mark.parametrize(("probability", "paths"), [(0.0112, 10_000), (0.012, 2000), (0.0101, 5000)])
+def test_a_giant_a_little_likelier_than_the_tail(probability, paths):
+    """On some seeds the paths stop the quantile short of it."""
+    edge = 1 - 0.01 / probability
+    for seed in range(100):
+        total = beside_a_giant(probability, paths, seed)
+        assert_covered(*total.value_at_risk(0.99, return_error=True), 1e5 + edge, at_most=0.6)
+        assert_covered(*total.expected_shortfall(0.99, return_error=True), 1e5 + (1 + edge) / 2, at_most=0.4)
+        parts = total.contributions("expected_shortfall", 0.99, return_error=True)
+        assert_covered(*parts, [(1 + edge) / 2, 1e5], at_most=0.6)
+
+
+def test_a_giant_well_within_the_tail_leaves_the_shortfall_sharp():
+    edge = 0.99 / 0.9935
+    truth = (0.0065 * (1e5 + 0.5) + 0.0035 * (1 + edge) / 2) / 0.01
+    for seed in range(20):
+        total = beside_a_giant(0.0065, 10_000, seed)
+        shortfall, error = total.expected_shortfall(0.99, return_error=True)
+        assert_covered(shortfall, error, truth, at_most=1e-4 if total.sf(2) < 0.008 else 0.05)
+
+
 def test_a_simulated_shortfall_whose_tail_is_nearly_all_one_giant():
     """On some seeds the giant fills the whole tail, where the paths show almost no noise."""
     book = bf.Gaussian.one_factor([0.6] + [0.4] * 8), [0.0098] + [0.02] * 8, [1e5] + [100] * 8

@@ -31,10 +31,11 @@ Measure SumDistribution::cdf(double loss) const {
           tail.resolved || options.method == Method::monte_carlo};
 }
 
-Measure SumDistribution::expected_shortfall(Probability level) const {
+Measure SumDistribution::expected_shortfall(Probability level) const { return shortfall_from(quantile(level), level); }
+
+Measure SumDistribution::shortfall_from(Measure edge, Probability level) const {
   // The quantile minimises this sum (Rockafellar and Uryasev, 2002). The share of its error that is left is empirical.
   constexpr double kQuantileShare = 0.05;
-  const Measure edge = quantile(level);
   if (edge.value >= greatest()) return edge;
   const Measure excess = layers({{edge.value}}, std::abs(edge.value) * level.v)[0];
   return {edge.value + excess.value / level.v,

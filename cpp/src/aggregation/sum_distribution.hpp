@@ -69,6 +69,8 @@ class SumDistribution {
   virtual Measure quantile(Probability level) const = 0;
   /// By default, from the quantile and the layer above it.
   virtual Measure expected_shortfall(Probability level) const;
+  /// edge + E(L - edge)+ / (1 - level): the shortfall if `edge` is the quantile, and otherwise more.
+  Measure shortfall_from(Measure edge, Probability level) const;
   /// Each layer meets the sum's range. It need only be accurate beside `size`, if that is larger.
   virtual std::vector<Measure> layers(const std::vector<Layer>& layers, double size) const = 0;
   /// For the standard deviation, each group's covariance with the sum.

@@ -36,6 +36,13 @@ std::pair<std::size_t, std::size_t> quantile_range(const TailTable& table, std::
   return {first, last};
 }
 
+/// How far from `edge` that range goes.
+double quantile_width(const TailTable& table, std::size_t edge, Probability level, double slack, double errors) {
+  const auto loss = [&](std::size_t k) { return std::min(table.points[k].loss, table.largest); };
+  const auto [first, last] = quantile_range(table, edge, level, slack, errors);
+  return std::max(loss(last) - loss(edge), loss(edge) - loss(first));
+}
+
 /// The integrals over a layer of the tail and its error, and twice that of the tail times the depth in the layer.
 struct LayerSums {
   double value = 0;
@@ -91,20 +98,32 @@ std::size_t TailTable::quantile_point(Probability level, double level_slack) con
 
 Measure TailTable::quantile(Probability level, double level_slack) const {
   const std::size_t edge = quantile_point(level, level_slack);
-  const auto loss = [this](std::size_t k) { return std::min(points[k].loss, largest); };
-  const auto width_at = [&](double errors) {
-    const auto [first, last] = quantile_range(*this, edge, level, level_slack, errors);
-    return std::max(loss(last) - loss(edge), loss(edge) - loss(first));
-  };
-  double width = width_at(errors_in_interval(*this));
-  if (points[edge].split_error > 0 && edge > 0) width = std::max(width, points[edge].loss - points[edge - 1].loss);
-  // A jump just outside the interval counts too. A smooth distribution has none that is twice as wide for each error.
-  if (paths > 0 && 2 * kFarErrors * points[edge].error < std::min(level.u, level.v)) {
-    const double far = width_at(kFarErrors) / kFarErrors * errors_in_interval(*this);
-    if (far > 2 * width) width = far;
+  double error = interval_error(level, level_slack);
+  // A jump just outside the interval counts too. A smooth distribution seldom has twice the width for each error there.
+  if (paths > 0) {
+    const double far = quantile_width(*this, edge, level, level_slack, kFarErrors) / kFarErrors;
+    if (far > 2 * error) error = far;
   }
   // The margin keeps a truth at the interval's end from being lost to rounding.
-  return {loss(edge), width / errors_in_interval(*this) * (1 + 1e-9), level.v >= least_resolved || width == 0};
+  return {std::min(points[edge].loss, largest), error * (1 + 1e-9), level.v >= least_resolved || error == 0};
+}
+
+double TailTable::interval_error(Probability level, double level_slack) const {
+  const std::size_t edge = quantile_point(level, level_slack);
+  const double errors = errors_in_interval(*this);
+  const double cell = points[edge].split_error > 0 && edge > 0 ? points[edge].loss - points[edge - 1].loss : 0;
+  return std::max(quantile_width(*this, edge, level, level_slack, errors), cell) / errors;
+}
+
+// Empirical: a jump is a gap of over half the distance from the lowest place that the quantile could be.
+Vector TailTable::jumps_above(Probability level) const {
+  const std::size_t edge = quantile_point(level, kLevelSlack);
+  const auto [first, last] = quantile_range(*this, edge, level, kLevelSlack, kFarErrors);
+  Vector landings;
+  for (std::size_t k = edge; k < last; ++k)
+    if (2 * (points[k + 1].loss - points[k].loss) > points[k].loss - points[first].loss)
+      landings.push_back(points[k + 1].loss);
+  return landings;
 }
 
 // The least value over x of x + E(L - x)+ / (1 - level) (Rockafellar and Uryasev, 2002). So the quantile's own error

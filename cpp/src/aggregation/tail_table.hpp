@@ -31,6 +31,10 @@ struct TailTable {
   /// The first point with P(L <= x) >= level.cdf.
   std::size_t quantile_point(Probability level, double level_slack) const;
   Measure quantile(Probability level, double level_slack) const;
+  /// The quantile's error from the cdf's interval alone, without the jumps beyond it.
+  double interval_error(Probability level, double level_slack) const;
+  /// The losses just past the jumps that lie above a simulated quantile, and that the true one may lie beyond.
+  Vector jumps_above(Probability level) const;
   /// The mean of the quantile over (level, 1), as in Acerbi and Tasche (2002).
   Measure expected_shortfall(double level) const;
   /// The least standard error of a simulated shortfall. The paths may have put a giant's default over the whole tail,

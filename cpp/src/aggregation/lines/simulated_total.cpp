@@ -278,8 +278,16 @@ Measure SimulatedTotal::quantile(Probability level) const {
 }
 
 Measure SimulatedTotal::expected_shortfall(Probability level) const {
-  const Measure found = SumDistribution::expected_shortfall(level);
-  return {found.value, std::max(found.error, sample().tail.error_from_below(level)), found.resolved};
+  const TailTable& tail = sample().tail;
+  Measure edge = quantile(level);
+  if (edge.resolved) edge.error = tail.interval_error(level, kLevelSlack);
+  const Measure found = shortfall_from(edge, level);
+  double error = std::max(found.error, tail.error_from_below(level));
+  // The controls count a giant's true excess, which is too much if the paths have stopped the quantile short of it.
+  // Every other edge bounds the shortfall from above, so one past the jump shows by how much.
+  for (const double landing : tail.jumps_above(level))
+    error = std::max(error, found.value - shortfall_from({landing}, level).value);
+  return {found.value, error, found.resolved};
 }
 
 double SimulatedTotal::room_below(double loss) const {
