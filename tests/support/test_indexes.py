@@ -54,6 +54,7 @@ def test_ages_put_a_life_table_in_order(rates):
         lambda age: pd.Interval(age, age + 5, "left"),
         lambda age: f"[{age}, {age + 5})",
         lambda age: f"Age{age - 80}to{age - 76}" if age > 80 else "AgeUnder5",
+        lambda age: f"{age - 80}-{age - 76}" if age > 80 else "Younger than 5",
         lambda age: f"Adult {age}-{age + 4}",
         lambda age: f"Underwritten {age}-{age + 4}",
         lambda age: f"Y{age}-{age + 4}" if age < 105 else f"Y_GE{age}",
@@ -70,6 +71,10 @@ def test_abridged_life_tables(label):
 def test_ages_that_are_missing_or_repeated():
     with pytest.raises(ValueError, match="goes from 84 to 86"):
         first_death(RATES.drop(85).rename_axis("age"))
+    with pytest.raises(ValueError, match="goes from 10 to 14"):
+        first_death(pd.Series([0.05, 0.02, 0.01, 0.3, 1], ["<1", "1-4", "5-9", "10-14", ">14"]))
+    with pytest.warns(UserWarning, match="'<5' cannot be read"):
+        first_death(pd.Series([0.05, 0.3, 1], ["<5", "<10", "<15"]))
     with pytest.raises(ValueError, match="the age 80 twice"):
         first_death(pd.concat([RATES, RATES]).rename_axis("age"))
     with pytest.warns(UserWarning, match="taken as one a year"):
@@ -315,6 +320,12 @@ def test_an_index_that_is_not_the_models_labels():
         model.marginal(pd.Index([3, 9]))
     with pytest.warns(UserWarning, match="taken as a position"):
         assert_allclose(model.marginal(pd.RangeIndex(2)).loadings, LOANS["w"][:2])
+    assert_allclose(model.marginal(pd.RangeIndex(2).astype(str)).loadings, LOANS["w"].iloc[[1, 3]])
+    with pytest.raises(ValueError, match="entry 1 of the index of columns is missing"):
+        model.marginal(pd.Index([3, None], dtype="Int64"))
+    filtered = bf.Gaussian.one_factor(LOANS["w"].set_axis([0, 2, 5, 7]))
+    with pytest.warns(UserWarning, match="no column with the label 3, so the whole index is taken as positions"):
+        filtered.marginal(pd.Index([0, 3]))
 
 
 def test_groups_from_a_level_of_the_index():

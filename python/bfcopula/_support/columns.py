@@ -37,8 +37,19 @@ def _by_label(index: Any, dim: int, labels: Labels) -> list[int] | None:
     found = labels.find(wanted)
     if np.all(found >= 0):
         return as_list(found)
-    if wanted.integers is not None and wanted.integers.max() >= dim and not labels.is_default:
-        raise ValueError(f"the model has no column with the label {wanted.text[found.argmin()]}")
+    if labels.is_default:
+        return None
+    if index.nlevels == 1 and index.hasnans:
+        raise ValueError(f"entry {index.isna().argmax()} of the index of columns is missing")
+    names = set(labels.text)
+    missing = [key for key, row in zip(as_list(index), found, strict=True) if row < 0 and str(key) not in names]
+    for key in missing:
+        if not isinstance(key, str | tuple) and not (isinstance(key, int | np.integer) and key < dim):
+            raise ValueError(f"the model has no column with the label {key}")
+    if wanted.integers is not None and missing and np.any(found >= 0):
+        if wanted.integers.max() >= dim:
+            raise ValueError(f"the model has no column with the label {missing[0]}")
+        warn(f"the model has no column with the label {missing[0]}, so the whole index is taken as positions")
     return None
 
 

@@ -24,7 +24,7 @@ _OLDEST = 130
 _CHILDHOOD, _MAX_CHILD_RATE = 20, 0.2
 _AGE_LABEL = re.compile(r"(?P<prefix>\D*)(?P<age>\d+(\.\d+)?)(?P<end>\D+\d+(\.\d+)?)?\D*")
 _AGE_PREFIX = re.compile(r"\W*(age[sd]?|[xy]|[ql]x?)?[\W_]*", re.IGNORECASE)
-_UNDER = re.compile(r"<|(?<![a-z])(age[sd]?)?(under|less(than)?|below|lt)(?![a-z])", re.IGNORECASE)
+_UNDER = re.compile(r"<|(?<![a-z])(age[sd]?|pop)?(under|(less|younger)(than)?|below|lt)(?![a-z])", re.IGNORECASE)
 _BAND = re.compile(r"(?<![\d-])\d{1,3}\s*(-|\u2013|to)\s*\d{1,3}(?![\d-])")
 _AGE_TITLE = r"ages?|x|(attained|exact)[ _]?age|age[ _]?(group|band)"
 
@@ -74,6 +74,8 @@ def _ages(labels: Labels) -> tuple[Array | None, bool]:
         levels = [level for level in zip(*cells, strict=False) if len(set(level)) > 1]
         cells = list(levels[0]) if len(levels) == 1 else []
     ages = np.array([_age(cell) for cell in cells])
+    if len(ages) > 1 and not ages.any():  # "<5", "<10" and so on say only where each band ends.
+        ages[:] = np.nan
     is_certain = bool(titled) or 2 * sum(map(_is_written_as_age, cells)) > len(cells)
     has_bands = 2 * sum(isinstance(cell, str) and bool(_BAND.search(cell)) for cell in cells) > len(cells)
     if (is_certain or has_bands) and np.isnan(ages).any():
@@ -124,7 +126,10 @@ def _in_order(ages: Array, values: Array, survivors: bool, is_certain: bool) -> 
         return ages, values
     order = np.argsort(ages, kind="stable")
     if (repeats := ages[order][1:][np.diff(ages[order]) == 0]).size and is_certain:
-        raise ValueError(f"the index of mortality has the age {repeats[0]:g} twice; keep the rows of one table")
+        raise ValueError(
+            f"the index of mortality has the age {repeats[0]:g} twice; keep the rows of one table, each labelled by "
+            "the age at which it starts"
+        )
 
     def reversals(column: Array) -> int:
         return int(np.count_nonzero(np.diff(column) > 0 if survivors else np.diff(column) < 0))
@@ -139,13 +144,23 @@ def _in_order(ages: Array, values: Array, survivors: bool, is_certain: bool) -> 
     return np.arange(len(ages), dtype=float), values
 
 
+def _jump(ages: Array, row: int) -> str:
+    return f"the index of mortality goes from {ages[row]:g} to {ages[row + 1]:g}"
+
+
+def _odd_step(steps: Array, first_gap: int) -> int:
+    """The row to blame: a band that no abridged table has, or a narrower one after wider ones, or else the gap."""
+    is_odd = ~np.isin(steps, _ABRIDGED_STEPS) | np.append(False, (np.diff(steps) < 0) & (steps[1:] > 1))
+    return int(is_odd.argmax()) if is_odd.any() else first_gap
+
+
 def _abridged(ages: Array, values: Array, survivors: bool, is_certain: bool) -> list[float]:
     steps = np.diff(ages)
     # One group's rows in a table of several have even steps too, but they seldom end in fives.
     ends_in_fives = steps[-1] % 5 == 0 and ages[-1] <= 2 * _OLDEST
     is_abridged = np.isin(steps, _ABRIDGED_STEPS).all() and (is_certain or ends_in_fives)
     gap = int(np.argmax(np.abs(steps - 1) > 1e-9))
-    jump = f"the index of mortality goes from {ages[gap]:g} to {ages[gap + 1]:g}"
+    jump = _jump(ages, gap)
     if not is_certain and not is_abridged:
         warn(
             f"{jump}, but its rows are taken as one a year. If it holds ages, fill in those that are missing; if not, "
@@ -154,7 +169,10 @@ def _abridged(ages: Array, values: Array, survivors: bool, is_certain: bool) -> 
         return _one_a_year(values, survivors)
     # A missing year's rate is unknown, while a band of years has its own. Bands only widen with age.
     if np.any(steps % 1) or not (survivors or (is_abridged and np.all(np.diff(steps) >= 0))):
-        raise ValueError(f"{jump}, but it needs a row for each year of age, or for each band of an abridged table")
+        raise ValueError(
+            f"{_jump(ages, _odd_step(steps, gap))}, but it needs a row for each year of age, or for each band of an "
+            "abridged table, labelled by the age at which it starts"
+        )
     if survivors:
         _core.rates_from_survivors(values.tolist())
         alive, reading = values, ""
