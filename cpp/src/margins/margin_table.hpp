@@ -76,6 +76,7 @@ class MarginTable {
   const std::vector<MarginAtom>& atoms() const { return atoms_; }
   /// Up to here the distribution is all atoms.
   double discrete_until() const { return discrete_until_; }
+  bool is_discrete() const { return std::isinf(discrete_until_); }
   double accuracy() const { return accuracy_; }
   double noise() const { return noise_; }
 

@@ -94,7 +94,7 @@ std::vector<Measure> exact_covariances(const SumOfLines& lines, const Model& mod
   }
   const double own_variance = std::accumulate(variances.begin(), variances.end(), 0.0);
   const bool is_listed = lines.sum_of([](const MarginTable& line) {
-    return std::isinf(line.discrete_until()) && line.atoms().size() <= kMaxListedJumps ? 0.0 : 1.0;
+    return line.is_discrete() && line.atoms().size() <= kMaxListedJumps ? 0.0 : 1.0;
   }) == 0;
   double score = is_listed ? kMaxScore : 6;
   Vector lost = is_listed ? Vector(n) : lost_in_ends(lines, score);

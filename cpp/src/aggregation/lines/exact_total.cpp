@@ -199,7 +199,7 @@ class ExactTotal final : public SumOfLines {
   }
 
   bool is_all_atoms() const {
-    return sum_of([](const MarginTable& line) { return std::isinf(line.discrete_until()) ? 0.0 : 1.0; }) == 0;
+    return sum_of([](const MarginTable& line) { return line.is_discrete() ? 0.0 : 1.0; }) == 0;
   }
 
   Measure judged(double value, double error, double size) const {

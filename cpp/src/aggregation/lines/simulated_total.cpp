@@ -4,7 +4,6 @@
 #include <numeric>
 #include <tuple>
 
-#include "aggregation/lines/far_tails.hpp"
 #include "aggregation/path_allocation.hpp"
 #include "numerics/parallel.hpp"
 #include "simulation/simulated_mean.hpp"
@@ -389,7 +388,7 @@ RawParts SimulatedTotal::raw_parts(const AllocationRequest& request) const {
   known.is_plain = hedging().is_plain;
   double outcome_bits = 0;
   for (std::size_t i = 0; i < n; ++i) {
-    outcome_bits += std::isinf(margin(i).discrete_until()) ? std::log2(double(margin(i).atoms().size())) : kInfinity;
+    outcome_bits += margin(i).is_discrete() ? std::log2(double(margin(i).atoms().size())) : kInfinity;
     const Probability rarest = Probability::of(0.5 / double(options.paths));
     const double highest = std::min(margin(i).quantile(rarest.flipped()), lows_[i] + room);
     known.largest.push_back(std::min(highest - margin(i).quantile(rarest), reach));

@@ -115,8 +115,7 @@ NameMeans on_own_lattice(const PoolLoss& loss, const Latent& latent, const Alloc
 }
 
 NameMeans on_check_lattice(const PoolLoss& loss, const Latent& latent, const AllocationRequest& request,
-                           double coarsening) {
-  const Lattice& used = lattice_at(loss.problem, loss.quantile(request.level).value);
+                           const Lattice& used, double coarsening) {
   const Lattice lattice = loss.problem.with_terms(loss.problem.lattice_for(used.limit, coarsening * used.unit, {}));
   const Vector pmf = mix_convolutions(latent, lattice).pmf;
   const Vector payoff = payoff_at(pmf, quantile_of(pmf, request.level), request);
@@ -209,7 +208,7 @@ Vector check_distances(const PoolLoss& loss, const Latent& latent, const Allocat
     coarsenings.push_back(1 / square(kCheckCoarsening));
   Vector distances(parts.size());
   for (const double coarsening : coarsenings) {
-    const std::vector<Measure> check = by_group(loss, latent, on_check_lattice(loss, latent, request, coarsening),
+    const std::vector<Measure> check = by_group(loss, latent, on_check_lattice(loss, latent, request, used, coarsening),
                                                 request.groups, loss.problem.losses);
     for (std::size_t g = 0; g < parts.size(); ++g)
       distances[g] = std::max(distances[g], std::abs(check[g].value - parts[g].value));
