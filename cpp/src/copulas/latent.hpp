@@ -15,6 +15,9 @@ struct Thresholds {
   std::vector<Probability> values;
   /// Coordinates whose rates are wanted just below F, because a reflection turns them round. Empty means none.
   std::vector<bool> downward = {};
+  /// If the states are for one sum: how far its mean falls as a coordinate rises past each threshold. A rule may then
+  /// spend its nodes across the levels of the sum's conditional mean. Empty means that any payoff may follow.
+  Vector drops = {};
 
   bool is_downward(std::size_t column) const { return !downward.empty() && downward[column]; }
   std::size_t levels() const { return values.size() / dim; }

@@ -116,6 +116,7 @@ struct PairRule {
 
 struct CellLaw;
 class SampledStates;
+struct FactorStress;
 
 class Model {
  public:
@@ -191,6 +192,13 @@ class Model {
   virtual std::shared_ptr<const SampledStates> sampled_states(const Thresholds& /*thresholds*/) const {
     return nullptr;
   }
+
+  /// The model given values or ranges of its factors, or nothing if it has no factors.
+  virtual std::optional<Copula> given_factors(const FactorStress& /*stress*/) const { return std::nullopt; }
+  /// P(U_i <= F) at each threshold. Only a stressed model's margins are not uniform.
+  virtual std::vector<Probability> margins(const Thresholds& thresholds) const { return thresholds.values; }
+  /// Their relative error.
+  virtual double margin_error() const { return 0; }
 
   /// The probabilities of a grid's cells. By default, from the latent state or from the cdf.
   virtual CellLaw cells(const Degrees& degrees) const;
