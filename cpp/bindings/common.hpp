@@ -65,6 +65,7 @@ py::object foreign_object(const Copula& copula);
 void bind_copula(py::module_& module);
 void bind_families(py::module_& module);
 void bind_foreign(py::module_& module);
+void bind_stress(py::module_& module);
 void bind_fitting(py::module_& module);
 void bind_laws(py::module_& module);
 void bind_margins(py::module_& module);

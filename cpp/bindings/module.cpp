@@ -136,6 +136,7 @@ PYBIND11_MODULE(_core, module) {
   bindings::bind_copula(module);
   bindings::bind_families(module);
   bindings::bind_foreign(module);
+  bindings::bind_stress(module);
   bindings::bind_fitting(module);
   bindings::bind_laws(module);
   bindings::bind_margins(module);

@@ -247,6 +247,10 @@ class Copula(Evaluation, Sampling, Dependence):
         """The arguments of `fit` that keep this model's structure, for a call that has `given` some itself."""
         return {}
 
+    def _factor_names(self) -> Names:
+        """The labels of the factors that `factors=` stresses, if they have any."""
+        return None
+
     def _describe(self) -> str:
         """The parameters, for a fit's summary."""
         return repr(self.with_names(None))

@@ -22,4 +22,5 @@
 #include "bfcopula/risk_distribution.hpp"
 #include "bfcopula/sectors.hpp"
 #include "bfcopula/smoothing.hpp"
+#include "bfcopula/stress.hpp"
 #include "bfcopula/view.hpp"

@@ -6,6 +6,7 @@ from .fitting import *  # noqa: F403
 from .insurance import *  # noqa: F403
 from .laws import *  # noqa: F403
 from .margins import *  # noqa: F403
+from .stress import *  # noqa: F403
 from .sums import *  # noqa: F403
 
 version: str
