@@ -16,7 +16,7 @@ using StateMap = std::function<void(const double* normals, std::size_t rows, dou
 /// Names that are next to each other in the order.
 struct Bucket {
   std::size_t size;
-  /// Whether each name's probability equals the bound.
+  /// Whether each name's probability equals the bound, at every level.
   bool alike;
 };
 
@@ -24,18 +24,20 @@ class SampledStates {
  public:
   virtual ~SampledStates() = default;
 
-  /// For each bucket, at least the largest P(U_i <= F_i | state) in it.
-  virtual void bounds(const double* state, double* out) const = 0;
-  /// P(U_i <= F_i | state), for the names at these places in the order.
-  virtual void probabilities(const double* state, Span<const std::uint32_t> places, double* out) const = 0;
-  /// Replaces each name's P(U_i <= u | state) with u / F_i. Only if `has_depths`.
+  /// For each bucket, at least the largest of its names' `probabilities`.
+  virtual void bounds(const double* state, std::size_t level, Side side, double* out) const = 0;
+  /// P(U_i <= F_i | state) or its complement, at one level of the thresholds, for the names at these places in the
+  /// order. The levels need not rise.
+  virtual void probabilities(const double* state, std::size_t level, Side side, Span<const std::uint32_t> places,
+                             double* out) const = 0;
+  /// Replaces each name's P(U_i <= u | state) with u / F_i, where u is under the first level. Only if `has_depths`.
   virtual void to_depths(const double* /*state*/, Span<const std::uint32_t> /*places*/, double* /*values*/) const {}
 
   std::size_t normals = 0;
   /// How many numbers describe a state.
   std::size_t width = 0;
   StateMap from_normals;
-  /// The names whose threshold is above 0, bucket by bucket.
+  /// The names, bucket by bucket. With only one level, those whose threshold is 0 are left out.
   Columns order;
   std::vector<Bucket> buckets;
   bool has_depths = false;

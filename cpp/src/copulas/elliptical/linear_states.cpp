@@ -22,15 +22,16 @@ struct CoefficientRange {
   double high;
 };
 
-/// Given a state, a name is below its threshold with chance Phi(coefficients . state).
+/// Given a state, a name is below a threshold with probability Phi(coefficients . factors + cut times scale). While the
+/// buckets are formed, each level's cut counts as one more coefficient.
 class LinearStates final : public SampledStates {
  public:
   LinearStates(const LoadingRows& rows, const Vector& spreads, double df, const Thresholds& thresholds,
                std::size_t factors)
-      : law_(df) {
+      : law_(df), levels_(thresholds.levels()) {
     width = factors + 1;
     has_depths = true;
-    Vector cuts(rows.size());
+    Vector cuts(thresholds.values.size());
     PointList levels(1);
     for (const Probability threshold : thresholds.values) levels.push(threshold);
     law_.quantiles(levels.view().u, levels.view().complement, cuts.size(), cuts.data());
@@ -43,32 +44,47 @@ class LinearStates final : public SampledStates {
         by_name.add(own.factor, -own.value / spread);
         if (std::abs(own.value) > std::abs(main.value)) main = own;
       }
-      by_name.add(factors, std::clamp(cuts[i], -1e280, 1e280) / spread);
+      for (std::size_t level = 0; level < levels_; ++level) {
+        // A row keeps no coefficient of 0, and every cut needs its place.
+        const double cut = cuts[level * rows.size() + i] == 0 ? 1e-200 : cuts[level * rows.size() + i];
+        by_name.add(factors + level, std::clamp(cut, -1e280, 1e280) / (levels_ > 1 && std::isinf(cut) ? 1 : spread));
+      }
       by_name.end_row();
-      if (thresholds.values[i].u > 0) by_main_factor[main.factor].push_back(i);
+      if (levels_ > 1 || thresholds.values[i].u > 0) by_main_factor[main.factor].push_back(i);
     }
     for (auto& entry : by_main_factor) add_buckets(by_name, std::move(entry.second));
     for (const std::size_t i : order) {
-      for (const Loading& own : by_name[i]) coefficients_.add(own.factor, own.value);
+      for (const Loading& own : by_name[i]) {
+        if (own.factor < factors) {
+          coefficients_.add(own.factor, own.value);
+        } else {
+          cuts_.push_back(own.value);
+        }
+      }
       coefficients_.end_row();
       names_.push_back({std::max(spreads[i], 1e-12), thresholds.values[i].u});
     }
   }
 
-  void bounds(const double* state, double* out) const override {
-    for (std::size_t b = 0, k = 0; b < buckets.size(); ++b) {
+  void bounds(const double* state, std::size_t level, Side side, double* out) const override {
+    const double sign = side == Side::below ? 1 : -1;
+    const auto largest = [sign](const CoefficientRange& range, double value) {
+      return std::max(range.low * sign * value, range.high * sign * value);
+    };
+    for (std::size_t b = 0, k = 0; b < buckets.size(); k = range_ends_[b++]) {
       double score = 0;
-      for (; k < range_ends_[b]; ++k) {
-        const double value = state[ranges_[k].factor];
-        score += std::max(ranges_[k].low * value, ranges_[k].high * value);
-      }
-      out[b] = score;
+      for (; k < range_ends_[b] - levels_; ++k) score += largest(ranges_[k], state[ranges_[k].factor]);
+      out[b] = score + largest(ranges_[k + level], state[width - 1]);
     }
     kernels().normal_cdf(out, buckets.size(), out, nullptr);
   }
 
-  void probabilities(const double* state, Span<const std::uint32_t> places, double* out) const override {
-    for (std::size_t k = 0; k < places.size(); ++k) out[k] = coefficients_.dot(places[k], state);
+  void probabilities(const double* state, std::size_t level, Side side, Span<const std::uint32_t> places,
+                     double* out) const override {
+    const double sign = side == Side::below ? 1 : -1;
+    const double scale = state[width - 1];
+    for (std::size_t k = 0; k < places.size(); ++k)
+      out[k] = sign * (coefficients_.dot(places[k], state) + cuts_[places[k] * levels_ + level] * scale);
     kernels().normal_cdf(out, places.size(), out, nullptr);
   }
 
@@ -77,8 +93,7 @@ class LinearStates final : public SampledStates {
     Vector scores(places.size());
     normal_quantiles(values, nullptr, places.size(), scores.data());
     for (std::size_t k = 0; k < places.size(); ++k) {
-      for (const Loading& own : coefficients_[places[k]])
-        scores[k] -= own.factor == scale ? 0 : own.value * state[own.factor];
+      for (const Loading& own : coefficients_[places[k]]) scores[k] -= own.value * state[own.factor];
       scores[k] *= names_[places[k]].spread / state[scale];
     }
     law_.cdfs(scores.data(), places.size(), values, nullptr);
@@ -114,19 +129,25 @@ class LinearStates final : public SampledStates {
   /// Halves the range of the coefficient that matters most, so that equal names always stay together.
   void add_buckets(const LoadingRows& rows, Columns all) {
     const auto effect = [this](const CoefficientRange& range) {
-      return (range.high - range.low) * (range.factor + 1 == width ? 1 : 2);
+      return (range.high - range.low) * (range.factor + 1 >= width ? 1 : 2);
     };
     for (std::vector<Columns> waiting{std::move(all)}; !waiting.empty();) {
       Columns names = std::move(waiting.back());
       waiting.pop_back();
       const std::vector<CoefficientRange> ranges = ranges_of(rows, names);
       double total = 0;
+      double widest_cut = 0;
       CoefficientRange widest{0, 0, 0};
       for (const CoefficientRange& range : ranges) {
-        total += effect(range);
+        if (range.factor + 1 < width) {
+          total += effect(range);
+        } else {
+          widest_cut = std::max(widest_cut, effect(range));
+        }
         if (effect(range) > effect(widest)) widest = range;
       }
-      Vector axis(width);
+      total += widest_cut;
+      Vector axis(width - 1 + levels_);
       axis[widest.factor] = 1;
       const auto upper = std::stable_partition(names.begin(), names.end(), [&](std::size_t i) {
         return rows.dot(i, axis.data()) < (widest.low + widest.high) / 2;
@@ -144,9 +165,12 @@ class LinearStates final : public SampledStates {
   }
 
   ScoreLaw law_;
-  /// These two follow the order.
+  std::size_t levels_;
+  /// These three follow the order. The cuts are laid out as [name][level].
   LoadingRows coefficients_;
+  Vector cuts_;
   std::vector<Name> names_;
+  /// Each bucket's factors, and then its levels.
   std::vector<CoefficientRange> ranges_;
   Indices range_ends_;
 };

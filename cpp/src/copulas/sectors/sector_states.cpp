@@ -58,57 +58,74 @@ class NormalNodeStates final : public States {
   Vector cuts_;
 };
 
-/// Drawn states that name an interval of each sector's factor, with a table of each name's chance in each.
+/// Drawn states that name an interval of each sector's factor, with a table of each name's probabilities in each.
 class TabledStates final : public SampledStates {
  public:
   /// Buckets are of like thresholds, and small enough that their bounds stay close.
   void add_sector(const Columns& names, const States& inner, const Thresholds& thresholds) {
     constexpr std::size_t kNamesInBucket = 64;
     const std::size_t size = inner.size();
-    Vector below(names.size() * size);
-    Vector above(below.size());
-    inner.conditional(0, 0, size, size, below.data(), above.data());
+    const std::size_t levels = thresholds.levels();
+    std::vector<Vector> below(levels, Vector(names.size() * size));
+    Vector above(names.size() * size);
+    for (std::size_t level = 0; level < levels; ++level)
+      inner.conditional(level, 0, size, size, below[level].data(), above.data());
     Indices rows;
     for (std::size_t row = 0; row < names.size(); ++row) {
-      if (thresholds.values[row].u > 0) rows.push_back(row);
+      if (levels > 1 || thresholds.values[row].u > 0) rows.push_back(row);
     }
     std::stable_sort(rows.begin(), rows.end(),
                      [&](std::size_t a, std::size_t b) { return thresholds.values[a] < thresholds.values[b]; });
     for (std::size_t first = 0; first < rows.size(); first += kNamesInBucket) {
       buckets.push_back({std::min(kNamesInBucket, rows.size() - first), false});
-      Vector largest(size);
+      Vector largest(levels * size);
+      Vector least(levels * size, 1);
+      Vector of_name(levels * size);
       for (std::size_t k = first; k < first + buckets.back().size; ++k) {
-        const double* own = &below[rows[k] * size];
+        for (std::size_t at = 0; at < of_name.size(); ++at) {
+          of_name[at] = below[at % levels][rows[k] * size + at / levels];
+          largest[at] = std::max(largest[at], of_name[at]);
+          least[at] = std::min(least[at], of_name[at]);
+        }
         order.push_back(names[rows[k]]);
-        by_place_.push_back(store(own, size));
-        for (std::size_t s = 0; s < size; ++s) largest[s] = std::max(largest[s], own[s]);
+        by_place_.push_back(store(of_name));
       }
-      by_bucket_.push_back(store(largest.data(), size));
+      largest_.push_back(store(largest));
+      least_.push_back(store(least));
     }
+    levels_ = levels;
     ++width;
   }
 
-  void bounds(const double* state, double* out) const override {
-    for (const Row& row : by_bucket_) *out++ = at(row, state);
+  void bounds(const double* state, std::size_t level, Side side, double* out) const override {
+    for (const Row& row : side == Side::below ? largest_ : least_) *out++ = at(row, state, level, side);
   }
-  void probabilities(const double* state, Span<const std::uint32_t> places, double* out) const override {
-    for (const std::uint32_t place : places) *out++ = at(by_place_[place], state);
+  void probabilities(const double* state, std::size_t level, Side side, Span<const std::uint32_t> places,
+                     double* out) const override {
+    for (const std::uint32_t place : places) *out++ = at(by_place_[place], state, level, side);
   }
 
  private:
+  /// Where a table of [interval][level] starts.
   struct Row {
     std::size_t start;
     std::size_t sector;
   };
-  Row store(const double* values, std::size_t size) {
-    table_.insert(table_.end(), values, values + size);
-    return {table_.size() - size, width};
+  Row store(const Vector& values) {
+    table_.insert(table_.end(), values.begin(), values.end());
+    return {table_.size() - values.size(), width};
   }
-  double at(Row row, const double* state) const { return table_[row.start + std::size_t(state[row.sector])]; }
+  double at(Row row, const double* state, std::size_t level, Side side) const {
+    const double below = table_[row.start + std::size_t(state[row.sector]) * levels_ + level];
+    return side == Side::below ? below : 1 - below;
+  }
 
+  std::size_t levels_ = 1;
   Vector table_;
   std::vector<Row> by_place_;
-  std::vector<Row> by_bucket_;
+  /// Over each bucket.
+  std::vector<Row> largest_;
+  std::vector<Row> least_;
 };
 
 /// Rows of the sectors' factors, from rows of normals.
@@ -242,7 +259,7 @@ std::shared_ptr<const SampledStates> SectorStates::drawn(const Thresholds& thres
   for (std::size_t s = 0; s < layout_.count(); ++s) {
     const Thresholds own = layout_.thresholds_of(s, thresholds);
     const std::shared_ptr<const States> inner = intervals_of(s, own);
-    tabled += double(inner->size()) * double(own.dim);
+    tabled += double(inner->size()) * double(own.values.size());
     if (tabled > kMaxTabled) return nullptr;
     states->add_sector(layout_.members[s], *inner, own);
     edges.push_back(edges_of(inner->weights));

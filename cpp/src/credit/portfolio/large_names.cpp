@@ -55,7 +55,7 @@ double LargeNames::tilt_for(const Vector& states, const Vector& weights, double 
   const std::size_t count = places_.size();
   Vector probabilities(weights.size() * count);
   for (std::size_t r = 0; r < weights.size(); ++r)
-    states_.probabilities(&states[r * states_.width], places_, &probabilities[r * count]);
+    states_.probabilities(&states[r * states_.width], 0, Side::below, places_, &probabilities[r * count]);
   double low = 0;
   double high = kLargestLogFactor / *std::max_element(losses_.begin(), losses_.end());
   for (int halving = 0; halving < kHalvings; ++halving) {
@@ -85,7 +85,7 @@ TiltedDefaults::TiltedDefaults(const LargeNames& large, const SampledStates& sta
 }
 
 void TiltedDefaults::draw(RandomKey key, std::uint64_t path, const double* state, std::size_t shift) {
-  states_.probabilities(state, names.places(), probabilities_.data());
+  states_.probabilities(state, 0, Side::below, names.places(), probabilities_.data());
   std::iota(rows_.begin(), rows_.end(), path << 24);
   kernels().uniforms(key, rows_.data(), rows_.size(), 2, draws_.data());
   const Vector& gains = gains_[shift];

@@ -93,7 +93,7 @@ class DefaultDrawer {
   }
 
   void offer_names(const double* state) {
-    states_.bounds(state, bounds_.data());
+    states_.bounds(state, 0, Side::below, bounds_.data());
     for (std::size_t b = 0; b < bounds_.size(); ++b) rates_[b] = -std::min(bounds_[b], kMostInside);
     kernels().log1p(rates_.data(), rates_.size(), rates_.data());
     sure_.size = unsure_.size = 0;
@@ -131,7 +131,7 @@ class DefaultDrawer {
 
   void keep_unsure(const double* state) {
     double* const probabilities = amounts_.get();
-    states_.probabilities(state, {unsure_.places.get(), unsure_.size}, probabilities);
+    states_.probabilities(state, 0, Side::below, {unsure_.places.get(), unsure_.size}, probabilities);
     for (std::size_t k = 0; k < unsure_.size; ++k) {
       // Given that it is under the probability, a level is uniform again.
       sure_.places[sure_.size] = unsure_.places[k];
@@ -159,7 +159,7 @@ class DefaultDrawer {
   void find_depths(const double* state) {
     const Span<const std::uint32_t> places(sure_.places.get(), sure_.size);
     depths_.resize(places.size());
-    states_.probabilities(state, places, depths_.data());
+    states_.probabilities(state, 0, Side::below, places, depths_.data());
     for (std::size_t k = 0; k < places.size(); ++k) depths_[k] *= sure_.levels[k];
     states_.to_depths(state, places, depths_.data());
   }
