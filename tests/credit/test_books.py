@@ -22,7 +22,7 @@ def book(market, loans=240):
     sector, loadings = np.arange(loans) % len(market), rng.uniform(0.3, 0.6, loans)
     across = bf.Gaussian.one_factor(market)
     listed = bf.Sectors(bf.Gaussian.one_factor(loadings), sector, across)
-    drawn = bf.Gaussian.from_factors(np.eye(len(market))[sector] * loadings[:, None], across.corr)
+    drawn = bf.Gaussian.from_factors(np.linalg.cholesky(across.corr)[sector] * loadings[:, None])
     return listed, drawn, sector, (rng.uniform(0.002, 0.04, loans), rng.integers(1, 6, loans))
 
 

@@ -121,6 +121,9 @@ struct LatentTraits {
   Vector kinks = {};
   /// Every factor that a state may put on the recoveries, rising. Empty where recovery is fixed.
   Vector recovery_scales = {};
+  /// Whether groups were found in a model that was not built from them. Where groups are slow, the automatic method
+  /// then simulates.
+  bool has_found_groups = false;
 };
 
 /// A mixture's latent state is a sum over its components.

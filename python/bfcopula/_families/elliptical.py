@@ -55,7 +55,8 @@ class Gaussian(Elliptical, family="gaussian"):
             names: The columns' names.
 
         Returns:
-            A copula with a column for each row of `loadings`.
+            A copula with a column for each row of `loadings`. If each name loads on one factor, and the factors'
+            correlations have one factor themselves, it has the latent state of `Sectors`, so credit prices are exact.
 
         >>> round(float(bf.Gaussian.from_factors([[0.5, 0], [0, 0.8]], [[1, 0.5], [0.5, 1]]).corr[0, 1]), 6)
         0.2

@@ -14,7 +14,7 @@ from .._support.inputs import Array, seed_of, vector
 from .._support.progress import Progress
 from .._support.text import short
 from .._support.warnings import ConvergenceWarning, warn
-from ._quotes import TrancheQuote, compared, price_quotes, quote_list, quote_table
+from ._quotes import TrancheQuote, compared, is_simulated, price_quotes, quote_list, quote_table
 
 #: A start keeps this share of a parameter's range from its bounds. On a bound the search has no room, and a model such
 #: as the Gaussian with no loading has no slope.
@@ -127,7 +127,7 @@ def calibrate(
         return compared(price_quotes(build(parameters), quotes, hazard, terms), quotes)
 
     # A simulated price is a step function on a fine scale, so its differences need a wide step.
-    step = 1e-4 if build(guesses[0]).has_latent_state and terms.get("method") != "monte_carlo" else 3e-2
+    step = 3e-2 if is_simulated(build(guesses[0]), quotes, hazard, terms) else 1e-4
     with Progress("calibrating") as progress:
         runs = [_search(lambda x: roots * compare(x)[1], guess, bounds, step) for guess in progress.over(guesses)]
     best = min(runs, key=lambda run: float(run.cost))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
@@ -14,7 +14,7 @@ from .._copula import Copula
 from .._support.inputs import Array, number, percent_advice
 from .._support.text import table
 from .._support.units import MAX_SPREAD, read_time, warn_of_high_rate
-from ._contracts import Legs, price_tranche
+from ._contracts import Legs, Price, price_tranche
 from ._dates import Date, Schedule, is_date
 from ._terms import tranche_label
 
@@ -98,14 +98,27 @@ def by_maturity(quotes: Sequence[TrancheQuote]) -> dict[Any, list[int]]:
     return groups
 
 
+def _prices(
+    copula: Copula, quotes: Sequence[TrancheQuote], hazard: Any, terms: dict[str, Any]
+) -> Iterator[tuple[list[int], Price]]:
+    for maturity, group in by_maturity(quotes).items():
+        attach, detach = [quotes[k].attach for k in group], [quotes[k].detach for k in group]
+        yield group, price_tranche(copula, hazard, attach, detach, **terms_at(maturity, terms))
+
+
 def price_quotes(copula: Copula, quotes: Sequence[TrancheQuote], hazard: Any, terms: dict[str, Any]) -> Legs:
     """The legs of each quote's tranche, from one computation for each maturity."""
     legs = np.empty((2, len(quotes)))
-    for maturity, group in by_maturity(quotes).items():
-        attach, detach = [quotes[k].attach for k in group], [quotes[k].detach for k in group]
-        price = price_tranche(copula, hazard, attach, detach, **terms_at(maturity, terms))
+    for group, price in _prices(copula, quotes, hazard, terms):
         legs[:, group] = price.protection, price.annuity
     return Legs(legs[0], legs[1])
+
+
+def is_simulated(copula: Copula, quotes: Sequence[TrancheQuote], hazard: Any, terms: dict[str, Any]) -> bool:
+    """Whether some quote's price is. Even with a latent state, "auto" may find the exact method too slow."""
+    if not copula.has_latent_state or terms.get("method") == "monte_carlo":
+        return True
+    return any(price.method == "monte_carlo" for _, price in _prices(copula, quotes, hazard, terms))
 
 
 def compared(legs: Legs, quotes: Sequence[TrancheQuote]) -> tuple[Array, Array]:

@@ -54,8 +54,8 @@ class ExactTotal final : public SumOfLines {
     }
     return atoms_above_least > 0 && sectors_unit_ == 0;
   }
-  /// Both levels of states would grow with the lattice.
-  bool is_slow() const { return traits_.has_groups && traits_.pins_ranks; }
+  /// Groups cost the square of the lattice's size. With pinned ranks, both levels of states would grow with it too.
+  bool is_slow() const { return traits_.has_found_groups || (traits_.has_groups && traits_.pins_ranks); }
 
   Measure variance() const override {
     return variance_.get(

@@ -6,6 +6,7 @@
 #include "copulas/elliptical/box_likelihood.hpp"
 #include "copulas/elliptical/factor_states.hpp"
 #include "copulas/elliptical/linear_states.hpp"
+#include "copulas/sectors/gaussian_sectors.hpp"
 #include "numerics/float_scope.hpp"
 #include "numerics/kernels.hpp"
 
@@ -104,7 +105,8 @@ class Elliptical final : public Model {
       const Probability high[2] = {upper[active[0]], upper[active[1]]};
       return bivariate_box(law(), corr_(active[0], active[1]), low, high);
     }
-    return has_latent_state() ? latent_box(lower, upper) : sequential_box(*laws_, corr_, active, lower, upper);
+    if (const Model* same = as_sectors()) return same->box(lower, upper);
+    return corr_.loadings() ? latent_box(lower, upper) : sequential_box(*laws_, corr_, active, lower, upper);
   }
   bool prefers_boxes() const override { return true; }
 
@@ -207,9 +209,14 @@ class Elliptical final : public Model {
     return part(x, y) + part(y, x);
   }
 
-  bool has_latent_state() const override { return corr_.loadings().has_value(); }
-  LatentTraits latent_traits() const override { return LatentTraits::of(StateKind::quadrature); }
+  bool has_latent_state() const override { return corr_.loadings() || as_sectors() != nullptr; }
+  LatentTraits latent_traits() const override {
+    LatentTraits traits = LatentTraits::of(StateKind::quadrature);
+    traits.has_groups = traits.has_found_groups = as_sectors() != nullptr;
+    return traits;
+  }
   Latent latent(const Thresholds& thresholds, const Resolution& resolution) const override {
+    if (const Model* same = as_sectors()) return same->latent(thresholds, resolution);
     const std::optional<Vector>& loadings = corr_.loadings();
     return loadings ? factor_states(*loadings, law(), thresholds, resolution) : Model::latent(thresholds, resolution);
   }
@@ -220,6 +227,13 @@ class Elliptical final : public Model {
 
  private:
   const ScoreLaw& law() const { return laws_->margin(); }
+
+  /// The same copula as sectors, or null.
+  const Model* as_sectors() const {
+    if (!law().is_normal() || corr_.factors() == nullptr) return nullptr;
+    const std::optional<Copula>& same = sectors_.get([this] { return as_gaussian_sectors(corr_); });
+    return same ? &model_of(*same) : nullptr;
+  }
 
   double form_of(const Vector& scores) const {
     double form = 0;
@@ -269,6 +283,7 @@ class Elliptical final : public Model {
   Correlation corr_;
   std::shared_ptr<const InnovationLaws> laws_;
   RadialDensity radial_;
+  Lazy<std::optional<Copula>> sectors_;
 };
 
 Square square_from(MatrixView<const double> corr) {

@@ -156,8 +156,7 @@ CellLaw Model::cells(const Degrees& degrees) const {
   constexpr double kSmallGrid = 1000;
   const double size = grid_size(degrees);
   // States that hold groups do not give each column's law.
-  if (has_latent_state() && (size > kMaxCells || (dim_ > 2 && size > kSmallGrid)) &&
-      !latent({dim_, std::vector<Probability>(dim_, Probability::of(0.5))}, {}).has_groups())
+  if (has_latent_state() && (size > kMaxCells || (dim_ > 2 && size > kSmallGrid)) && !latent_traits().has_groups)
     return cells_from_states(*this, degrees);
   require<TooLarge>(size <= kMaxCells && size * double(dim_) <= kMaxEntries, "the target's grid has ", size,
                     " cells, and the limit is ", kMaxCells,

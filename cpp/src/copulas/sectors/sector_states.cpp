@@ -179,7 +179,8 @@ SectorStates::Source SectorStates::source() const {
     for (const double loading : layout_.names->loadings) {
       if (std::abs(loading) > kSteepestListedLoading) return Source::none;
     }
-    if (across.has_latent_state()) return across.latent_traits().has_groups ? Source::none : Source::states;
+    if (across.has_latent_state() && !across.latent_traits().has_found_groups)
+      return across.latent_traits().has_groups ? Source::none : Source::states;
     const double cells = std::pow(double(layout_.names->degree), double(across.dim()));
     return cells > 0 && cells <= kMaxListedCells && cells * across.cost() <= kMaxListingNanoseconds ? Source::cells
                                                                                                     : Source::none;

@@ -13,8 +13,8 @@ namespace bfcopula::detail {
 
 namespace {
 
-/// The Gaussian copula with several factors that Gaussian names and factors make.
-Copula joined_gaussian(const SectorLayout& layout) {
+/// The correlation of the Gaussian copula with several factors that Gaussian names and factors make.
+Correlation joined_correlation(const SectorLayout& layout) {
   Square corr = Square::identity(layout.count());
   for (std::size_t s = 0; s < corr.size; ++s) {
     for (std::size_t t = 0; t < s; ++t)
@@ -25,7 +25,7 @@ Copula joined_gaussian(const SectorLayout& layout) {
     rows.add(layout.sector[i], layout.names->loadings[i]);
     rows.end_row();
   }
-  return elliptical(Correlation(Factors(std::move(rows), std::move(corr))), kInfinity);
+  return Correlation(Factors(std::move(rows), std::move(corr)));
 }
 
 class Sectors final : public Model {
@@ -41,9 +41,12 @@ class Sectors final : public Model {
     const std::string joint = layout_.across.family();
     if (layout_.count() == 1 || joint == "comonotonic") {
       same_ = within;
+      is_simple_ = true;
     } else if (!layout_.names->loadings.empty() && (joint == "gaussian" || joint == "independence") &&
                layout_.count() <= kMaxJoinedSectors) {
-      same_ = joined_gaussian(layout_);
+      Correlation corr = joined_correlation(layout_);
+      is_simple_ = corr.loadings().has_value();
+      same_ = elliptical(std::move(corr), kInfinity);
     }
   }
 
@@ -168,7 +171,7 @@ class Sectors final : public Model {
 
  private:
   const Model& across() const { return model_of(layout_.across); }
-  bool is_simple() const { return same_ && model_of(*same_).has_latent_state(); }
+  bool is_simple() const { return is_simple_; }
   std::size_t uniforms_for_names() const { return dim() * (layout_.names->loadings.empty() ? 2 : 1); }
 
   const Model* closed_form(std::size_t i, std::size_t j) const {
@@ -217,6 +220,8 @@ class Sectors final : public Model {
   SectorDensity density_;
   /// The same copula in a family with closed forms, if there is one.
   std::optional<Copula> same_;
+  /// Whether that has one factor. With several, it would ask sectors for its latent state.
+  bool is_simple_ = false;
   Lazy<Vector> factor_sample_;
 };
 

@@ -9,6 +9,15 @@ namespace bfcopula::detail {
 
 namespace {
 
+/// Empirical: the operations at one time of an exact price that takes about two seconds.
+constexpr double kMaxQuickPriceWork = 5e8;
+
+/// Whether the price may be simulated where the exact one is slow. Groups cost the square of the lattice's size.
+bool gives_way(const Deal& deal, const PricingOptions& options) {
+  return options.method == Method::automatic && !deal.book.is_linked() && deal.book.scales.size() == 1 &&
+         model_of(deal.copula).latent_traits().has_found_groups;
+}
+
 /// Half as many ranges of depth leave four times the error, so the distance is about three times these prices'.
 void add_depth_errors(const Deal& deal, const PricingOptions& options, Span<credit::Price> out) {
   Book coarse = deal.book;
@@ -24,12 +33,19 @@ void price_book(const Deal& deal, Method method, const PricingOptions& options, 
   require_size(out, deal.book.remaining.size(), "out");
   if (sensitivities.rows() > 0) require_shape(sensitivities, out.size(), deal.copula.dim(), "sensitivities");
   if (method != Method::exact) return price_by_simulation(deal, options, out, sensitivities);
-  const ExactPricer pricer(deal, options, plan);
-  std::copy(pricer.prices().begin(), pricer.prices().end(), out.begin());
+  const bool only_if_quick = gives_way(deal, options);
+  std::optional<const ExactPricer> pricer;
+  try {
+    pricer.emplace(deal, options, plan, only_if_quick ? kMaxQuickPriceWork : kInfinity);
+  } catch (const TooLarge&) {
+    if (!only_if_quick) throw;
+    return price_by_simulation(deal, options, out, sensitivities);
+  }
+  std::copy(pricer->prices().begin(), pricer->prices().end(), out.begin());
   if (!has_equal_payouts(deal.book)) add_own_payouts(deal, options.tol, out);
   if (deal.book.recoveries && deal.book.recoveries->needs_ranges()) add_depth_errors(deal, options, out);
   if (sensitivities.rows() == 0) return;
-  const ByName slopes = pricer.along({deal.copula.dim(), {credit::Curve(1)}});
+  const ByName slopes = pricer->along({deal.copula.dim(), {credit::Curve(1)}});
   std::copy(slopes.legs.begin(), slopes.legs.end(), sensitivities.data());
   for (std::size_t c = 0; c < out.size(); ++c) out[c].sensitivity_error = slopes.errors[c];
 }

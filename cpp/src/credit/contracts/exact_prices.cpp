@@ -6,6 +6,8 @@
 #include <map>
 #include <mutex>
 
+#include "aggregation/convolution/fold.hpp"
+
 namespace bfcopula::detail {
 
 using credit::Legs;
@@ -105,7 +107,7 @@ class ExactPricer::ShareCurves {
   std::vector<std::list<LayerShares>> idle_;
 };
 
-ExactPricer::ExactPricer(const Deal& deal, const PricingOptions& options, const ExactPlan* plan)
+ExactPricer::ExactPricer(const Deal& deal, const PricingOptions& options, const ExactPlan* plan, double max_work)
     : deal_(deal),
       tol_(options.tol),
       plan_(plan != nullptr ? plan : &own_plan_.emplace(deal.copula, deal.book, options.unit)),
@@ -117,6 +119,7 @@ ExactPricer::ExactPricer(const Deal& deal, const PricingOptions& options, const 
   constexpr int kMaxAttempts = 8;
   for (int attempt = 0; attempt < kMaxAttempts; ++attempt) {
     placed_ = &plan_->placed(level_);
+    if (std::isfinite(max_work)) require_work_within(max_work);
     ShareCurves curves(*this);
     const AllErrors& errors = curves.errors;
     TimeIntegrals integral = integrals_of(placed_->layers.size(), {}, std::ref(curves));
@@ -145,6 +148,16 @@ ExactPricer::ExactPricer(const Deal& deal, const PricingOptions& options, const 
       if (share < 0.5 || worst.lattice + worst.states.rule + worst.states.range > 0.6 * tol_) return;
     }
   }
+}
+
+void ExactPricer::require_work_within(double max_work) const {
+  double work = 0;
+  for (const Strand& strand : plan_->strands()) {
+    const Latent latent = states_at(strand, deal_.leg.maturity());
+    for (const LayerLattice& placement : placed_->placements) work += mixture_work(latent, placement.lattice);
+  }
+  require<TooLarge>(work <= max_work, "the exact price needs ", work, " operations at each time, and the limit is ",
+                    max_work);
 }
 
 TimeIntegrals ExactPricer::integrals_of(std::size_t size, const Vector& more_kinks, const StrandCurves& curves) const {

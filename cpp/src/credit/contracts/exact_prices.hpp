@@ -58,8 +58,10 @@ class ExactPlan {
 /// Prices a deal from its conditional loss laws, and then serves its derivatives from the same states.
 class ExactPricer {
  public:
-  /// Without a plan, it makes its own.
-  ExactPricer(const Deal& deal, const PricingOptions& options, const ExactPlan* plan = nullptr);
+  /// Without a plan, it makes its own. It throws TooLarge before it starts on a lattice whose convolutions at maturity
+  /// need more than `max_work` operations.
+  ExactPricer(const Deal& deal, const PricingOptions& options, const ExactPlan* plan = nullptr,
+              double max_work = kInfinity);
 
   const std::vector<credit::Price>& prices() const { return prices_; }
   /// The derivatives as one name's hazard moves in one direction. Each name has equally many directions.
@@ -79,6 +81,7 @@ class ExactPricer {
   using StrandCurves = std::function<Vector(const Strand& strand, double time)>;
   class ShareCurves;
 
+  void require_work_within(double max_work) const;
   Latent states_at(const Strand& strand, double time, double least = 0, bool downward = false) const;
   TimeIntegrals integrals_of(std::size_t size, const Vector& more_kinks, const StrandCurves& curves) const;
   /// Writes the prices, and returns the largest relative error of each kind.
