@@ -1,4 +1,6 @@
 // Pricing options and loss laws.
+#include <variant>
+
 #include "credit/portfolio/loss_paths.hpp"
 #include "simulation/path_count.hpp"
 #include "sums.hpp"
@@ -9,6 +11,12 @@ using namespace credit;
 using namespace detail;
 
 namespace {
+
+struct DefaultBook {
+  Vector default_prob;
+  Pool pool;
+};
+using AnyBook = std::variant<DefaultBook, Bonds, Loans>;
 
 /// One number for all the names is common, and much quicker to pass as it is.
 Vector per_name(const py::object& source) {
@@ -105,18 +113,48 @@ void bind_pools(py::module_& module) {
       .def_readonly("levels", &RecoveryLaw::levels)
       .def_readonly("quantiles", &RecoveryLaw::quantiles)
       .def("mean", &RecoveryLaw::mean);
+  using Laws = std::vector<RecoveryLaw>;
   py::class_<Pool>(module, "LossPool")
-      .def(py::init(
-          [](const py::object& exposure, const py::object& recovery, const std::vector<RecoveryLaw>& laws,
-             const Indices& law_of_name) { return Pool{per_name(exposure), per_name(recovery), laws, law_of_name}; }));
+      .def(py::init([](const py::object& exposure, const py::object& recovery, const Laws& laws,
+                       const Indices& law_of_name, const Indices& obligor) {
+        return Pool{per_name(exposure), per_name(recovery), laws, law_of_name, obligor};
+      }));
+  // Each takes its exposures or values, and what goes with them, from a pool.
+  py::class_<DefaultBook>(module, "Defaults").def(py::init([](const py::object& default_prob, const Pool& pool) {
+    return DefaultBook{per_name(default_prob), pool};
+  }));
+  py::class_<Bonds>(module, "Bonds")
+      .def(py::init([](std::size_t grades, const Doubles& transition, const Indices& rating,
+                       const std::vector<std::string>& names, const Pool& pool) {
+        return Bonds{grades,           values(transition), rating, pool.exposure, pool.recovery, pool.recovery_laws,
+                     pool.law_of_name, pool.obligor,       names};
+      }));
+  py::class_<Loans>(module, "Loans")
+      .def(py::init([](std::size_t periods, const Doubles& default_prob, const Pool& pool) {
+        return Loans{periods,          values(default_prob), pool.exposure, pool.recovery, pool.recovery_laws,
+                     pool.law_of_name, pool.obligor};
+      }));
+}
+
+/// `before` is None, or the distribution whose lattice and paths the problem keeps.
+LossProblem problem_of(const Copula& copula, const AnyBook& book, const Stress& stress, const PricingOptions& options,
+                       const LossLaw* before) {
+  const auto* const pool = std::get_if<DefaultBook>(&book);
+  const auto* const bonds = std::get_if<Bonds>(&book);
+  Positions positions = pool != nullptr    ? positions_of(copula, pool->default_prob, pool->pool)
+                        : bonds != nullptr ? positions_of(copula, *bonds)
+                                           : positions_of(copula, std::get<Loans>(book));
+  return {copula, std::move(positions), stress, options, before != nullptr ? LawHandles::shared(*before) : nullptr};
 }
 
 void bind_problems(py::module_& module) {
   py::class_<LossProblem>(module, "LossProblem")
-      .def(py::init(
-          [](const Copula& copula, const py::object& default_prob, const Pool& pool, const PricingOptions& options) {
-            return LossProblem(copula, per_name(default_prob), pool, options);
-          }))
+      .def(py::init([](const Copula& copula, const AnyBook& book, const Stress& stress, const PricingOptions& options,
+                       const LossLaw* before) {
+        std::optional<LossProblem> problem;
+        run_in_scope("loss distribution", [&] { problem = problem_of(copula, book, stress, options, before); });
+        return std::move(problem).value();
+      }))
       .def("find_shifts",
            [](const LossProblem& self) {
              Shifts shifts;
@@ -210,14 +248,13 @@ void bind_laws(py::module_& module) {
            });
   bind_pools(module);
   bind_problems(module);
-  module.def("loss_distribution",
-             [](const Copula& copula, const py::object& default_prob, const Pool& pool, const PricingOptions& options) {
-               std::optional<LossLaw> law;
-               run("loss distribution", [&, probabilities = per_name(default_prob)](const Execution& execution) {
-                 law = loss_distribution(copula, probabilities, pool, options, execution);
-               });
-               return law.value();
-             });
+  module.def("loss_distribution", [](const Copula& copula, const AnyBook& book, const Stress& stress,
+                                     const PricingOptions& options, const LossLaw* before) {
+    std::optional<LossLaw> law;
+    run_in_scope("loss distribution",
+                 [&] { law = solved(problem_of(copula, book, stress, options, before), options.method); });
+    return law.value();
+  });
 }
 
 }  // namespace bfcopula::bindings

@@ -102,6 +102,13 @@ void bind_distributions(py::module_& module) {
       .def("economic_capital", running(&RiskDistribution::economic_capital))
       .def("layers", running(&RiskDistribution::layers))
       .def("contributions", &contributions)
+      .def("change_from",
+           [](const RiskDistribution& self, const RiskDistribution& before, RiskMeasure measure, double level) {
+             Measure change;
+             run("risk measure",
+                 [&](const Execution& execution) { change = self.change_from(before, measure, level, execution); });
+             return change;
+           })
       .def("scenarios", [](const RiskDistribution& self, std::uint64_t seed, std::size_t size, std::size_t columns,
                            const Indices& groups) {
         Doubles out = new_array(size, columns);

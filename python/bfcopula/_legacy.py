@@ -9,6 +9,7 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import NamedTuple
 
+from . import _core
 from ._copula import Copula
 from ._families.bernstein_frechet import Weights
 from ._support.foreign import Adapter
@@ -35,7 +36,8 @@ class _LossProblem(NamedTuple):
     options: tuple[int, float, int, int, float]
 
     def solve(self) -> object:
-        from .credit._loss_distribution import Problem
+        from .credit._loss_distribution import LossDistribution
+        from .credit._problem import Problem
 
         method, tol, paths, seed, unit = self.options
         options = {
@@ -45,9 +47,10 @@ class _LossProblem(NamedTuple):
             "seed": seed,
             "unit": unit,
         }
-        return Problem(
-            self.copula, self.default_prob, self.exposure, self.recovery, options, self.copula._labels
-        ).solve()
+        problem = Problem(self.copula, self.default_prob, self.exposure, self.recovery, options, self.copula._labels)
+        return LossDistribution(
+            problem, _core.loss_distribution(*problem.core_arguments(), problem.core_options(), None)
+        )
 
 
 #: Each former module's private classes. Its public ones are found in the package that holds it.

@@ -23,8 +23,10 @@ from ._support.scipy_laws import needs_stand_in, picklable
 from ._valuation.expectation import Moments, Payoff, Simulation
 from ._valuation.joint import JointDistribution
 from ._valuation.settings import DEFAULT_PATHS, Settings, Value
+from ._valuation.stress import Factors, Given
 from ._valuation.total import DEFAULT_TOL, Lines, TotalLoss
-from .credit._loss_distribution import LossDistribution, Problem
+from .credit._loss_distribution import LossDistribution
+from .credit._problem import Problem
 
 with needs_extra("dask"):
     import cloudpickle
@@ -135,7 +137,10 @@ def loss_distribution(
     default_prob: Any,
     exposure: Any = 1.0,
     recovery: Any = 0.0,
+    obligor: Any = None,
     *,
+    given: Given = None,
+    factors: Factors = None,
     paths: int | None = None,
     rng: Rng = None,
     unit: float | None = None,
@@ -145,7 +150,7 @@ def loss_distribution(
 
     Args:
         c: The copula.
-        default_prob, exposure, recovery, paths, rng, unit: As for `credit.loss_distribution`.
+        default_prob, exposure, recovery, obligor, given, factors, paths, rng, unit: As for `credit.loss_distribution`.
         chunk_size: The paths in a task. The default is about 4,000,000 values, or 12,800 paths if they are shifted.
 
     Returns:
@@ -154,7 +159,8 @@ def loss_distribution(
     settings = Settings(c, "monte_carlo", None, paths, rng)
     options = settings.for_core(unit)
     paths = _core.paths_for_book(options, c.dim)
-    problem = Problem.read(c, default_prob, exposure, recovery).settled(options, paths)
+    problem = Problem.of_defaults(c, None, default_prob, exposure, recovery, obligor).given(given, factors)
+    problem = problem.settled(options, paths)
     settings.use_seed()
     core = problem.in_core()  # Bad input should fail here, and not on a worker.
     shifts = core.find_shifts()

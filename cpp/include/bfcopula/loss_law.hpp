@@ -2,11 +2,13 @@
 
 #include <cstdint>
 #include <memory>
+#include <string>
 #include <vector>
 
 #include "bfcopula/copula.hpp"
 #include "bfcopula/recovery.hpp"
 #include "bfcopula/risk_distribution.hpp"
+#include "bfcopula/stress.hpp"
 
 namespace bfcopula::detail {
 class PoolLoss;
@@ -28,6 +30,41 @@ struct Pool {
   /// `law_of_name` picks among them.
   std::vector<RecoveryLaw> recovery_laws = {};
   std::vector<std::size_t> law_of_name = {};
+  /// For a loss distribution of facilities: each one's column. The lists above then have a row for each facility.
+  std::vector<std::size_t> obligor = {};
+};
+
+/// A book whose names change grade. Tables are row-major, and grades run from the best to default.
+struct Bonds {
+  std::size_t grades = 0;
+  /// From grades by to grades, as probabilities or percentages. The last rows may be left out. A row may miss its sum
+  /// by the rounding of its printed digits, and its likeliest grade then takes the rest.
+  std::vector<double> transition = {};
+  /// Each name's present grade, from 0.
+  std::vector<std::size_t> rating = {0};
+  /// Positions by grades, or one row for them all. A position loses the fall from its present grade's value.
+  std::vector<double> values = {};
+  /// A factor on the value in default. It and the next three are as in a Pool.
+  std::vector<double> recovery = {1.0};
+  std::vector<RecoveryLaw> recovery_laws = {};
+  std::vector<std::size_t> law_of_name = {};
+  std::vector<std::size_t> obligor = {};
+  /// For messages alone.
+  std::vector<std::string> grade_names = {};
+};
+
+/// A book over several periods. Each table is row-major, with a column a period, and may have one row for all.
+struct Loans {
+  std::size_t periods = 0;
+  /// Cumulative, for each name.
+  std::vector<double> default_prob = {};
+  /// What each position is owed on a default in that period, discounted if the losses are to be.
+  std::vector<double> exposure = {};
+  /// These four are as in a Pool. A linked recovery takes F at the last period.
+  std::vector<double> recovery = {0.0};
+  std::vector<RecoveryLaw> recovery_laws = {};
+  std::vector<std::size_t> law_of_name = {};
+  std::vector<std::size_t> obligor = {};
 };
 
 /// The distribution of a pool's loss, on a lattice from least_loss() in steps of unit().
@@ -81,12 +118,22 @@ class BFCOPULA_API LossLaw {
   Measure tranche_loss_with_error(double attach, double detach) const;
   Measure rating_default_rate_with_error(double target) const;
 
-  /// Each name's part of expected_shortfall(level).
+  /// Each name's or facility's part of expected_shortfall(level).
   void shortfall_contributions(double level, Span<double> out, const Execution& execution = {}) const;
   /// The parts of a measure, which add up to it. `groups` gives each name's group from 0, or is empty for a part a
   /// name. The standard deviation ignores `level`.
   std::vector<Measure> contributions(RiskMeasure measure, double level, const std::vector<std::size_t>& groups = {},
                                      const Execution& execution = {}) const;
+
+  /// The distribution of a changed book, with this one's options, and on its lattice and its paths where they suit.
+  LossLaw what_if(const Copula& copula, const std::vector<double>& default_prob, const Pool& pool,
+                  const Stress& stress = {}, const Execution& execution = {}) const;
+  LossLaw what_if(const Copula& copula, const Bonds& bonds, const Stress& stress = {},
+                  const Execution& execution = {}) const;
+  LossLaw what_if(const Copula& copula, const Loans& loans, const Stress& stress = {},
+                  const Execution& execution = {}) const;
+  /// As RiskDistribution::change_from.
+  Measure change_from(const LossLaw& before, RiskMeasure measure, double level, const Execution& execution = {}) const;
 
  private:
   friend struct detail::LawHandles;
@@ -97,6 +144,13 @@ class BFCOPULA_API LossLaw {
 
 BFCOPULA_API LossLaw loss_distribution(const Copula& copula, const std::vector<double>& default_prob,
                                        const Pool& pool = {}, const PricingOptions& options = {},
-                                       const Execution& execution = {});
+                                       const Execution& execution = {}, const Stress& stress = {});
+/// The distribution of the fall in value as names change grade or default (Gupton, Finger and Bhatia, 1997).
+BFCOPULA_API LossLaw migration_distribution(const Copula& copula, const Bonds& bonds,
+                                            const PricingOptions& options = {}, const Execution& execution = {},
+                                            const Stress& stress = {});
+/// That of the loss over all the periods. A name defaults in the first period whose probability its U is under.
+BFCOPULA_API LossLaw lifetime_distribution(const Copula& copula, const Loans& loans, const PricingOptions& options = {},
+                                           const Execution& execution = {}, const Stress& stress = {});
 
 }  // namespace bfcopula::credit

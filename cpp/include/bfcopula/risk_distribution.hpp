@@ -46,11 +46,15 @@ class BFCOPULA_API RiskDistribution {
                 const Execution& execution = {}) const;
 
   /// Euler's parts of a measure, which add up to it. `groups` gives each column's group from 0, or is empty for a part
-  /// a column. The standard deviation ignores `level`.
+  /// a column; with facilities, each is a column here. The standard deviation ignores `level`.
   std::vector<Measure> contributions(RiskMeasure measure, double level, const std::vector<std::size_t>& groups = {},
                                      const Execution& execution = {}) const;
   /// Each column's part of expected_shortfall(level).
   std::vector<Measure> shortfall_contributions(double level, const Execution& execution = {}) const;
+  /// This sum's measure less an earlier sum's, with an error of its own. That is least where the two were made with the
+  /// same options, or one by the other's `what_if`.
+  Measure change_from(const RiskDistribution& before, RiskMeasure measure, double level,
+                      const Execution& execution = {}) const;
   /// Fills `out` with equally likely rows of each column's or group's loss. Row i depends only on the seed and on i.
   void scenarios(MatrixView<double> out, std::uint64_t seed, const std::vector<std::size_t>& groups = {},
                  const Execution& execution = {}) const;

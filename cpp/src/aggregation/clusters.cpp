@@ -38,29 +38,27 @@ double Cluster::part_error(RiskMeasure measure, double tail_probability, double 
   return measure == RiskMeasure::expected_shortfall ? shift * side * mass / tail_probability : shift;
 }
 
-Vector deviations_within(const Latent& latent, TermTable terms, std::size_t first, std::size_t last) {
+Vector deviations_within(const Latent& latent, const TermTable& terms, std::size_t first, std::size_t last) {
   Vector payoff(terms.top + 1);
   for (std::size_t point = first; point <= std::min(last, terms.top); ++point) payoff[point] = 1;
-  const TermTable amounts = terms;
-  const auto means_of = [&](const auto& function) {
-    for (std::size_t i = 0; i < terms.terms.size(); ++i) {
-      for (std::size_t k = 0; k < terms.terms[i].entries.size(); ++k) {
-        const Term::Entry& entry = amounts.terms[i].entries[k];
-        terms.terms[i].entries[k].amount = entry.probability * function(i, entry.amount / entry.probability);
-      }
-    }
-    return amount_means(latent, terms, payoff);
-  };
-  const std::vector<StateSum> masses = means_of([](std::size_t /*term*/, double /*amount*/) { return 1.0; });
-  const std::vector<StateSum> sums = amount_means(latent, amounts, payoff);
-  const auto given_window = [&](const std::vector<StateSum>& of_terms, std::size_t i) {
-    return masses[i].value > 0 ? of_terms[i].value / masses[i].value : 0;
-  };
-  const std::vector<StateSum> squares =
-      means_of([&](std::size_t i, double amount) { return square(amount - given_window(sums, i)); });
+  const std::vector<StateSum> of_entries = entry_means(latent, terms, payoff);
+  const StateSum* means = of_entries.data();
   Vector deviations;
-  for (std::size_t i = 0; i < squares.size(); ++i)
-    deviations.push_back(std::sqrt(std::max(given_window(squares, i), 0.0)));
+  for (const Term& term : terms.terms) {
+    const auto sum_of = [&](const auto& function) {
+      double sum = 0;
+      for (std::size_t k = 0; k < term.entries.size(); ++k) {
+        const Term::Entry& entry = term.entries[k];
+        sum += means[k].value * entry.probability * function(entry.amount / entry.probability);
+      }
+      return sum;
+    };
+    const double mass = sum_of([](double /*amount*/) { return 1.0; });
+    const double mean = mass > 0 ? sum_of([](double amount) { return amount; }) / mass : 0;
+    const double squares = sum_of([mean](double amount) { return square(amount - mean); });
+    deviations.push_back(mass > 0 ? std::sqrt(std::max(squares / mass, 0.0)) : 0);
+    means += term.entries.size();
+  }
   return deviations;
 }
 

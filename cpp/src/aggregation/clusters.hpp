@@ -29,6 +29,6 @@ struct Cluster {
 };
 
 /// Each term's standard deviation, in lattice units, given that the sum lies on the points from `first` to `last`.
-Vector deviations_within(const Latent& latent, TermTable terms, std::size_t first, std::size_t last);
+Vector deviations_within(const Latent& latent, const TermTable& terms, std::size_t first, std::size_t last);
 
 }  // namespace bfcopula::detail

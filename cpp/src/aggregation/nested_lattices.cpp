@@ -16,7 +16,7 @@ double finer_limit(const Vector& amounts, const Lattice& lattice) {
   if (!lattice.splits || typical >= 256 * lattice.unit) return 0;
   double bulk = 0;
   for (std::size_t i = 0; i < amounts.size(); ++i)
-    bulk += amounts[i] <= 32 * typical || lattice.origin_of(i) > 0 ? amounts[i] : 0;
+    bulk += amounts[i] <= 32 * typical ? amounts[i] : std::min(amounts[i], double(lattice.origin_of(i)) * lattice.unit);
   const double limit = (std::ceil(bulk / lattice.unit) + kSeamMargin) * lattice.unit;
   return limit < std::min(lattice.limit, lattice.largest_loss) / 2 ? limit : 0;
 }

@@ -11,7 +11,7 @@
 namespace bfcopula::detail {
 
 using MakeLattice = std::function<Lattice(double limit, double unit, LatticeSize size)>;
-/// `amounts` are the most that each name can lose or gain. The first lattice covers every loss, and a `unit` that is
+/// `amounts` say how far each name's losses span. The first lattice covers every loss, and a `unit` that is
 /// not 0 gives just that one.
 std::vector<Lattice> nested_lattices(const Vector& amounts, double unit, const MakeLattice& make);
 

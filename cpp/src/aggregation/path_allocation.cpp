@@ -9,10 +9,6 @@ namespace bfcopula::detail {
 
 namespace {
 
-/// Few paths land on a quantile, so those within this share of the tail on either side stand in. The two sides' biases
-/// cancel to first order, and a window this many times narrower shows what is left. Both are empirical.
-constexpr double kQuantileWindow = 0.25;
-constexpr double kNarrowing = 4;
 /// Empirical: a quantile whose paths have no more terms than this on average is a single outcome of them.
 constexpr double kMaxLumpyTerms = 4;
 
@@ -64,6 +60,11 @@ struct PathAllocation::Payoffs {
 PathAllocation::PathAllocation(const TailTable& tail, const AllocationRequest& request, KnownTerms known, double origin)
     : tail_(tail), request_(request), known_(std::move(known)), origin_(origin) {
   mean_ = std::accumulate(known_.means.begin(), known_.means.end(), 0.0);
+  column_means_ = known_.means;
+  if (!known_.columns.empty() && !known_.means.empty()) {
+    const Grouping columns(known_.columns, known_.means.size());
+    column_means_ = take(columns.sums(known_.means), known_.columns);
+  }
   if (request.measure == RiskMeasure::standard_deviation) return;
   const Probability level = request.level;
   edge_ = tail.quantile_point(level, kLevelSlack);
@@ -115,6 +116,32 @@ PathAllocation::Payoffs PathAllocation::payoffs(const Path& path) const {
   return {wide, wide * distance, between(level - window_ / kNarrowing, level + window_ / kNarrowing), distance};
 }
 
+std::size_t PathAllocation::columns_in(const Path& path) const {
+  std::size_t count = path.terms.size();
+  for (std::size_t k = 1; k < path.terms.size() && !known_.columns.empty() && known_.is_discrete; ++k)
+    count -= known_.columns[path.terms[k]] == known_.columns[path.terms[k - 1]] ? 1 : 0;
+  return count;
+}
+
+// A term's control is (x - its mean)(X - its column's mean), less its value where the column adds nothing.
+void PathAllocation::add_controls(const Path& path, Vector& controls) const {
+  const Indices& columns = known_.columns;
+  double of_column = 0;
+  for (std::size_t k = 0, end = 0; k < path.terms.size(); ++k) {
+    const std::uint32_t term = path.terms[k];
+    if (k == end) {
+      of_column = path.amounts[end++];
+      while (!columns.empty() && end < path.terms.size() && columns[path.terms[end]] == columns[term])
+        of_column += path.amounts[end++];
+    }
+    if (!known_.is_plain.empty() && known_.is_plain[term]) continue;
+    const double amount = path.amounts[k];
+    controls[request_.groups.of_column[term]] +=
+        known_.caps.empty() ? amount * (of_column - column_means_[term]) - known_.means[term] * of_column
+                            : std::max(amount - known_.caps[term], 0.0);
+  }
+}
+
 PathVisitor PathAllocation::adder(Vector& sums) const {
   return [this, &sums, amounts = Vector(request_.groups.count),
           controls = Vector(request_.groups.count)](const Path& path) mutable {
@@ -122,20 +149,14 @@ PathVisitor PathAllocation::adder(Vector& sums) const {
     const bool has_controls = !known_.means.empty() || !known_.caps.empty();
     if (z == 0 && near == 0 && !has_controls) return;
     const double of_pool[kPoolSums] = {z,       z2,   z * z,         z * z2,
-                                       z2 * z2, near, z2 * distance, z * double(path.terms.size())};
+                                       z2 * z2, near, z2 * distance, z * double(columns_in(path))};
     for (std::size_t sum = 0; sum < kPoolSums; ++sum) sums[sum] += of_pool[sum];
     const std::size_t* const groups = request_.groups.of_column.data();
     for (std::size_t k = 0; k < path.terms.size(); ++k) amounts[groups[path.terms[k]]] += path.amounts[k];
     // Most of a pool's paths lie well within a shortfall's tail, and need only three sums.
     if (near == 0 && !has_controls && request_.measure == RiskMeasure::expected_shortfall)
       return add_tail_path(path, z, groups, amounts.data(), &sums[kPoolSums]);
-    for (std::size_t k = 0; has_controls && k < path.terms.size(); ++k) {
-      const std::uint32_t term = path.terms[k];
-      const double amount = path.amounts[k];
-      if (!known_.is_plain.empty() && known_.is_plain[term]) continue;
-      controls[groups[term]] +=
-          known_.caps.empty() ? amount * (amount - 2 * known_.means[term]) : std::max(amount - known_.caps[term], 0.0);
-    }
+    if (has_controls) add_controls(path, controls);
     for (const std::uint32_t term : path.terms) {
       const std::size_t group = groups[term];
       const double x = std::exchange(amounts[group], 0);
@@ -222,7 +243,7 @@ std::vector<Measure> PathAllocation::parts(const Vector& sums) const {
   for (std::size_t i = 0; i < sizes.size(); ++i)
     unseen[groups.of_column[i]] = std::max(unseen[groups.of_column[i]], sizes[i]);
   Vector squares = known_.means;
-  for (double& mean : squares) mean *= mean;
+  for (std::size_t i = 0; i < squares.size(); ++i) squares[i] *= column_means_[i];
   const Vector ranges = groups.sums(known_.largest);
   const Vector pinned = pinned_shares(pool);
   const Vector means = groups.sums(known_.means);

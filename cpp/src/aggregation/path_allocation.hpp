@@ -8,6 +8,10 @@ namespace bfcopula::detail {
 
 /// Empirical: with no more outcomes than 2 to this power, a quantile is a single one of them.
 constexpr double kMaxLumpyBits = 30;
+/// Few paths land on a quantile, so those within this share of the tail on either side stand in. The two sides' biases
+/// cancel to first order, and a window this many times narrower shows what is left. Both are empirical.
+constexpr double kQuantileWindow = 0.25;
+constexpr double kNarrowing = 4;
 
 /// What is known of each term without simulation. A request needs only some of these, and the rest may be empty.
 struct KnownTerms {
@@ -29,6 +33,9 @@ struct KnownTerms {
   bool is_discrete = false;
   /// Where the terms fall into a few classes of equal amounts, each one's class. A quantile is then one count of each.
   Indices classes = {};
+  /// Where several terms share a column, each one's column. A path lists them together, and `variances` are then each
+  /// term's covariance with its column's sum.
+  Indices columns = {};
 };
 
 class PathAllocation {
@@ -51,6 +58,10 @@ class PathAllocation {
   double share_between(std::size_t point, double low, double high) const;
   /// What a typical path beyond the quantile counts for in the measure.
   double weight_beyond_edge() const;
+  /// How many columns a path has terms of.
+  std::size_t columns_in(const Path& path) const;
+  /// Adds to each group the control variates of its terms.
+  void add_controls(const Path& path, Vector& controls) const;
   bool is_lumpy(const double* pool) const;
   Measure covariance(const double* group, const double* pool, double mean, double mean_squares) const;
   Measure tail_mean(const double* group, const double* pool) const;
@@ -64,6 +75,8 @@ class PathAllocation {
   KnownTerms known_;
   double origin_;
   double mean_ = 0;
+  /// For each term, the mean of its column.
+  Vector column_means_;
   /// The quantile's point, and how much probability on either side of it stands in for it: 0 if it is a certain atom.
   std::size_t edge_ = 0;
   double window_ = 0;

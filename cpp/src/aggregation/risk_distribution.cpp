@@ -3,7 +3,7 @@
 #include <numeric>
 
 #include "aggregation/method.hpp"
-#include "aggregation/sum_distribution.hpp"
+#include "aggregation/paired_paths.hpp"
 #include "numerics/parallel.hpp"
 #include "simulation/paths.hpp"
 
@@ -43,10 +43,25 @@ Measure SumDistribution::shortfall_from(Measure edge, Probability level) const {
           options.method == Method::exact ? excess.resolved : edge.resolved};
 }
 
+std::optional<Measure> SumDistribution::change_from(const SumDistribution& before, RiskMeasure measure,
+                                                    Probability level) const {
+  if (options.method == Method::exact || before.options.method == Method::exact) return std::nullopt;
+  // The standard error of a mean of excesses needs their variance, and that of a deviation their fourth moment.
+  const int order = measure == RiskMeasure::value_at_risk ? 0 : measure == RiskMeasure::expected_shortfall ? 2 : 4;
+  try {
+    for (const SumDistribution* sum : {&before, this}) {
+      if (order > 0) sum->require_moment(order, order > 2, "a change");
+    }
+  } catch (const InvalidArgument&) {
+    return std::nullopt;
+  }
+  return paired_change(paired_scenarios(before, *this), measure, level);
+}
+
 AllocationRequest allocation_request(const RiskDistribution& distribution, RiskMeasure measure, double level,
                                      const Indices& groups, const Execution& execution) {
   const SumDistribution& sum = SumHandles::sum(distribution);
-  Grouping grouping(groups, sum.copula.dim());
+  Grouping grouping(groups, sum.terms());
   if (measure == RiskMeasure::standard_deviation)
     return {measure, kZero, std::move(grouping), distribution.standard_deviation(execution)};
   if (measure == RiskMeasure::expected_shortfall)
@@ -207,10 +222,29 @@ std::vector<Measure> RiskDistribution::shortfall_contributions(double level, con
   return contributions(RiskMeasure::expected_shortfall, level, {}, execution);
 }
 
+Measure RiskDistribution::change_from(const RiskDistribution& before, RiskMeasure measure, double level,
+                                      const Execution& execution) const {
+  const ExecutionScope scope(execution);
+  const AllocationRequest from = allocation_request(before, measure, level, {}, execution);
+  const AllocationRequest to = allocation_request(*this, measure, level, {}, execution);
+  const bool is_simulated = method() != Method::exact && before.method() != Method::exact;
+  Measure change{to.whole.value - from.whole.value,
+                 is_simulated ? std::hypot(to.whole.error, from.whole.error) : to.whole.error + from.whole.error,
+                 to.whole.resolved && from.whole.resolved};
+  const std::optional<Measure> paired =
+      change.error > 0 ? sum_->change_from(*before.sum_, to.measure, to.level) : std::nullopt;
+  if (paired && paired->error < change.error) change = {paired->value, paired->error, change.resolved};
+  if (measure != RiskMeasure::economic_capital) return change;
+  const Measure mean = sum_->known_mean();
+  const Measure earlier_mean = before.sum_->known_mean();
+  return {change.value - (mean.value - earlier_mean.value), change.error + mean.error + earlier_mean.error,
+          change.resolved};
+}
+
 void RiskDistribution::scenarios(MatrixView<double> out, std::uint64_t seed, const std::vector<std::size_t>& groups,
                                  const Execution& execution) const {
   const ExecutionScope scope(execution);
-  const Grouping grouping(groups, sum_->copula.dim());
+  const Grouping grouping(groups, sum_->terms());
   require_shape(out, out.rows(), grouping.count, "out");
   parallel_blocks(out.rows(), block_paths(sum_->copula), [&](std::size_t first, std::size_t count) {
     double* row = out.row(first);

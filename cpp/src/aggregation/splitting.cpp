@@ -1,5 +1,7 @@
 #include "aggregation/splitting.hpp"
 
+#include <tuple>
+
 namespace bfcopula::detail {
 
 namespace {
@@ -15,22 +17,20 @@ struct Blur {
 /// probability.
 class BlurByLoss {
  public:
-  BlurByLoss(const Lattice& lattice, const std::vector<Probability>& default_prob) {
-    std::vector<std::pair<double, double>> names;
-    for (std::size_t i = 0; i < default_prob.size(); ++i) {
-      const double size = double(lattice.losses[i].step) + lattice.losses[i].split;
-      if (size > 0) names.emplace_back(size, default_prob[i].u);
-    }
-    std::sort(names.begin(), names.end());
+  explicit BlurByLoss(std::vector<SplitLosses::Loss> losses) {
+    std::sort(losses.begin(), losses.end(), [](const SplitLosses::Loss& a, const SplitLosses::Loss& b) {
+      return std::tie(a.size, a.probability, a.noise) < std::tie(b.size, b.probability, b.noise);
+    });
     Sums sums;
     sums_.push_back(sums);
-    for (const auto& [size, probability] : names) {
-      const double split = size - std::floor(size);
+    for (const auto& [size, probability, noise] : losses) {
+      // A stress may have ruled a loss out.
+      if (probability == 0) continue;
       sums = {size,
               sums.probability + probability,
               sums.mean + probability * size,
-              sums.noise + probability * split * (1 - split),
-              sums.most_noise + split * (1 - split),
+              sums.noise + probability * noise,
+              sums.most_noise + noise,
               sums.squares + probability * size * size,
               sums.most_squares + size * size};
       sums_.push_back(sums);
@@ -78,10 +78,8 @@ class BlurByLoss {
 
 }  // namespace
 
-void set_split_errors(const Lattice& lattice, const std::vector<Probability>& default_prob, bool simulated,
-                      std::vector<TailPoint>& points) {
-  if (!lattice.splits) return;
-  BlurByLoss by_loss(lattice, default_prob);
+void set_split_errors(const Lattice& lattice, SplitLosses losses, bool simulated, std::vector<TailPoint>& points) {
+  BlurByLoss by_loss(std::move(losses.losses));
   // The atom at 0 is no smeared one, so the windows stop short of it.
   const auto tail = [&](std::ptrdiff_t k) {
     const std::ptrdiff_t last = std::ptrdiff_t(points.size()) - (lattice.absorbs ? 2 : 1);
@@ -91,8 +89,7 @@ void set_split_errors(const Lattice& lattice, const std::vector<Probability>& de
   for (std::ptrdiff_t k = 0, known_to = 0; k < std::ptrdiff_t(points.size()); ++k) {
     if (k >= known_to) {
       known_to = k + 1 + k / 64;
-      // Any short position may have defaulted, however low the loss.
-      blur = by_loss.at(std::max(double(known_to), double(lattice.origin)));
+      blur = by_loss.at(std::max(double(known_to) - losses.zero, losses.least_size));
       if (simulated && blur.spread > 0) blur = {0.5, 1};
     }
     if (blur.spread == 0) continue;

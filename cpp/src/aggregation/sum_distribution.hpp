@@ -53,6 +53,8 @@ class SumDistribution {
   SumDistribution& operator=(const SumDistribution&) = delete;
   virtual ~SumDistribution() = default;
 
+  /// How many parts the sum has. Several may depend on one column.
+  virtual std::size_t terms() const { return copula.dim(); }
   /// No sum lies outside these.
   virtual double least() const = 0;
   virtual double greatest() const = 0;
@@ -60,6 +62,8 @@ class SumDistribution {
   virtual void require_moment(int /*order*/, bool /*below_too*/, const char* /*wanted*/) const {}
 
   virtual Measure mean() const = 0;
+  /// The same from the terms alone, where `mean` comes from the distribution.
+  virtual Measure known_mean() const { return mean(); }
   /// Each term's own mean.
   virtual Vector term_means() const = 0;
   virtual Measure variance() const = 0;
@@ -78,6 +82,10 @@ class SumDistribution {
   /// Equally likely paths, from the seed's own sample of the copula.
   virtual void visit_scenarios(std::uint64_t seed, std::uint64_t first, std::size_t count,
                                const PathVisitor& take) const = 0;
+  /// This sum's measure less an earlier sum's, if there is a better way than to subtract them. Capital is asked for as
+  /// its value at risk. By default, two simulated sums are compared on the same scenarios.
+  virtual std::optional<Measure> change_from(const SumDistribution& before, RiskMeasure measure,
+                                             Probability level) const;
 
   const Copula copula;
   /// With the method settled.

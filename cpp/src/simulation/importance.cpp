@@ -169,8 +169,10 @@ class Pilot {
     double mass = 0;
     double edge = kInfinity;
     double large = 0;
+    // The least loss, which is below 0 with short positions, shows no way towards the tail.
+    const double least = std::min(losses_[order.back()].whole, 0.0);
     for (const std::size_t r : order) {
-      if (losses_[r].whole <= 0 || (mass >= tail * double(order.size()) && losses_[r].whole < edge)) break;
+      if (losses_[r].whole <= least || (mass >= tail * double(order.size()) && losses_[r].whole < edge)) break;
       edge = losses_[r].whole;
       mass += weights_[r];
       if (weights_[r] < 1e-5 * mass / double(order.size())) continue;

@@ -5,6 +5,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .copula import Handle
+from .stress import Stress
 from .sums import RiskDistribution, RiskMeasure
 
 _Array = NDArray[np.float64]
@@ -75,11 +76,36 @@ class RecoveryLaw:
 
 class LossPool:
     def __init__(
-        self, exposure: _PerName, recovery: _PerName, laws: list[RecoveryLaw], law_of_name: list[int], /
+        self,
+        exposure: _PerName,
+        recovery: _PerName,
+        laws: list[RecoveryLaw],
+        law_of_name: list[int],
+        obligor: list[int],
+        /,
     ) -> None: ...
 
+class Defaults:
+    def __init__(self, default_prob: _PerName, pool: LossPool, /) -> None: ...
+
+class Bonds:
+    def __init__(
+        self, grades: int, transition: _Array, rating: list[int], names: list[str], pool: LossPool, /
+    ) -> None: ...
+
+class Loans:
+    def __init__(self, periods: int, default_prob: _Array, pool: LossPool, /) -> None: ...
+
 class LossProblem:
-    def __init__(self, copula: Handle, default_prob: _PerName, pool: LossPool, options: PricingOptions, /) -> None: ...
+    def __init__(
+        self,
+        copula: Handle,
+        book: Defaults | Bonds | Loans,
+        stress: Stress,
+        options: PricingOptions,
+        before: LossLaw | None,
+        /,
+    ) -> None: ...
     def find_shifts(self) -> _Shifts: ...
     def count_paths(
         self, shifts: _Shifts, start: int, paths: int, /
@@ -88,5 +114,5 @@ class LossProblem:
     def from_solution(self, solution: dict[str, Any], /) -> LossLaw: ...
 
 def loss_distribution(
-    copula: Handle, default_prob: _PerName, pool: LossPool, options: PricingOptions, /
+    copula: Handle, book: Defaults | Bonds | Loans, stress: Stress, options: PricingOptions, before: LossLaw | None, /
 ) -> LossLaw: ...

@@ -19,6 +19,13 @@ from .risk_measures import RiskMeasures
 Measure = Literal["expected_shortfall", "value_at_risk", "economic_capital", "std"]
 
 
+def _level_for(measure: str, level: float | None) -> float:
+    choice(measure, "measure", get_args(Measure))
+    if (level is None) != (measure == "std"):
+        raise ValueError("std takes no level" if measure == "std" else f"{measure} needs a level, such as 0.999")
+    return 0.0 if level is None else number(level, "level")
+
+
 class RiskDistribution(RiskMeasures):
     """The distribution of a sum, each of whose terms depends on one column of a copula. A positive sum is a loss.
 
@@ -29,8 +36,12 @@ class RiskDistribution(RiskMeasures):
         paths: The number of simulated paths, or None.
     """
 
-    def _hold(self, law: _core.RiskDistribution, copula: Copula, labels: Labels | None) -> None:
-        self._law, self._copula, self._labels = law, copula, labels
+    #: The distribution whose `what_if` made this one.
+    _before: RiskDistribution | None = None
+
+    def _hold(self, law: _core.RiskDistribution, copula: Copula, labels: Labels | None, size: int = 0) -> None:
+        """`labels` and `size` are the parts', which by default are the copula's columns."""
+        self._law, self._copula, self._labels, self._size = law, copula, labels, size or copula.dim
         self.method, self.paths = law.method.name, law.paths or None
 
     @overload
@@ -158,11 +169,40 @@ class RiskDistribution(RiskMeasures):
         [[2.0, 4.0], [2.0, 4.0]]
         """
         places, labels, _ = self._groups(by) or ([], self._labels, ())
-        width = max(places) + 1 if places else self._copula.dim
+        width = max(places) + 1 if places else self._size
         return labelled(self._law.scenarios(seed_of(rng), whole_number(size, "size"), width, places), labels, frame)
 
+    @overload
+    def change(self, measure: Measure, level: float | None = None, return_error: Literal[False] = False) -> float: ...
+    @overload
+    def change(
+        self, measure: Measure, level: float | None = None, *, return_error: Literal[True]
+    ) -> tuple[float, float]: ...
+    def change(self, measure: Measure, level: float | None = None, return_error: bool = False) -> Any:
+        """This distribution's measure, less that of the one whose `what_if` made it; in money.
+
+        The two share most of their errors, so the change is found with an error of its own, which is far smaller. It
+        may differ from the difference of the two measures by as much as theirs.
+
+        Args:
+            measure: "expected_shortfall", "value_at_risk", "economic_capital" or "std". The last takes no `level`.
+            level: A confidence level, such as 0.999.
+            return_error: Also give the error: an estimate if exact, and a standard error under Monte Carlo.
+
+        Returns:
+            A float; with `return_error`, (change, error).
+        """
+        confidence = _level_for(measure, level)
+        if self._before is None:
+            raise ValueError("a change needs an earlier distribution; call it on the result of what_if")
+        found = self._law.change_from(self._before._law, getattr(_core.RiskMeasure, measure), confidence)
+        self._check([found])
+        if measure != "std":
+            warn_unless_confidence(confidence)
+        return (found.value, found.error) if return_error else found.value
+
     def _groups(self, by: Any) -> Groups | None:
-        return None if by is None else read_groups(by, self._labels, self._copula.dim)
+        return None if by is None else read_groups(by, self._labels, self._size)
 
     def _allocate(self, measure: _core.RiskMeasure, level: float, places: list[int], with_errors: bool) -> Array:
         """Rows of (part, error, whether it is resolved)."""
@@ -171,10 +211,7 @@ class RiskDistribution(RiskMeasures):
     def _parts(
         self, measure: str, level: float | None, groups: Groups | None, frame: FrameKind, return_error: bool
     ) -> Any:
-        choice(measure, "measure", get_args(Measure))
-        if (level is None) != (measure == "std"):
-            raise ValueError("std takes no level" if measure == "std" else f"{measure} needs a level, such as 0.999")
-        level = 0.0 if level is None else number(level, "level")
+        level = _level_for(measure, level)
         places, labels, titles = groups or ([], self._labels, ())
         parts = self._allocate(getattr(_core.RiskMeasure, measure), level, places, bool(return_error))
         if not parts[:, 2].all():

@@ -11,6 +11,7 @@ from ._curves import DiscountCurve, HazardCurve
 from ._dates import Schedule
 from ._default_counts import DefaultCountsFit, fit_default_counts
 from ._hedges import Hedges, hedge_nth_to_default, hedge_tranche
+from ._horizons import lifetime_distribution, migration_distribution
 from ._implied import ImpliedFit, imply
 from ._index import scale_to_index
 from ._loss_distribution import LossDistribution, loss_distribution
@@ -21,8 +22,8 @@ __all__ = [
     "BaseCorrelation", "Calibration", "DefaultCountsFit", "DiscountCurve", "HazardCurve", "Hedges", "ImpliedFit",
     "Legs", "LinkedRecovery", "LossDistribution", "Price", "Schedule", "Sensitivities", "TrancheQuote",
     "base_correlation", "calibrate", "fit_default_counts", "hedge_nth_to_default", "hedge_tranche",
-    "implied_correlation", "imply", "loss_distribution", "price_cds", "price_nth_to_default", "price_tranche",
-    "scale_to_index",
+    "implied_correlation", "imply", "lifetime_distribution", "loss_distribution", "migration_distribution", "price_cds",
+    "price_nth_to_default", "price_tranche", "scale_to_index",
 ]  # fmt: skip
 
 # Pickles and messages then hold the public name, which later releases keep.

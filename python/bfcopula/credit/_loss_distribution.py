@@ -3,86 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import Any, Literal, overload
 
 import numpy as np
 
 from .. import _core
 from .._copula import Copula
-from .._support.alignment import per_column
+from .._support.groups import Groups, read_groups
 from .._support.inputs import Array, Rng, floats
-from .._support.labels import Labels, read_names
-from .._support.totals import check_obligors
 from .._support.types import Numbers
 from .._support.warnings import AccuracyWarning, warn
 from .._valuation.pickled import VERSION, loss_solution
 from .._valuation.risk_distribution import RiskDistribution
 from .._valuation.settings import Method, Settings
-from ._recovery import RecoveryLaws, core_pool, read_recovery, recovery_columns, warn_of_lost_labels
-
-
-@dataclass(frozen=True)
-class Problem:
-    """All that determines a loss distribution, as plain data. Pickles hold these fields by name."""
-
-    copula: Copula
-    default_prob: Array | float
-    exposure: Array | float
-    recovery: Array | float | RecoveryLaws
-    options: dict[str, Any]
-    labels: Labels | None = None
-
-    @classmethod
-    def read(cls, c: Copula, default_prob: Any, exposure: Any, recovery: Any) -> Problem:
-        labels, amounts = c._labels, exposure
-        if not type(default_prob) is type(exposure) is type(recovery) is float:
-            columns = {"default_prob": default_prob, "exposure": exposure, **recovery_columns(recovery)}
-            labels = c._shared_labels(**columns)
-            warn_of_lost_labels(recovery, columns)
-            default_prob = per_column(default_prob, labels, "default_prob").copy()
-            amounts = per_column(exposure, labels, "exposure").copy()
-        recovery = read_recovery(recovery, labels)
-        labels = labels if labels is None or len(labels) == c.dim else c._labels
-        check_obligors(labels, exposure, amounts)
-        return cls(c, default_prob, amounts, recovery, {}, labels)
-
-    def settled(self, options: _core.PricingOptions, paths: int) -> Problem:
-        """With the method that solved it: on so many paths, or exactly if they are 0."""
-        method, seed = ("monte_carlo", options.seed) if paths else ("exact", 0)
-        fields = {
-            "method": method,
-            "tol": options.tol,
-            "paths": paths or options.paths,
-            "seed": seed,
-            "unit": options.unit,
-        }
-        return Problem(self.copula, self.default_prob, self.exposure, self.recovery, fields, self.labels)
-
-    def core_arguments(self) -> tuple[_core.Handle, Array | float, _core.LossPool]:
-        return self.copula._handle_naming(self.labels), self.default_prob, core_pool(self.exposure, self.recovery)
-
-    def _core_options(self) -> _core.PricingOptions:
-        return _core.PricingOptions(**{**self.options, "method": getattr(_core.Method, self.options["method"])})
-
-    def in_core(self) -> _core.LossProblem:
-        return _core.LossProblem(*self.core_arguments(), self._core_options())
-
-    def solve(self) -> LossDistribution:
-        return LossDistribution(self, _core.loss_distribution(*self.core_arguments(), self._core_options()))
-
-    def __getstate__(self) -> dict[str, Any]:
-        random = isinstance(self.recovery, RecoveryLaws)
-        return {**vars(self), "recovery": dict(vars(self.recovery))} if random else dict(vars(self))
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        recovery = state["recovery"]
-        vars(self).update(state, recovery=RecoveryLaws(**recovery) if isinstance(recovery, dict) else recovery)
-        vars(self)["labels"] = read_names(state.get("labels"))
+from .._valuation.stress import Factors, Given
+from .._valuation.what_if import changed
+from ._problem import Problem
 
 
 class LossDistribution(RiskDistribution):
-    """The distribution of a pool's loss. `loss_distribution` makes one.
+    """The distribution of a book's loss, from `loss_distribution`, `migration_distribution` or `lifetime_distribution`.
 
     Attributes:
         method: "exact" or "monte_carlo".
@@ -97,9 +37,12 @@ class LossDistribution(RiskDistribution):
     #: Sums over the paths somewhere else, such as on a Dask cluster.
     _sum_paths: Callable[[LossDistribution, str, float, list[int]], Array] | None = None
 
-    def __init__(self, problem: Problem, law: _core.LossLaw) -> None:
-        self._hold(law.distribution(), problem.copula, problem.labels)
-        self._problem, self._lattice = problem, law
+    _before: LossDistribution | None
+
+    def __init__(self, problem: Problem, law: _core.LossLaw, before: LossDistribution | None = None) -> None:
+        parts = problem.copula.dim if problem.obligor is None else len(problem.obligor)
+        self._hold(law.distribution(), problem.copula, problem.rows, parts)
+        self._problem, self._lattice, self._before = problem, law, before
         self.error, self.unit, self.rounding = law.error, law.unit, law.rounding
         self.notional, self.importance_sampled = law.notional, law.importance_sampled
 
@@ -113,6 +56,42 @@ class LossDistribution(RiskDistribution):
                     AccuracyWarning,
                 )
         return super()._check(measures)
+
+    def _groups(self, by: Any) -> Groups | None:
+        obligor, names = self._problem.obligor, self._copula.dim
+        if obligor is None or not hasattr(by, "__len__") or isinstance(by, str) or not len(by) == names != len(obligor):
+            return super()._groups(by)
+        of_names = read_groups(by, self._problem.labels, names)
+        used, places = np.unique(np.take(of_names.places, obligor), return_inverse=True)
+        return Groups(places.tolist(), of_names.labels.take(used), of_names.levels)
+
+    def what_if(self, **changes: Any) -> LossDistribution:
+        """The distribution with some arguments changed. It keeps this one's lattice and paths, and has a `change`.
+
+        Args:
+            **changes: Any arguments of the call that made this one; the copula's is `c`. A new deal is a new row of
+                the exposures with its `obligor`, or an exposure that was 0, or a name of a larger copula.
+
+        Returns:
+            A `LossDistribution`.
+
+        >>> book = bf.credit.loss_distribution(bf.Independence(3), 0.5, [1, 2, 0])
+        >>> round(book.what_if(exposure=[1, 2, 4]).change("expected_shortfall", 0.9), 6)
+        4.0
+        """
+        problem, options = self._problem, self._problem.options
+        is_exact = self.paths is None
+        settings = {
+            "method": "auto" if is_exact else "monte_carlo",
+            "tol": options["tol"] if is_exact and options["tol"] != _core.PricingOptions().tol else None,
+            "paths": None if "tol" in changes else self.paths,
+            "rng": options["seed"],
+            "unit": options["unit"] or None,
+        }
+        # A book that was too large for "auto" stays exact.
+        if is_exact and changes.keys() <= {"default_prob", "exposure", "obligor", "transition", "rating", "values"}:
+            settings["method"] = "exact"
+        return solve(problem.reader, self, **changed({"c": problem.copula} | problem.arguments() | settings, changes))
 
     def _allocate(self, measure: _core.RiskMeasure, level: float, places: list[int], with_errors: bool) -> Array:
         if self._sum_paths is None:
@@ -182,18 +161,23 @@ class LossDistribution(RiskDistribution):
         return result
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"version": VERSION, "problem": self._problem.__getstate__(), "solution": self._lattice.solution()}
+        state = {"version": VERSION, "problem": self._problem.__getstate__(), "solution": self._lattice.solution()}
+        return state if self._before is None else state | {"before": self._before}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         solution, problem = loss_solution(state), Problem.__new__(Problem)
         problem.__setstate__(state["problem"])
-        LossDistribution.__init__(self, problem, problem.in_core().from_solution(solution))
+        before = state.get("before")
+        law = problem.in_core(None if before is None else before._lattice).from_solution(solution)
+        LossDistribution.__init__(self, problem, law, before)
 
     def __repr__(self) -> str:
         how = "exact" if self.paths is None else f"Monte Carlo, {self.paths:,} paths"
         how += " by importance sampling" * self.importance_sampled
+        held = "" if self._problem.obligor is None else f"{self._size:,} facilities of "
+        stress = " under stress" * (self._problem.stress is not None)
         title = (
-            f"Loss of {self._problem.copula.dim:,} names with notional {self.notional:,.6g} ({how}; "
+            f"Loss{stress} of {held}{self._copula.dim:,} names with notional {self.notional:,.6g} ({how}; "
             f"error {self.error:.2g}; unit {self.unit:.6g})"
         )
         return f"{title}\nmean {self._law.mean().value:,.6g}\n{self._table()}"
@@ -204,7 +188,10 @@ def loss_distribution(
     default_prob: Any,
     exposure: Any = 1.0,
     recovery: Any = 0.0,
+    obligor: Any = None,
     *,
+    given: Given = None,
+    factors: Factors = None,
     method: Method = "auto",
     tol: float | None = None,
     paths: int | None = None,
@@ -221,9 +208,15 @@ def loss_distribution(
             if it has none, the first labelled argument sets the order. A negative exposure is a short position, which
             gains on default. A recovery may also be a SciPy distribution on [0, 1], independent of all else, or a
             `LinkedRecovery`.
+        obligor: For a table of facilities, each one's name or column in the copula. `exposure`, `recovery` and the
+            contributions then have a row for each facility. An obligor's facilities default together.
+        given: A stress on names: a value of U or a range (lower, upper], by name or column. (0, default_prob) is a
+            default.
+        factors: A stress on the copula's factors or sectors, on the uniform scale, where low is bad: one value or range
+            for them all, or a mapping by factor.
         method: "auto" is exact if the copula has a latent state, unless the book is so large that this would take
             minutes. Otherwise it is Monte Carlo, with importance sampling if the copula has factors or sectors.
-        tol: The exact method's relative tolerance for the tail probabilities, 1e-6 by default. If it is given, the law
+        tol: The exact method's relative tolerance for the tail probabilities, 1e-6 by default. If it is given, it
             also warns where split losses miss it. Under Monte Carlo without `paths`, the standard error to simulate to.
         paths: The default is 100,000. Beyond 30,000 names it falls in proportion, as far as 10,000.
         rng: A seed, a `numpy.random.Generator`, or None for fresh randomness.
@@ -239,11 +232,29 @@ def loss_distribution(
     >>> round(law.mean(), 4), round(law.value_at_risk(0.999), 4)
     (0.6, 9.6)
     """
+    book = {"default_prob": default_prob, "exposure": exposure, "recovery": recovery, "obligor": obligor}
+    return solve(Problem.of_defaults, None, c, given, factors, method, tol, paths, rng, unit, **book)
+
+
+def solve(
+    read: Callable[..., Problem],
+    before: LossDistribution | None,
+    c: Copula,
+    given: Given,
+    factors: Factors,
+    method: Method,
+    tol: float | None,
+    paths: int | None,
+    rng: Rng,
+    unit: float | None,
+    **book: Any,
+) -> LossDistribution:
     settings = Settings(c, method, tol, paths, rng)
     options = settings.for_core(unit)
-    problem = Problem.read(c, default_prob, exposure, recovery)
-    solved = _core.loss_distribution(*problem.core_arguments(), options)
-    law = LossDistribution(problem.settled(options, solved.paths), solved)
+    order = before._problem.labels if before is not None and c is before._copula else None
+    problem = read(c, order, **book).given(given, factors)
+    solved = _core.loss_distribution(*problem.core_arguments(), options, None if before is None else before._lattice)
+    law = LossDistribution(problem.settled(options, solved.paths), solved, before)
     if law.paths is not None:
         settings.check_simulation(law.paths, lambda: solved.reducible_error)
     elif solved.reducible_error > settings.tol:

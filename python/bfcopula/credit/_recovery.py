@@ -11,7 +11,7 @@ import numpy as np
 from .. import _core
 from .._support.alignment import by_name, is_list, labels_of, per_column
 from .._support.inputs import Array, number, percent_advice, vector
-from .._support.labels import Labels, is_pandas, names_of
+from .._support.labels import Labels, Positions, is_pandas, names_of
 from .._support.scipy_laws import (
     HoldsLaws,
     is_newer_class,
@@ -75,10 +75,14 @@ class RecoveryLaws:
     law_of_name: list[int]
 
 
-def core_pool(exposure: Array | float, recovery: Array | float | RecoveryLaws) -> _core.LossPool:
+def core_pool(
+    exposure: Array | float, recovery: Array | float | RecoveryLaws, obligor: Positions | None = None
+) -> _core.LossPool:
+    facilities = [] if obligor is None else obligor.tolist()
     if not isinstance(recovery, RecoveryLaws):
-        return _core.LossPool(exposure, recovery, [], [])
-    return _core.LossPool(exposure, 0.0, [_core.RecoveryLaw(*table) for table in recovery.tables], recovery.law_of_name)
+        return _core.LossPool(exposure, recovery, [], [], facilities)
+    laws = [_core.RecoveryLaw(*table) for table in recovery.tables]
+    return _core.LossPool(exposure, 0.0, laws, recovery.law_of_name, facilities)
 
 
 def mean_recovery(recovery: Any) -> float:

@@ -90,6 +90,10 @@ std::vector<StateSum> amount_means(const Latent& latent, const TermTable& terms,
   return as_state_sums(folded_adjoint(latent, terms, {payoff}, Effect::amount));
 }
 
+std::vector<StateSum> entry_means(const Latent& latent, const TermTable& terms, const Vector& payoff) {
+  return as_state_sums(folded_adjoint(latent, terms, {payoff}, Effect::entry));
+}
+
 Vector default_derivatives(const Latent& latent, const Lattice& lattice, const std::vector<Vector>& payoffs,
                            std::size_t sets) {
   if (!lattice.is_two_point() || latent.has_groups())

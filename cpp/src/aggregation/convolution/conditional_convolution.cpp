@@ -32,7 +32,10 @@ std::vector<std::size_t> every_column(std::size_t count) {
 TermSet::TermSet(const TermTable& all) : TermSet(all, every_column(all.terms.size())) {}
 
 TermSet::TermSet(const TermTable& all, Indices picked) : table(all), columns(std::move(picked)) {
+  Indices firsts;
+  for (const Term& term : table.terms) firsts.push_back(std::exchange(entries, entries + term.entries.size()));
   for (const std::size_t i : columns) {
+    first_entries.push_back(firsts[i]);
     work += double(table.terms[i].steps.size()) * double(reach + 20) / 3;
     reach = std::min(table.top, reach + table.terms[i].steps.back());
   }
@@ -177,8 +180,24 @@ bool ConditionalConvolution::start_values(const Chunk& chunk, const PayoffOf& pa
   return varies;
 }
 
+void ConditionalConvolution::add_entry_effects(std::size_t term, const Chunk& chunk, double* out) const {
+  out += 2 * terms_.first_entries[term];
+  for (const Term::Entry& entry : terms_.table.terms[terms_.columns[term]].entries) {
+    const double* const range = ranges_.at(entry.range, term);
+    const double* const means = &means_[(has_dropped_ ? places_[entry.outcome] : entry.outcome) * lanes_];
+    StateSum sum{out[0], out[1]};
+    for (std::size_t s = 0; s < chunk.count; ++s) {
+      sum.value += weights_[s].value * range[s] * means[s];
+      sum.check += weights_[s].check * range[s] * means[s];
+    }
+    *out++ = sum.value;
+    *out++ = sum.check;
+  }
+}
+
 void ConditionalConvolution::add_effect(std::size_t term, const Chunk& chunk, Effect effect, const Vector& rate_scale,
                                         double* out) const {
+  if (effect == Effect::entry) return add_entry_effects(term, chunk, out);
   const TermTable& table = terms_.table;
   const std::size_t column = terms_.columns[term];
   const std::vector<Term::Entry>& entries = table.terms[column].entries;
@@ -225,7 +244,7 @@ void ConditionalConvolution::add_effects(const Chunk& chunk, const PayoffOf& pay
   has_dropped_ = false;
   if (!start_values(chunk, payoff_of) && (effect == Effect::derivative || terms_.table.is_whole)) {
     for (std::size_t k = 0; k < means_.size(); ++k) means_[k] = values_.window.values[k % lanes_];
-    for (std::size_t term = 0; term < n && effect == Effect::amount; ++term)
+    for (std::size_t term = 0; term < n && effect != Effect::derivative; ++term)
       add_effect(term, chunk, effect, rate_scale, out);
     return;
   }

@@ -22,6 +22,9 @@ struct TermSet {
   /// About how many operations one state's pmf takes, and the last point that it can reach.
   double work = 0;
   std::size_t reach = 0;
+  /// How many entries the table has before each of these terms, and in all.
+  Indices first_entries;
+  std::size_t entries = 0;
 };
 
 class ConditionalConvolution {
@@ -56,6 +59,7 @@ class ConditionalConvolution {
   Outcomes possible_outcomes(std::size_t term);
   void add_term(std::size_t term, const LaneWindow& before, Saved& out);
   void add_effect(std::size_t term, const Chunk& chunk, Effect effect, const Vector& rate_scale, double* out) const;
+  void add_entry_effects(std::size_t term, const Chunk& chunk, double* out) const;
   bool start_values(const Chunk& chunk, const PayoffOf& payoff_of);
 
   const TermSet& terms_;

@@ -3,6 +3,7 @@
 #include <map>
 #include <numeric>
 
+#include "aggregation/convolution/adjoint.hpp"
 #include "aggregation/convolution/range_probabilities.hpp"
 
 namespace bfcopula::detail {
@@ -33,12 +34,18 @@ class ConditionalMeans {
     for (std::size_t k = 0; k < means_.size(); ++k) totals[k % lanes_] += means_[k];
   }
 
-  /// Adds weight times a column's mean times that of the rest, where `outside` is the weighted mean of other groups.
+  /// Adds weight times a range's probability times the rest's mean, where `outside` is the weighted mean of other
+  /// groups.
   void add(std::size_t lane, StateSum weight, StateSum outside, Vector& out) const {
     for (std::size_t k = 0; k < columns_.size(); ++k) {
       const double mean = means_[k * lanes_ + lane];
-      out[2 * columns_[k]] += mean * (weight.value * (totals[lane] - mean) + outside.value);
-      out[2 * columns_[k] + 1] += mean * (weight.check * (totals[lane] - mean) + outside.check);
+      const StateSum rest{weight.value * (totals[lane] - mean) + outside.value,
+                          weight.check * (totals[lane] - mean) + outside.check};
+      for (std::uint32_t range = 0; range * terms_ < centred_.size(); ++range) {
+        const double probability = ranges_.at(range, k)[lane];
+        out[2 * (range * terms_ + columns_[k])] += probability * rest.value;
+        out[2 * (range * terms_ + columns_[k]) + 1] += probability * rest.check;
+      }
     }
   }
 
@@ -87,9 +94,9 @@ void add_outer_state(const States& part, std::size_t j, bool is_check, InnerBySt
 
 }  // namespace
 
-std::vector<StateSum> cross_covariances(const Latent& latent, const Vector& centred, std::size_t terms) {
+std::vector<StateSum> range_covariances(const Latent& latent, const Vector& centred, std::size_t terms) {
   using Visit = std::function<void(const ConditionalMeans&, const Chunk&, std::size_t lane, Vector&)>;
-  Vector sums(2 * terms);
+  Vector sums(2 * centred.size());
   const auto over_states = [&](const States& states, const Indices& columns, const Visit& visit) {
     const Latent lent(std::make_unique<LentStates>(states));
     const double work = 10 * double(centred.size()) / double(terms) * double(columns.size());
@@ -136,6 +143,13 @@ std::vector<StateSum> cross_covariances(const Latent& latent, const Vector& cent
                 });
   }
   return as_state_sums(sums);
+}
+
+std::vector<StateSum> cross_covariances(const Latent& latent, const Vector& centred, std::size_t terms) {
+  const std::vector<StateSum> by_range = range_covariances(latent, centred, terms);
+  std::vector<StateSum> sums(terms);
+  for (std::size_t k = 0; k < centred.size(); ++k) add_scaled(sums[k % terms], centred[k], by_range[k]);
+  return sums;
 }
 
 }  // namespace bfcopula::detail

@@ -112,7 +112,9 @@ class Fold {
   }
 
  private:
-  std::size_t width(Effect effect) const { return table_.terms.size() * (effect == Effect::amount ? 2 : 1); }
+  std::size_t width(Effect effect) const {
+    return effect == Effect::entry ? 2 * all_.entries : table_.terms.size() * (effect == Effect::amount ? 2 : 1);
+  }
   const InnerPmfs& inner_of(const Group& group) const { return inner_[places_.at(group.states.get())]; }
 
   /// Outer states are dealt to blocks by the size of the work alone, so the sum does not depend on the threads.
@@ -253,7 +255,7 @@ LatticePmf folded_pmf(const Latent& latent, const TermTable& terms) { return Fol
 
 Vector folded_adjoint(const Latent& latent, const TermTable& terms, const std::vector<Vector>& payoffs, Effect effect) {
   // A derivative needs the outcomes of a name that has almost no probability, so nothing is trimmed for it.
-  return Fold(latent, terms, effect == Effect::amount).effects(payoffs, effect);
+  return Fold(latent, terms, effect != Effect::derivative).effects(payoffs, effect);
 }
 
 }  // namespace bfcopula::detail

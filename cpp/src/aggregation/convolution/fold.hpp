@@ -11,7 +11,8 @@ namespace bfcopula::detail {
 /// The pmf of a sum of any terms.
 LatticePmf folded_pmf(const Latent& latent, const TermTable& terms);
 
-/// Derivatives as [payoff][term], or amounts as [payoff][term][under the weights, under the check weights].
+/// Derivatives as [payoff][term], or other effects as [payoff][term or entry][under the weights, under the check
+/// weights].
 Vector folded_adjoint(const Latent& latent, const TermTable& terms, const std::vector<Vector>& payoffs, Effect effect);
 
 /// About how many operations a pmf takes, on the scale of kMaxOperations.

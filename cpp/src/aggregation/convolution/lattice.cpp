@@ -14,7 +14,52 @@ constexpr double kMaxPoints = 2e7;
 /// A loss within this many units of a lattice point is on it.
 constexpr double kSnap = 1e-9;
 
-/// The largest unit of which every amount under the limit is a multiple, or 0 if that is under `least`.
+/// The unit, made a little finer if that spares a loss which most names share from being split.
+double fitted_to_typical(const Vector& amounts, double limit, double unit) {
+  const double typical = median_below(amounts, limit);
+  const auto alike = std::size_t(std::count(amounts.begin(), amounts.end(), typical));
+  return typical >= unit && 2 * alike > amounts.size() ? typical / std::ceil(typical / unit) : unit;
+}
+
+Vector largest_amounts(const Severities& severities) {
+  Vector amounts(severities.size());
+  for (std::size_t i = 0; i < amounts.size(); ++i) amounts[i] = severities.largest(i);
+  return amounts;
+}
+
+/// Every loss that a name can take, or nothing if some distribution is not on a list.
+std::optional<Vector> listed_amounts(const Severities& severities) {
+  Vector amounts;
+  for (std::size_t i = 0; i < severities.size(); ++i) {
+    const RecoveryTable& distribution = severities.recoveries->of(i);
+    if (severities.slope[i] != 0 && !distribution.is_listed()) return std::nullopt;
+    for (const double recovery : distribution.knots()) {
+      const double amount = severities.at(i, recovery);
+      if (amounts.empty() || amount != amounts.back()) amounts.push_back(amount);
+    }
+  }
+  return amounts;
+}
+
+double unit_for(const Vector& largest, const std::optional<Vector>& listed, bool has_recoveries, double limit,
+                LatticeSize size) {
+  const double total = std::accumulate(largest.begin(), largest.end(), 0.0);
+  double inside = 0;
+  double names = 0;
+  for (const double amount : largest) {
+    inside += amount <= limit ? amount : 0;
+    names += amount > 0 && amount <= limit ? 1 : 0;
+  }
+  const double range = std::min(total, limit);
+  if (!(range > 0)) return 1;
+  names *= range / std::max(inside, range);
+  const double unit = listed ? common_unit(*listed, limit, range / std::max(size.most_common_points, 8 * names)) : 0;
+  // A distribution that is spread out is smooth, and costs the square of the points, so it gets half as many.
+  return unit > 0 ? unit : range / std::max(size.split_points / (has_recoveries ? 2 : 1), 3 * names);
+}
+
+}  // namespace
+
 double common_unit(const Vector& amounts, double limit, double least) {
   double unit = 0;
   for (const double amount : amounts) {
@@ -34,53 +79,6 @@ double common_unit(const Vector& amounts, double limit, double least) {
   }
   return unit >= least ? unit : 0;
 }
-
-/// The unit, made a little finer if that spares a loss which most names share from being split.
-double fitted_to_typical(const Vector& amounts, double limit, double unit) {
-  const double typical = median_below(amounts, limit);
-  const auto alike = std::size_t(std::count(amounts.begin(), amounts.end(), typical));
-  return typical >= unit && 2 * alike > amounts.size() ? typical / std::ceil(typical / unit) : unit;
-}
-
-Vector largest_amounts(const Severities& severities) {
-  Vector amounts(severities.size());
-  for (std::size_t i = 0; i < amounts.size(); ++i) amounts[i] = severities.largest(i);
-  return amounts;
-}
-
-/// Every loss that a name can take, or nothing if some distribution is not on a list.
-Vector listed_amounts(const Severities& severities) {
-  Vector amounts;
-  for (std::size_t i = 0; i < severities.size(); ++i) {
-    const RecoveryTable& distribution = severities.recoveries->of(i);
-    if (severities.slope[i] != 0 && !distribution.is_listed()) return {};
-    for (const double recovery : distribution.knots()) {
-      const double amount = severities.at(i, recovery);
-      if (amounts.empty() || amount != amounts.back()) amounts.push_back(amount);
-    }
-  }
-  return amounts;
-}
-
-double unit_for(const Severities& severities, double limit, LatticeSize size) {
-  const Vector largest = largest_amounts(severities);
-  const double total = std::accumulate(largest.begin(), largest.end(), 0.0);
-  double inside = 0;
-  double names = 0;
-  for (const double amount : largest) {
-    inside += amount <= limit ? amount : 0;
-    names += amount > 0 && amount <= limit ? 1 : 0;
-  }
-  const double range = std::min(total, limit);
-  if (!(range > 0)) return 1;
-  names *= range / std::max(inside, range);
-  const double unit =
-      common_unit(listed_amounts(severities), limit, range / std::max(size.most_common_points, 8 * names));
-  // A distribution that is spread out is smooth, and costs the square of the points, so it gets half as many.
-  return unit > 0 ? unit : range / std::max(size.split_points / 2, 3 * names);
-}
-
-}  // namespace
 
 LatticeLoss loss_at(double position) {
   const double nearest = std::nearbyint(position);
@@ -123,7 +121,7 @@ Lattice::Lattice(const Vector& amounts, double given_limit, double given_unit, L
   require<TooLarge>(range / unit <= kMaxPoints, "the lattice needs ", range / unit, " points, and the limit is ",
                     kMaxPoints, "; use a larger unit");
 
-  const double end = limit >= largest_loss * (1 - 1e-12) ? 2 * kMaxPoints : std::ceil(limit / unit - kSnap);
+  const double end = last_point();
   std::size_t reach = 0;
   LatticeLoss loss{};
   losses.resize(amounts.size());
@@ -137,14 +135,22 @@ Lattice::Lattice(const Vector& amounts, double given_limit, double given_unit, L
   absorbs = double(reach) >= end;
 }
 
-Lattice::Lattice(const Severities& severities, double given_limit, double given_unit, LatticeSize size)
-    : Lattice(largest_amounts(severities), given_limit,
-              given_unit != 0 ? given_unit : unit_for(severities, given_limit, size), size) {
+double Lattice::last_point() const {
+  return limit >= largest_loss * (1 - 1e-12) ? 2 * kMaxPoints : std::ceil(limit / unit - kSnap);
+}
+
+Lattice::Lattice(const Vector& spans, const std::optional<Vector>& listed, bool has_recoveries, double given_limit,
+                 double given_unit, LatticeSize size)
+    : Lattice(spans, given_limit,
+              given_unit != 0 ? given_unit : unit_for(spans, listed, has_recoveries, given_limit, size), size) {
   is_random = true;
-  const Vector listed = listed_amounts(severities);
-  splits = listed.empty() || std::any_of(listed.begin(), listed.end(), [this](double amount) {
-             return loss_at(std::min(amount / unit, double(top))).split > 0;
-           });
+  splits = !listed || std::any_of(listed->begin(), listed->end(), [this](double amount) {
+    return loss_at(std::min(amount / unit, double(top))).split > 0;
+  });
+}
+
+Lattice::Lattice(const Severities& severities, double given_limit, double given_unit, LatticeSize size)
+    : Lattice(largest_amounts(severities), listed_amounts(severities), true, given_limit, given_unit, size) {
   for (std::size_t i = 0; i < losses.size(); ++i) {
     const double mean = severities.at(i, severities.recoveries->of(i).mean()) / unit;
     // This split adds a variance of 3/16, where that of a loss anywhere between two points is 1/6.
@@ -165,13 +171,12 @@ void Lattice::set_shorts(const Vector& sizes) {
   }
 }
 
-double Lattice::rounding(const std::vector<Probability>& default_prob) const {
-  double variance = 0;
-  for (std::size_t i = 0; i < losses.size(); ++i) {
-    variance +=
-        terms ? default_prob[i].u * terms->terms[i].noise : default_prob[i].u * losses[i].split * (1 - losses[i].split);
-  }
-  return unit * std::sqrt(variance);
+void Lattice::set_extents(Indices below, const Indices& above) {
+  origins = std::move(below);
+  origin = std::accumulate(origins.begin(), origins.end(), std::size_t{0});
+  const double reach = std::accumulate(above.begin(), above.end(), double(origin));
+  top = static_cast<std::size_t>(std::min(reach, last_point()));
+  absorbs = reach >= last_point();
 }
 
 }  // namespace bfcopula::detail

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <memory>
+#include <optional>
 
 #include "numerics/kernels.hpp"
 #include "numerics/probability.hpp"
@@ -23,12 +24,17 @@ struct Severities;
 struct Lattice {
   /// Losses of `limit` or more share the top point. A `unit` of 0 has one chosen.
   Lattice(const Vector& amounts, double given_limit, double given_unit, LatticeSize size);
+  /// For any terms, given how far each one's losses span, and the sizes of all those losses if they are on a list.
+  Lattice(const Vector& spans, const std::optional<Vector>& listed, bool has_recoveries, double given_limit,
+          double given_unit, LatticeSize size);
   /// For random losses. `losses` then only sums them up, and the exact method needs `with_terms`.
   Lattice(const Severities& severities, double given_limit, double given_unit, LatticeSize size);
   Lattice with_terms(const Severities& severities) const;
 
   /// Takes the names with a size here as short positions, which gain on default what they would otherwise lose.
   void set_shorts(const Vector& sizes);
+  /// Says how many points each term reaches on either side of 0.
+  void set_extents(Indices below, const Indices& above);
 
   std::size_t origin_of(std::size_t name) const { return origins.empty() ? 0 : origins[name]; }
   double loss_of(std::size_t point) const { return (double(point) - double(origin)) * unit; }
@@ -38,8 +44,6 @@ struct Lattice {
   double capped(std::size_t point, double level) const {
     return level >= largest_loss * (1 - 1e-12) ? double(point) * unit : std::min(double(point) * unit, level);
   }
-  /// The standard deviation in money that splitting adds, given each name's default probability.
-  double rounding(const std::vector<Probability>& default_prob) const;
 
   double largest_loss = 0;
   double limit;
@@ -49,12 +53,20 @@ struct Lattice {
   bool splits = false;
   /// Whether the top point also holds larger losses.
   bool absorbs = false;
+  /// Whether a name's loss can take several values, so that it needs a term.
   bool is_random = false;
   std::shared_ptr<const TermTable> terms;
-  /// How many points lie below 0: for each short position, and in all. The first is empty if there is none.
+  /// How many points lie below 0: for each name, and in all. The first may be empty if none can gain.
   Indices origins;
   std::size_t origin = 0;
+
+ private:
+  /// The point that the limit gives.
+  double last_point() const;
 };
+
+/// The largest unit of which every amount under the limit is a multiple, or 0 if that is under `least`.
+double common_unit(const Vector& amounts, double limit, double least);
 
 /// A position in lattice units, between its two neighbouring points.
 LatticeLoss loss_at(double position);

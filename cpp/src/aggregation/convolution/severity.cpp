@@ -38,11 +38,6 @@ RecoveryTable::RecoveryTable(credit::RecoveryLaw distribution, const std::string
     integrals_.push_back(integrals_.back() + width * (mixed_.quantiles[k] + mixed_.quantiles[k + 1]) / 2);
     listed_ = listed_ && slopes_.back() == 0;
   }
-  for (std::size_t k = 0; k < pieces; ++k) {
-    const double low = mixed_.quantiles[k] - mean();
-    const double high = mixed_.quantiles[k + 1] - mean();
-    variance_ += (mixed_.levels[k + 1] - mixed_.levels[k]) * (low * low + low * high + high * high) / 3;
-  }
   // A power of two makes the guide's levels exact.
   std::size_t cells = 4;
   while (cells < 4 * pieces) cells *= 2;
@@ -51,6 +46,7 @@ RecoveryTable::RecoveryTable(credit::RecoveryLaw distribution, const std::string
     while (mixed_.levels[piece + 1] < double(cell) / double(cells)) ++piece;
     guide_.push_back(piece);
   }
+  variance_ = squares(mean(), 0, 1);
 }
 
 void RecoveryTable::quantiles(Span<const double> levels, double* __restrict out) const {
@@ -69,6 +65,30 @@ double RecoveryTable::cdf(double recovery) const {
 double RecoveryTable::integral(double level) const {
   const std::size_t k = piece_of(level);
   return integrals_[k] + (level - mixed_.levels[k]) * (mixed_.quantiles[k] + on_piece(k, level)) / 2;
+}
+
+double RecoveryTable::mean(double low, double high) const {
+  if (high - low == 1) return mean();
+  // The difference of two integrals loses its digits on a narrow range.
+  const double middle = quantile((low + high) / 2);
+  const bool is_flat = high - low < 1e-7 || (listed_ && cdf(std::nextafter(middle, -1)) <= low && cdf(middle) >= high);
+  return is_flat ? middle : (integral(high) - integral(low)) / (high - low);
+}
+
+double RecoveryTable::variance(double low, double high) const {
+  return high - low == 1 ? variance_ : high > low ? squares(mean(low, high), low, high) / (high - low) : 0;
+}
+
+double RecoveryTable::squares(double centre, double low, double high) const {
+  double sum = 0;
+  for (std::size_t k = piece_of(low); k < slopes_.size() && mixed_.levels[k] < high; ++k) {
+    const double from = std::max(mixed_.levels[k], low);
+    const double to = std::min(mixed_.levels[k + 1], high);
+    const double first = on_piece(k, from) - centre;
+    const double last = on_piece(k, to) - centre;
+    sum += (to - from) * (first * first + first * last + last * last) / 3;
+  }
+  return sum;
 }
 
 Vector RecoveryTable::depths(std::size_t count) const {

@@ -21,19 +21,23 @@ class RecoveryTable {
   double most() const { return mixed_.quantiles.back(); }
   const Vector& knots() const { return mixed_.quantiles; }
   double mean() const { return integrals_.back(); }
-  double variance() const { return variance_; }
+  /// Between two levels.
+  double mean(double low, double high) const;
+  double variance(double low, double high) const;
 
   double quantile(double level) const { return on_piece(piece_of(level), level); }
   void quantiles(Span<const double> levels, double* out) const;
   double cdf(double recovery) const;
-  /// The integral of the quantile function up to a level.
-  double integral(double level) const;
   /// The upper ends of the ranges of U / F within which a linked recovery is taken to be independent of the state.
   /// For a listed distribution those are its atoms, and nothing is lost. Any other gets `count`, narrower where it is
   /// deeper.
   Vector depths(std::size_t count) const;
 
  private:
+  /// The integral of the quantile function up to a level.
+  double integral(double level) const;
+  /// That of its squared distance from a centre, between two levels.
+  double squares(double centre, double low, double high) const;
   std::size_t piece_of(double level) const {
     std::size_t piece = guide_[std::size_t(static_cast<int>(level * guide_cells_))];
     // Most cells of the guide hold at most one knot, and a branch on it would often be guessed wrongly.

@@ -16,62 +16,62 @@ TermBuilder survival(const Lattice& lattice, std::size_t name) {
   return term;
 }
 
-void add_default(const Lattice& lattice, std::size_t name, std::uint32_t range, LatticeLoss size, double probability,
-                 double amount, TermBuilder& term) {
+void add_fixed_default(const Lattice& lattice, std::size_t name, TermBuilder& term) {
+  const LatticeLoss size = lattice.losses[name];
+  const double amount = double(size.step) + size.split;
   const std::size_t origin = lattice.origin_of(name);
-  if (origin == 0) return term.add_split(range, size, probability, amount);
-  term.add(range, origin - std::min(size.step, origin), probability * (1 - size.split), -amount);
-  term.add(range, origin - std::min(size.step + 1, origin), probability * size.split, -amount);
+  if (origin == 0) return term.add_split(0, size, 1, amount);
+  term.add(0, origin - std::min(size.step, origin), 1 - size.split, -amount);
+  term.add(0, origin - std::min(size.step + 1, origin), size.split, -amount);
 }
 
-/// The levels of the recovery distribution at which the name's loss passes a lattice point.
-Vector levels_at_points(const Lattice& lattice, const Severities& severities, std::size_t i) {
-  const RecoveryTable& distribution = severities.recoveries->of(i);
+/// The levels of the recovery, from `low` to `high`, at which the loss passes a lattice point.
+Vector levels_at_points(const RandomLoss& loss, double low, double high) {
+  const RecoveryTable& distribution = loss.recovery;
   Vector levels;
-  if (severities.slope[i] == 0) return levels;
-  const double least =
-      std::min(severities.at(i, distribution.least()), severities.at(i, distribution.most())) / lattice.unit;
-  const double most = std::min(severities.largest(i) / lattice.unit, double(lattice.top));
+  if (loss.slope == 0) return levels;
+  const double first = loss.fixed + loss.slope * distribution.quantile(low);
+  const double last = loss.fixed + loss.slope * distribution.quantile(high);
+  const double least = std::min(first, last);
+  const double most = std::min(std::max(first, last), loss.cap);
   if (distribution.is_listed() && double(distribution.knots().size()) < 8 * (most - least + 1)) {
     for (const double recovery : distribution.knots()) levels.push_back(distribution.cdf(recovery));
     return levels;
   }
   for (double point = std::ceil(least); point <= most; ++point)  // NOLINT(cert-flp30-c): whole numbers
-    levels.push_back(distribution.cdf((point * lattice.unit - severities.fixed[i]) / severities.slope[i]));
+    levels.push_back(distribution.cdf((point - loss.fixed) / loss.slope));
+  std::sort(levels.begin(), levels.end());
   return levels;
 }
 
-/// Between two neighbouring points, splitting each loss comes to the same as splitting their mean.
 Term random_default(const Lattice& lattice, const Severities& severities, std::size_t i) {
-  const RecoveryTable& distribution = severities.recoveries->of(i);
-  const Vector ends = distribution.depths(severities.ranges);
-  Vector cuts = levels_at_points(lattice, severities, i);
-  cuts.insert(cuts.end(), ends.begin(), ends.end());
-  std::sort(cuts.begin(), cuts.end());
+  const RandomLoss loss{severities.recoveries->of(i), severities.fixed[i] / lattice.unit,
+                        severities.slope[i] / lattice.unit, double(lattice.top)};
+  const Vector ends = loss.recovery.depths(severities.ranges);
   TermBuilder name = survival(lattice, i);
-  const double mean = severities.at(i, distribution.mean()) / lattice.unit;
-  double noise = -square(severities.slope[i] / lattice.unit) * distribution.variance();
-  double from = 0;
-  std::uint32_t level = 0;
-  for (const double to : cuts) {
-    if (to <= from) continue;
-    while (to > ends[level]) ++level;
-    // The difference of two integrals loses its digits on a narrow range.
-    const double middle = distribution.quantile((from + to) / 2);
-    const bool flat =
-        to - from < 1e-7 || (distribution.is_listed() && distribution.cdf(std::nextafter(middle, -1)) <= from &&
-                             distribution.cdf(middle) >= to);
-    const double recovery = flat ? middle : (distribution.integral(to) - distribution.integral(from)) / (to - from);
-    const double amount = std::max(severities.at(i, recovery), 0.0) / lattice.unit;
-    const LatticeLoss loss = loss_at(std::min(amount, double(lattice.top)));
-    add_default(lattice, i, level, loss, (to - from) / (ends[level] - (level > 0 ? ends[level - 1] : 0)), amount, name);
-    noise += (to - from) * (square(amount - mean) + loss.split * (1 - loss.split));
-    from = to;
+  for (std::uint32_t level = 0; level < ends.size(); ++level) {
+    visit_pieces(loss, level > 0 ? ends[level - 1] : 0, ends[level], [&](double probability, double amount) {
+      name.add_split(level, loss_at(std::clamp(amount, 0.0, loss.cap)), probability, std::max(amount, 0.0));
+    });
   }
-  return name.finish(lattice.splits ? std::max(noise, 0.0) : 0);
+  return name.finish();
 }
 
 }  // namespace
+
+// Between two neighbouring points, splitting each loss comes to the same as splitting their mean.
+void visit_pieces(const RandomLoss& loss, double low, double high, const std::function<void(double, double)>& visit) {
+  Vector cuts = levels_at_points(loss, low, high);
+  cuts.push_back(high);
+  if (!(low < high)) return visit(1, loss.fixed + loss.slope * loss.recovery.quantile(high));
+  double from = low;
+  for (const double cut : cuts) {
+    const double to = std::min(cut, high);
+    if (to <= from) continue;
+    visit((to - from) / (high - low), loss.fixed + loss.slope * loss.recovery.mean(from, to));
+    from = to;
+  }
+}
 
 void TermBuilder::add(std::uint32_t range, std::size_t step, double probability, double amount) {
   if (probability == 0) return;
@@ -84,7 +84,7 @@ void TermBuilder::add_split(std::uint32_t range, LatticeLoss loss, double probab
   add(range, loss.step + 1, probability * loss.split, amount);
 }
 
-Term TermBuilder::finish(double noise) {
+Term TermBuilder::finish() {
   std::vector<std::size_t>& steps = term_.steps;
   std::vector<Term::Entry>& entries = term_.entries;
   std::sort(steps.begin(), steps.end());
@@ -106,7 +106,6 @@ Term TermBuilder::finish(double noise) {
     }
   }
   entries.resize(size);
-  term_.noise = noise;
   return std::move(term_);
 }
 
@@ -125,10 +124,9 @@ std::shared_ptr<const TermTable> terms_of(const Lattice& lattice) {
   require<Error>(!lattice.is_random, "the lattice's random losses have no terms");
   TermTable table{{}, 1, lattice.top, Vector(lattice.losses.size(), 1)};
   for (std::size_t i = 0; i < lattice.losses.size(); ++i) {
-    const LatticeLoss loss = lattice.losses[i];
     TermBuilder term = survival(lattice, i);
-    add_default(lattice, i, 0, loss, 1, double(loss.step) + loss.split, term);
-    table.terms.push_back(term.finish(loss.split * (1 - loss.split)));
+    add_fixed_default(lattice, i, term);
+    table.terms.push_back(term.finish());
   }
   return std::make_shared<const TermTable>(std::move(table));
 }

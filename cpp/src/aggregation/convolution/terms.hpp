@@ -1,6 +1,8 @@
 // A term is what one column adds to a sum: cuts of its U, and for each range between them a short pmf on a lattice.
 #pragma once
 
+#include <functional>
+
 #include "aggregation/convolution/lattice.hpp"
 #include "aggregation/convolution/range_probabilities.hpp"
 #include "aggregation/convolution/severity.hpp"
@@ -21,8 +23,6 @@ struct Term {
   std::vector<std::size_t> steps{0};
   /// A range that has none is left out of the sum.
   std::vector<Entry> entries;
-  /// The variance that splitting adds to a default, in lattice units.
-  double noise = 0;
 };
 
 /// Collects a term's entries by step, and then numbers the steps.
@@ -30,7 +30,7 @@ class TermBuilder {
  public:
   void add(std::uint32_t range, std::size_t step, double probability, double amount);
   void add_split(std::uint32_t range, LatticeLoss loss, double probability, double amount);
-  Term finish(double noise = 0);
+  Term finish();
 
  private:
   Term term_;
@@ -47,6 +47,17 @@ struct TermTable {
   /// Whether every range has its entries.
   bool is_whole = true;
 };
+
+/// A loss of `fixed` plus `slope` times a recovery, in lattice units. Losses above `cap` need not be told apart.
+struct RandomLoss {
+  const RecoveryTable& recovery;
+  double fixed;
+  double slope;
+  double cap;
+};
+/// Cuts the recovery's levels from `low` to `high` into pieces whose losses lie between neighbouring points, and calls
+/// visit(a piece's share of those levels, its mean loss).
+void visit_pieces(const RandomLoss& loss, double low, double high, const std::function<void(double, double)>& visit);
 
 /// The terms of names that lose on default, and add nothing if they survive.
 TermTable default_terms(const Lattice& lattice, const Severities& severities);

@@ -7,6 +7,7 @@
 #include "aggregation/convolution/covariances.hpp"
 #include "aggregation/convolution/fold.hpp"
 #include "credit/portfolio/lumpiness.hpp"
+#include "credit/portfolio/position_terms.hpp"
 
 namespace bfcopula::detail {
 
@@ -23,7 +24,7 @@ constexpr double kCheckFactor = 1.5;
 constexpr std::size_t kMaxFinerCheckPoints = 1 << 15;
 constexpr double kMaxFinerCheckWork = 2e8;
 
-/// Each name's mean loss, weighted by a payoff of the pool's, over that payoff's own mean.
+/// Each position's mean loss, weighted by a payoff of the pool's, over that payoff's own mean.
 struct NameMeans {
   std::vector<StateSum> sums;
   /// The probability of the outcomes that the payoff picks.
@@ -48,17 +49,61 @@ std::size_t quantile_of(const Vector& pmf, Probability level) {
   return edge;
 }
 
+/// Each obligor's possible ranges, from its least loss up, and each loss less that.
+std::pair<AtomSums::Ranges, std::vector<Vector>> atoms_of(const Positions& positions) {
+  AtomSums::Ranges ranges{{}, positions.ranges() - 1};
+  std::vector<Vector> amounts;
+  for (std::size_t i = 0; i < positions.columns(); ++i) {
+    std::vector<std::pair<double, std::uint32_t>> atoms;
+    for (std::uint32_t range = 0; range < positions.ranges(); ++range) {
+      double loss = 0;
+      for (const std::size_t position : positions.of(i)) loss += positions.fixed_loss(position, range);
+      if (positions.is_possible(i, range)) atoms.emplace_back(loss - positions.losses_of_column(i).least, range);
+    }
+    std::sort(atoms.begin(), atoms.end());
+    amounts.emplace_back();
+    ranges.of_atom.emplace_back();
+    for (const auto& [amount, range] : atoms) {
+      amounts.back().push_back(amount);
+      ranges.of_atom.back().push_back(range);
+    }
+  }
+  return {std::move(ranges), std::move(amounts)};
+}
+
+/// Each pass serves one position of every obligor, or else one range of them all, whichever takes fewer.
+std::vector<StateSum> enumerated_means(const Positions& positions, const AtomSums& sums, const Latent& latent,
+                                       const AtomSums::Ranges& ranges, const Vector& payoff) {
+  std::size_t most = 0;
+  for (std::size_t i = 0; i < positions.columns(); ++i) most = std::max(most, positions.of(i).size());
+  const bool by_range = most > positions.ranges();
+  std::vector<StateSum> out(positions.size());
+  for (std::size_t pass = 0; pass < std::min(most, positions.ranges()); ++pass) {
+    std::vector<Vector> amounts(positions.columns());
+    for (std::size_t i = 0; i < amounts.size(); ++i) {
+      const Span<const std::size_t> held = positions.of(i);
+      for (const std::size_t range : ranges.of_atom[i])
+        amounts[i].push_back(by_range             ? double(range == pass)
+                             : pass < held.size() ? positions.fixed_loss(held[pass], range)
+                                                  : 0);
+    }
+    const std::vector<StateSum> means = sums.amount_means(latent, ranges, payoff, amounts);
+    for (std::size_t i = 0; i < amounts.size(); ++i) {
+      const Span<const std::size_t> held = positions.of(i);
+      for (std::size_t rank = 0; rank < held.size(); ++rank) {
+        const double scale = by_range ? positions.fixed_loss(held[rank], pass) : double(rank == pass);
+        add_scaled(out[held[rank]], scale, means[i]);
+      }
+    }
+  }
+  return out;
+}
+
 std::optional<NameMeans> enumerated(const PoolLoss& loss, const Latent& latent, const AllocationRequest& request) {
   const LossProblem& problem = loss.problem;
-  if (problem.losses.size() > kMaxEnumeratedNames || problem.severities.recoveries || latent.has_groups())
+  if (problem.spans.size() > kMaxEnumeratedNames || problem.positions.recoveries || latent.has_groups())
     return std::nullopt;
-  std::vector<Vector> amounts;
-  AtomSums::Ranges ranges;
-  for (std::size_t i = 0; i < problem.losses.size(); ++i) {
-    amounts.push_back({0, problem.losses[i]});
-    ranges.of_atom.push_back(problem.is_short[i] ? std::vector<std::uint32_t>{0, kLastRange}
-                                                 : std::vector<std::uint32_t>{kLastRange, 0});
-  }
+  auto [ranges, amounts] = atoms_of(problem.positions);
   const Measure edge = loss.quantile(request.level);
   const double range = problem.greatest - problem.least;
   const double top =
@@ -70,24 +115,14 @@ std::optional<NameMeans> enumerated(const PoolLoss& loss, const Latent& latent, 
   const std::size_t point = quantile_of(pmf, request.level);
   if (point + 1 == pmf.size()) return std::nullopt;
   const Vector payoff = payoff_at(pmf, point, request);
-  // A short position's atoms were shifted up by its gain, so it is its default that has no amount.
-  std::vector<Vector> signed_amounts;
-  for (std::size_t i = 0; i < problem.losses.size(); ++i)
-    signed_amounts.push_back(problem.is_short[i] ? Vector{-problem.losses[i], 0} : Vector{0, problem.losses[i]});
-  return NameMeans{sums->amount_means(latent, ranges, payoff, signed_amounts),
+  return NameMeans{enumerated_means(problem.positions, *sums, latent, ranges, payoff),
                    std::inner_product(pmf.begin(), pmf.end(), payoff.begin(), 0.0)};
 }
 
 NameMeans on_lattice(const LossProblem& problem, const Lattice& lattice, const Latent& latent, const Vector& payoff,
                      double mass) {
-  NameMeans out{amount_means(latent, *terms_of(lattice), payoff), mass};
-  for (std::size_t i = 0; i < out.sums.size(); ++i) {
-    // A fixed loss beyond the lattice's limit was counted only up to it.
-    const double position = double(lattice.losses[i].step) + lattice.losses[i].split;
-    const double unit = lattice.is_random || position == 0 ? lattice.unit : problem.losses[i] / position;
-    out.sums[i] = {out.sums[i].value * unit, out.sums[i].check * unit};
-  }
-  return out;
+  const std::shared_ptr<const TermTable> terms = terms_of(lattice);
+  return {position_means(problem.positions, problem.cells, lattice, *terms, entry_means(latent, *terms, payoff)), mass};
 }
 
 /// The finest lattice that reaches past a loss.
@@ -116,7 +151,8 @@ NameMeans on_own_lattice(const PoolLoss& loss, const Latent& latent, const Alloc
 
 NameMeans on_check_lattice(const PoolLoss& loss, const Latent& latent, const AllocationRequest& request,
                            const Lattice& used, double coarsening) {
-  const Lattice lattice = loss.problem.with_terms(loss.problem.lattice_for(used.limit, coarsening * used.unit, {}));
+  const Lattice lattice =
+      loss.problem.with_terms(book_lattice(loss.problem.positions, used.limit, coarsening * used.unit, {}));
   const Vector pmf = mix_convolutions(latent, lattice).pmf;
   const Vector payoff = payoff_at(pmf, quantile_of(pmf, request.level), request);
   return on_lattice(loss.problem, lattice, latent, payoff,
@@ -144,9 +180,9 @@ Vector cluster_errors(const PoolLoss& loss, const Latent& latent, const Allocati
     // A class's count varies by the root of its size times a name's deviation, and may be two of those from its mean.
     const double by_count = classes.empty() ? 0 : 2 / std::sqrt(class_sizes[classes[i]]);
     // No part can move by more than its name's whole loss.
-    errors[i] = std::min(errors[i] * lattice.unit * std::max(scale, by_count), loss.problem.losses[i]);
+    errors[i] = std::min(errors[i] * lattice.unit * std::max(scale, by_count), loss.problem.spans[i]);
   }
-  return errors;
+  return loss.problem.shared_by_span(errors);
 }
 
 /// Each group's sum over the mass, with the error that the states leave in both.
@@ -170,28 +206,29 @@ std::vector<Measure> by_group(const PoolLoss& loss, const Latent& latent, const 
 
 std::vector<Measure> covariances(const PoolLoss& loss, const Latent& latent, const Grouping& groups) {
   const LossProblem& problem = loss.problem;
-  const std::size_t n = problem.losses.size();
-  const Vector means = problem.expected_losses();
-  const Vector depths = problem.severities.recoveries ? problem.severities.depths() : Vector(n, 1);
-  Vector centred(depths.size() + n);
-  Vector largest(n);
+  const Positions& positions = problem.positions;
+  const BookMoments& moments = problem.moments;
+  const std::size_t n = positions.columns();
+  const auto centred_loss = [&](std::size_t position, std::size_t cell) {
+    return mean_loss_in(positions, position, problem.cells.at(cell, positions.column_of[position])) -
+           moments.means[position];
+  };
+  Vector centred(problem.cells.count() * n);
   for (std::size_t k = 0; k < centred.size(); ++k) {
-    const std::size_t i = k % n;
-    double amount = k < depths.size() ? problem.losses[i] : 0;
-    if (const double low = k < n ? 0 : depths[k - n];
-        problem.severities.recoveries && k < depths.size() && low < depths[k]) {
-      const RecoveryTable& distribution = problem.severities.recoveries->of(i);
-      amount =
-          problem.severities.at(i, (distribution.integral(depths[k]) - distribution.integral(low)) / (depths[k] - low));
-    }
-    centred[k] = problem.sign(i) * amount - means[i];
-    largest[i] = problem.losses[i] * (problem.greatest - problem.least);
+    for (const std::size_t position : positions.of(k % n)) centred[k] += centred_loss(position, k / n);
   }
-  NameMeans found{cross_covariances(latent, centred, n), 1};
-  const Vector variances = problem.own_variances();
-  for (std::size_t i = 0; i < n; ++i)
-    found.sums[i] = {found.sums[i].value + variances[i], found.sums[i].check + variances[i]};
-  return by_group(loss, latent, found, groups, largest);
+  const std::vector<StateSum> of_cells = range_covariances(latent, centred, n);
+  NameMeans found{{}, 1};
+  Vector largest = problem.position_spans();
+  for (std::size_t p = 0; p < positions.size(); ++p) {
+    StateSum& sum = found.sums.emplace_back(StateSum{moments.covariances[p], moments.covariances[p]});
+    for (std::size_t cell = 0; cell < problem.cells.count(); ++cell)
+      add_scaled(sum, centred_loss(p, cell), of_cells[cell * n + positions.column_of[p]]);
+    largest[p] *= problem.greatest - problem.least;
+  }
+  std::vector<Measure> parts = by_group(loss, latent, found, groups, largest);
+  for (Measure& part : parts) part.error += moments.relative_error * std::abs(part.value);
+  return parts;
 }
 
 /// Each part's largest distance from itself on another lattice. Only a finer one shows how a quantile's parts vary from
@@ -202,14 +239,14 @@ Vector check_distances(const PoolLoss& loss, const Latent& latent, const Allocat
   Vector coarsenings{kCheckCoarsening};
   const Lattice& used = lattice_at(loss.problem, loss.quantile(request.level).value);
   const bool needs_finer =
-      request.measure == RiskMeasure::value_at_risk || median_below(loss.problem.losses, kInfinity) < 8 * used.unit;
-  if (needs_finer && !used.is_random && used.top < kMaxFinerCheckPoints &&
+      request.measure == RiskMeasure::value_at_risk || median_below(loss.problem.spans, kInfinity) < 8 * used.unit;
+  if (needs_finer && !loss.problem.positions.recoveries && used.top < kMaxFinerCheckPoints &&
       mixture_work(latent, used) < kMaxFinerCheckWork)
     coarsenings.push_back(1 / square(kCheckCoarsening));
   Vector distances(parts.size());
   for (const double coarsening : coarsenings) {
     const std::vector<Measure> check = by_group(loss, latent, on_check_lattice(loss, latent, request, used, coarsening),
-                                                request.groups, loss.problem.losses);
+                                                request.groups, loss.problem.position_spans());
     for (std::size_t g = 0; g < parts.size(); ++g)
       distances[g] = std::max(distances[g], std::abs(check[g].value - parts[g].value));
   }
@@ -220,10 +257,10 @@ Vector check_distances(const PoolLoss& loss, const Latent& latent, const Allocat
 
 RawParts exact_parts(const PoolLoss& loss, const AllocationRequest& request) {
   const LossProblem& problem = loss.problem;
-  const Latent latent = model_of(problem.copula).latent(problem.all_thresholds(), loss.solution.resolution);
+  const Latent latent = model_of(problem.copula).latent(problem.cells.cuts, loss.solution.resolution);
   if (request.measure == RiskMeasure::standard_deviation) return {covariances(loss, latent, request.groups)};
   const auto parts_of = [&](const NameMeans& means) {
-    return by_group(loss, latent, means, request.groups, problem.losses);
+    return by_group(loss, latent, means, request.groups, problem.position_spans());
   };
   const Measure edge = loss.quantile(request.level);
   const bool splits = lattice_at(problem, edge.value).splits || problem.lattices.size() > 1;
@@ -248,7 +285,7 @@ RawParts exact_parts(const PoolLoss& loss, const AllocationRequest& request) {
   }
   // The true quantile is one outcome among those that the lattice has mixed, or on either side of a tie.
   if (request.measure == RiskMeasure::value_at_risk && edge.error > 0 && is_lumpy(problem)) {
-    const Vector sizes = request.groups.sums(problem.losses);
+    const Vector sizes = request.groups.sums(problem.position_spans());
     for (std::size_t g = 0; g < parts.size(); ++g) parts[g].error = std::max(parts[g].error, sizes[g]);
   }
   return {parts};

@@ -14,14 +14,21 @@ double tilted_probability(double probability, double gain) {
   return probability * (1 + gain) / (1 + probability * gain);
 }
 
+double largest_size(const Vector& losses) {
+  double largest = 0;
+  for (const double loss : losses) largest = std::max(largest, std::abs(loss));
+  return largest;
+}
+
 }  // namespace
 
-LargeNames::LargeNames(const SampledStates& states, const Vector& mean_losses, const Vector& default_prob)
-    : states_(states), is_large_(mean_losses.size()) {
+LargeNames::LargeNames(const SampledStates& states, std::size_t level, const Vector& mean_losses,
+                       const Vector& default_prob)
+    : states_(states), level_(level), is_large_(mean_losses.size()) {
   // Each is visited on every path, so they must be few, and together hold much of the names' own variance.
   constexpr std::size_t kMaxNames = 96;
   constexpr double kLeastShare = 0.25;
-  const double largest = mean_losses.empty() ? 0 : *std::max_element(mean_losses.begin(), mean_losses.end());
+  const double largest = largest_size(mean_losses);
   if (!(largest > 0)) return;
   // In a bad year a probability is roughly the root of the usual one.
   Vector variances;
@@ -42,6 +49,10 @@ LargeNames::LargeNames(const SampledStates& states, const Vector& mean_losses, c
   }
 }
 
+void LargeNames::probabilities(const double* state, double* out) const {
+  states_.probabilities(state, level_, Side::below, places_, out);
+}
+
 Vector LargeNames::gains(double tilt) const {
   Vector out;
   for (const double loss : losses_) out.push_back(std::expm1(tilt * loss));
@@ -55,9 +66,9 @@ double LargeNames::tilt_for(const Vector& states, const Vector& weights, double 
   const std::size_t count = places_.size();
   Vector probabilities(weights.size() * count);
   for (std::size_t r = 0; r < weights.size(); ++r)
-    states_.probabilities(&states[r * states_.width], 0, Side::below, places_, &probabilities[r * count]);
+    this->probabilities(&states[r * states_.width], &probabilities[r * count]);
   double low = 0;
-  double high = kLargestLogFactor / *std::max_element(losses_.begin(), losses_.end());
+  double high = kLargestLogFactor / largest_size(losses_);
   for (int halving = 0; halving < kHalvings; ++halving) {
     checkpoint();
     const double tilt = (low + high) / 2;
@@ -72,12 +83,12 @@ double LargeNames::tilt_for(const Vector& states, const Vector& weights, double 
   return low;
 }
 
-TiltedDefaults::TiltedDefaults(const LargeNames& large, const SampledStates& states, const Proposal& proposal)
+TiltedDefaults::TiltedDefaults(const LargeNames& large, const Proposal& proposal)
     : names(large),
       log_tilts(proposal.shifts().size()),
-      states_(states),
       shifts_(proposal.shifts()),
       probabilities_(large.places().size()),
+      tilted_(probabilities_.size()),
       terms_(probabilities_.size()),
       rows_((probabilities_.size() + 1) / 2),
       draws_(2 * rows_.size()) {
@@ -85,22 +96,28 @@ TiltedDefaults::TiltedDefaults(const LargeNames& large, const SampledStates& sta
 }
 
 void TiltedDefaults::draw(RandomKey key, std::uint64_t path, const double* state, std::size_t shift) {
-  states_.probabilities(state, 0, Side::below, names.places(), probabilities_.data());
+  names.probabilities(state, probabilities_.data());
   std::iota(rows_.begin(), rows_.end(), path << 24);
   kernels().uniforms(key, rows_.data(), rows_.size(), 2, draws_.data());
   const Vector& gains = gains_[shift];
-  for (std::size_t k = 0; k < terms_.size(); ++k) terms_[k] = tilted_probability(probabilities_[k], gains[k]);
+  for (std::size_t k = 0; k < terms_.size(); ++k) tilted_[k] = tilted_probability(probabilities_[k], gains[k]);
   defaults.clear();
   double loss = 0;
   for (std::size_t k = 0; k < terms_.size(); ++k) {
-    if (draws_[k] >= terms_[k]) continue;
-    defaults.emplace_back(names.places()[k], draws_[k] / terms_[k]);
+    if (draws_[k] >= tilted_[k]) continue;
+    defaults.emplace_back(names.places()[k], draws_[k] / tilted_[k]);
     loss += names.losses()[k];
   }
   for (std::size_t c = 0; c < shifts_.size(); ++c) {
     const bool repeats = c > 0 && shifts_[c].tilt == shifts_[c - 1].tilt;
     log_tilts[c] = repeats ? log_tilts[c - 1] : shifts_[c].tilt == 0 ? 0 : shifts_[c].tilt * loss - log_total(c);
   }
+}
+
+double TiltedDefaults::uniform(std::size_t k) const {
+  const double plain = probabilities_[k];
+  return draws_[k] < tilted_[k] ? plain * (draws_[k] / tilted_[k])
+                                : 1 - (1 - plain) * ((1 - draws_[k]) / (1 - tilted_[k]));
 }
 
 double TiltedDefaults::log_total(std::size_t shift) {

@@ -14,7 +14,38 @@ Measure as_share(Measure measure, double whole) {
   return {measure.value / whole, measure.error / whole, measure.resolved};
 }
 
+credit::LossLaw solved_after(const std::shared_ptr<const PoolLoss>& before, const Copula& copula, Positions positions,
+                             const Stress& stress) {
+  PricingOptions options = before->options;
+  if (options.method == Method::exact) {
+    options.method = copula.has_latent_state() ? Method::exact : Method::automatic;
+  } else {
+    options.keep_paths = true;
+    options.max_standard_error = 0;
+  }
+  return solved({copula, std::move(positions), stress, options, before}, options.method);
+}
+
 }  // namespace
+
+credit::LossLaw solved(LossProblem problem, Method method) {
+  if (problem.options.method == Method::exact) {
+    std::optional<LossSolution> solution =
+        method == Method::automatic ? solve_exactly_if_quick(problem) : solve_exactly(problem);
+    if (solution) return LawHandles::wrap(std::move(problem), std::move(*solution));
+  }
+  const std::size_t names = problem.copula.dim();
+  problem.options.method = Method::monte_carlo;
+  problem.options.paths = paths_for_book(problem.options, names);
+  LossSolution solution = simulate_to_tolerance(
+      problem.options, names,
+      [&](const PricingOptions& trial) {
+        problem.options = trial;
+        return solve_by_simulation(problem);
+      },
+      [](const LossSolution& found) { return found.tail.largest_error(false); });
+  return LawHandles::wrap(std::move(problem), std::move(solution));
+}
 
 }  // namespace bfcopula::detail
 
@@ -33,7 +64,7 @@ double LossLaw::error() const {
 double LossLaw::unit() const { return data_->solution.unit; }
 double LossLaw::least_loss() const { return data_->problem.lattices[0].loss_of(0); }
 double LossLaw::rounding() const { return data_->solution.rounding; }
-double LossLaw::notional() const { return data_->problem.notional; }
+double LossLaw::notional() const { return data_->problem.positions.notional; }
 std::size_t LossLaw::size() const { return data_->solution.pmf.size(); }
 
 void LossLaw::pmf(Span<double> out) const {
@@ -73,7 +104,7 @@ Measure LossLaw::rating_default_rate_with_error(double target) const {
 }
 
 void LossLaw::shortfall_contributions(double level, Span<double> out, const Execution& execution) const {
-  require_size(out, data_->problem.copula.dim(), "out");
+  require_size(out, data_->terms(), "out");
   const ExecutionScope scope(execution);
   AllocationRequest request = allocation_request(distribution(), RiskMeasure::expected_shortfall, level, {}, execution);
   request.with_errors = false;
@@ -86,24 +117,45 @@ std::vector<Measure> LossLaw::contributions(RiskMeasure measure, double level, c
   return distribution().contributions(measure, level, groups, execution);
 }
 
-LossLaw loss_distribution(const Copula& copula, const std::vector<double>& default_prob, const Pool& pool,
-                          const PricingOptions& options, const Execution& execution) {
+LossLaw LossLaw::what_if(const Copula& copula, const std::vector<double>& default_prob, const Pool& pool,
+                         const Stress& stress, const Execution& execution) const {
   const ExecutionScope scope(execution);
-  LossProblem problem(copula, default_prob, pool, options);
-  if (problem.options.method == Method::exact) {
-    if (auto solution = solve_exactly(problem, options.method == Method::automatic))
-      return LawHandles::wrap(std::move(problem), std::move(*solution));
-  }
-  problem.options.method = Method::monte_carlo;
-  problem.options.paths = paths_for_book(options, copula.dim());
-  LossSolution solution = simulate_to_tolerance(
-      problem.options, copula.dim(),
-      [&](const PricingOptions& trial) {
-        problem.options = trial;
-        return solve_by_simulation(problem);
-      },
-      [](const LossSolution& found) { return found.tail.largest_error(false); });
-  return LawHandles::wrap(std::move(problem), std::move(solution));
+  return solved_after(data_, copula, positions_of(copula, default_prob, pool), stress);
+}
+
+LossLaw LossLaw::what_if(const Copula& copula, const Bonds& bonds, const Stress& stress,
+                         const Execution& execution) const {
+  const ExecutionScope scope(execution);
+  return solved_after(data_, copula, positions_of(copula, bonds), stress);
+}
+
+LossLaw LossLaw::what_if(const Copula& copula, const Loans& loans, const Stress& stress,
+                         const Execution& execution) const {
+  const ExecutionScope scope(execution);
+  return solved_after(data_, copula, positions_of(copula, loans), stress);
+}
+
+Measure LossLaw::change_from(const LossLaw& before, RiskMeasure measure, double level,
+                             const Execution& execution) const {
+  return distribution().change_from(before.distribution(), measure, level, execution);
+}
+
+LossLaw loss_distribution(const Copula& copula, const std::vector<double>& default_prob, const Pool& pool,
+                          const PricingOptions& options, const Execution& execution, const Stress& stress) {
+  const ExecutionScope scope(execution);
+  return solved({copula, positions_of(copula, default_prob, pool), stress, options}, options.method);
+}
+
+LossLaw migration_distribution(const Copula& copula, const Bonds& bonds, const PricingOptions& options,
+                               const Execution& execution, const Stress& stress) {
+  const ExecutionScope scope(execution);
+  return solved({copula, positions_of(copula, bonds), stress, options}, options.method);
+}
+
+LossLaw lifetime_distribution(const Copula& copula, const Loans& loans, const PricingOptions& options,
+                              const Execution& execution, const Stress& stress) {
+  const ExecutionScope scope(execution);
+  return solved({copula, positions_of(copula, loans), stress, options}, options.method);
 }
 
 }  // namespace bfcopula::credit

@@ -3,48 +3,53 @@
 #include "aggregation/nested_lattices.hpp"
 #include "aggregation/path_allocation.hpp"
 #include "aggregation/path_block.hpp"
-#include "credit/portfolio/pool.hpp"
+#include "credit/portfolio/loss_cells.hpp"
 #include "numerics/lazy.hpp"
 #include "simulation/importance.hpp"
 
 namespace bfcopula::detail {
 
-/// A pool at one horizon, on its lattices: all that determines a loss distribution.
+struct LossProblem;
+class PoolLoss;
+
+/// An earlier book's simulation, whose paths a later one takes.
+struct HeldSimulation {
+  std::shared_ptr<const LossProblem> leader;
+  Shifts shifts;
+};
+
+/// A book on its lattices: all that determines a loss distribution.
 struct LossProblem {
-  LossProblem(const Copula& model, const Vector& default_prob, const credit::Pool& pool,
-              const PricingOptions& settings);
+  /// It keeps the lattices and the paths of `before`, where they suit it.
+  LossProblem(const Copula& model, Positions book, const Stress& given, const PricingOptions& settings,
+              const std::shared_ptr<const PoolLoss>& before = nullptr);
 
-  double sign(std::size_t name) const { return is_short[name] ? -1 : 1; }
-  /// What a name loses, given U / F and an independent uniform.
-  double loss_at(std::size_t name, double depth, double level) const {
-    if (!severities.recoveries) return sign(name) * losses[name];
-    const RecoveryTable& distribution = severities.recoveries->of(name);
-    return sign(name) * severities.at(name, distribution.quantile(distribution.is_linked() ? depth : level));
-  }
-  Vector expected_losses() const;
-  Vector own_variances() const;
-  Lattice lattice_for(double limit, double unit, LatticeSize size) const;
-  /// With the deeper levels of linked recovery.
-  Thresholds all_thresholds() const;
-  Lattice with_terms(const Lattice& lattice) const {
-    return lattice.is_random ? lattice.with_terms(severities) : lattice;
-  }
+  /// How many cells a continuous linked recovery gets.
+  static constexpr std::size_t kLinkedDepths = 32;
+  bool has_depth_error() const { return positions.recoveries && positions.recoveries->needs_ranges(); }
+  Vector position_spans() const;
+  /// For each position, its obligor's value times the position's span over the obligor's.
+  Vector shared_by_span(const Vector& by_obligor) const;
+  Lattice with_terms(const Lattice& lattice) const { return with_terms(lattice, cells); }
+  Lattice with_terms(const Lattice& lattice, const LossCells& of_terms) const;
 
+  Copula unstressed;
+  Stress stress;
+  /// Given the stress.
   Copula copula;
-  Thresholds thresholds;
-  double notional = 0;
-  /// The most that each name can lose, or gain if it is short; 0 if it cannot default.
-  Vector losses;
-  Flags is_short;
-  /// The least and the greatest loss of the pool.
+  Positions positions;
+  LossCells cells;
+  BookMoments moments;
+  /// How far each obligor's losses span.
+  Vector spans;
+  /// The least and the greatest loss of the book.
   double least = 0;
   double greatest = 0;
-  /// Without recoveries, the losses are fixed.
-  Severities severities;
   PricingOptions options;
   std::vector<Lattice> lattices;
   /// The first lattice's size, with room for the names that cannot default where they fit on it.
   std::size_t listed_points = 0;
+  HeldSimulation held;
 };
 
 /// What solving the problem gives.
@@ -65,8 +70,9 @@ struct LossSolution {
   std::vector<PathBlock> kept;
 };
 
-/// With `only_if_quick`, gives nothing where a simulation would be far quicker.
-std::optional<LossSolution> solve_exactly(const LossProblem& problem, bool only_if_quick);
+LossSolution solve_exactly(const LossProblem& problem);
+/// Nothing where a simulation would be far quicker.
+std::optional<LossSolution> solve_exactly_if_quick(const LossProblem& problem);
 LossSolution solve_by_simulation(const LossProblem& problem);
 
 class LossPaths;
@@ -89,10 +95,12 @@ class PoolLoss final : public SumDistribution {
   PoolLoss(LossProblem given, LossSolution found)
       : SumDistribution(given.copula, given.options), problem(std::move(given)), solution(std::move(found)) {}
 
+  std::size_t terms() const override { return problem.positions.size(); }
   double least() const override { return solution.tail.points[0].loss - solution.tail.tie_slack(problem.least); }
   double greatest() const override { return problem.greatest; }
   Measure mean() const override;
-  Vector term_means() const override { return problem.expected_losses(); }
+  Measure known_mean() const override;
+  Vector term_means() const override { return problem.moments.means; }
   Measure variance() const override;
   Measure sf(double loss) const override { return solution.tail.sf(loss); }
   Measure cdf(double loss) const override { return {solution.tail.cdf(loss), sf(loss).error}; }
@@ -104,6 +112,11 @@ class PoolLoss final : public SumDistribution {
   RawParts raw_parts(const AllocationRequest& request) const override;
   void visit_scenarios(std::uint64_t seed, std::uint64_t first, std::size_t count,
                        const PathVisitor& take) const override;
+  std::optional<Measure> change_from(const SumDistribution& earlier, RiskMeasure measure,
+                                     Probability level) const override;
+
+  /// The exact distribution on coarser lattices. Each of the two is found once.
+  const TailTable& check_tail(std::size_t which, double coarsening) const;
 
   /// Under Monte Carlo, `raw_parts` in two steps. The sums of separate paths add.
   Vector path_sums(const AllocationRequest& request, std::uint64_t start, std::uint64_t paths) const;
@@ -116,9 +129,11 @@ class PoolLoss final : public SumDistribution {
   /// Marks a loss that the lattice is too coarse for.
   Measure judged(Measure loss) const;
   KnownTerms known_terms(RiskMeasure measure) const;
+  /// By obligor.
   Vector unseen_covariances() const;
 
   Lazy<Moments> cross_;
+  Lazy<TailTable> check_tails_[2];
 };
 
 RawParts exact_parts(const PoolLoss& loss, const AllocationRequest& request);
@@ -128,6 +143,12 @@ struct LawHandles {
     return credit::LossLaw(std::make_shared<const PoolLoss>(std::move(problem), std::move(solution)));
   }
   static const PoolLoss& data(const credit::LossLaw& distribution) { return *distribution.data_; }
+  static const std::shared_ptr<const PoolLoss>& shared(const credit::LossLaw& distribution) {
+    return distribution.data_;
+  }
 };
+
+/// `method` is the one that was asked for.
+credit::LossLaw solved(LossProblem problem, Method method);
 
 }  // namespace bfcopula::detail

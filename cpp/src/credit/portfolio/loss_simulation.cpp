@@ -55,13 +55,24 @@ std::size_t points_in_all(const LossProblem& problem) {
   return size;
 }
 
-/// A loss exceeds x at least as often as any one name that is sure to lose more defaults.
+/// A loss exceeds x at least as often as any one obligor that is sure to lose more defaults.
 void set_least_tails(const LossProblem& problem, std::vector<TailPoint>& points) {
-  for (std::size_t i = 0; i < problem.losses.size(); ++i) {
+  const Positions& positions = problem.positions;
+  for (std::size_t k = 0; k < positions.default_ranges * positions.columns(); ++k) {
+    const std::size_t range = k / positions.columns();
+    const std::size_t i = k % positions.columns();
+    double probability = problem.moments.of_range(range, i);
+    if (probability == 0) continue;
     // A random loss is at least its median half the time.
-    if (problem.is_short[i]) continue;
-    const double median_loss = problem.loss_at(i, 0.5, 0.5);
-    const double probability = problem.thresholds.values[i].u * (median_loss < problem.losses[i] ? 0.5 : 1);
+    const double depth =
+        (positions.lower_cut(i, range).u + positions.upper_cut(i, range).u) / 2 / positions.default_prob(i);
+    double median_loss = 0;
+    for (const std::size_t position : positions.of(i)) {
+      const double loss = positions.loss_at(position, range, positions.is_linked(position) ? depth : 0.5);
+      probability *= loss < positions.losses_in(position, range).most ? 0.5 : 1;
+      median_loss += loss;
+    }
+    if (median_loss <= 0) continue;
     const double loss = median_loss + problem.least;
     const auto above = std::partition_point(points.begin(), points.end(),
                                             [&](const TailPoint& at) { return at.loss <= loss + 1e-9 * median_loss; });
@@ -125,7 +136,7 @@ double least_weighted_tail(const std::vector<TailPoint>& points, double paths) {
 PathCounts count_paths(const LossPaths& source, const LossProblem& problem, const Shifts& shifts, std::uint64_t start,
                        std::uint64_t paths, std::vector<PathBlock>* kept) {
   const std::size_t width = counts_at_point(shifts);
-  const Vector means = problem.expected_losses();
+  const Vector& means = problem.moments.column_means;
   const double mean = std::accumulate(means.begin(), means.end(), 0.0);
   const double mean_squares = std::inner_product(means.begin(), means.end(), means.begin(), 0.0);
   PathCounts out{std::vector<std::uint64_t>(points_in_all(problem) * width), {}};

@@ -1,8 +1,7 @@
-// Sets a pool on its lattices, and finds its loss distribution from the latent state.
+// Finds a book's loss distribution from the latent state.
 #include "aggregation/convolution/fold.hpp"
-#include "aggregation/method.hpp"
-#include "aggregation/splitting.hpp"
 #include "credit/portfolio/loss_law.hpp"
+#include "credit/portfolio/position_terms.hpp"
 
 namespace bfcopula::detail {
 
@@ -13,18 +12,18 @@ namespace {
 constexpr double kMaxQuickWork = 5e12;
 constexpr double kMaxQuickFoldedWork = 3e11;
 
-std::size_t points_to_list(const Lattice& lattice, const Vector& all_losses, const Vector& possible_losses) {
-  double idle = 0;
-  for (std::size_t i = 0; i < all_losses.size(); ++i) idle += (all_losses[i] - possible_losses[i]) / lattice.unit;
-  const bool fits = !lattice.splits && idle <= 0x1p17;
-  return lattice.top + 1 + (fits ? static_cast<std::size_t>(std::ceil(idle - 1e-6)) : 0);
-}
-
-/// The states are to resolve the rarest default or survival, and at least 1 in 1,000.
-double rarest_event(const Thresholds& thresholds) {
+/// The states are to resolve the rarest of the ranges at either end, and at least 1 in 1,000.
+double rarest_event(const LossProblem& problem) {
   double rarest = 1e-3;
-  for (const Probability threshold : thresholds.values) {
-    if (threshold.u > 0 && threshold.v > 0) rarest = std::min({rarest, threshold.u, threshold.v});
+  const Positions& positions = problem.positions;
+  for (std::size_t i = 0; i < positions.columns(); ++i) {
+    double below = 0;
+    double above = 0;
+    for (std::size_t range = 0, last = positions.ranges() - 1; range <= last; ++range) {
+      below += problem.moments.of_range(range, i);
+      above += problem.moments.of_range(last - range, i);
+      rarest = std::min({rarest, below > 0 ? below : 1, above > 0 ? above : 1});
+    }
   }
   return rarest;
 }
@@ -47,22 +46,22 @@ double set_state_errors(const Latent& latent, const Resolution& resolution, cons
 
 /// How far straight lines through a smooth distribution's quantiles may move one name's loss. That falls with the
 /// square of their number, and the 2 is empirical: about four times what beta distributions show.
-double interpolation_error(const Severities& severities) {
-  double worst = 0;
-  for (std::size_t i = 0; i < severities.size(); ++i) {
-    const RecoveryTable& distribution = severities.recoveries->of(i);
+double interpolation_error(const Positions& positions) {
+  Vector moved(positions.size());
+  for (std::size_t p = 0; p < moved.size(); ++p) {
+    const RecoveryTable& distribution = positions.recoveries->of(p);
     const auto pieces = double(distribution.knots().size() - 1);
-    if (!distribution.is_listed() && pieces > 1)
-      worst = std::max(
-          worst, 2 * std::abs(severities.slope[i]) * (distribution.most() - distribution.least()) / square(pieces));
+    for (std::size_t range = 0; range < positions.default_ranges && !distribution.is_listed() && pieces > 1; ++range)
+      moved[p] = std::max(moved[p], 2 * positions.losses_in(p, range).size() / square(pieces));
   }
-  return worst;
+  moved = positions.by_obligor(moved);
+  return *std::max_element(moved.begin(), moved.end());
 }
 
 /// A random loss is smeared over its neighbouring points however small it is. Derived for a mass that is even
 /// nearby: up to half of it crosses a point, which adds an eighth of a unit to the excess.
-void add_smearing(const Lattice& lattice, const Severities& severities, std::vector<TailPoint>& points) {
-  const double moved = interpolation_error(severities);
+void add_smearing(const Lattice& lattice, const Positions& positions, std::vector<TailPoint>& points) {
+  const double moved = interpolation_error(positions);
   for (std::size_t k = 0; k + 2 < points.size(); ++k) {
     const double mass = points[k > 0 ? k - 1 : 0].cdf.v - points[k + 1].cdf.v;
     points[k].split_error = std::max(points[k].split_error, k > 0 ? mass / 2 : mass);
@@ -74,108 +73,19 @@ void add_smearing(const Lattice& lattice, const Severities& severities, std::vec
 /// distribution's.
 void add_range_errors(const LossProblem& problem, const Lattice& lattice, const Resolution& resolution,
                       std::vector<TailPoint>& points) {
-  Severities coarse = problem.severities;
-  coarse.ranges /= 2;
-  const Latent latent =
-      model_of(problem.copula).latent(thresholds_at(coarse.depths(), problem.thresholds.values), resolution);
-  const std::vector<TailPoint> check = tail_points(lattice, mix_convolutions(latent, lattice.with_terms(coarse)).pmf);
+  const LossCells coarse(problem.positions, LossProblem::kLinkedDepths / 2);
+  const Latent latent = model_of(problem.copula).latent(coarse.cuts, resolution);
+  const std::vector<TailPoint> check =
+      tail_points(lattice, mix_convolutions(latent, problem.with_terms(lattice, coarse)).pmf);
   for (std::size_t k = 0; k < points.size(); ++k) points[k].error += std::abs(points[k].cdf.v - check[k].cdf.v) / 2;
 }
 
-void require_own_recovery(const Copula& copula, const Amounts& amounts) {
-  if (*std::max_element(amounts.recovered.begin(), amounts.recovered.end()) == 0) return;
-  require<Unsupported>(!model_of(copula).latent_traits().moves_recovery(),
-                       "this copula's states move the recovery, which a loss distribution does not follow; use "
-                       "copula.with_fixed_recovery(), or price_tranche");
-}
-
-}  // namespace
-
-LossProblem::LossProblem(const Copula& model, const Vector& default_prob, const credit::Pool& pool,
-                         const PricingOptions& settings)
-    : copula(model), thresholds{model.dim(), {}}, options(settings) {
-  for (const double probability : checked_shares(copula, default_prob, "default_prob"))
-    thresholds.values.push_back(Probability::of(probability));
-  const Amounts amounts(model, pool, true);
-  require_own_recovery(model, amounts);
-  notional = amounts.notional;
-  losses = amounts.lost;
-  is_short = amounts.is_short;
-  if (amounts.recoveries) severities = amounts.severities(true);
-  for (std::size_t i = 0; i < losses.size(); ++i) {
-    if (amounts.recoveries && thresholds.values[i].u == 0) severities.fixed[i] = severities.slope[i] = 0;
-    losses[i] = thresholds.values[i].u == 0 ? 0 : amounts.recoveries ? severities.largest(i) : losses[i];
-    (is_short[i] ? least : greatest) += sign(i) * losses[i];
-  }
-  options.method = chosen_method(model, settings);
-  // Names that cannot default still have their own unit.
-  const auto of_all = [&](double limit, double unit, LatticeSize size) {
-    return Lattice(amounts.lost, limit, unit, size);
-  };
-  const bool has_unit = amounts.recoveries || least < greatest || settings.unit != 0;
-  lattices =
-      nested_lattices(losses, has_unit ? settings.unit : nested_lattices(amounts.lost, 0, of_all)[0].unit,
-                      [this](double limit, double unit, LatticeSize size) { return lattice_for(limit, unit, size); });
-  listed_points = amounts.recoveries ? lattices[0].top + 1 : points_to_list(lattices[0], amounts.lost, losses);
-}
-
-Lattice LossProblem::lattice_for(double limit, double unit, LatticeSize size) const {
-  Lattice lattice = severities.recoveries ? Lattice(severities, limit, unit, size) : Lattice(losses, limit, unit, size);
-  if (least == 0) return lattice;
-  Vector gains = losses;
-  for (std::size_t i = 0; i < gains.size(); ++i) gains[i] *= is_short[i] ? 1 : 0;
-  lattice.set_shorts(gains);
-  return lattice;
-}
-
-Vector LossProblem::expected_losses() const {
-  Vector means(losses.size());
-  for (std::size_t i = 0; i < means.size(); ++i) {
-    means[i] = sign(i) * thresholds.values[i].u *
-               (severities.recoveries ? severities.at(i, severities.recoveries->of(i).mean()) : losses[i]);
-  }
-  return means;
-}
-
-Vector LossProblem::own_variances() const {
-  Vector variances(losses.size());
-  for (std::size_t i = 0; i < variances.size(); ++i) {
-    const RecoveryTable* const distribution = severities.recoveries ? &severities.recoveries->of(i) : nullptr;
-    const Probability defaults = thresholds.values[i];
-    variances[i] = distribution == nullptr ? defaults.u * defaults.v * square(losses[i])
-                                           : defaults.u * (defaults.v * square(severities.at(i, distribution->mean())) +
-                                                           square(severities.slope[i]) * distribution->variance());
-  }
-  return variances;
-}
-
-Thresholds LossProblem::all_thresholds() const {
-  return severities.recoveries ? thresholds_at(severities.depths(), thresholds.values) : thresholds;
-}
-
-TailTable joined_table(const LossProblem& problem, std::vector<std::vector<TailPoint>> by_lattice) {
-  TailTable distribution;
-  distribution.largest = problem.greatest;
-  for (std::size_t k = 0; k < by_lattice.size(); ++k) {
-    set_split_errors(problem.lattices[k], problem.thresholds.values, problem.options.method == Method::monte_carlo,
-                     by_lattice[k]);
-    if (problem.lattices[k].is_random && problem.lattices[k].splits)
-      add_smearing(problem.lattices[k], problem.severities, by_lattice[k]);
-    if (k == 0) {
-      distribution.points = std::move(by_lattice[k]);
-    } else {
-      join_finer_points(problem.lattices[k], std::move(by_lattice[k]), distribution.points);
-    }
-  }
-  return distribution;
-}
-
-std::optional<LossSolution> solve_exactly(const LossProblem& problem, bool only_if_quick) {
+std::optional<LossSolution> solve_from_states(const LossProblem& problem, bool only_if_quick) {
   const double tol = problem.options.tol;
-  const Thresholds thresholds = problem.all_thresholds();
+  const Thresholds& thresholds = problem.cells.cuts;
   LossSolution out;
   out.unit = problem.lattices[0].unit;
-  out.resolution = Resolution::aiming_at(tol, std::max(1e-290, 0.1 * tol * rarest_event(problem.thresholds)));
+  out.resolution = Resolution::aiming_at(tol, std::max(1e-290, 0.1 * tol * rarest_event(problem)));
   for (;;) {
     const Latent latent = model_of(problem.copula).latent(thresholds, out.resolution);
     if (std::exchange(only_if_quick, false)) {
@@ -192,17 +102,46 @@ std::optional<LossSolution> solve_exactly(const LossProblem& problem, bool only_
       out.state_error = std::max(out.state_error, set_state_errors(latent, out.resolution, distribution.check, points));
       if (by_lattice.size() > 1) continue;
       out.pmf = std::move(distribution.pmf);
-      out.rounding = lattice.splits ? lattice.rounding(problem.thresholds.values) : 0;
+      out.rounding = splitting_deviation(problem.positions, problem.cells, problem.moments, lattice);
     }
     if (out.resolution.refine({out.state_error, 0})) continue;
-    const bool has_ranges = problem.severities.recoveries && problem.severities.recoveries->needs_ranges();
-    for (std::size_t k = 0; has_ranges && k < by_lattice.size(); ++k)
+    for (std::size_t k = 0; problem.has_depth_error() && k < by_lattice.size(); ++k)
       add_range_errors(problem, problem.lattices[k], out.resolution, by_lattice[k]);
     out.pmf.resize(problem.listed_points);
     out.tail = joined_table(problem, std::move(by_lattice));
     out.tail.least_resolved = 100 * latent.truncated_mass;
     return out;
   }
+}
+
+}  // namespace
+
+TailTable joined_table(const LossProblem& problem, std::vector<std::vector<TailPoint>> by_lattice) {
+  TailTable distribution;
+  distribution.largest = problem.greatest;
+  for (std::size_t k = 0; k < by_lattice.size(); ++k) {
+    const Lattice& lattice = problem.lattices[k];
+    if (lattice.splits) {
+      set_split_errors(lattice, split_losses(problem.positions, problem.moments, lattice),
+                       problem.options.method == Method::monte_carlo, by_lattice[k]);
+      if (problem.positions.recoveries) add_smearing(lattice, problem.positions, by_lattice[k]);
+    }
+    if (k == 0) {
+      distribution.points = std::move(by_lattice[k]);
+    } else {
+      join_finer_points(lattice, std::move(by_lattice[k]), distribution.points);
+    }
+  }
+  return distribution;
+}
+
+LossSolution solve_exactly(const LossProblem& problem) {
+  std::optional<LossSolution> solution = solve_from_states(problem, false);
+  return solution ? std::move(*solution) : LossSolution();
+}
+
+std::optional<LossSolution> solve_exactly_if_quick(const LossProblem& problem) {
+  return solve_from_states(problem, true);
 }
 
 }  // namespace bfcopula::detail

@@ -1,33 +1,32 @@
 #include "credit/portfolio/pool.hpp"
 
-#include <numeric>
-
 namespace bfcopula::detail {
 
-Vector checked_shares(const Copula& copula, const Vector& values, const char* argument) {
-  Vector shares = broadcast(values, copula.dim(), argument);
+Vector checked_shares(const BookRows& rows, const Vector& values, const char* argument) {
+  Vector shares = rows.broadcast(values, argument);
   for (std::size_t i = 0; i < shares.size(); ++i) {
     if (shares[i] >= 0 && shares[i] <= 1) continue;
-    throw InvalidArgument(text(argument, " must lie in [0, 1], but is ", shares[i], " for ",
-                               column_label(copula.names(), i, "name"), unit_advice(shares[i])));
+    throw InvalidArgument(
+        text(argument, " must lie in [0, 1], but is ", shares[i], " for ", rows.label(i), unit_advice(shares[i])));
   }
   return shares;
 }
 
-std::shared_ptr<const Recoveries> recoveries_of(const Copula& copula, const credit::Pool& pool) {
-  const std::size_t distributions = pool.recovery_laws.size();
+std::shared_ptr<const Recoveries> recoveries_of(const BookRows& rows, const std::vector<credit::RecoveryLaw>& laws,
+                                                const Indices& law_of_name) {
+  const std::size_t distributions = laws.size();
   if (distributions == 0) return nullptr;
   auto out = std::make_shared<Recoveries>();
-  Indices picks = pool.law_of_name;
-  for (std::size_t k = 0; pool.law_of_name.empty() && k < distributions; ++k) picks.push_back(k);
-  picks = broadcast(picks, copula.dim(), "recovery");
+  Indices picks = law_of_name;
+  for (std::size_t k = 0; law_of_name.empty() && k < distributions; ++k) picks.push_back(k);
+  picks = rows.broadcast(picks, "recovery");
   Indices places(distributions, distributions);
   for (std::size_t i = 0; i < picks.size(); ++i) {
     require(picks[i] < distributions, "law_of_name[", i, "] is ", picks[i], ", but there are ", distributions,
             " recovery laws");
     if (places[picks[i]] == distributions) {
       places[picks[i]] = out->tables.size();
-      out->tables.emplace_back(pool.recovery_laws[picks[i]], " for " + column_label(copula.names(), i, "name"));
+      out->tables.emplace_back(laws[picks[i]], " for " + rows.label(i));
     }
     out->law_of_name.push_back(places[picks[i]]);
   }
@@ -40,22 +39,21 @@ Severities Amounts::severities(bool of_loss) const {
   return out;
 }
 
-Amounts::Amounts(const Copula& copula, const credit::Pool& pool, bool may_be_short)
-    : exposure(broadcast(pool.exposure, copula.dim(), "exposure")), recoveries(recoveries_of(copula, pool)) {
+Amounts::Amounts(const Copula& copula, const credit::Pool& pool)
+    : exposure(broadcast(pool.exposure, copula.dim(), "exposure")),
+      recoveries(recoveries_of(copula, pool.recovery_laws, pool.law_of_name)) {
+  require<Unsupported>(pool.obligor.empty(), "a contract's pool has a row for each name, so it takes no obligor");
   Vector recovery = checked_shares(copula, pool.recovery, "recovery");
   for (std::size_t i = 0; recoveries && i < recovery.size(); ++i) recovery[i] = recoveries->of(i).mean();
   for (std::size_t i = 0; i < exposure.size(); ++i) {
-    if (!((exposure[i] >= 0 || may_be_short) && std::isfinite(exposure[i]))) {
-      throw InvalidArgument(text("exposure must be finite", may_be_short ? "" : " and not negative", ", but is ",
-                                 exposure[i], " for ", column_label(copula.names(), i, "name")));
+    if (!(exposure[i] >= 0 && std::isfinite(exposure[i]))) {
+      throw InvalidArgument(text("exposure must be finite and not negative, but is ", exposure[i], " for ",
+                                 column_label(copula.names(), i, "name")));
     }
-    is_short.push_back(exposure[i] < 0);
-    exposure[i] = std::abs(exposure[i]);
     lost.push_back(exposure[i] * (1 - recovery[i]));
     recovered.push_back(exposure[i] * recovery[i]);
-    notional += is_short[i] ? 0 : exposure[i];
+    notional += exposure[i];
   }
-  if (notional == 0) notional = std::accumulate(exposure.begin(), exposure.end(), 0.0);
   require(notional > 0 && std::isfinite(notional), "exposure must have a positive and finite sum, but sums to ",
           notional);
 }

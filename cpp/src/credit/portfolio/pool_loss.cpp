@@ -13,17 +13,29 @@ Measure PoolLoss::mean() const {
   out.value += first;
   if (first == 0 || options.method == Method::exact) return out;
   // The tail shows a rare large loss that no path has met, but not a rare large gain.
-  const Vector variances = problem.own_variances();
+  const Vector& variances = problem.moments.column_variances;
   double of_shorts = 0;
-  for (std::size_t i = 0; i < variances.size(); ++i) of_shorts += problem.is_short[i] ? variances[i] : 0;
+  for (std::size_t i = 0; i < variances.size(); ++i) {
+    const LossRange losses = problem.positions.losses_of_column(i);
+    of_shorts += -losses.least > losses.most ? variances[i] : 0;
+  }
   return {out.value, std::max(out.error, std::sqrt(of_shorts / solution.tail.paths))};
+}
+
+Measure PoolLoss::known_mean() const {
+  Measure sum;
+  for (const double mean : problem.moments.column_means) {
+    sum.value += mean;
+    sum.error += (problem.moments.relative_error + 8 * kEpsilon) * std::abs(mean);
+  }
+  return sum;
 }
 
 // The finer lattices start from the least loss, so beside a giant short position there are none.
 Measure PoolLoss::judged(Measure loss) const {
   const Lattice& finest = problem.lattices.back();
   if (finest.origin > 0 && finest.splits && loss.error > 0.1 * std::abs(loss.value) && loss.error < 20 * finest.unit)
-    loss.resolved = loss.resolved && median_below(problem.losses, kInfinity) > finest.unit;
+    loss.resolved = loss.resolved && median_below(problem.spans, kInfinity) > finest.unit;
   return loss;
 }
 
@@ -39,24 +51,27 @@ Vector PoolLoss::unseen_covariances() const {
     if (mass > 0)
       worst = std::max(worst, std::abs(at.loss - centre) * (tail.mean_square_weight > 0 ? squares / mass : 1));
   }
-  Vector met(problem.losses.size());
-  for (std::size_t i = 0; i < met.size(); ++i) met[i] = std::min(1.0, problem.thresholds.values[i].u * tail.paths);
+  Vector met(problem.spans.size());
   // The two largest of the names that few paths meet.
   Indices rare;
   for (std::size_t i = 0; i < met.size(); ++i) {
-    if (problem.thresholds.values[i].u * tail.paths < 10) rare.push_back(i);
+    double meetings = 0;
+    for (std::size_t range = 0; range < problem.positions.default_ranges; ++range)
+      meetings += problem.moments.of_range(range, i) * tail.paths;
+    met[i] = std::min(1.0, meetings);
+    if (meetings < 10) rare.push_back(i);
   }
   const auto end = rare.begin() + std::ptrdiff_t(std::min<std::size_t>(rare.size(), 2));
   std::partial_sort(rare.begin(), end, rare.end(), [&](std::size_t a, std::size_t b) {
-    return std::pair{problem.losses[a] * std::sqrt(met[a]), a} > std::pair{problem.losses[b] * std::sqrt(met[b]), b};
+    return std::pair{problem.spans[a] * std::sqrt(met[a]), a} > std::pair{problem.spans[b] * std::sqrt(met[b]), b};
   });
   Vector unseen(met.size());
   for (std::size_t i = 0; i < met.size(); ++i) {
     double others = met[i] * worst;
     for (auto other = rare.begin(); other != end; ++other) {
-      if (*other != i) others = std::max(others, std::min(met[i], met[*other]) * problem.losses[*other]);
+      if (*other != i) others = std::max(others, std::min(met[i], met[*other]) * problem.spans[*other]);
     }
-    unseen[i] = problem.losses[i] * others / tail.paths;
+    unseen[i] = problem.spans[i] * others / tail.paths;
   }
   return unseen;
 }
@@ -68,10 +83,11 @@ Measure PoolLoss::variance() const {
     const Moments& cross = solution.cross.count > 0 ? solution.cross : cross_.get([this] {
       return count_paths(LossPaths(problem), problem, solution.shifts, 0, options.paths).cross;
     });
-    const Vector variances = problem.own_variances();
+    const Vector& variances = problem.moments.column_variances;
+    const double known = std::accumulate(variances.begin(), variances.end(), 0.0);
     const Vector unseen = unseen_covariances();
-    return {std::accumulate(variances.begin(), variances.end(), cross.mean),
-            std::hypot(cross.standard_error(), 2 * *std::max_element(unseen.begin(), unseen.end()))};
+    return {known + cross.mean, std::hypot(cross.standard_error(), 2 * *std::max_element(unseen.begin(), unseen.end()),
+                                           known * problem.moments.relative_error)};
   }
   // Splitting adds a known variance, which is taken off again.
   const Lattice& lattice = problem.lattices[0];
@@ -101,14 +117,18 @@ void PoolLoss::visit_scenarios(std::uint64_t seed, std::uint64_t first, std::siz
 
 KnownTerms PoolLoss::known_terms(RiskMeasure measure) const {
   KnownTerms known;
-  known.largest = problem.losses;
+  const Positions& positions = problem.positions;
+  known.largest = problem.position_spans();
   known.is_lumpy = is_lumpy(problem);
+  known.is_discrete = !positions.recoveries;
+  if (positions.has_facilities) known.columns = positions.column_of;
   if (measure == RiskMeasure::value_at_risk) known.classes = lumpy_classes(problem);
-  known.is_discrete = !problem.severities.recoveries;
+  if (!known.classes.empty()) known.classes = take(known.classes, positions.column_of);
   if (measure != RiskMeasure::standard_deviation) return known;
-  known.means = problem.expected_losses();
-  for (const double variance : problem.own_variances()) known.variances.push_back({variance, 0});
-  known.unseen_covariances = unseen_covariances();
+  known.means = problem.moments.means;
+  for (const double covariance : problem.moments.covariances)
+    known.variances.push_back({covariance, std::abs(covariance) * problem.moments.relative_error});
+  known.unseen_covariances = problem.shared_by_span(unseen_covariances());
   return known;
 }
 

@@ -1,0 +1,167 @@
+"""Puts a book's tables in one order: some have a row for each name, and the others for each name or facility."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._copula import Copula
+from .._support.alignment import Keyed, by_name, is_list, keyed, matching, per_column, shared_labels
+from .._support.frames import Table, holds_names, is_frame, read_table
+from .._support.inputs import Array, floats, vector
+from .._support.labels import Labels, Positions, as_list, is_pandas
+from .._support.totals import check_obligors, warn_of_totals
+from ._recovery import RecoveryLaws, read_recovery, recovery_columns, warn_of_lost_labels
+
+
+class KeptRecovery(NamedTuple):
+    """An earlier call's recovery distributions, with each row's choice among them."""
+
+    laws: RecoveryLaws
+    picks: Keyed | list[int]
+
+
+class Book:
+    """The labels of one call.
+
+    Attributes:
+        names: Those of the copula's columns.
+        rows: Those of the exposures, which are the names' unless there are facilities.
+        obligor: Each facility's column, or None.
+    """
+
+    def __init__(
+        self,
+        c: Copula,
+        by_obligor: Mapping[str, Any],
+        by_row: Mapping[str, Any],
+        recovery: Any,
+        obligor: Any,
+        order: Labels | None,
+    ) -> None:
+        """`order` is an earlier call's, for the same copula."""
+        of_recovery = {"recovery": recovery.picks} if isinstance(recovery, KeptRecovery) else recovery_columns(recovery)
+        by_row = {**by_row, **of_recovery}
+        warn_of_lost_labels(recovery, {**by_obligor, **by_row})
+        self.obligor: Positions | None = None
+        self.count = c.dim
+        if obligor is None:
+            self.names = self.rows = self._shared(c, order, {**by_obligor, **by_row})
+            return
+        if isinstance(obligor, str) or not np.iterable(obligor):
+            raise TypeError(f"obligor must hold each facility's name or column, but is {obligor!r}")
+        self.rows = shared_labels(None, {"obligor": obligor, **by_row})
+        entries = as_list(by_name(obligor, self.rows, "obligor"))
+        self.count = len(entries)
+        if self.count == 0:
+            raise ValueError("obligor is empty, so there are no facilities")
+        for argument, values in by_obligor.items():
+            size = len(values.values if isinstance(values, Keyed) else values) if is_list(values) else 1
+            if size == self.count != c.dim and size > 1:
+                raise ValueError(
+                    f"{argument} has a row for each of the {size} facilities, but needs one for each of the {c.dim} "
+                    "obligors. With pandas, take groupby(obligor).first()"
+                )
+        self.names = self._shared(c, order, by_obligor)
+        self.obligor = _columns_of(entries, self.names, self.rows, c.dim)
+
+    @staticmethod
+    def _shared(c: Copula, order: Labels | None, arguments: Mapping[str, Any]) -> Labels | None:
+        return c._shared_labels(**arguments) if order is None else shared_labels(order, arguments, lambda: False)
+
+    def recovery(self, recovery: Any) -> Array | float | RecoveryLaws:
+        if isinstance(recovery, KeptRecovery):
+            return RecoveryLaws(recovery.laws.tables, list(by_name(recovery.picks, self.rows, "recovery")))
+        return read_recovery(recovery, self.rows)
+
+    def amounts(self, values: Any, argument: str) -> Array:
+        """One for each row, or one for them all."""
+        return self.checked(per_column(values, self.rows, argument).copy(), argument)
+
+    def table(self, values: Keyed | Array, argument: str) -> Array:
+        """A row for each row, or one for them all."""
+        return self.checked(np.array(by_name(values, self.rows, argument)), argument)
+
+    def checked(self, values: Array, argument: str) -> Array:
+        """The core knows the names' labels, but not the facilities'."""
+        if values.ndim == 2 and len(values) not in (1, self.count):
+            owners = "names" if self.obligor is None else "facilities"
+            raise ValueError(f"{argument} has {len(values)} rows, but there are {self.count} {owners}")
+        if self.obligor is not None and self.rows is not None and len(values) == len(self.rows):
+            for place in np.argwhere(~np.isfinite(values))[:1]:
+                row = self.rows.text[place[0]]
+                raise ValueError(f"{argument} must be finite, but is {values[tuple(place)]} for facility {row!r}")
+        return values
+
+    def close(self, c: Copula, given: Any, amounts: Array | float) -> None:
+        """After the last argument is read. `amounts` has the size of each row of `given`."""
+        if self.names is not None and len(self.names) != c.dim:
+            self.names = c._labels
+        if self.obligor is None:
+            self.rows = self.names
+            return check_obligors(self.names, given, amounts)
+        if self.rows is not None and len(self.rows) != self.count:
+            self.rows = None
+        if isinstance(amounts, np.ndarray) and len(amounts) == self.count:
+            warn_of_totals(self.rows, amounts, "exposure")
+        return None
+
+
+def _columns_of(entries: list[Any], names: Labels | None, rows: Labels | None, dim: int) -> Positions:
+    """By label. Whole numbers are positions, unless the names are numbers too."""
+    if names is not None and names.has_repeats:
+        raise ValueError(f"the obligor {names.repeated()!r} is repeated among the names, which need one row each")
+    keys = [int(entry) if isinstance(entry, float) and entry.is_integer() else entry for entry in entries]
+    are_numbers = all(isinstance(key, int | np.integer) and not isinstance(key, bool) for key in keys)
+    has_numbers = names is not None and not names.is_default and any(map(str.isdecimal, names.text))
+    known = Labels(range(dim)) if names is None or (are_numbers and not has_numbers) else names
+    columns = known.find(Labels(tuple(keys)))
+    for row in np.flatnonzero(columns < 0)[:1]:
+        facility = repr(rows.text[row]) if rows is not None and row < len(rows) else row
+        advice = (
+            f"the model has {dim} columns and no names, so give it names, or give positions from 0"
+            if known.is_default
+            else f"the model's names start {', '.join(known.text[:3])}"
+        )
+        raise ValueError(f"facility {facility} has the unknown obligor {entries[row]!r}; {advice}")
+    return columns
+
+
+def read_rows(data: Any, argument: str) -> tuple[Keyed | Array, Labels | None]:
+    """A table's rows, with their labels if it has any, and the labels of its columns. A list is a single row."""
+    if isinstance(data, Mapping):
+        rows = keyed(data, argument)
+        if rows is not None and all(map(is_list, rows.values)):
+            return rows._replace(values=floats(rows.values, argument)), None
+    if not isinstance(data, Table) and not is_frame(data) and (isinstance(data, Mapping) or np.ndim(data) < 2):
+        row = keyed(data, argument)
+        return vector(data if row is None else row.values, argument)[None], None if row is None else row.labels
+    table = data if isinstance(data, Table) else read_table(data, argument, is_index=holds_names)
+    return table.values if table.rows is None else Keyed(table.rows, table.values, True), table.labels
+
+
+def read_exposures(exposure: Any, periods: int, of_periods: Labels | None, rows: int) -> Keyed | Array:
+    """For several periods. A list holds an exposure for each row or for each period, whichever it fits."""
+    table, columns = read_rows(exposure, "exposure")
+    values = table.values if isinstance(table, Keyed) else table
+    is_single = not isinstance(exposure, Table) and not is_frame(exposure) and table is values and len(values) == 1
+    if is_single and (isinstance(exposure, Mapping) or np.ndim(exposure) < 2):
+        size = values.shape[1]
+        labels = None if columns is None or columns.is_default else columns
+        has_names = labels is not None and (of_periods is None or matching(labels, of_periods) is None)
+        if size == rows == periods > 1 and labels is None:
+            raise ValueError(
+                f"exposure is a list of {size}, which may be for the names or for the periods; give a table of both"
+            )
+        if size != periods or (size == rows and has_names):
+            level = np.repeat(values.T, periods, axis=1)
+            return level if columns is None else Keyed(columns, level, is_pandas(exposure, "Series"))
+    if values.shape[1] == 1:
+        values = np.repeat(values, periods, axis=1)
+    elif values.shape[1] != periods:
+        raise ValueError(f"exposure has {values.shape[1]} columns, but default_prob has {periods} periods")
+    elif columns is not None and of_periods is not None and (order := matching(columns, of_periods)) is not None:
+        values = values[:, order]
+    return table._replace(values=values) if isinstance(table, Keyed) else values
