@@ -147,9 +147,10 @@ void bind_totals(py::module_& module) {
   module.attr("total_options") = kTotalOptions;
   module.def("block_paths", &block_paths);
   module.def("aggregate", [](const Copula& copula, const std::vector<Margin>& margins, const PricingOptions& options,
-                             const Vector& weights) {
+                             const Vector& weights, const Stress& stress) {
     std::optional<Total> total;
-    run("total", [&](const Execution& execution) { total = aggregate(copula, margins, options, weights, execution); });
+    run("total",
+        [&](const Execution& execution) { total = aggregate(copula, margins, options, weights, execution, stress); });
     return total.value();
   });
 }

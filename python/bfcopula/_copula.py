@@ -6,7 +6,7 @@ import functools
 import inspect
 import os
 from collections.abc import Callable, Container, Iterable, Sequence
-from typing import Any, ClassVar, Self, TypeAlias
+from typing import Any, ClassVar, Self, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -25,6 +25,8 @@ from ._support.text import short
 
 #: A model's `names` argument: as the user lists them, or the labels of the table that it is built from.
 Naming: TypeAlias = Labels | Iterable[object] | None
+
+_Model = TypeVar("_Model", bound="Copula")
 
 #: The readers of what is saved around a copula, by the value of "format". Each is added by the module that writes it.
 OTHER_FORMATS: dict[str, Callable[[dict[str, Any]], Any]] = {}
@@ -47,6 +49,8 @@ class Copula(Evaluation, Sampling, Dependence):
     _Labels: ClassVar[type[Labels]] = Labels
 
     _names: Names
+    #: The labels of a table of loadings' columns, which the core and its saved format do not hold.
+    _factor_labels: Names = None
 
     def __init_subclass__(cls, family: str | None = None) -> None:
         if family is not None:
@@ -113,7 +117,12 @@ class Copula(Evaluation, Sampling, Dependence):
         return self._with_labels(names)
 
     def _with_labels(self, labels: Naming) -> Self:
-        return self._from_handle(self._handle, () if labels is None else labels)
+        return self._keeping_factors(self._from_handle(self._handle, () if labels is None else labels))
+
+    def _keeping_factors(self, other: _Model) -> _Model:
+        if self._factor_labels is not None:
+            other._factor_labels = self._factor_labels
+        return other
 
     def _handle_naming(self, labels: Labels | None) -> _core.Handle:
         """The core's errors then name a column by its label."""
@@ -147,8 +156,8 @@ class Copula(Evaluation, Sampling, Dependence):
         handle = self._handle.marginal(positions)
         # Nothing shows that a model has default labels, so its part must not match tables by their old numbers.
         if self._labels is None or (self._labels.is_default and positions != list(range(len(positions)))):
-            return model_of(handle)
-        return model_of(handle, self._labels.take(positions, bool(self._names)))
+            return self._keeping_factors(model_of(handle))
+        return self._keeping_factors(model_of(handle, self._labels.take(positions, bool(self._names))))
 
     def reflect(self, columns: Column | Iterable[Column]) -> Copula:
         """The copula with U replaced by 1 - U in these columns.
@@ -162,7 +171,7 @@ class Copula(Evaluation, Sampling, Dependence):
         >>> round(float(bf.Gaussian(0.5).reflect(0).kendall_tau()[0, 1]), 6)
         -0.333333
         """
-        return model_of(self._handle.reflect(self._columns(columns)), self._labels)
+        return self._keeping_factors(model_of(self._handle.reflect(self._columns(columns)), self._labels))
 
     def survival(self) -> Copula:
         """The copula of 1 - U.
@@ -170,7 +179,7 @@ class Copula(Evaluation, Sampling, Dependence):
         Returns:
             The copula with every column reflected, whose `cdf(u)` is this one's `sf(1 - u)`.
         """
-        return model_of(self._handle.reflect(list(range(self._dim))), self._labels)
+        return self._keeping_factors(model_of(self._handle.reflect(list(range(self._dim))), self._labels))
 
     def to_json(self) -> str:
         """The model in the versioned JSON format, which the C++ library reads too.
@@ -194,13 +203,17 @@ class Copula(Evaluation, Sampling, Dependence):
 
     def __reduce__(self) -> tuple[Any, ...]:
         saved = self._saved()
-        state = None if self._labels is None or self._labels.is_just_names else {"labels": self._labels}
+        state: dict[str, Any] | None = None
+        if self._factor_labels is not None:
+            state = {"labels": self._labels, "factor_labels": self._factor_labels}
+        elif self._labels is not None and not self._labels.is_just_names:
+            state = {"labels": self._labels}
         if saved is not None:
             return from_json, (saved,), state
         return Copula._from_parts, (self._family, self._parts(), self._names), state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self._labels = state["labels"]
+        self._labels, self._factor_labels = state["labels"], state.get("factor_labels")
 
     @staticmethod
     def _from_parts(family: str, parts: dict[str, Any], names: Names) -> Copula:
@@ -249,7 +262,7 @@ class Copula(Evaluation, Sampling, Dependence):
 
     def _factor_names(self) -> Names:
         """The labels of the factors that `factors=` stresses, if they have any."""
-        return None
+        return self._factor_labels
 
     def _describe(self) -> str:
         """The parameters, for a fit's summary."""

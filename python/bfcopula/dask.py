@@ -209,6 +209,8 @@ def aggregate(
     margins: Any,
     weights: Any = None,
     *,
+    given: Given = None,
+    factors: Factors = None,
     paths: int = DEFAULT_PATHS,
     rng: Rng = None,
     chunk_size: int | None = None,
@@ -218,20 +220,22 @@ def aggregate(
     The result keeps what a local simulation keeps, and draws again locally the rows whose lines a measure needs.
 
     Args:
-        c, margins, weights, paths, rng: As for `bfcopula.aggregate`.
+        c, margins, weights, given, factors, paths, rng: As for `bfcopula.aggregate`.
         chunk_size: The paths in a task, rounded up to whole blocks. The default is about 4,000,000 values.
 
     Returns:
         An `insurance.TotalLoss`.
     """
     settings = Settings(c, "monte_carlo", None, paths, rng, default_tol=DEFAULT_TOL)
-    return _simulated(Lines.read(c, margins, weights), settings, chunk_size)
+    return _simulated(Lines.read(c, margins, weights, given, factors), settings, chunk_size)
 
 
 def portfolio_loss(
     joint: JointDistribution,
     holdings: Any,
     *,
+    given: Given = None,
+    factors: Factors = None,
     paths: int = DEFAULT_PATHS,
     rng: Rng = None,
     chunk_size: int | None = None,
@@ -240,7 +244,7 @@ def portfolio_loss(
 
     Args:
         joint: The distribution of the returns.
-        holdings, paths, rng: As for `JointDistribution.portfolio_loss`.
+        holdings, given, factors, paths, rng: As for `JointDistribution.portfolio_loss`.
         chunk_size: As for `aggregate`.
 
     Returns:
@@ -249,7 +253,7 @@ def portfolio_loss(
     if not isinstance(joint, JointDistribution):
         raise TypeError(f"joint must be a JointDistribution, but is a {type(joint).__name__}")
     settings = Settings(joint.copula, "monte_carlo", None, paths, rng, default_tol=DEFAULT_TOL)
-    return _simulated(joint._holding(holdings), settings, chunk_size)
+    return _simulated(joint._holding(holdings, given, factors), settings, chunk_size)
 
 
 @one_thread()

@@ -11,8 +11,9 @@ namespace bfcopula {
 /// A copula, with a margin for each of its columns.
 struct BFCOPULA_API JointDistribution {
   /// The distribution of minus the sum of holdings[i] X_i: what a portfolio loses, if X holds its assets' returns.
+  /// The stress is on the uniform scale, to which Margin::cdf takes a return.
   Total portfolio_loss(const std::vector<double>& holdings, const PricingOptions& options = kTotalOptions,
-                       const Execution& execution = {}) const;
+                       const Execution& execution = {}, const Stress& stress = {}) const;
 
   Copula copula;
   std::vector<Margin> margins;

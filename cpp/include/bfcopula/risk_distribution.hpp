@@ -9,6 +9,7 @@
 #include "bfcopula/copula.hpp"
 #include "bfcopula/margin.hpp"
 #include "bfcopula/pricing.hpp"
+#include "bfcopula/stress.hpp"
 
 namespace bfcopula::detail {
 class SumDistribution;
@@ -84,9 +85,9 @@ class BFCOPULA_API Total : public RiskDistribution {
 inline constexpr PricingOptions kTotalOptions{Method::automatic, 1e-4};
 
 /// The sum of weights[i] X_i. `margins` and `weights` have one entry, or one for each column, and a weight may have
-/// either sign. `unit` in the options is not used.
+/// either sign. `unit` in the options is not used. Under a stress, every measure is conditional on it.
 BFCOPULA_API Total aggregate(const Copula& copula, const std::vector<Margin>& margins,
                              const PricingOptions& options = kTotalOptions, const std::vector<double>& weights = {1.0},
-                             const Execution& execution = {});
+                             const Execution& execution = {}, const Stress& stress = {});
 
 }  // namespace bfcopula

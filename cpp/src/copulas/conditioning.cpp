@@ -11,13 +11,6 @@ namespace {
 /// About a second for one row.
 constexpr std::size_t kMaxConditionalTries = 1000000;
 
-Probability cdf_with_atoms(Conditional& walk, Probability x) {
-  if (x.u == 0 || x.v == 0) return x;
-  Probability cdf = walk.at(x).cdf;
-  for (const Atom& atom : walk.atoms()) (x < atom.at ? cdf.v : cdf.u) += atom.mass;
-  return cdf;
-}
-
 class GivenSampler {
  public:
   GivenSampler(const Copula& copula, const std::vector<Given>& given, const Columns& order, const Model& reordered)
@@ -70,39 +63,58 @@ class GivenSampler {
 
 }  // namespace
 
-void sample_given(const Copula& copula, std::vector<Given> given, std::uint64_t seed, MatrixView<double> out,
-                  MatrixView<double> complement) {
-  require_shape(out, out.rows(), copula.dim(), "out");
-  Columns order;
-  for (const Given& own : given) order.push_back(own.column);
-  const Flags known = mark_columns(copula, order);
-  for (const Given& own : given) {
+Probability cdf_with_atoms(Conditional& walk, Probability x) {
+  if (x.u == 0 || x.v == 0) return x;
+  Probability cdf = walk.at(x).cdf;
+  for (const Atom& atom : walk.atoms()) (x < atom.at ? cdf.v : cdf.u) += atom.mass;
+  return cdf;
+}
+
+void sort_from_narrowest(std::vector<Given>& given) {
+  std::stable_sort(given.begin(), given.end(), [](const Given& a, const Given& b) { return a.width() < b.width(); });
+}
+
+GivenRows::GivenRows(const Copula& copula, std::vector<Given> given)
+    : copula_(copula), given_(std::move(given)), reordered_(copula) {
+  for (const Given& own : given_) order_.push_back(own.column);
+  const Flags known = mark_columns(copula, order_);
+  for (const Given& own : given_) {
     const std::string label = column_label(copula.names(), own.column);
     for (const Probability end : {own.lower, own.upper})
       require(end.u >= 0 && end.v >= 0, "the given value of ", label, " must lie in [0, 1], but is ", end.u);
     require(!(own.upper < own.lower), "the given interval of ", label, " must rise, but runs from ", own.lower.u,
             " to ", own.upper.u);
   }
-  std::stable_sort(given.begin(), given.end(),
-                   [](const Given& a, const Given& b) { return gap(a.lower, a.upper) < gap(b.lower, b.upper); });
-  for (std::size_t k = 0; k < given.size(); ++k) order[k] = given[k].column;
+  sort_from_narrowest(given_);
+  for (std::size_t k = 0; k < given_.size(); ++k) order_[k] = given_[k].column;
   for (std::size_t i = 0; i < copula.dim(); ++i) {
-    if (!known[i]) order.push_back(i);
+    if (!known[i]) order_.push_back(i);
   }
-  const Copula reordered = copula.marginal(order);
-  model_of(reordered).prepare();
-  const std::size_t block = model_of(reordered).density_cost() > 1e5 ? 4 : 96;
-  parallel_blocks(out.rows(), block, [&](std::size_t first, std::size_t count) {
-    GivenSampler sampler(copula, given, order, model_of(reordered));
-    for (std::size_t r = first; r < first + count; ++r) {
-      if (r % 8 == 7) checkpoint();
-      const std::vector<Probability>& row = sampler.draw({{seed, 0}, r});
-      for (std::size_t k = 0; k < row.size(); ++k) {
-        const bool fixed = k < given.size() && given[k].is_point();
-        out(r, order[k]) = fixed ? row[k].u : strictly_inside(row[k].u);
-        if (complement.rows() > 0) complement(r, order[k]) = fixed ? row[k].v : strictly_inside(row[k].v);
-      }
+  reordered_ = copula.marginal(order_);
+  model_of(reordered_).prepare();
+}
+
+void GivenRows::draw(RandomKey key, RowIndices rows, double* out, double* complement) const {
+  GivenSampler sampler(copula_, given_, order_, model_of(reordered_));
+  for (std::size_t r = 0; r < rows.size(); ++r) {
+    if (r % 8 == 7) checkpoint();
+    const std::vector<Probability>& row = sampler.draw({key, rows[r]});
+    for (std::size_t k = 0; k < row.size(); ++k) {
+      const bool fixed = k < given_.size() && given_[k].is_point();
+      const std::size_t at = r * row.size() + order_[k];
+      out[at] = fixed ? row[k].u : strictly_inside(row[k].u);
+      if (complement != nullptr) complement[at] = fixed ? row[k].v : strictly_inside(row[k].v);
     }
+  }
+}
+
+void sample_given(const Copula& copula, std::vector<Given> given, std::uint64_t seed, MatrixView<double> out,
+                  MatrixView<double> complement) {
+  require_shape(out, out.rows(), copula.dim(), "out");
+  const GivenRows rows(copula, std::move(given));
+  parallel_blocks(out.rows(), rows.block(), [&](std::size_t first, std::size_t count) {
+    rows.draw({seed, 0}, consecutive_rows(first, count), out.row(first),
+              complement.rows() > 0 ? complement.row(first) : nullptr);
   });
 }
 

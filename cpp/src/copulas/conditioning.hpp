@@ -11,7 +11,30 @@ struct Given {
   Probability upper;
 
   bool is_point() const { return !(lower < upper); }
+  double width() const { return gap(lower, upper); }
 };
+
+/// Rows given some columns, by the copula's conditional distributions.
+class GivenRows {
+ public:
+  GivenRows(const Copula& copula, std::vector<Given> given);
+
+  /// About how many rows make a block of work.
+  std::size_t block() const { return model_of(reordered_).density_cost() > 1e5 ? 4 : 96; }
+  /// Writes the rows of the key's sample, row-major. `complement` may be null.
+  void draw(RandomKey key, RowIndices rows, double* out, double* complement) const;
+
+ private:
+  Copula copula_;
+  /// From the narrowest.
+  std::vector<Given> given_;
+  /// The given columns, and then the rest.
+  Columns order_;
+  Copula reordered_;
+};
+
+void sort_from_narrowest(std::vector<Given>& given);
+Probability cdf_with_atoms(Conditional& walk, Probability x);
 
 /// Samples all the columns. `complement` may be empty; otherwise it receives 1 - out, with its own digits.
 void sample_given(const Copula& copula, std::vector<Given> given, std::uint64_t seed, MatrixView<double> out,

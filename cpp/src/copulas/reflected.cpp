@@ -1,6 +1,8 @@
 // Reflections of families that are not closed under them, such as the survival Clayton copula.
 #include "copulas/reflected.hpp"
 
+#include "copulas/stress/mapped.hpp"
+
 namespace bfcopula::detail {
 
 namespace {
@@ -174,6 +176,9 @@ class Reflected final : public Model {
     Latent states = inner_.latent(inner, resolution);
     for (auto& part : states.parts) part = std::make_unique<ReflectedStates>(std::move(part), flips_);
     return states;
+  }
+  std::optional<Copula> given_factors(const FactorStress& stress) const override {
+    return reflection_given(handle_, flips_, stress);
   }
   bool prefers_boxes() const override { return inner_.prefers_boxes(); }
 

@@ -70,6 +70,11 @@ class MarginTable {
   Estimate variance() const;
   /// The margin of weight times X.
   MarginTable scaled(double weight) const;
+  /// Replaces each of many levels with a rising function of it.
+  using LevelMap = std::function<void(std::vector<Probability>&)>;
+  /// The margin whose cdf is that function of this one's. `error` is the function's own, as a share of the smaller
+  /// side.
+  MarginTable remapped(const LevelMap& map, double error) const;
   const std::vector<MarginPiece>& pieces() const { return pieces_; }
   /// A typical distance between two values, which is 0 only for a constant.
   double spread() const { return spread_; }

@@ -1,5 +1,7 @@
 // Turns a cdf that is known only as a function into a MarginTable. Each piece is judged by values that include its
 // ends, so no atom or narrow mode can lie unseen between them.
+#include <tuple>
+
 #include "margins/margin_table.hpp"
 #include "numerics/chebyshev.hpp"
 #include "numerics/checks.hpp"
@@ -31,12 +33,25 @@ class Tabulator {
   }
 
   MarginTable table(const std::function<double()>& mean) {
-    std::vector<MarginPiece> pending = first_pieces();
+    std::vector<MarginPiece> pieces = refined(first_pieces());
+    return {std::move(pieces), {std::isinf(low_), std::isinf(high_)}, mean, accuracy_, noise_};
+  }
+
+  /// For pieces that the caller has cut, of a distribution with this typical size.
+  void start_from(std::size_t pieces, double scale, double accuracy, double noise) {
+    max_pieces_ += kPieceDegree * pieces;
+    scale_ = scale;
+    accuracy_ = accuracy;
+    noise_ = noise;
+  }
+  std::vector<MarginPiece> refined(std::vector<MarginPiece> pending) {
     std::vector<MarginPiece> done;
     while (!pending.empty()) pending = refine(pending, done);
-    std::sort(done.begin(), done.end(), [](const MarginPiece& a, const MarginPiece& b) { return a.from < b.from; });
-    return {joined(done), {std::isinf(low_), std::isinf(high_)}, mean, kPieceAccuracy, noise_};
+    std::stable_sort(done.begin(), done.end(),
+                     [](const MarginPiece& a, const MarginPiece& b) { return a.from < b.from; });
+    return joined(done);
   }
+  double noise() const { return noise_; }
 
  private:
   struct Knot {
@@ -125,7 +140,7 @@ class Tabulator {
   Probability rising(Probability before, Probability value, double x) {
     const double fall = gap(checked(value, x), before);
     require(fall < 1e-6, "the margin's cdf falls by ", fall, " at ", x);
-    if (fall > kPieceAccuracy * std::min(before.u, before.v)) noise_ = std::max(noise_, fall);
+    if (fall > accuracy_ * std::min(before.u, before.v)) noise_ = std::max(noise_, fall);
     return std::max(before, value);
   }
 
@@ -143,8 +158,8 @@ class Tabulator {
     bool straight = true;
     for (std::size_t k = 1; k < kPieceDegree; ++k) {
       const Probability line = piece.at(node(piece, k));
-      straight = straight &&
-                 gap(line, values[k]) + gap(values[k], line) <= kPieceAccuracy * std::min(line.u, line.v) + 2 * noise_;
+      straight =
+          straight && gap(line, values[k]) + gap(values[k], line) <= accuracy_ * std::min(line.u, line.v) + 2 * noise_;
     }
     if (straight || !(least > 0)) return straight;
     MarginPiece::Curve logs{};
@@ -153,7 +168,7 @@ class Tabulator {
       piece.curve[order] = transform_.coefficient(order, logs.data());
     // A smooth curve's coefficients fall fast, so that its error is far below the last two.
     const double last = std::abs(piece.curve[kPieceDegree]) + std::abs(piece.curve[kPieceDegree - 1]) / 10;
-    piece.curved = logs.back() - logs.front() <= 2 && last <= 20 * kPieceAccuracy + 2 * noise_ / least;
+    piece.curved = logs.back() - logs.front() <= 2 && last <= 20 * accuracy_ + 2 * noise_ / least;
     return piece.curved;
   }
 
@@ -170,7 +185,7 @@ class Tabulator {
     if (open.empty()) return {};
     const std::vector<Probability> inner = evaluate(x);
     // A noisy cdf would be split for ever, so the goal is eased, and the table's error says so.
-    const bool crowded = done.size() + open.size() * kPieceDegree > kMaxPieces;
+    const bool crowded = done.size() + open.size() * kPieceDegree > max_pieces_;
     std::vector<MarginPiece> next;
     for (std::size_t p = 0; p < open.size(); ++p) {
       MarginPiece& piece = open[p];
@@ -203,6 +218,7 @@ class Tabulator {
     std::vector<MarginPiece> out;
     double start = pieces.front().from;
     for (MarginPiece& piece : pieces) {
+      if (piece.start.v == 0) break;
       const bool jumps = is_point(piece) && gap(piece.start, piece.end) > 1e-8 * std::min(piece.end.u, piece.start.v);
       if (jumps) {
         start = piece.to == high_ ? high_ : plainest_between(piece.from, piece.to);
@@ -210,7 +226,7 @@ class Tabulator {
         continue;
       }
       piece.from = std::exchange(start, piece.to);
-      if (piece.end.u > 0 && piece.start.v > 0 && piece.to > piece.from) out.push_back(piece);
+      if (piece.end.u > 0 && piece.to > piece.from) out.push_back(piece);
     }
     if (out.empty()) out.push_back({start, start, kOne, kOne});
     return out;
@@ -232,11 +248,73 @@ class Tabulator {
   double origin_;
   double scale_ = 0;
   double noise_ = 0;
+  double accuracy_ = kPieceAccuracy;
+  std::size_t max_pieces_ = kMaxPieces;
   const ChebyshevTransform transform_{kPieceDegree};
   Vector fractions_;
 };
 
+/// The same pieces with their ends mapped. Open ends are cut where neither table has much left, since a map is less
+/// sure of its far tails than a power law is.
+std::vector<MarginPiece> mapped_pieces(const std::vector<MarginPiece>& pieces, MarginTable::Ends ends,
+                                       const MarginTable::LevelMap& map) {
+  std::vector<Probability> levels;
+  Indices places;
+  for (const MarginPiece& piece : pieces) {
+    for (const Probability level : {piece.start, piece.end}) {
+      if (levels.empty() || levels.back() < level) levels.push_back(level);
+      places.push_back(levels.size() - 1);
+    }
+  }
+  map(levels);
+  for (std::size_t k = 1; k < levels.size(); ++k) levels[k] = std::max(levels[k - 1], levels[k]);
+  const auto is_spent = [](double before, double after) { return before < 1e-18 && after < 1e-12; };
+  std::vector<MarginPiece> out;
+  for (std::size_t k = 0; k < pieces.size(); ++k) {
+    const MarginPiece piece{pieces[k].from, pieces[k].to, levels[places[2 * k]], levels[places[2 * k + 1]]};
+    if (ends.open_above && !out.empty() && is_spent(pieces[k].start.v, piece.start.v)) break;
+    if (!(ends.open_below && k + 1 < pieces.size() && is_spent(pieces[k].end.u, piece.end.u))) out.push_back(piece);
+  }
+  return out;
+}
+
 }  // namespace
+
+MarginTable MarginTable::remapped(const LevelMap& map, double error) const {
+  // The map's own absolute error.
+  constexpr double kMapNoise = 1e-32;
+  const Margin::Function function = [&](Span<const double> x, Span<double> below, Span<double> above) {
+    std::vector<Probability> levels;
+    for (const double place : x) levels.push_back(cdf(place));
+    map(levels);
+    for (std::size_t k = 0; k < x.size(); ++k) std::tie(below[k], above[k]) = std::pair{levels[k].u, levels[k].v};
+  };
+  std::vector<MarginPiece> first = mapped_pieces(pieces_, ends_, map);
+  const Ends ends{ends_.open_below && first.front().start.u > 0, ends_.open_above && first.back().end.v > 0,
+                  ends_.cut_short && first.back().end.v > 0};
+  const double accuracy = std::max(kPieceAccuracy, error / 10);
+  Tabulator tabulator(function, least(), greatest());
+  tabulator.start_from(first.size(), spread_, accuracy, kMapNoise);
+  std::vector<MarginPiece> pieces = tabulator.refined(std::move(first));
+  // This table's noise lies in its tails, and grows as they do.
+  double gain = 1;
+  for (const MarginPiece& piece : pieces) {
+    const Probability before = cdf(piece.from);
+    const double tail = std::min(before.u, before.v);
+    if (tail > noise_ && tail < 1e-6) gain = std::max(gain, std::min(piece.start.u, piece.start.v) / tail);
+  }
+  // Empirical: a map seldom magnifies a relative error more than tenfold.
+  MarginTable out(std::move(pieces), ends, nullptr, 10 * accuracy_ + accuracy + error,
+                  tabulator.noise() + gain * noise_);
+  // Where only the mean told what lies beyond, it is scaled as the last probability is, and is wholly in doubt.
+  const double end = out.pieces_.back().to;
+  if (ends.cut_short ||
+      (std::isinf(out.over_.value) && std::isfinite(over_.value) && over_.error > 1e-9 * over_.value)) {
+    const double beyond = excess(end).value * out.pieces_.back().end.v / cdf_before(end).v;
+    out.over_ = {beyond, std::isinf(beyond) ? 0 : beyond};
+  }
+  return out;
+}
 
 }  // namespace bfcopula::detail
 

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from .copula import Handle
 from .laws import Measure, Method, PricingOptions
 from .margins import Margin
+from .stress import Stress
 
 _Array = NDArray[np.float64]
 
@@ -48,5 +49,5 @@ total_options: PricingOptions
 
 def block_paths(copula: Handle, /) -> int: ...
 def aggregate(
-    copula: Handle, margins: Sequence[Margin], options: PricingOptions, weights: Sequence[float], /
+    copula: Handle, margins: Sequence[Margin], options: PricingOptions, weights: Sequence[float], stress: Stress, /
 ) -> Total: ...

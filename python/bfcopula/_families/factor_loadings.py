@@ -39,4 +39,6 @@ def build_from_factors(
             raise
         named = re.sub(r"row (\d+)", lambda found: f"{found[0]} ({labels.text[int(found[1])]!r})", str(invalid))
         raise type(invalid)(named) from None
+    if table.labels is not None and not table.labels.is_default:
+        copula._factor_labels = table.labels.text
     return copula

@@ -67,6 +67,8 @@ class Mixture(Copula, family="mixture"):
         ]
         handle = _core.distorted_mixture(handles, shares, in_core)
         self._adopt(handle, labels if names is None else names)
+        if len(factor_names := {part._factor_names() for part in parts}) == 1:
+            self._factor_labels = factor_names.pop()
 
     @classmethod
     def baker(cls, dim: int, q: float, *, m: int, names: Iterable[str] | None = None) -> Self:

@@ -95,6 +95,9 @@ class Sectors(Copula, family="sectors"):
         """The copula of the sectors' factors."""
         return wrap(self._field("across"))
 
+    def _factor_names(self) -> Names:
+        return tuple(self._field("across").names) or None
+
     def _arguments(self) -> dict[str, Any]:
         return super()._arguments() | {"within": self.within}
 

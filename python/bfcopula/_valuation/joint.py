@@ -25,6 +25,7 @@ from .empirical_margin import EmpiricalMargin, require_observations
 from .joint_format import FORMAT, read_joint, write_joint
 from .margins import quantiles, read_margins
 from .settings import Method, Settings
+from .stress import Factors, Given, read_stress
 from .total import DEFAULT_TOL, Lines, TotalLoss, read_weights, total_of
 
 
@@ -236,7 +237,8 @@ class JointDistribution(HoldsLaws):
         u = self._copula.rvs(math.prod(shape), rng=rng, start=start, qmc=qmc, random_state=random_state)
         return labelled(quantiles(self._margins, u).reshape(*shape, self._copula.dim), self._copula._labels, frame)
 
-    def _ranks(self, column: int, lower: float, upper: float) -> _core.Given:
+    def _ranks(self, column: int, lower: float, upper: float) -> list[tuple[float, float]]:
+        """The cdf and the sf at each end."""
         margin = self._margins[column]
         low = margin.tails_before(np.array(lower)) if lower == upper else margin.tails(np.array(lower))
         high = margin.tails(np.array(upper))
@@ -246,7 +248,7 @@ class JointDistribution(HoldsLaws):
             raise ValueError(
                 f"the given {given} of {column_label(self._copula.names, column)} is outside its margin's range"
             )
-        return _core.Given(column, *(_core.Probability(float(below), float(above)) for below, above in (low, high)))
+        return [(float(below), float(above)) for below, above in (low, high)]
 
     @overload
     def conditional_rvs(
@@ -292,9 +294,9 @@ class JointDistribution(HoldsLaws):
         """
         known = read_given(given, self._copula.dim, self._copula._labels)
         complement = np.empty((whole_number(size, "size"), self._copula.dim))
-        u = self._copula._handle.conditional_rvs(
-            len(complement), [self._ranks(*own) for own in known], seed_of(either_rng(rng, random_state)), complement
-        )
+        ranks = [_core.Given(own[0], *(_core.Probability(*end) for end in self._ranks(*own))) for own in known]
+        seed = seed_of(either_rng(rng, random_state))
+        u = self._copula._handle.conditional_rvs(len(complement), ranks, seed, complement)
         scenarios = quantiles(self._margins, u, complement)
         for column, lower, upper in known:
             scenarios[:, column] = np.clip(scenarios[:, column], lower, upper)
@@ -304,6 +306,8 @@ class JointDistribution(HoldsLaws):
         self,
         holdings: Any,
         *,
+        given: Given = None,
+        factors: Factors = None,
         method: Method = "auto",
         tol: float | None = None,
         paths: int | None = None,
@@ -314,7 +318,8 @@ class JointDistribution(HoldsLaws):
         Args:
             holdings: The money in each column, negative for a short position: one for all, a list, or by name. They
                 multiply X as it is, so simple returns of 0.01 for 1% give the loss in money.
-            method, tol, paths, rng: As for `aggregate`.
+            given: A stress: a value or a (lower, upper) of X by column, in its own units, as for `conditional_rvs`.
+            factors, method, tol, paths, rng: As for `aggregate`.
 
         Returns:
             A `RiskDistribution`, in which a gain is a negative loss.
@@ -325,14 +330,16 @@ class JointDistribution(HoldsLaws):
         2.33
         """
         settings = Settings(self._copula, method, tol, paths, rng, default_tol=DEFAULT_TOL)
-        return total_of(self._holding(holdings), settings)
+        return total_of(self._holding(holdings, given, factors), settings)
 
-    def _holding(self, holdings: Any) -> Lines:
+    def _holding(self, holdings: Any, given: Given, factors: Factors) -> Lines:
         if holdings is None:
             raise TypeError("holdings must be numbers, but is None")
         # The margins fix the columns' order, even where the copula would take any.
         labels = shared_labels(self._copula._labels, {"holdings": holdings}, lambda: False)
-        return Lines(self._copula, self._margins, -read_weights(self._copula, holdings, labels, "holdings"), labels)
+        weights = -read_weights(self._copula, holdings, labels, "holdings")
+        stress = read_stress(self._copula, labels, given, factors, self._ranks)
+        return Lines(self._copula, self._margins, weights, labels, stress)
 
     def to_json(self) -> str:
         """The copula and the margins as versioned JSON, with every number kept to the bit.

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -10,8 +10,9 @@ import numpy as np
 from .. import _core
 from .._copula import Copula
 from .._support.columns import read_given
+from .._support.frames import column_label
 from .._support.inputs import vector
-from .._support.labels import Labels, as_list, is_pandas
+from .._support.labels import Labels, as_list, is_pandas, names_of
 from .._support.warnings import warn
 
 Range: TypeAlias = float | tuple[float, float]
@@ -19,12 +20,22 @@ Given: TypeAlias = Mapping[Any, Range] | None
 Factors: TypeAlias = Range | Mapping[Any, Range] | None
 #: Under "columns" and "factors", the fields of each `_core.StressRange`. A factor with no index is every factor.
 Stress: TypeAlias = dict[str, list[dict[str, Any]]]
+#: Takes a column and an interval in its own units to the cdf and the sf at each end.
+Ranks: TypeAlias = Callable[[int, float, float], list[tuple[float, float]]]
 
 
-def read_stress(c: Copula, labels: Labels | None, given: Any, factors: Any) -> Stress | None:
+def read_stress(
+    c: Copula, labels: Labels | None, given: Any, factors: Any, ranks: Ranks | None = None
+) -> Stress | None:
     """`labels` are those of the copula's columns in this call. None means that there is no stress."""
     known = [] if given is None else read_given(given, c.dim, labels)
     columns = [{"index": column, "lower": lower, "upper": upper} for column, lower, upper in known]
+    for fields, own in zip(columns, known, strict=True):
+        if ranks is not None:
+            if not own[1] <= own[2]:
+                owner = column_label(names_of(labels), own[0])
+                raise ValueError(f"{owner} must be given a number or a rising interval, but has {own[1:]}")
+            (fields["lower"], fields["lower_complement"]), (fields["upper"], fields["upper_complement"]) = ranks(*own)
     ranges = _read_factors(c, factors)
     return {"columns": columns, "factors": ranges} if columns or ranges else None
 

@@ -22,6 +22,7 @@ from .margins import Margin, read_margins
 from .pickled import VERSION, total_state
 from .risk_distribution import RiskDistribution
 from .settings import Method, Settings, Value, relative
+from .stress import Factors, Given, Stress, core_stress, read_stress
 
 DEFAULT_TOL = _core.total_options.tol
 
@@ -46,18 +47,21 @@ class Lines:
     margins: list[Margin]
     weights: Array
     labels: Labels | None
+    stress: Stress | None = None
 
     @classmethod
-    def read(cls, c: Copula, margins: Any, weights: Any) -> Lines:
+    def read(cls, c: Copula, margins: Any, weights: Any, given: Given = None, factors: Factors = None) -> Lines:
         labels = c._shared_labels(margins=margins, weights=weights)
         lines = read_margins(c, margins, labels)
         if weights is None:
             warn_of_totals(labels, None, "margins")
-        return cls(c, lines, np.ones(1) if weights is None else read_weights(c, weights, labels, "weights"), labels)
+        amounts = np.ones(1) if weights is None else read_weights(c, weights, labels, "weights")
+        return cls(c, lines, amounts, labels, read_stress(c, labels, given, factors))
 
     def in_core(self, options: _core.PricingOptions) -> _core.Total:
         handle = self.copula._handle_naming(self.labels)
-        return _core.aggregate(handle, [margin.in_core for margin in self.margins], options, self.weights.tolist())
+        margins = [margin.in_core for margin in self.margins]
+        return _core.aggregate(handle, margins, options, self.weights.tolist(), core_stress(self.stress))
 
     def total(self, settings: Settings, paths: int | None = None) -> TotalLoss:
         options = settings.for_core(paths=paths)
@@ -132,6 +136,7 @@ class TotalLoss(RiskDistribution, HoldsLaws):
             "weights": self._lines.weights,
             "labels": self._labels,
             "settings": self._settings,
+            "stress": self._lines.stress,
         }
 
     def __getstate__(self) -> dict[str, Any]:
@@ -140,9 +145,8 @@ class TotalLoss(RiskDistribution, HoldsLaws):
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = total_state(state)
         labels, saved = read_names(state["labels"]), state["settings"]
-        lines = Lines(
-            state["copula"], read_margins(state["copula"], state["margins"], labels), state["weights"], labels
-        )
+        margins = read_margins(state["copula"], state["margins"], labels)
+        lines = Lines(state["copula"], margins, state["weights"], labels, state.get("stress"))
         method = getattr(_core.Method, saved["method"])
         law = lines.in_core(
             _core.PricingOptions(method, saved["tol"] or DEFAULT_TOL, saved["paths"], saved["seed"], 0.0)
@@ -153,7 +157,7 @@ class TotalLoss(RiskDistribution, HoldsLaws):
 
     def __repr__(self) -> str:
         how = "exact" if self.paths is None else f"Monte Carlo, {self.paths:,} paths"
-        title = f"Total of {self._copula.dim:,} lines ({how})"
+        title = f"Total of {self._copula.dim:,} lines{'' if self._lines.stress is None else ' under a stress'} ({how})"
         try:
             return f"{title}\nmean {self._law.mean().value:,.6g}\n{self._table()}"
         except ValueError:
@@ -181,6 +185,8 @@ def aggregate(
     margins: Any,
     weights: Any = None,
     *,
+    given: Given = None,
+    factors: Factors = None,
     method: Method = "auto",
     tol: float | None = None,
     paths: int | None = None,
@@ -195,6 +201,10 @@ def aggregate(
         margins: One for all the lines, a list, or a mapping by name. Each is a SciPy distribution, an
             `EmpiricalMargin`, or an object with `cdf` and `ppf`. It may have atoms, negative values, or no mean.
         weights: One for all the lines, a list, or by name; of either sign. The default is 1.
+        given: A stress: a value or a (lower, upper) of U by column, as for `Copula.conditional_rvs`. Every measure is
+            then conditional on it, and the given columns still count in the sum.
+        factors: A stress on the copula's factors, on the uniform scale, where a low factor means low columns: one
+            value or (lower, upper) for every factor, or a mapping by factor or sector.
         method: "auto" is exact if the copula has a latent state, and Monte Carlo otherwise. Under `Sectors` it also
             simulates Fréchet parts, and lines that all have atoms but share no unit.
         tol: The exact method's relative tolerance for each measure, 1e-4 by default. Under Monte Carlo without `paths`,
@@ -210,9 +220,11 @@ def aggregate(
     0.199
     >>> round(bf.aggregate(bf.Gaussian(0.5), stats.norm(), [1, -1]).std(), 3)
     1.0
+    >>> round(bf.aggregate(bf.Gaussian(0.5), stats.norm(), given={0: stats.norm.cdf(2)}).mean(), 3)
+    3.0
     """
     settings = Settings(c, method, tol, paths, rng, default_tol=DEFAULT_TOL)
-    return total_of(Lines.read(c, margins, weights), settings)
+    return total_of(Lines.read(c, margins, weights, given, factors), settings)
 
 
 def stop_loss_premium(

@@ -82,7 +82,8 @@ struct CrossingSearch {
     for (std::size_t i = 0; i < lines.size(); ++i) {
       const bool against = i < 64 && (mirrored >> i & 1) != 0;
       const auto amount = [&](double log_odds) {
-        return std::max(0.0, lines[i].margin->quantile(rank(log_odds)) - lines[i].floor);
+        const MarginTable& ranked = lines[i].unstressed != nullptr ? *lines[i].unstressed : *lines[i].margin;
+        return std::max(0.0, ranked.quantile(rank(log_odds)) - lines[i].floor);
       };
       least += amount(against ? -high : low);
       most += amount(against ? -low : high);
@@ -184,7 +185,10 @@ Vector crowded_quantiles(const Line& line, double unit, std::size_t points) {
 std::vector<LineCell> cut_line(const Line& line, double unit, std::size_t points, const Vector& listed_atoms,
                                const std::vector<Probability>& levels, const Vector& values) {
   const MarginTable& margin = *line.margin;
-  LineCutter cutter(line, points, levels);
+  std::vector<Probability> own_levels = levels;
+  for (std::size_t k = 0; k < levels.size() && line.unstressed != nullptr; ++k)
+    own_levels[k] = margin.cdf(line.unstressed->quantile(levels[k]));
+  LineCutter cutter(line, points, own_levels);
   auto atom = listed_atoms.begin();
   cutter.add(margin.cdf_before(line.floor), line.floor, false, true);
   double low = line.floor;

@@ -10,6 +10,8 @@ namespace bfcopula::detail {
 struct Line {
   const MarginTable* margin;
   double floor;
+  /// Under a stress, the margin before it. Ranks that lines share are on that scale.
+  const MarginTable* unstressed = nullptr;
 };
 
 /// The values of a line between two thresholds, all taken to lie at their mean.
@@ -55,7 +57,7 @@ bool is_small(const Line& line, double unit);
 Vector crowded_quantiles(const Line& line, double unit, std::size_t points);
 
 /// Cells that end at the lattice points and at the listed atoms, and hold little mass each. The last holds all beyond.
-/// They also end at any `levels` given, and at any `values`; both rise.
+/// They also end at any shared `levels` given, and at any `values`; both rise.
 std::vector<LineCell> cut_line(const Line& line, double unit, std::size_t points, const Vector& listed_atoms,
                                const std::vector<Probability>& levels, const Vector& values);
 

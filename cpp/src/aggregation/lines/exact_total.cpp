@@ -246,7 +246,7 @@ class ExactTotal final : public SumOfLines {
       double floor = line.quantile(Probability::of(std::max(level, kLeastFloorLevel)));
       if (line.discrete_until() > median) floor = line.quantile(Probability::of(kNegligible));
       if (median - line.least() <= 2 * (median - floor)) floor = line.least();
-      floors.lines.push_back({&line, floor});
+      floors.lines.push_back({&line, floor, unstressed_margin(i)});
       floors.sum += floor;
       floors.clamping_error += line.cdf_before(floor).u;
       const double under = line.cdf_before(floor).u;
@@ -400,11 +400,10 @@ class ExactTotal final : public SumOfLines {
 
 }  // namespace
 
-std::shared_ptr<const SumOfLines> exact_total(const Copula& copula, const std::vector<Margin>& margins,
-                                              const Vector& weights, const PricingOptions& options) {
+std::shared_ptr<const SumOfLines> exact_total(const LineInputs& inputs, const PricingOptions& options) {
   PricingOptions settled = options;
   settled.method = Method::exact;
-  auto total = std::make_shared<const ExactTotal>(copula, margins, weights, settled);
+  auto total = std::make_shared<const ExactTotal>(inputs, settled);
   if (options.method == Method::automatic && (total->is_slow() || total->hides_atoms())) return nullptr;
   require<Unsupported>(!total->hides_atoms(),
                        "under sectors, a total whose lines all have atoms is exact only if they share a unit; use the "

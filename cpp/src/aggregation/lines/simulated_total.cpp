@@ -28,9 +28,8 @@ PricingOptions by_monte_carlo(PricingOptions options) {
 
 }  // namespace
 
-SimulatedTotal::SimulatedTotal(const Copula& model, const std::vector<Margin>& margins, const Vector& weights,
-                               const PricingOptions& settings)
-    : SumOfLines(model, margins, weights, by_monte_carlo(settings)), lows_(medians()), centres_(term_means()) {
+SimulatedTotal::SimulatedTotal(const LineInputs& given, const PricingOptions& settings)
+    : SumOfLines(given, by_monte_carlo(settings)), lows_(medians()), centres_(term_means()) {
   for (std::size_t i = 0; i < lows_.size(); ++i) {
     if (!std::isfinite(centres_[i])) centres_[i] = lows_[i];
     if (std::isfinite(margin(i).least())) lows_[i] = margin(i).least();

@@ -20,8 +20,7 @@ class SimulatedTotal final : public SumOfLines {
   /// Gives the next paths in order, or none once all have been given.
   using Source = std::function<std::optional<Run>()>;
 
-  SimulatedTotal(const Copula& model, const std::vector<Margin>& margins, const Vector& weights,
-                 const PricingOptions& settings);
+  SimulatedTotal(const LineInputs& given, const PricingOptions& settings);
 
   /// `lines` receives the paths' amounts, unless it is null.
   Run simulate(std::uint64_t first, std::uint64_t count, double* lines = nullptr) const;

@@ -12,23 +12,30 @@
 
 namespace bfcopula::detail {
 
-SumOfLines::SumOfLines(const Copula& model, const std::vector<Margin>& margins, const Vector& weights,
-                       const PricingOptions& settings)
-    : SumDistribution(model, settings),
-      every_line_(model.dim()),
-      margins_(broadcast(margins, model.dim(), "margins")),
-      weights_(broadcast(weights, model.dim(), "weights")) {
-  std::iota(every_line_.begin(), every_line_.end(), 0);
-  for (std::size_t i = 0; i < weights_.size(); ++i) {
-    if (!std::isfinite(weights_[i]))
-      throw InvalidArgument(
-          text("weights must be finite, but that of ", column_label(model.names(), i), " is ", weights_[i]));
-    const MarginTable& table = MarginHandles::table(margins_[i]);
-    const bool repeats = i > 0 && &table == &MarginHandles::table(margins_[i - 1]) && weights_[i] == weights_[i - 1];
-    lines_.push_back(repeats            ? lines_.back()
-                     : weights_[i] == 1 ? margins_[i]
-                                        : MarginHandles::wrap(table.scaled(weights_[i])));
+namespace {
+
+/// Neighbours that are alike share one table.
+std::vector<Margin> weighted_lines(const std::vector<Margin>& margins, const Vector& weights) {
+  std::vector<Margin> lines;
+  for (std::size_t i = 0; i < weights.size(); ++i) {
+    const MarginTable& table = MarginHandles::table(margins[i]);
+    const bool repeats = i > 0 && &table == &MarginHandles::table(margins[i - 1]) && weights[i] == weights[i - 1];
+    lines.push_back(repeats           ? lines.back()
+                    : weights[i] == 1 ? margins[i]
+                                      : MarginHandles::wrap(table.scaled(weights[i])));
   }
+  return lines;
+}
+
+}  // namespace
+
+SumOfLines::SumOfLines(LineInputs given, const PricingOptions& settings)
+    : SumDistribution(given.model, settings),
+      inputs(std::move(given)),
+      every_line_(copula.dim()),
+      lines_(weighted_lines(inputs.stressed_margins, inputs.weights)) {
+  std::iota(every_line_.begin(), every_line_.end(), 0);
+  if (!inputs.stress.empty()) unstressed_lines_ = weighted_lines(inputs.margins, inputs.weights);
 }
 
 void SumOfLines::require_moment(int order, bool below_too, const char* wanted) const {
@@ -70,18 +77,19 @@ const std::vector<Estimate>& SumOfLines::variances() const {
 
 Copula SumOfLines::copula_of_lines() const {
   Indices reflected;
-  for (std::size_t i = 0; i < weights_.size(); ++i) {
-    if (weights_[i] < 0) reflected.push_back(i);
+  for (std::size_t i = 0; i < inputs.weights.size(); ++i) {
+    if (inputs.weights[i] < 0) reflected.push_back(i);
   }
-  return reflected.empty() ? copula : copula.reflect(reflected);
+  const Copula ranks = inputs.copula_of_ranks();
+  return reflected.empty() ? ranks : ranks.reflect(reflected);
 }
 
 Vector SumOfLines::amounts(std::uint64_t seed, RowIndices rows) const {
   const auto& guides = guides_.get([this] {
     std::vector<std::shared_ptr<const QuantileGuide>> made;
-    for (std::size_t i = 0; i < margins_.size(); ++i) {
-      const MarginTable& table = MarginHandles::table(margins_[i]);
-      made.push_back(i > 0 && &table == &MarginHandles::table(margins_[i - 1])
+    for (std::size_t i = 0; i < inputs.margins.size(); ++i) {
+      const MarginTable& table = MarginHandles::table(inputs.margins[i]);
+      made.push_back(i > 0 && &table == &MarginHandles::table(inputs.margins[i - 1])
                          ? made.back()
                          : std::make_shared<const QuantileGuide>(table));
     }
@@ -94,7 +102,7 @@ Vector SumOfLines::amounts(std::uint64_t seed, RowIndices rows) const {
   // A line at a time, so that its table stays in the cache.
   for (std::size_t i = 0; i < n; ++i) {
     const QuantileGuide& quantile = *guides[i];
-    const double weight = weights_[i];
+    const double weight = inputs.weights[i];
     for (std::size_t k = i; k < values.size(); k += n) values[k] = weight * quantile(values[k]);
   }
   return values;
@@ -142,16 +150,17 @@ std::vector<Measure> Total::standalone_expected_shortfall(double level) const {
 }
 
 Total aggregate(const Copula& copula, const std::vector<Margin>& margins, const PricingOptions& options,
-                const std::vector<double>& weights, const Execution& execution) {
+                const std::vector<double>& weights, const Execution& execution, const Stress& stress) {
   const ExecutionScope scope(execution);
-  if (chosen_method(copula, options) == Method::exact) {
-    if (auto exact = exact_total(copula, margins, weights, options)) return SumHandles::wrap_total(std::move(exact));
+  LineInputs inputs(copula, margins, weights, stress);
+  const Method method = chosen_method(inputs.model, options);
+  inputs.stress_margins();
+  if (method == Method::exact) {
+    if (auto exact = exact_total(inputs, options)) return SumHandles::wrap_total(std::move(exact));
   }
   return SumHandles::wrap_total(simulate_to_tolerance(
       options, copula.dim(),
-      [&](const PricingOptions& trial) {
-        return std::make_shared<const SimulatedTotal>(copula, margins, weights, trial);
-      },
+      [&](const PricingOptions& trial) { return std::make_shared<const SimulatedTotal>(inputs, trial); },
       [](const auto& total) {
         const Measure quantile = total->quantile(Probability::of(0.99));
         return relative_error_of(quantile.value, quantile.error);
@@ -159,10 +168,10 @@ Total aggregate(const Copula& copula, const std::vector<Margin>& margins, const 
 }
 
 Total JointDistribution::portfolio_loss(const std::vector<double>& holdings, const PricingOptions& options,
-                                        const Execution& execution) const {
+                                        const Execution& execution, const Stress& stress) const {
   Vector weights = broadcast(holdings, copula.dim(), "holdings");
   for (double& weight : weights) weight = -weight;
-  return aggregate(copula, margins, options, weights, execution);
+  return aggregate(copula, margins, options, weights, execution, stress);
 }
 
 }  // namespace bfcopula

@@ -1,17 +1,16 @@
 // What the two methods for a weighted sum of margins have in common.
 #pragma once
 
+#include "aggregation/lines/line_inputs.hpp"
 #include "aggregation/sum_distribution.hpp"
-#include "margins/margin_table.hpp"
 #include "numerics/lazy.hpp"
 
 namespace bfcopula::detail {
 
-/// A line is a margin times its weight.
+/// A line is a margin, given any stress, times its weight.
 class SumOfLines : public SumDistribution {
  public:
-  SumOfLines(const Copula& model, const std::vector<Margin>& margins, const Vector& weights,
-             const PricingOptions& settings);
+  SumOfLines(LineInputs given, const PricingOptions& settings);
 
   double least() const override {
     return sum_of([](const MarginTable& line) { return line.least(); });
@@ -26,6 +25,10 @@ class SumOfLines : public SumDistribution {
                        const PathVisitor& take) const override;
 
   const MarginTable& margin(std::size_t line) const { return MarginHandles::table(lines_[line]); }
+  /// The same before the stress, or null if there is none.
+  const MarginTable* unstressed_margin(std::size_t line) const {
+    return unstressed_lines_.empty() ? nullptr : &MarginHandles::table(unstressed_lines_[line]);
+  }
   template <class Statistic>
   double sum_of(const Statistic& statistic) const {
     double sum = 0;
@@ -44,20 +47,20 @@ class SumOfLines : public SumDistribution {
   /// The lines' amounts in these rows of the seed's sample, row-major.
   Vector amounts(std::uint64_t seed, RowIndices rows) const;
 
+  const LineInputs inputs;
+
  protected:
   /// 0, 1, 2, ...
   std::vector<std::uint32_t> every_line_;
 
  private:
-  std::vector<Margin> margins_;
-  Vector weights_;
   std::vector<Margin> lines_;
+  std::vector<Margin> unstressed_lines_;
   Lazy<std::vector<std::shared_ptr<const QuantileGuide>>> guides_;
   Lazy<std::vector<Estimate>> variances_;
 };
 
 /// Null if the method is `automatic`, and the states are such that only a simulation would be both right and quick.
-std::shared_ptr<const SumOfLines> exact_total(const Copula& copula, const std::vector<Margin>& margins,
-                                              const Vector& weights, const PricingOptions& options);
+std::shared_ptr<const SumOfLines> exact_total(const LineInputs& inputs, const PricingOptions& options);
 
 }  // namespace bfcopula::detail

@@ -26,6 +26,13 @@ struct FrailtyTable {
   std::vector<StateSum> above;
 };
 
+/// Rules for steps that fall by thirds of an octave.
+using FrailtyTables = std::array<Lazy<FrailtyTable>, 40>;
+using FrailtyRule = std::function<std::vector<FrailtyNode>(double step)>;
+
+/// The step in log V that so many columns need.
+double frailty_step(std::size_t columns, const Resolution& resolution);
+
 class Archimedean : public Model {
  public:
   Archimedean(const char* family, double theta, std::size_t dim) : Model(dim), theta_(theta), family_(family) {}
@@ -43,6 +50,10 @@ class Archimedean : public Model {
   bool has_latent_state() const override;
   LatentTraits latent_traits() const override { return LatentTraits::of(StateKind::quadrature); }
   Latent latent(const Thresholds& thresholds, const Resolution& resolution) const override;
+  /// The same for any distribution of the frailty, whose rules `tables` keeps.
+  Latent frailty_states(const FrailtyRule& rule, const FrailtyTables& tables, const Thresholds& thresholds,
+                        const Resolution& resolution) const;
+  std::optional<Copula> given_factors(const FactorStress& stress) const override;
   /// All pairs are alike, so one integral serves.
   Estimate spearman(std::size_t i, std::size_t j) const override;
 
@@ -54,6 +65,11 @@ class Archimedean : public Model {
   virtual double log_derivative_change(std::size_t order, double log_t, double log_step) const = 0;
   /// Rising nodes, at most `step` apart in log V wherever the frailty is not listed value by value.
   virtual std::vector<FrailtyNode> frailty_rule(double step) const = 0;
+  /// The density of log V. For a frailty of whole numbers, it is V times V's probability.
+  virtual Function log_frailty_pdf() const = 0;
+  virtual bool has_whole_frailty() const { return false; }
+  /// Turns exponential draws E into psi(E / V).
+  virtual void given_frailty(double log_frailty, Span<double> waits) const;
 
  protected:
   /// log_derivative is too large by this for each order.
@@ -65,8 +81,6 @@ class Archimedean : public Model {
   /// The log-density where some coordinates are 0 or 1, if it is not simply the formula's value.
   virtual std::optional<double> boundary_logpdf(const std::vector<Probability>& u) const = 0;
   virtual double draw_log_frailty(RowStream& stream) const = 0;
-  /// Turns exponential draws E into psi(E / V).
-  virtual void given_frailty(double log_frailty, Span<double> waits) const;
   /// The mean of a function of log V, which changes most near `turns`.
   virtual Estimate frailty_mean(const Function& function, const Vector& turns) const = 0;
 
@@ -85,7 +99,7 @@ class Archimedean : public Model {
 
   const char* family_;
   Lazy<Estimate> spearman_;
-  std::array<Lazy<FrailtyTable>, 40> frailty_tables_;
+  FrailtyTables frailty_tables_;
   Lazy<std::vector<FrailtyNode>> likelihood_rule_;
 };
 

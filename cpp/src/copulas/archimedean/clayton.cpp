@@ -46,6 +46,12 @@ class Clayton final : public Archimedean {
     return nodes;
   }
 
+  Function log_frailty_pdf() const override {
+    return [shape = 1 / theta_, centre = -std::log(theta_), peak = log_gamma_peak(1 / theta_)](double y) {
+      return peak * std::exp(-shape * expm1_minus_x(y - centre));
+    };
+  }
+
   /// In batches, since fits of mixtures spend most of their time here.
   void logpdf(Points u, double* out) const override {
     const std::size_t size = u.rows * dim();

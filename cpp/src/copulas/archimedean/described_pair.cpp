@@ -2,6 +2,7 @@
 #include "copulas/archimedean/archimedean.hpp"
 #include "copulas/frechet/factor_frechet.hpp"
 #include "copulas/grid/cell_law.hpp"
+#include "copulas/stress/stressed_model.hpp"
 
 namespace bfcopula::detail {
 
@@ -39,6 +40,11 @@ class DescribedPair final : public Model {
   LatentTraits latent_traits() const override { return pair_.latent_traits(); }
   Latent latent(const Thresholds& thresholds, const Resolution& resolution) const override {
     return pair_.latent(thresholds, resolution);
+  }
+  std::optional<Copula> given_factors(const FactorStress& stress) const override {
+    FactorStress of_pair = stress;
+    of_pair.copula = handle_;
+    return pair_.given_factors(of_pair);
   }
   CellLaw cells(const Degrees& degrees) const override { return pair_.cells(degrees); }
 

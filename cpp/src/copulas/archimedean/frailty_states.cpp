@@ -116,15 +116,24 @@ FrailtyTable tabulated_frailty(std::vector<FrailtyNode> nodes) {
 
 bool Archimedean::has_latent_state() const { return theta_ <= kLargestLatentTheta; }
 
-Latent Archimedean::latent(const Thresholds& thresholds, const Resolution& resolution) const {
-  if (!has_latent_state()) return Model::latent(thresholds, resolution);
+double frailty_step(std::size_t columns, const Resolution& resolution) {
   // A coordinate's information about log V is x^2 / (e^x - 1) at x = V t, at most 0.65; the 2 is the frailty's own.
   // Like a gamma law's, the integrand falls doubly exponentially.
-  const double spacing = log_gamma_spacing(2 + 0.7 * double(dim()), resolution.aliasing());
+  return log_gamma_spacing(2 + 0.7 * double(columns), resolution.aliasing());
+}
+
+Latent Archimedean::latent(const Thresholds& thresholds, const Resolution& resolution) const {
+  if (!has_latent_state()) return Model::latent(thresholds, resolution);
+  return frailty_states([this](double step) { return frailty_rule(step); }, frailty_tables_, thresholds, resolution);
+}
+
+Latent Archimedean::frailty_states(const FrailtyRule& rule, const FrailtyTables& tables, const Thresholds& thresholds,
+                                   const Resolution& resolution) const {
+  const double spacing = frailty_step(dim(), resolution);
   const auto rung = static_cast<std::size_t>(
-      std::clamp(std::ceil(3 * std::log2(kWidestFrailtyStep / spacing)), 0.0, double(frailty_tables_.size() - 1)));
-  const FrailtyTable& table = frailty_tables_[rung].get(
-      [&] { return tabulated_frailty(frailty_rule(kWidestFrailtyStep * std::exp2(-double(rung) / 3))); });
+      std::clamp(std::ceil(3 * std::log2(kWidestFrailtyStep / spacing)), 0.0, double(tables.size() - 1)));
+  const FrailtyTable& table =
+      tables[rung].get([&] { return tabulated_frailty(rule(kWidestFrailtyStep * std::exp2(-double(rung) / 3))); });
   Latent latent(
       std::make_unique<FrailtyStates>(*this, table, thresholds, resolution.max_truncation, log_derivative_scale()));
   latent.truncated_mass = resolution.max_truncation;

@@ -108,6 +108,10 @@ class Frank final : public Archimedean {
                      [](FrailtyNode a, FrailtyNode b) { return a.log_frailty < b.log_frailty; });
     return nodes;
   }
+  Function log_frailty_pdf() const override {
+    return [this](double y) { return std::exp(log_frailty_density(y)); };
+  }
+  bool has_whole_frailty() const override { return true; }
 
  private:
   /// A sum over whole numbers equals the integral of a function that is smooth on their scale, so the sum hands over

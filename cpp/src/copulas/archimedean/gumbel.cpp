@@ -67,6 +67,9 @@ class Gumbel final : public Archimedean {
       if (weight > 0) nodes.push_back({y, std::log(weight), k % 2 == 0 ? 2.0 : 0.0});
     }
   }
+  Function log_frailty_pdf() const override {
+    return [this, series = tail_series()](double y) { return frailty_density(y, series); };
+  }
 
  private:
   /// The density of log V is a power series in V^-a (Feller, 1971, XVII.6). These terms serve where that is under 1/2.

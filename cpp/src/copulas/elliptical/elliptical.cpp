@@ -7,6 +7,7 @@
 #include "copulas/elliptical/factor_states.hpp"
 #include "copulas/elliptical/linear_states.hpp"
 #include "copulas/sectors/gaussian_sectors.hpp"
+#include "copulas/stress/given_scores.hpp"
 #include "numerics/float_scope.hpp"
 #include "numerics/kernels.hpp"
 
@@ -222,6 +223,9 @@ class Elliptical final : public Model {
   }
   std::shared_ptr<const SampledStates> sampled_states(const Thresholds& thresholds) const override {
     return elliptical_states(corr_, law().df(), thresholds);
+  }
+  std::optional<Copula> given_factors(const FactorStress& stress) const override {
+    return given_scores(corr_, law().df(), stress);
   }
   bool is_independence() const override { return dim() == 1 || (law().is_normal() && corr_.is_identity()); }
 

@@ -1,5 +1,6 @@
 // The Bernstein Fréchet copula's m latent states, for pricing.
 #include "copulas/frechet/bernstein_frechet.hpp"
+#include "copulas/stress/given_sectors.hpp"
 #include "numerics/binomial.hpp"
 
 namespace bfcopula::detail {
@@ -77,6 +78,10 @@ Latent BernsteinFrechet::latent(const Thresholds& thresholds, const Resolution& 
 bool BernsteinFrechet::move_latent(Latent& own, const Thresholds& thresholds) const {
   dynamic_cast<FrechetStates&>(*own.parts[0]).move_to(thresholds);
   return true;
+}
+
+std::optional<Copula> BernsteinFrechet::given_factors(const FactorStress& stress) const {
+  return frechet_given(links_, m_, stress);
 }
 
 }  // namespace bfcopula::detail

@@ -5,6 +5,7 @@
 #include "bfcopula/families.hpp"
 #include "copulas/frechet/factor_walk.hpp"
 #include "copulas/reflected.hpp"
+#include "copulas/stress/given_sectors.hpp"
 #include "numerics/float_scope.hpp"
 #include "numerics/lazy.hpp"
 
@@ -192,6 +193,9 @@ class FrechetModel : public Model {
   Latent latent(const Thresholds& thresholds, const Resolution& /*resolution*/) const override {
     return Latent(std::make_unique<IntervalStates>(links(), thresholds));
   }
+  std::optional<Copula> given_factors(const FactorStress& stress) const override {
+    return frechet_given(links(), 0, stress);
+  }
   bool is_independence() const override { return links().all_pairs_independent(); }
 };
 
@@ -236,6 +240,10 @@ class Extreme final : public FrechetModel {
   std::optional<Copula> reflected(const Flags& flips) const override {
     if (!linked_ || all_equal(flips)) return make<Extreme>(family_, theta_, dim());
     return dim() == 2 ? countermonotonic() : FrechetModel::reflected(flips);
+  }
+  std::optional<Copula> given_factors(const FactorStress& stress) const override {
+    if (!linked_ && !stress.factors.empty() && !stress.is_component) return std::nullopt;
+    return FrechetModel::given_factors(stress);
   }
   bool is_independence() const override { return !linked_ || dim() == 1; }
 

@@ -5,6 +5,7 @@
 #include "copulas/elliptical/correlation.hpp"
 #include "copulas/elliptical/factor_states.hpp"
 #include "copulas/frechet/links.hpp"
+#include "copulas/stress/given_sectors.hpp"
 #include "numerics/float_scope.hpp"
 #include "numerics/kernels.hpp"
 #include "numerics/log_weights.hpp"
@@ -130,9 +131,13 @@ class LinkedStates final : public States {
   void rates(std::size_t level, std::size_t first, std::size_t count, std::size_t stride, double* out) const override {
     Vector linked(2 * links_.dim() * count);
     doubled_->rates(level, first, count, count, linked.data());
+    const auto scale = [&](std::size_t column) {
+      return doubled_->rate_scale.empty() ? 1 : doubled_->rate_scale[level * 2 * links_.dim() + column];
+    };
     for (std::size_t i = 0; i < links_.dim(); ++i) {
       for (std::size_t s = 0, k = 2 * i * count; s < count; ++s, ++k) {
-        out[i * stride + s] = links_.blend(i, linked[k], linked[k + count], weights[first + s]);
+        out[i * stride + s] =
+            links_.blend(i, linked[k] * scale(2 * i), linked[k + count] * scale(2 * i + 1), weights[first + s]);
       }
     }
   }
@@ -141,6 +146,80 @@ class LinkedStates final : public States {
   std::unique_ptr<States> doubled_;
   const Links& links_;
   Thresholds thresholds_;
+};
+
+/// `factors` is a stress on the factor, or empty.
+Latent linked_states(const Links& links, double loading, const std::vector<Given>& factors,
+                     const Thresholds& thresholds, const Resolution& resolution) {
+  Thresholds doubled{2 * links.dim(), {}};
+  for (const Probability threshold : thresholds.values) doubled.values.insert(doubled.values.end(), 2, threshold);
+  Vector loadings;
+  for (std::size_t i = 0; i < links.dim(); ++i) loadings.insert(loadings.end(), {loading, -loading});
+  Latent states = factors.empty() ? factor_states(loadings, ScoreLaw(kInfinity), doubled, resolution)
+                                  : model_of(conditioned({gaussian_one_factor(loadings), {}, factors, false, true}))
+                                        .latent(doubled, resolution);
+  for (auto& part : states.parts) part = std::make_unique<LinkedStates>(std::move(part), links, thresholds);
+  return states;
+}
+
+/// The latent state alone, given the factor's range.
+class ListedSmooth final : public StressedModel {
+ public:
+  ListedSmooth(Links links, double loading, std::vector<Given> factors)
+      : StressedModel(links.dim()), links_(std::move(links)), loading_(loading), factors_(std::move(factors)) {}
+
+  bool has_latent_state() const override { return true; }
+  LatentTraits latent_traits() const override { return LatentTraits::of(StateKind::quadrature); }
+  Latent latent(const Thresholds& thresholds, const Resolution& resolution) const override {
+    return linked_states(links_, loading_, factors_, thresholds, resolution);
+  }
+  Copula marginal(const Columns& columns) const override {
+    return make_stressed<ListedSmooth>(links_.marginal(columns), loading_, factors_);
+  }
+
+ private:
+  Links links_;
+  double loading_;
+  std::vector<Given> factors_;
+};
+
+/// The names given the factor's rank. One uniform picks a name's link, and what is left of it gives its own part.
+class SmoothWithin final : public Within {
+ public:
+  SmoothWithin(Links links, double loading) : links_(std::move(links)), spread_(residual_spread(loading)) {
+    loadings.assign(links_.dim(), loading);
+  }
+
+  void draw(double* values, const Vector& levels, RowIndices rows, const RandomKey* /*key*/) const override {
+    for (std::size_t r = 0; r < rows.size(); ++r, values += links_.dim()) {
+      const double pull = loadings[0] * normal_quantile(Probability::of(values[0]));
+      for (std::size_t i = 0; i < links_.dim(); ++i) {
+        const double level = levels[i * rows.size() + r];
+        const std::size_t link = links_.choose(i, level);
+        const double ends[4] = {0, links_.positive[i], links_.positive[i] + links_.negative[i], 1};
+        values[i] = strictly_inside((level - ends[link]) / (ends[link + 1] - ends[link]));
+        if (link < 2)
+          values[i] = normal_cdf((link == 0 ? pull : -pull) + spread_ * normal_quantile(Probability::of(values[i]))).u;
+      }
+    }
+  }
+  std::vector<Probability> cdf_given(std::size_t name, Probability x, const Vector& factors) const override {
+    const double cut = normal_quantile(x);
+    std::vector<Probability> out;
+    for (const double factor : factors) {
+      const double pull = loadings[0] * normal_quantile(Probability::of(factor));
+      const Probability same = normal_cdf((cut - pull) / spread_);
+      const Probability mirrored = normal_cdf((cut + pull) / spread_);
+      out.push_back({links_.blend(name, same.u, mirrored.u, x.u), links_.blend(name, same.v, mirrored.v, x.v)});
+    }
+    return out;
+  }
+  double tie(std::size_t /*name*/, bool /*mirrored*/) const override { return 0; }
+  std::optional<double> mean_slope(std::size_t /*name*/) const override { return std::nullopt; }
+
+ private:
+  Links links_;
+  double spread_;
 };
 
 class SmoothFrechet final : public Model {
@@ -203,13 +282,20 @@ class SmoothFrechet final : public Model {
   bool has_latent_state() const override { return true; }
   LatentTraits latent_traits() const override { return LatentTraits::of(StateKind::quadrature); }
   Latent latent(const Thresholds& thresholds, const Resolution& resolution) const override {
-    Thresholds doubled{2 * dim(), {}};
-    for (const Probability threshold : thresholds.values) doubled.values.insert(doubled.values.end(), 2, threshold);
-    Vector loadings;
-    for (std::size_t i = 0; i < dim(); ++i) loadings.insert(loadings.end(), {loading(), -loading()});
-    Latent states = factor_states(loadings, ScoreLaw(kInfinity), doubled, resolution);
-    for (auto& part : states.parts) part = std::make_unique<LinkedStates>(std::move(part), links_, thresholds);
-    return states;
+    return linked_states(links_, loading(), {}, thresholds, resolution);
+  }
+  // Nearer 1, a name is too steep in its factor for a table of that factor's cells.
+  std::optional<Copula> given_factors(const FactorStress& stress) const override {
+    constexpr double kMaxTabledStandIn = 0.998;
+    if (stand_in_ > kMaxTabledStandIn && !stress.columns.empty()) {
+      require<Unsupported>(stress.factors.empty(), "with a stand_in above ", kMaxTabledStandIn,
+                           ", stress either the factor or the columns; FactorFrechet takes both");
+      return std::nullopt;
+    }
+    const Given range = stress.only_factor();
+    GivenLatent listed(make_stressed<ListedSmooth>(links_, loading(), stress.factors), stress.columns);
+    listed.log_prior = range.is_point() ? 0 : std::log(range.width());
+    return one_factor_given(std::make_shared<SmoothWithin>(links_, loading()), std::move(listed), stress);
   }
 
  private:

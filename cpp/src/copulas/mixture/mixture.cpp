@@ -8,6 +8,7 @@
 #include "copulas/mixture/component_warps.hpp"
 #include "copulas/mixture/kinked_integrals.hpp"
 #include "copulas/reflected.hpp"
+#include "copulas/stress/mapped.hpp"
 #include "numerics/float_scope.hpp"
 
 namespace bfcopula::detail {
@@ -301,6 +302,15 @@ class Mixture final : public Model {
       all.absorb(std::move(inner), part.weight);
     }
     return all;
+  }
+
+  std::optional<Copula> given_factors(const FactorStress& stress) const override {
+    std::vector<MixtureComponent> weighted;
+    for (std::size_t c = 0; c < components_.size(); ++c) {
+      if (weights_[c] > 0)
+        weighted.push_back({components_[c], parts_[weighted.size()], parts_[weighted.size()].weight});
+    }
+    return mixture_given(weighted, stress);
   }
 
  private:

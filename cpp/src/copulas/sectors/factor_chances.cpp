@@ -75,22 +75,89 @@ void visit_intervals(const States& outer, std::size_t sectors, std::size_t first
   }
 }
 
-Thresholds for_every_sector(const Edges& levels, std::size_t sectors) {
-  Thresholds thresholds{sectors, {}};
-  for (const Probability level : levels) thresholds.values.insert(thresholds.values.end(), sectors, level);
+/// Each sector's levels, with 1 after its last.
+Thresholds by_level(const std::vector<Edges>& levels) {
+  Thresholds thresholds{levels.size(), {}};
+  std::size_t most = 0;
+  for (const Edges& own : levels) most = std::max(most, own.size());
+  for (std::size_t k = 0; k < most; ++k) {
+    for (const Edges& own : levels) thresholds.values.push_back(k < own.size() ? own[k] : kOne);
+  }
   return thresholds;
 }
 
+template <class List>
+Indices sizes_of(const std::vector<List>& lists) {
+  Indices sizes;
+  for (const List& list : lists) sizes.push_back(list.size());
+  return sizes;
+}
+
+/// A rule, with the upper ends of intervals that have its nodes' weights, and of those that have its check's.
+struct SectorRule : ScoreRule {
+  void add(double score, double weight, double check_weight) {
+    const double density = std::max(weight * std::exp(-0.5 * square(score) - kLogRootTwoPi), 1e-305);
+    scores.push_back(score);
+    weights.push_back(density);
+    check_weights.push_back(density * (check_weight / weight));
+  }
+  /// The nodes from `first` on share this range.
+  void close(std::size_t first, Probability lower, Probability upper) {
+    const double mass = gap(lower, upper);
+    for (const auto& [own, ends] : {std::pair{&weights, &edges}, std::pair{&check_weights, &check_edges}}) {
+      for (const Probability share : edges_of({own->begin() + std::ptrdiff_t(first), own->end()}))
+        ends->push_back(share.v == 0 ? upper : Probability{lower.u + share.u * mass, upper.v + share.v * mass});
+    }
+  }
+
+  Edges edges;
+  Edges check_edges;
+};
+
 /// An odd number of nodes, so that every other one makes the coarser rule.
-NodeChances normal_nodes(double spacing, double max_truncation) {
-  const double reach = -normal_quantile(Probability::of(std::max(max_truncation, 1e-300) / 2));
+SectorRule normal_nodes(double spacing, double reach) {
   const std::int64_t half = 2 * std::llround(std::ceil(reach / spacing / 2));
-  NodeChances rule;
-  for (std::int64_t k = -half; k <= half; ++k) {
-    rule.scores.push_back(double(k) * spacing);
-    rule.weights.push_back(std::max(spacing * std::exp(-0.5 * square(rule.scores.back()) - kLogRootTwoPi), 1e-305));
+  SectorRule rule;
+  for (std::int64_t k = -half; k <= half; ++k) rule.add(double(k) * spacing, spacing, k % 2 == 0 ? 2 * spacing : 0);
+  rule.close(0, kZero, kOne);
+  return rule;
+}
+
+/// Kronrod panels between rising cuts, which keep their accuracy where the factor's density jumps.
+SectorRule panel_nodes(const Edges& cuts, double spacing, double reach) {
+  // As for one factor, a panel does the work of this many trapezoid steps.
+  constexpr double kStepsInPanel = 6;
+  SectorRule rule;
+  for (std::size_t k = 1; k < cuts.size(); ++k) {
+    if (!(cuts[k - 1] < cuts[k])) continue;
+    const double low = std::max(normal_quantile(cuts[k - 1]), std::min(-reach, normal_quantile(cuts[k]) - 1));
+    const double high = std::min(normal_quantile(cuts[k]), std::max(reach, low + 1));
+    const auto panels = std::max<std::int64_t>(1, std::llround(std::ceil((high - low) / spacing / kStepsInPanel)));
+    const double half = std::max(high - low, 1e-300) / double(panels) / 2;
+    const std::size_t first = rule.scores.size();
+    for (std::int64_t panel = 0; panel < panels; ++panel) {
+      for (const Node& node : kronrod_rule())
+        rule.add(low + half * (double(2 * panel + 1) + node.x), half * node.weight, half * node.check_weight);
+    }
+    rule.close(first, cuts[k - 1], cuts[k]);
   }
   return rule;
+}
+
+SectorRule nodes_within(const FactorRanges& ranges, std::size_t sector, double spacing, double reach) {
+  const Given range = ranges.by_sector.empty() ? Given{0, kZero, kOne} : ranges.by_sector[sector];
+  if (range.is_point()) return {{{normal_quantile(range.upper)}, {1}, {1}}, {kOne}, {kOne}};
+  Edges cuts{range.lower, range.upper};
+  // Without a density, this factor may equal a stressed one or mirror it.
+  for (std::size_t k = 0; k < ranges.stressed.size() && !ranges.had_density; ++k) {
+    const auto [column, lower, upper] = ranges.stressed[k];
+    const double thin = ranges.stressed[k].is_point() ? 1e-10 * std::min(upper.u, upper.v) : 0;
+    for (const Probability cut : {Probability{lower.u - thin, lower.v + thin}, {upper.u + thin, upper.v - thin}}) {
+      for (const Probability end : {cut, cut.flipped()}) cuts.push_back(std::clamp(end, range.lower, range.upper));
+    }
+  }
+  std::sort(cuts.begin(), cuts.end());
+  return cuts.size() == 2 && range.width() == 1 ? normal_nodes(spacing, reach) : panel_nodes(cuts, spacing, reach);
 }
 
 /// Scales a row of chances to a sum of 1, and returns by how much it missed.
@@ -100,62 +167,75 @@ double normalise_chances(double* row, const Vector& weights) {
   return std::abs(sum - 1);
 }
 
-/// Weights each node by the factor's density given the state. Returns how far those densities miss a total of 1.
-double weight_by_density(const Model& across, const Resolution& resolution, NodeChances& rule) {
+/// Weights each node by the factor's density given the state. `miss` is how far those densities miss a total of 1.
+Latent weighted_by_density(const Model& across, const Resolution& resolution, const std::vector<SectorRule>& rules,
+                           double& miss) {
   const std::size_t sectors = across.dim();
-  const std::size_t nodes = rule.scores.size();
-  Edges levels(nodes);
-  std::transform(rule.scores.begin(), rule.scores.end(), levels.begin(), normal_cdf);
-  const Latent outer = across.latent(for_every_sector(levels, sectors), resolution);
+  std::vector<Edges> levels(sectors);
+  for (std::size_t s = 0; s < sectors; ++s) {
+    for (const double score : rules[s].scores) levels[s].push_back(normal_cdf(score));
+  }
+  const Thresholds thresholds = by_level(levels);
   Vector misses(sectors);
-  rule.latent = grouped(outer, Indices(sectors, nodes), [&](const States& part, std::vector<Group>& groups) {
+  const auto fill = [&](const States& part, std::vector<Group>& groups) {
     const std::size_t size = part.size();
     Vector rates(sectors * size);
-    for (std::size_t k = 0; k < nodes; ++k) {
+    for (std::size_t k = 0; k < thresholds.levels(); ++k) {
       part.rates(k, 0, size, size, rates.data());
       for (std::size_t s = 0; s < sectors; ++s) {
-        const double scale = rule.weights[k] * (part.rate_scale.empty() ? 1 : part.rate_scale[k * sectors + s]);
-        for (std::size_t j = 0; j < size; ++j)
-          groups[s].probabilities[j * nodes + k] =
-              part.weight(j) > 0 ? rates[s * size + j] / part.weight(j) * scale : 0;
+        const std::size_t nodes = levels[s].size();
+        if (k >= nodes) continue;
+        const double scale = rules[s].weights[k] * (part.rate_scale.empty() ? 1 : part.rate_scale[k * sectors + s]);
+        for (std::size_t j = 0; j < size; ++j) {
+          const double density = part.weight(j) > 0 ? rates[s * size + j] / part.weight(j) * scale : 0;
+          groups[s].probabilities[j * nodes + k] = nodes == 1 ? 1 : density;
+        }
       }
     }
     for (std::size_t s = 0; s < sectors; ++s) {
+      const SectorRule& rule = rules[s];
+      const std::size_t nodes = levels[s].size();
       Group& group = groups[s];
       group.check_probabilities.resize(group.probabilities.size());
       for (std::size_t j = 0; j < size; ++j) {
         misses[s] += part.weight(j) * normalise_chances(&group.probabilities[j * nodes], rule.weights);
-        for (std::size_t k = 0; k < nodes; k += 2)
-          group.check_probabilities[j * nodes + k] = group.probabilities[j * nodes + k];
+        for (std::size_t k = 0, at = j * nodes; k < nodes; ++k, ++at)
+          group.check_probabilities[at] = group.probabilities[at] * (rule.check_weights[k] / rule.weights[k]);
         normalise_chances(&group.check_probabilities[j * nodes], rule.weights);
       }
     }
-  });
-  return *std::max_element(misses.begin(), misses.end());
+  };
+  Latent latent = grouped(across.latent(thresholds, resolution), sizes_of(levels), fill);
+  miss = *std::max_element(misses.begin(), misses.end());
+  return latent;
 }
 
 /// Gives each node an interval of its own weight. That is as accurate as the rule itself where the factors are equal,
 /// mirrored or independent, and otherwise good to the square of the spacing.
-void weight_by_interval(const Model& across, const Resolution& resolution, NodeChances& rule) {
-  const std::size_t sectors = across.dim();
-  const std::size_t nodes = rule.scores.size();
-  Vector coarse;
-  for (std::size_t k = 0; k < nodes; k += 2) coarse.push_back(rule.weights[k]);
-  Edges levels = edges_of(rule.weights);
-  const Edges coarse_levels = edges_of(coarse);
-  levels.insert(levels.end(), coarse_levels.begin(), coarse_levels.end());
-  const Latent outer = across.latent(for_every_sector(levels, sectors), resolution);
-  rule.latent = grouped(outer, Indices(sectors, nodes), [&](const States& part, std::vector<Group>& groups) {
+Latent weighted_by_interval(const Model& across, const Resolution& resolution, const std::vector<SectorRule>& rules) {
+  std::vector<Edges> edges;
+  std::vector<Edges> check_edges;
+  for (const SectorRule& rule : rules) {
+    edges.push_back(rule.edges);
+    check_edges.push_back(rule.check_edges);
+  }
+  const Indices sizes = sizes_of(edges);
+  Thresholds thresholds = by_level(edges);
+  const std::size_t most = thresholds.levels();
+  for (const Probability level : by_level(check_edges).values) thresholds.values.push_back(level);
+  const auto fill = [&](const States& part, std::vector<Group>& groups) {
     for (Group& group : groups) group.check_probabilities.resize(group.probabilities.size());
-    visit_intervals(part, sectors, 0, nodes, [&](std::size_t k, std::size_t s, std::size_t j, double chance) {
-      groups[s].probabilities[j * nodes + k] = chance;
-    });
-    visit_intervals(part, sectors, nodes, coarse.size(),
-                    [&](std::size_t k, std::size_t s, std::size_t j, double chance) {
-                      groups[s].check_probabilities[j * nodes + 2 * k] = chance;
-                    });
-  });
-  rule.latent.has_slow_rule = true;
+    for (const bool is_check : {false, true}) {
+      const auto set = [&](std::size_t k, std::size_t s, std::size_t j, double chance) {
+        if (k < sizes[s])
+          (is_check ? groups[s].check_probabilities : groups[s].probabilities)[j * sizes[s] + k] = chance;
+      };
+      visit_intervals(part, rules.size(), is_check ? most : 0, most, set);
+    }
+  };
+  Latent latent = grouped(across.latent(thresholds, resolution), sizes, fill);
+  latent.has_slow_rule = true;
+  return latent;
 }
 
 }  // namespace
@@ -173,13 +253,9 @@ Edges edges_of(const Vector& weights) {
 }
 
 Latent interval_chances(const Model& across, const std::vector<Edges>& edges, const Resolution& resolution) {
-  Indices sizes;
-  for (const Edges& own : edges) sizes.push_back(own.size());
-  const std::size_t levels = *std::max_element(sizes.begin(), sizes.end());
-  Thresholds thresholds{edges.size(), {}};
-  for (std::size_t k = 0; k < levels; ++k) {
-    for (const Edges& own : edges) thresholds.values.push_back(k < own.size() ? own[k] : kOne);
-  }
+  const Indices sizes = sizes_of(edges);
+  const Thresholds thresholds = by_level(edges);
+  const std::size_t levels = thresholds.levels();
   Resolution finer = resolution;
   finer.step *= kRevealedStep;
   return grouped(across.latent(thresholds, finer), sizes, [&](const States& part, std::vector<Group>& groups) {
@@ -204,31 +280,40 @@ Latent cell_chances(const CellLaw& cells) {
   return out;
 }
 
-NodeChances node_chances(const Model& across, double information, const Resolution& resolution) {
+NodeChances node_chances(const Model& across, double information, const Resolution& resolution,
+                         const FactorRanges& ranges) {
   // The factors' own law is first taken to be as sharp as under a loading of 0.9, and at last as under 0.999.
   constexpr double kLeastOwnInformation = 6;
   constexpr double kMaxOwnInformation = 500;
-  const double max_truncation = resolution.max_truncation / 2 / double(across.dim());
-  const auto nodes_for = [&](double own) {
-    return normal_nodes(resolution.step / std::sqrt(own + information), max_truncation);
+  const double max_truncation = resolution.max_truncation / 2 / double(across.dim()) * std::exp(ranges.log_probability);
+  const double reach = -normal_quantile(Probability::of(std::max(max_truncation, 1e-300) / 2));
+  const auto rules_for = [&](double own) {
+    std::vector<SectorRule> rules;
+    for (std::size_t s = 0; s < across.dim(); ++s)
+      rules.push_back(nodes_within(ranges, s, resolution.step / std::sqrt(own + information), reach));
+    return rules;
   };
   Resolution outer = resolution;
   outer.step *= kRevealedStep;
   outer.max_truncation /= 2;
   NodeChances rule;
+  std::vector<SectorRule> rules;
+  const bool has_density = ranges.had_density && across.has_density();
   bool smooth = false;
   double last_miss = kInfinity;
-  for (double own = kLeastOwnInformation; across.has_density() && !smooth && own < kMaxOwnInformation; own *= 4) {
-    rule = nodes_for(own);
-    const double miss = weight_by_density(across, outer, rule);
+  for (double own = kLeastOwnInformation; has_density && !smooth && own < kMaxOwnInformation; own *= 4) {
+    rules = rules_for(own);
+    double miss = 0;
+    rule.latent = weighted_by_density(across, outer, rules, miss);
     smooth = miss <= resolution.aliasing() + 2 * resolution.max_truncation + 1e-13;
     // A density with jumps gains only the ratio of the spacings.
     if (miss > std::exchange(last_miss, miss) / 3 && miss < 0.1) break;
   }
   if (!smooth) {
-    rule = nodes_for(kLeastOwnInformation);
-    weight_by_interval(across, outer, rule);
+    rules = rules_for(kLeastOwnInformation);
+    rule.latent = weighted_by_interval(across, outer, rules);
   }
+  for (const ScoreRule& own : rules) rule.rules.push_back(own);
   rule.latent.truncated_mass += resolution.max_truncation / 2;
   for (const auto& part : rule.latent.parts) {
     if (part->check_weights.empty()) part->check_weights = part->weights;

@@ -2,6 +2,7 @@
 // states whose groups hold only their chances.
 #pragma once
 
+#include "copulas/conditioning.hpp"
 #include "copulas/grid/cell_law.hpp"
 
 namespace bfcopula::detail {
@@ -17,14 +18,33 @@ Latent interval_chances(const Model& across, const std::vector<Edges>& edges, co
 /// The chances of a grid's cells.
 Latent cell_chances(const CellLaw& cells);
 
-/// A trapezoid rule in the factors' normal scores, and the chances of its nodes.
-struct NodeChances {
+/// What a stress has done to the copula that joins the factors. The default is nothing.
+struct FactorRanges {
+  /// Each sector's range, or empty.
+  std::vector<Given> by_sector = {};
+  /// All the stressed ranges, even of sectors that have no names.
+  std::vector<Given> stressed = {};
+  /// Whether the copula had a density before.
+  bool had_density = true;
+  /// No more than the log of the stress's probability.
+  double log_probability = 0;
+};
+
+/// A rule in a factor's normal score, whose weights hold the normal density.
+struct ScoreRule {
   Vector scores;
   Vector weights;
+  Vector check_weights;
+};
+
+/// Each sector's rule, and the chances of its nodes.
+struct NodeChances {
+  std::vector<ScoreRule> rules;
   Latent latent;
 };
 
 /// `information` is the most that any sector's names tell of its factor's score.
-NodeChances node_chances(const Model& across, double information, const Resolution& resolution);
+NodeChances node_chances(const Model& across, double information, const Resolution& resolution,
+                         const FactorRanges& ranges = {});
 
 }  // namespace bfcopula::detail

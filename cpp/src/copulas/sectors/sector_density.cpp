@@ -181,7 +181,7 @@ const SectorTable& SectorDensity::table(bool wide) const {
         resolution.step /= 4;
         rule = node_chances(model_of(layout_.across), states_.information(), resolution);
       }
-      built = {std::move(rule.weights), std::move(rule.scores), {}, {}};
+      built = {std::move(rule.rules[0].weights), std::move(rule.rules[0].scores), {}, {}};
       latent = std::move(rule.latent);
     }
     built.ratios.resize(layout_.count());

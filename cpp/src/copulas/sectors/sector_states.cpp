@@ -128,20 +128,6 @@ class TabledStates final : public SampledStates {
   std::vector<Row> least_;
 };
 
-/// Rows of the sectors' factors, from rows of normals.
-Vector sector_factors(const Model& across, const double* normals, std::size_t rows) {
-  const std::size_t width = across.uniforms_per_row();
-  Vector below(normals, normals + rows * width);
-  Vector above(below.size());
-  // Further out, a uniform rounds to 1.
-  kernels().clamp(below.data(), below.size(), -8, 8);
-  kernels().normal_cdf(below.data(), below.size(), below.data(), above.data());
-  Vector factors(rows * across.dim());
-  across.from_uniforms({below.data(), above.data(), rows, width}, factors.data());
-  kernels().clamp(factors.data(), factors.size(), kLeastInside, kMostInside);
-  return factors;
-}
-
 bool takes_drivers(const Model& across) {
   try {
     sector_factors(across, Vector(across.uniforms_per_row(), 0.1).data(), 1);
@@ -172,6 +158,19 @@ std::shared_ptr<const SampledStates> drawn_normal_states(const SectorLayout& lay
 }
 
 }  // namespace
+
+Vector sector_factors(const Model& across, const double* normals, std::size_t rows) {
+  const std::size_t width = across.uniforms_per_row();
+  Vector below(normals, normals + rows * width);
+  Vector above(below.size());
+  // Further out, a uniform rounds to 1.
+  kernels().clamp(below.data(), below.size(), -8, 8);
+  kernels().normal_cdf(below.data(), below.size(), below.data(), above.data());
+  Vector factors(rows * across.dim());
+  across.from_uniforms({below.data(), above.data(), rows, width}, factors.data());
+  kernels().clamp(factors.data(), factors.size(), kLeastInside, kMostInside);
+  return factors;
+}
 
 SectorStates::Source SectorStates::source() const {
   return source_.get([this] {
@@ -221,10 +220,11 @@ Latent SectorStates::listed(const Thresholds& thresholds, const Resolution& reso
   std::vector<std::shared_ptr<const States>> inner;
   Latent latent;
   if (!layout_.names->loadings.empty()) {
-    NodeChances rule = node_chances(across, information(), resolution);
+    NodeChances rule = node_chances(across, information(), resolution, ranges_);
     for (std::size_t s = 0; s < layout_.count(); ++s) {
-      inner.push_back(std::make_shared<NormalNodeStates>(take(layout_.names->loadings, layout_.members[s]), rule.scores,
-                                                         rule.weights, layout_.thresholds_of(s, thresholds)));
+      inner.push_back(std::make_shared<NormalNodeStates>(take(layout_.names->loadings, layout_.members[s]),
+                                                         rule.rules[s].scores, rule.rules[s].weights,
+                                                         layout_.thresholds_of(s, thresholds)));
     }
     latent = std::move(rule.latent);
   } else {

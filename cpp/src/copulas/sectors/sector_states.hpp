@@ -8,9 +8,13 @@
 
 namespace bfcopula::detail {
 
+/// Rows of the sectors' factors, from rows of normals.
+Vector sector_factors(const Model& across, const double* normals, std::size_t rows);
+
 class SectorStates {
  public:
-  explicit SectorStates(const SectorLayout& layout) : layout_(layout) {}
+  explicit SectorStates(const SectorLayout& layout, FactorRanges ranges = {})
+      : layout_(layout), ranges_(std::move(ranges)) {}
 
   bool can_be_listed() const { return source() != Source::none; }
   LatentTraits traits() const;
@@ -30,6 +34,7 @@ class SectorStates {
   std::shared_ptr<const States> intervals_of(std::size_t sector, const Thresholds& thresholds) const;
 
   const SectorLayout& layout_;
+  FactorRanges ranges_;
   Lazy<Source> source_;
   Lazy<CellLaw> cells_;
 };

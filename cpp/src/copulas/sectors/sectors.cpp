@@ -5,6 +5,7 @@
 #include "bfcopula/sectors.hpp"
 #include "copulas/elliptical/elliptical.hpp"
 #include "copulas/sectors/sector_density.hpp"
+#include "copulas/stress/given_sectors.hpp"
 #include "numerics/float_scope.hpp"
 #include "numerics/kernels.hpp"
 #include "numerics/parallel.hpp"
@@ -13,16 +14,18 @@ namespace bfcopula::detail {
 
 namespace {
 
+constexpr std::size_t kMaxJoinedSectors = 1000;
+
 /// The correlation of the Gaussian copula with several factors that Gaussian names and factors make.
-Correlation joined_correlation(const SectorLayout& layout) {
-  Square corr = Square::identity(layout.count());
+Correlation joined_correlation(const Vector& loadings, const Columns& sector, const Copula& across) {
+  Square corr = Square::identity(across.dim());
   for (std::size_t s = 0; s < corr.size; ++s) {
     for (std::size_t t = 0; t < s; ++t)
-      corr(s, t) = corr(t, s) = std::sin(kPi / 2 * model_of(layout.across).kendall(s, t).value);
+      corr(s, t) = corr(t, s) = std::sin(kPi / 2 * model_of(across).kendall(s, t).value);
   }
   LoadingRows rows;
-  for (std::size_t i = 0; i < layout.sector.size(); ++i) {
-    rows.add(layout.sector[i], layout.names->loadings[i]);
+  for (std::size_t i = 0; i < sector.size(); ++i) {
+    rows.add(sector[i], loadings[i]);
     rows.end_row();
   }
   return Correlation(Factors(std::move(rows), std::move(corr)));
@@ -37,14 +40,13 @@ class Sectors final : public Model {
         layout_(within, sector_, across),
         states_(layout_),
         density_(layout_, states_) {
-    constexpr std::size_t kMaxJoinedSectors = 1000;
     const std::string joint = layout_.across.family();
     if (layout_.count() == 1 || joint == "comonotonic") {
       same_ = within;
       is_simple_ = true;
     } else if (!layout_.names->loadings.empty() && (joint == "gaussian" || joint == "independence") &&
                layout_.count() <= kMaxJoinedSectors) {
-      Correlation corr = joined_correlation(layout_);
+      Correlation corr = joined_correlation(layout_.names->loadings, layout_.sector, layout_.across);
       is_simple_ = corr.loadings().has_value();
       same_ = elliptical(std::move(corr), kInfinity);
     }
@@ -167,6 +169,19 @@ class Sectors final : public Model {
   std::shared_ptr<const SampledStates> sampled_states(const Thresholds& thresholds) const override {
     auto own = same_ ? model_of(*same_).sampled_states(thresholds) : nullptr;
     return own ? own : states_.drawn(thresholds);
+  }
+  std::optional<Copula> given_factors(const FactorStress& stress) const override {
+    FactorStress simpler = stress;
+    simpler.copula = layout_.within;
+    if (across_.dim() == 1 || across_.family() == "comonotonic") {
+      simpler.factors = as_one_factor(stress.factors_among(across_.dim()));
+      return conditioned(simpler);
+    }
+    const bool is_gaussian = across_.family() == "gaussian" && !layout_.names->loadings.empty();
+    if (!is_gaussian || across_.dim() > kMaxJoinedSectors || (has_latent_state() && !is_simple()))
+      return sectors_given(layout_.within, sector_, across_, stress);
+    simpler.copula = elliptical(joined_correlation(layout_.names->loadings, sector_, across_), kInfinity);
+    return conditioned(simpler);
   }
 
  private:

@@ -1,11 +1,117 @@
-// Checks a stress, and builds the model given it.
+// Checks a stress, builds the model given it, and names what makes it impossible.
 #include "copulas/stress/stressed.hpp"
+
+#include <set>
+
+#include "copulas/stress/given_walk.hpp"
+#include "copulas/stress/stressed_model.hpp"
 
 namespace bfcopula::detail {
 
+namespace {
+
+/// Differences across an interval narrower than this share of its place would lose more than its density does.
+constexpr double kNarrowestStress = 1e-8;
+
+struct NamedRange {
+  Given given;
+  std::string label;
+  bool is_factor;
+};
+
+NamedRange checked_range(const StressRange& range, const std::string& label, bool is_factor) {
+  Given given{range.index,
+              {range.lower, range.lower_complement.value_or(1 - range.lower)},
+              {range.upper, range.upper_complement.value_or(1 - range.upper)}};
+  for (const Probability end : {given.lower, given.upper}) {
+    require(end.u >= 0 && end.v >= 0 && std::abs(end.u + end.v - 1) < 1e-6, "the stress on ", label,
+            " is on the uniform scale and must lie in [0, 1], but holds ", end.u,
+            end.u < 0 ? ". For a normal score, give its cdf" : unit_advice(end.u));
+  }
+  require(!(given.upper < given.lower), "the given interval of ", label, " must rise, but runs from ", range.lower,
+          " to ", range.upper);
+  require(!given.is_point() || (given.upper.u > 0 && given.upper.v > 0), "the given value of ", label,
+          " must lie strictly between 0 and 1, but is ", range.upper);
+  if (given.width() < kNarrowestStress * std::min(given.lower.u, given.upper.v)) given.lower = given.upper;
+  return {given, label, is_factor};
+}
+
+std::vector<NamedRange> checked_ranges(const Copula& copula, const Stress& stress) {
+  std::vector<NamedRange> ranges;
+  std::set<std::size_t> seen;
+  for (const StressRange& range : stress.factors) {
+    const bool is_every = range.index == StressRange::kEveryFactor;
+    const std::string label = is_every              ? std::string("the factors")
+                              : range.label.empty() ? text("factor ", range.index)
+                                                    : text("factor '", range.label, "'");
+    require(!is_every || stress.factors.size() == 1, "a stress on every factor cannot have another beside it");
+    require(seen.insert(range.index).second, label, " is repeated");
+    ranges.push_back(checked_range(range, label, true));
+  }
+  Columns columns;
+  for (const StressRange& range : stress.columns) columns.push_back(range.index);
+  mark_columns(copula, columns);
+  for (const StressRange& range : stress.columns) {
+    const NamedRange checked = checked_range(range, column_label(copula.names(), range.index), false);
+    if (checked.given.lower.u > 0 || checked.given.upper.v > 0) ranges.push_back(checked);
+  }
+  return ranges;
+}
+
+/// Given the first `count` of the ranges, or nothing if they are impossible.
+std::optional<Copula> if_possible(const Copula& copula, const std::vector<NamedRange>& ranges, std::size_t count) {
+  FactorStress stress{copula};
+  for (std::size_t k = 0; k < count; ++k)
+    (ranges[k].is_factor ? stress.factors : stress.columns).push_back(ranges[k].given);
+  try {
+    return conditioned(stress);
+  } catch (const ImpossibleStress&) {
+    return std::nullopt;
+  }
+}
+
+}  // namespace
+
+std::vector<Given> FactorStress::factors_among(std::size_t count) const {
+  std::vector<Given> ranges;
+  for (const Given& range : factors) {
+    const bool is_every = range.column == StressRange::kEveryFactor;
+    require(is_every || range.column < count, "factor ", range.column, " is out of range: this copula has ", count,
+            count == 1 ? " factor" : " factors");
+    for (std::size_t k = 0; k < (is_every ? count : 1); ++k)
+      ranges.push_back({is_every ? k : range.column, range.lower, range.upper});
+  }
+  return ranges;
+}
+
+Copula conditioned(const FactorStress& stress) {
+  if (stress.columns.empty() && stress.factors.empty()) return stress.copula;
+  if (const std::optional<Copula> special = model_of(stress.copula).given_factors(stress)) return *special;
+  if (stress.factors.empty()) return given_by_walk(stress.copula, stress.columns);
+  throw Unsupported(text(stress.is_component ? "the mixture's " : "this ", stress.copula.family(),
+                         stress.is_component ? " component" : " copula",
+                         " has no factor to stress; stress its columns with given"));
+}
+
 Copula stressed(const Copula& copula, const Stress& stress) {
-  require<Unsupported>(stress.empty(), "the ", model_of(copula).describe().family, " copula takes no stress");
-  return copula;
+  if (stress.empty()) return copula;
+  const std::vector<NamedRange> ranges = checked_ranges(copula, stress);
+  if (const std::optional<Copula> model = if_possible(copula, ranges, ranges.size()))
+    return model->with_names(copula.names());
+  std::size_t possible = 0;
+  std::size_t impossible = ranges.size();
+  while (impossible - possible > 1) {
+    const std::size_t middle = (possible + impossible) / 2;
+    (if_possible(copula, ranges, middle) ? possible : impossible) = middle;
+  }
+  const NamedRange& culprit = ranges[possible];
+  throw InvalidArgument(text("the stress is impossible: the given ", culprit.given.is_point() ? "value" : "interval",
+                             " of ", culprit.label, " has no ", culprit.given.is_point() ? "density" : "probability",
+                             possible == 0 ? std::string()
+                             : possible == 1
+                                 ? text(" beside that of ", ranges[0].label)
+                                 : text(" beside those of ", ranges[0].label, " and ", possible - 1, " more"),
+                             ", or too little to compute"));
 }
 
 }  // namespace bfcopula::detail

@@ -9,4 +9,19 @@ namespace bfcopula::detail {
 /// and on the same scale, so that its margins are not uniform: see Model::margins. It serves sums alone.
 Copula stressed(const Copula& copula, const Stress& stress);
 
+struct Margins {
+  /// Notes the error of one of the values.
+  void cover(Probability value, double its_error);
+
+  /// Laid out as the thresholds are.
+  std::vector<Probability> values;
+  /// The largest among the values, as a share of the smaller side.
+  double error = 0;
+};
+
+/// Model::margins for these columns alone, which the thresholds follow, with the error at these very thresholds.
+Margins margins_of(const Copula& copula, const Columns& columns, const Thresholds& thresholds);
+/// Model::margin_error for these columns alone.
+double margin_error_of(const Copula& copula, const Columns& columns);
+
 }  // namespace bfcopula::detail

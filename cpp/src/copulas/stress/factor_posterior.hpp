@@ -1,0 +1,41 @@
+// Draws of the sectors' factors, given their own ranges and some of the names.
+#pragma once
+
+#include "copulas/sectors/factor_chances.hpp"
+#include "copulas/sectors/within.hpp"
+#include "copulas/stress/stressed_model.hpp"
+
+namespace bfcopula::detail {
+
+struct SectorStress {
+  /// Each sector's range, which is (0, 1) unless it is stressed.
+  Given range_of(std::size_t own) const;
+
+  /// The copula of the names, if it is one that sectors can hold.
+  std::optional<Copula> within;
+  std::shared_ptr<const Within> names;
+  Columns sector;
+  Copula across;
+  /// Of the columns of `across`, and of the names.
+  std::vector<Given> ranges;
+  std::vector<Given> columns;
+};
+
+/// For a value, the thin interval under it whose probability stands for its density.
+Given widened(const Given& given);
+/// `count` cells of a range, evenly spaced in the normal score up to `reach` from 0.
+Edges even_edges(const Given& range, double reach, std::size_t count);
+/// The rising upper ends of cells that cover (0, 1), from any cuts.
+Edges closed_edges(Edges cuts);
+/// The middle of each cell.
+Vector midpoints(const Edges& edges);
+
+/// With no rejection, for an `across` whose latent state has no groups. It draws that state, and then each factor's
+/// cell from a table. `log_probability` is about that of the stress.
+Copula tabled_factors(const SectorStress& stress, double log_probability);
+
+/// For any `across`. One sector's factor is drawn in a band over which its names' likelihood varies little, and the
+/// draw is kept by the likelihood of all.
+Copula banded_factors(const SectorStress& stress);
+
+}  // namespace bfcopula::detail

@@ -1,0 +1,34 @@
+// Stressed models that are made of others: through a rising map of each column, by reflection, or as a mixture.
+#pragma once
+
+#include "copulas/mixture/component_warps.hpp"
+#include "copulas/stress/stressed_model.hpp"
+
+namespace bfcopula::detail {
+
+/// A rising map from each column's own scale to that of an inner model.
+class ColumnMap {
+ public:
+  virtual ~ColumnMap() = default;
+
+  /// Maps the thresholds of these columns. `slopes` may be null.
+  virtual void forward(const Columns& columns, Thresholds& thresholds, Vector* slopes) const = 0;
+  /// Undoes it on whole rows of these columns.
+  virtual void back(const Columns& columns, Span<double> rows) const = 0;
+};
+
+/// `log_evidence` is what the map adds to the inner model's.
+Copula mapped(const Copula& inner, std::shared_ptr<const ColumnMap> map, double log_evidence, bool needs_rates);
+
+/// The stress is on the reflection of `inner`.
+Copula reflection_given(const Copula& inner, const Flags& flips, const FactorStress& stress);
+
+struct MixtureComponent {
+  Copula copula;
+  Warps warps;
+  double weight;
+};
+/// Each component takes the stress on its own factors, and its weight follows Bayes' rule.
+Copula mixture_given(const std::vector<MixtureComponent>& components, const FactorStress& stress);
+
+}  // namespace bfcopula::detail

@@ -1,0 +1,185 @@
+// A proposal's log-weight is concave in its normals and its radius, whatever the tilts. So any point is the peak under
+// the tilts that make the slopes vanish there, and the search below affects only how many draws are kept.
+#include "copulas/stress/truncated_scores.hpp"
+
+#include "copulas/stress/stressed_model.hpp"
+#include "numerics/parallel.hpp"
+#include "numerics/special.hpp"
+
+namespace bfcopula::detail {
+
+namespace {
+
+/// A standard normal between two limits.
+struct NormalRange {
+  NormalRange(double from, double to) : low(from), high(to), below(normal_cdf(from)), above(normal_cdf(to)) {
+    mass = gap(below, above);
+  }
+
+  /// The density at each limit, over the mass. Where that underflows, all lies at the nearer limit.
+  std::pair<double, double> end_densities() const {
+    if (mass < 1e-300) return low > 0 ? std::pair{low, 0.0} : std::pair{0.0, -high};
+    return {std::exp(-0.5 * low * low - kLogRootTwoPi) / mass, std::exp(-0.5 * high * high - kLogRootTwoPi) / mass};
+  }
+  double mean() const {
+    const auto [at_low, at_high] = end_densities();
+    return std::clamp(at_low - at_high, low, high);
+  }
+  double quantile(double level) const {
+    return std::clamp(normal_quantile({below.u + level * mass, above.v + (1 - level) * mass}), low, high);
+  }
+
+  double low;
+  double high;
+  Probability below;
+  Probability above;
+  double mass;
+};
+
+/// A gamma variate is nearly the cube of a normal one if its shape is at least 1. A smaller shape is raised by 1.
+double cubed_shape(double df) { return df < 1 ? df + 1 : df; }
+
+}  // namespace
+
+TruncatedScores::TruncatedScores(Square root, Vector lower, Vector upper, double df)
+    : root_(std::move(root)), lower_(std::move(lower)), upper_(std::move(upper)), df_(df), tilts_(size()) {
+  Vector normals(size());
+  if (std::isinf(df)) {
+    best_tilts(1, normals);
+    log_bound_ = log_peak_;
+    return;
+  }
+  // At the best rate, the proposal's mean radius is that of the peak.
+  const auto miss = [&](double log_scale) {
+    radius_ = std::exp(log_scale) * std::sqrt(df);
+    rate_ = radius_ - best_tilts(std::exp(log_scale), normals) / std::sqrt(df);
+    return radius_ * rate_ / df - 1;
+  };
+  double furthest = 0;
+  for (std::size_t k = 0; k < size(); ++k) furthest = std::max({furthest, lower_[k], -upper_[k]});
+  double low = -std::log(std::hypot(1.0, furthest / std::sqrt(df)));
+  double high = low;
+  for (int step = 0; step < 100 && miss(low) > 0; ++step) high = std::exchange(low, low - 0.5);
+  for (int step = 0; step < 100 && miss(high) < 0; ++step) low = std::exchange(high, high + 0.5);
+  for (int halving = 0; halving < 40 && (high - low) * std::sqrt(df + 1) > 0.02; ++halving)
+    (miss((low + high) / 2) < 0 ? low : high) = (low + high) / 2;
+  miss(high);
+  if (!(rate_ > 0)) throw ImpossibleStress();
+  const double shape = cubed_shape(df);
+  const double cubed = shape - 1.0 / 3;
+  const double log_chi = (df / 2 - 1) * std::log(2.0) + log_gamma(df / 2);
+  const double log_cube = kLogRootTwoPi + (shape - 0.5) * std::log(cubed) - cubed - log_gamma(shape);
+  log_bound_ = log_peak_ + radius_ * (rate_ - radius_ / 2) + log_gamma(df) - df * std::log(rate_) - log_chi + log_cube;
+}
+
+bool TruncatedScores::is_regular() const {
+  for (std::size_t k = 0; k < size(); ++k) {
+    if (root_(k, k) == 0) return false;
+  }
+  return true;
+}
+
+std::pair<double, double> TruncatedScores::limits(std::size_t k, const double* normals, double scale) const {
+  double mean = 0;
+  for (std::size_t j = 0; j < k; ++j) mean += root_(k, j) * normals[j];
+  const double spread = root_(k, k) > 0 ? root_(k, k) : 1;
+  return {(lower_[k] * scale - mean) / spread, (upper_[k] * scale - mean) / spread};
+}
+
+double TruncatedScores::tilt_towards(const Vector& normals, double scale) {
+  std::fill(tilts_.begin(), tilts_.end(), 0.0);
+  double log_peak = 0;
+  for (std::size_t k = size(); k-- > 0;) {
+    if (root_(k, k) == 0) continue;
+    const auto [low, high] = limits(k, normals.data(), scale);
+    const NormalRange range(low - tilts_[k], high - tilts_[k]);
+    log_peak += tilts_[k] * (tilts_[k] / 2 - normals[k]) + std::log(std::max(range.mass, 1e-300));
+    const double pull = range.mean() / root_(k, k);
+    for (std::size_t j = 0; j < k; ++j) tilts_[j] += root_(k, j) * pull;
+  }
+  return log_peak;
+}
+
+// Under the best tilts, the peak is where each normal is at its proposal's mean. A damped iteration finds that.
+double TruncatedScores::best_tilts(double scale, Vector& normals) {
+  constexpr int kMaxIterations = 2000;
+  Vector next(size());
+  const auto follow_means = [&] {
+    double distance = 0;
+    for (std::size_t k = 0; k < size(); ++k) {
+      const auto [low, high] = limits(k, next.data(), scale);
+      next[k] = root_(k, k) > 0 ? tilts_[k] + NormalRange(low - tilts_[k], high - tilts_[k]).mean() : 0;
+      distance += square(next[k] - normals[k]);
+    }
+    return distance;
+  };
+  follow_means();
+  normals = next;
+  double damping = 1;
+  double last = kInfinity;
+  for (int iteration = 0;; ++iteration) {
+    checkpoint();
+    log_peak_ = tilt_towards(normals, scale);
+    const double distance = follow_means();
+    if (distance < 1e-8 || iteration == kMaxIterations) break;
+    damping = distance < std::exchange(last, distance) ? std::min(1.0, 1.05 * damping) : damping / 2;
+    for (std::size_t k = 0; k < size(); ++k) normals[k] += damping * (next[k] - normals[k]);
+  }
+  double slope = 0;
+  for (std::size_t k = 0; k < size(); ++k) {
+    if (root_(k, k) == 0) continue;
+    const auto [low, high] = limits(k, normals.data(), scale);
+    const auto [at_low, at_high] = NormalRange(low - tilts_[k], high - tilts_[k]).end_densities();
+    slope += ((at_high > 0 ? upper_[k] * at_high : 0) - (at_low > 0 ? lower_[k] * at_low : 0)) / root_(k, k);
+  }
+  return slope;
+}
+
+TruncatedScores::Proposal TruncatedScores::propose(const double* levels, double* normals) const {
+  Proposal out{1, -log_peak_};
+  std::fill_n(normals, size(), 0.0);
+  if (!std::isinf(df_)) {
+    const double cubed = cubed_shape(df_) - 1.0 / 3;
+    const double score = normal_quantile(Probability::of(levels[size()]));
+    const double log_cube = 3 * std::log1p(score / std::sqrt(9 * cubed));
+    if (!(log_cube > -kInfinity)) return {1, -kInfinity};
+    const double boost = df_ < 1 ? std::log(levels[size() + 1]) / df_ : 0;
+    const double radius = cubed / rate_ * std::exp(log_cube + boost);
+    out.scale = std::max(radius / std::sqrt(df_), 1e-300);
+    out.log_weight +=
+        score * score / 2 - cubed * expm1_minus_x(log_cube) + (radius - radius_) * (rate_ - (radius + radius_) / 2);
+  }
+  double masses = 1;
+  for (std::size_t k = 0; k < size(); ++k) {
+    const auto [low, high] = limits(k, normals, out.scale);
+    if (root_(k, k) == 0) {
+      if (!(low < 0 && high >= 0)) return {1, -kInfinity};
+      continue;
+    }
+    const NormalRange range(low - tilts_[k], high - tilts_[k]);
+    if (!(range.mass > 1e-300)) return {1, -kInfinity};
+    normals[k] = tilts_[k] + range.quantile(levels[k]);
+    out.log_weight += tilts_[k] * (tilts_[k] / 2 - normals[k]);
+    if (masses * range.mass < 1e-300) out.log_weight += std::log(std::exchange(masses, 1));
+    masses *= range.mass;
+  }
+  out.log_weight += std::log(masses);
+  return out;
+}
+
+double TruncatedScores::draw(const double* levels, double* normals) const {
+  constexpr std::size_t kMaxProposals = 1000000;
+  Proposal found = propose(levels, normals);
+  if (std::log(levels[uniforms()]) <= found.log_weight) return found.scale;
+  RowStream stream = stream_from(levels[uniforms()]);
+  Vector more(uniforms());
+  for (std::size_t tries = 1; tries < kMaxProposals; ++tries) {
+    if (tries % 1024 == 0) checkpoint();
+    for (double& level : more) level = stream.uniform();
+    found = propose(more.data(), normals);
+    if (std::log(stream.uniform()) <= found.log_weight) return found.scale;
+  }
+  throw TooLarge(text("none of ", kMaxProposals, " draws met all the given intervals; widen them, or give values"));
+}
+
+}  // namespace bfcopula::detail

@@ -1,0 +1,56 @@
+// Exact draws of a normal or t vector within a box, however rare. Each coordinate is drawn within its limits given the
+// earlier ones, from a normal with a tilted mean. The tilts are those under which a draw's weight has the least upper
+// bound, so most draws can be kept.
+#pragma once
+
+#include "numerics/linalg.hpp"
+#include "numerics/quadrature.hpp"
+
+namespace bfcopula::detail {
+
+class TruncatedScores {
+ public:
+  /// The scores are `root` times independent normals, over a scale that is 1 if df is infinite. `root` is lower
+  /// triangular, with a zero on the diagonal where a score follows from the earlier ones.
+  TruncatedScores(Square root, Vector lower, Vector upper, double df);
+
+  std::size_t size() const { return root_.size; }
+  const Square& root() const { return root_; }
+  /// Whether no score follows from the others.
+  bool is_regular() const;
+  /// How many uniforms a proposal takes. A draw takes one more.
+  std::size_t uniforms() const { return size() + (std::isinf(df_) ? 0 : df_ < 1 ? 2 : 1); }
+
+  struct Proposal {
+    double scale = 1;
+    /// At most 0.
+    double log_weight = 0;
+  };
+  /// Writes the independent normals. The box's probability is the mean weight times the bound.
+  Proposal propose(const double* levels, double* normals) const;
+  double log_bound() const { return log_bound_; }
+  /// Returns the scale. It is the proposal of these levels if the last one keeps that, and otherwise a later one.
+  double draw(const double* levels, double* normals) const;
+
+ private:
+  /// The limits of normal k, given the earlier ones.
+  std::pair<double, double> limits(std::size_t k, const double* normals, double scale) const;
+  /// Sets the tilts under which the weight peaks at these normals, and returns the peak's logarithm.
+  double tilt_towards(const Vector& normals, double scale);
+  /// Sets the best tilts for this scale. Returns the slope of the peak's logarithm in the scale.
+  double best_tilts(double scale, Vector& normals);
+
+  Square root_;
+  Vector lower_;
+  Vector upper_;
+  double df_;
+  Vector tilts_;
+  double log_peak_ = 0;
+  /// For a t, the root of the chi-square is proposed from a gamma distribution of this rate. The weight peaks at
+  /// `radius_`.
+  double rate_ = 0;
+  double radius_ = 0;
+  double log_bound_ = 0;
+};
+
+}  // namespace bfcopula::detail
