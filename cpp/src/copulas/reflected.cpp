@@ -171,6 +171,7 @@ class Reflected final : public Model {
   Latent latent(const Thresholds& thresholds, const Resolution& resolution) const override {
     Thresholds inner = thresholds;
     for (std::size_t k = 0; k < inner.values.size(); ++k) inner.values[k] = flip_if(flips_[k % dim()], inner.values[k]);
+    for (std::size_t k = 0; k < inner.drops.size(); ++k) inner.drops[k] *= flips_[k % dim()] ? -1 : 1;
     inner.downward.resize(dim());
     for (std::size_t i = 0; i < dim(); ++i) inner.downward[i] = inner.downward[i] != flips_[i];
     Latent states = inner_.latent(inner, resolution);

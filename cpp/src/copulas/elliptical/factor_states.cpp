@@ -5,6 +5,7 @@
 #include <iterator>
 #include <tuple>
 #include "copulas/elliptical/correlation.hpp"
+#include "copulas/elliptical/level_rule.hpp"
 #include "numerics/gamma_spacing.hpp"
 #include "numerics/kernels.hpp"
 
@@ -14,9 +15,10 @@ namespace {
 
 /// The most information that one name's default gives about its own normal score, 2 / pi.
 constexpr double kPeakInformation = 0.64;
-/// The factor's own density has an information of 1. The rest is a margin for names far in their tails, whose
-/// logarithms curve more than kPeakInformation allows for.
-constexpr double kPriorInformation = 2.5;
+/// Empirical: with fewer thresholds, designing a rule by levels takes about as long as it saves.
+constexpr std::size_t kMinThresholdsForLevels = 100;
+/// With a smaller aim, rounding fails that rule's tests.
+constexpr double kMinAliasingForLevels = 2e-11;
 
 /// What all of a model's states share.
 struct FactorNames {
@@ -184,7 +186,7 @@ class Turns {
   Transition all_{kInfinity, -kInfinity, kInfinity};
 };
 
-/// The states for one value of the t copula's scale, which is 1 for the Gaussian.
+/// The states for one value of the t copula's scale, which is 1 for the Gaussian; or states with a scale each.
 class FactorStates final : public States {
  public:
   FactorStates(std::shared_ptr<const FactorNames> names, Node scale, const Resolution& resolution)
@@ -202,6 +204,14 @@ class FactorStates final : public States {
       const double nudge = !names_->downward.empty() && names_->downward[i] ? -1e-12 : 1e-12;
       add((at + nudge * (1 + std::abs(at))) / names_->loadings[i], 0, 0);
       jumping_cuts_.push_back(k);
+    }
+  }
+
+  FactorStates(std::shared_ptr<const FactorNames> names, const std::vector<ScaledNode>& nodes)
+      : names_(std::move(names)), scale_{1, 1, 1}, first_jump_(nodes.size()) {
+    for (const ScaledNode& node : nodes) {
+      add(node.factor.x, node.factor.weight, node.factor.check_weight);
+      scales_.push_back(node.scale);
     }
   }
 
@@ -223,7 +233,8 @@ class FactorStates final : public States {
     }
     kernels().exp(out, (dim() - 1) * stride + count, out);
     for (std::size_t i = 0; i < dim(); ++i) {
-      for (std::size_t s = 0; s < count; ++s) out[i * stride + s] *= weights[first + s];
+      for (std::size_t s = 0; s < count; ++s)
+        out[i * stride + s] *= weights[first + s] * (scales_.empty() ? 1 : scales_[first + s]);
     }
     for (std::size_t k = std::max(first, first_jump_); k < first + count; ++k) {
       if (jumping_cuts_[k - first_jump_] / dim() != level) continue;
@@ -244,19 +255,30 @@ class FactorStates final : public States {
   }
 
   void distances(std::size_t level, std::size_t first, std::size_t count, std::size_t stride, double* out) const {
-    kernels().factor_distances({&names_->cuts[level * dim()], scale_.x, names_->loadings.data(), names_->spreads.data(),
-                                dim(), &factor_[first], count, stride, out});
+    const double* const cuts = &names_->cuts[level * dim()];
+    if (scales_.empty()) {
+      return kernels().factor_distances({cuts, scale_.x, names_->loadings.data(), names_->spreads.data(), dim(),
+                                         &factor_[first], count, stride, out});
+    }
+    for (std::size_t i = 0; i < dim(); ++i) {
+      const double cut = cuts[i] / names_->spreads[i];
+      const double steepness = names_->loadings[i] / names_->spreads[i];
+      for (std::size_t s = 0; s < count; ++s)
+        out[i * stride + s] = cut * scales_[first + s] - steepness * factor_[first + s];
+    }
   }
 
   std::shared_ptr<const FactorNames> names_;
   Node scale_;
   Vector factor_;
+  /// Each state's own scale, or else empty.
+  Vector scales_;
   std::size_t first_jump_ = 0;
   Indices jumping_cuts_;
 };
 
-/// Nodes for sqrt(chi^2 / df), evenly spaced in its logarithm.
-std::vector<Node> scale_nodes(const FactorNames& names, double df, const Resolution& resolution) {
+/// What the names tell of the logarithm of the t copula's scale.
+double scale_information(const FactorNames& names) {
   double pooled = 0;
   double mean_square_loading = 1e-9;
   for (std::size_t i = 0; i < names.loadings.size(); ++i) {
@@ -265,8 +287,39 @@ std::vector<Node> scale_nodes(const FactorNames& names, double df, const Resolut
     mean_square_loading += square(names.loadings[i]) / double(names.loadings.size());
   }
   // The integral over the factor smooths whatever the scale does to all names at once.
+  return std::min(pooled, 4 / mean_square_loading);
+}
+
+/// Where thresholds lie on both sides, as in migration, the range of x in which no name passes one closes as the scale
+/// falls. The integral over x does not smooth that. It closes at a score of about sqrt(2 log n), where a probability's
+/// logarithm moves with the scale's at the square of that.
+double closing_information(const FactorNames& names) {
+  double counts[2] = {};
+  for (std::size_t k = 0; k < names.cuts.size(); ++k) {
+    const double place = names.cuts[k] * names.loadings[k % names.loadings.size()];
+    if (std::isfinite(place) && place != 0) ++counts[place > 0 ? 1 : 0];
+  }
+  return square(2 * std::log1p(std::min(counts[0], counts[1])));
+}
+
+/// Whether no name's loss both rises and falls with its U.
+bool has_monotone_terms(const Vector& drops, std::size_t dim) {
+  for (std::size_t i = 0; i < dim; ++i) {
+    double net = 0;
+    double gross = 0;
+    for (std::size_t k = i; k < drops.size(); k += dim) {
+      net += drops[k];
+      gross += std::abs(drops[k]);
+    }
+    if (std::abs(net) < (1 - 1e-9) * gross) return false;
+  }
+  return true;
+}
+
+/// Nodes for sqrt(chi^2 / df), evenly spaced in its logarithm, about which the integrand has this information.
+std::vector<Node> scale_nodes(double of_integrand, double df, const Resolution& resolution) {
   // A gamma law has an information of 4 times its shape; the 8 is a margin that the accuracy sweep calls for.
-  const double information = 2 * df + 8 + std::min(pooled, 4 / mean_square_loading);
+  const double information = 2 * df + 8 + of_integrand;
   const double spacing = log_gamma_spacing(information / 4, resolution.aliasing()) / 2;
   const double peak = 2 * log_gamma_peak(df / 2);
   const auto log_shape = [df](double y) { return -df / 2 * expm1_minus_x(2 * y); };
@@ -287,6 +340,27 @@ std::vector<Node> scale_nodes(const FactorNames& names, double df, const Resolut
   }
   restore_total(nodes, resolution.max_truncation);
   return nodes;
+}
+
+/// The rule by levels of a sum's mean, if it suits the sum better than the product rule with so many scales.
+std::optional<std::vector<ScaledNode>> nodes_by_level(const FactorNames& names, const Vector& drops, double df,
+                                                      std::size_t scales, const Resolution& resolution) {
+  if (drops.empty() || names.has_jumps || resolution.aliasing() < kMinAliasingForLevels) return std::nullopt;
+  // The sketch takes a name's thresholds as independent. That errs towards a sharper integrand only for such terms.
+  if (!has_monotone_terms(drops, names.loadings.size())) return std::nullopt;
+  std::vector<SketchedName> sketched;
+  for (std::size_t k = 0; k < names.cuts.size(); ++k) {
+    // A negative loading is a positive one on the name's mirror image.
+    const std::size_t i = k % names.loadings.size();
+    const double sign = names.loadings[i] < 0 ? -1 : 1;
+    if (std::isfinite(names.cuts[k]))
+      sketched.push_back(
+          {sign * names.cuts[k] / names.spreads[i], std::abs(names.loadings[i]) / names.spreads[i], sign * drops[k]});
+  }
+  if (sketched.size() < kMinThresholdsForLevels) return std::nullopt;
+  const std::size_t product_size = scales * Turns(names, 1).nodes(resolution).size();
+  return level_rule(
+      sketched, [&](double information) { return scale_nodes(information, df, resolution); }, resolution, product_size);
 }
 
 }  // namespace
@@ -314,7 +388,12 @@ Latent factor_states(const Vector& loadings, const ScoreLaw& law, const Threshol
     latent.parts.push_back(std::make_unique<FactorStates>(names, Node{1, 1, 1}, resolution));
     return latent;
   }
-  const std::vector<Node> scales = scale_nodes(*names, law.df(), resolution);
+  const double information = scale_information(*names) + (thresholds.drops.empty() ? 0 : closing_information(*names));
+  const std::vector<Node> scales = scale_nodes(information, law.df(), resolution);
+  if (const auto nodes = nodes_by_level(*names, thresholds.drops, law.df(), scales.size(), resolution)) {
+    latent.parts.push_back(std::make_unique<FactorStates>(names, *nodes));
+    return latent;
+  }
   for (const Node& scale : scales) {
     const double max_truncation =
         std::clamp(resolution.max_truncation / 2 / double(scales.size()) / scale.weight, 1e-305, 1e-3);
