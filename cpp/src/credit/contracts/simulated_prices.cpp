@@ -1,8 +1,9 @@
 // Prices by streaming Monte Carlo on the default times of Li (2000). Each path's legs are exact, given those times.
 // The spread is a ratio of means, so its standard error comes from the delta method (Glasserman, 2004).
+// Under importance sampling the weights, whose mean is known to be 1, are a control variate.
 #include <iterator>
 #include "aggregation/tail_table.hpp"
-#include "credit/contracts/contracts.hpp"
+#include "credit/contracts/contract_paths.hpp"
 #include "numerics/parallel.hpp"
 #include "simulation/path_count.hpp"
 #include "simulation/paths.hpp"
@@ -93,8 +94,8 @@ class PathPricer {
   }
 
   /// Adds one name's difference quotient to its `SlopeSum`s for each contract, which lie `stride` apart.
-  void add_sensitivity(const std::vector<Default>& defaults, std::size_t name, Bump bump, double u, double* sums,
-                       std::size_t stride) {
+  void add_sensitivity(const std::vector<Default>& defaults, std::size_t name, Bump bump, double u, double weight,
+                       double* sums, std::size_t stride) {
     std::fill(slopes_.begin(), slopes_.end(), Legs{});
     for (const double shift : {bump.up, -bump.down}) {
       moved_.clear();
@@ -102,7 +103,7 @@ class PathPricer {
                    [name](const Default& event) { return event.name != name; });
       add_default(moved_, name, shift, u);
       price(moved_);
-      const double scale = (shift > 0 ? 1 : -1) / (bump.up + bump.down);
+      const double scale = (shift > 0 ? weight : -weight) / (bump.up + bump.down);
       for (std::size_t c = 0; c < legs_.size(); ++c) {
         slopes_[c].protection += scale * legs_[c].protection;
         slopes_[c].annuity += scale * legs_[c].annuity;
@@ -123,17 +124,45 @@ class PathPricer {
   std::vector<Default> moved_;
 };
 
-/// Each contract's sums over the paths. Its sensitivities follow them.
+/// Each contract's sums over the paths. Its sensitivities follow them. The legs and the loss are weighted, the annuity
+/// is what defaults take from it, and a path's excess is its weight less 1.
 enum Sum : std::size_t {
   kProtection,
-  kAnnuity,
+  kForgone,
   kLoss,
   kProtectionSquared,
-  kAnnuitySquared,
+  kForgoneSquared,
   kProduct,
+  kProtectionToTheFourth,
   kEvents,
+  kExcess,
+  kExcessSquared,
+  kProtectionByExcess,
+  kForgoneByExcess,
+  kLossByExcess,
   kSumCount
 };
+
+void add_path(const PathLegs& legs, double riskless, double weight, double* sums) {
+  const double protection = weight * legs.protection;
+  const double forgone = weight * (riskless - legs.annuity);
+  const double loss = weight * legs.loss;
+  const double excess = weight - 1;
+  const double terms[kSumCount] = {protection,
+                                   forgone,
+                                   loss,
+                                   square(protection),
+                                   square(forgone),
+                                   protection * forgone,
+                                   square(square(protection)),
+                                   legs.protection > 1e-12 ? 1.0 : 0.0,
+                                   excess,
+                                   square(excess),
+                                   protection * excess,
+                                   forgone * excess,
+                                   loss * excess};
+  for (std::size_t k = 0; k < kSumCount; ++k) sums[k] += terms[k];
+}
 
 /// Whether the names that can default are enough to reach one of the contract's paying layers.
 bool can_pay(const Deal& deal, std::size_t contract) {
@@ -161,6 +190,58 @@ double read_slopes(const Deal& deal, const double* sums, double paths, Span<Legs
   return largest > 0 ? error / largest : 0;
 }
 
+credit::Price read_price(const Deal& deal, const ContractPaths& source, std::size_t contract, const double* sums,
+                         double paths) {
+  // With fewer paths the control's coefficient is too noisy, and with fewer events their sizes say little.
+  constexpr double kMinControlledPaths = 100;
+  constexpr double kMinEvents = 30;
+  const auto centred = [&](Sum product, Sum first, Sum second) {
+    return sums[product] - sums[first] * sums[second] / paths;
+  };
+  const double excess_squares = centred(kExcessSquared, kExcess, kExcess);
+  const double precision = excess_squares > 0 && paths >= kMinControlledPaths ? 1 / excess_squares : 0;
+  const auto mean_of = [&](Sum sum, Sum by_excess) {
+    return (sums[sum] - centred(by_excess, sum, kExcess) * precision * sums[kExcess]) / paths;
+  };
+  const Legs mean{mean_of(kProtection, kProtectionByExcess), deal.leg.riskless() - mean_of(kForgone, kForgoneByExcess)};
+  // Paths of unequal weights count as the number of equal ones that would be as precise.
+  const bool is_weighted = source.is_shifted() && sums[kProtectionToTheFourth] > 0;
+  const double events = is_weighted
+                            ? std::min(sums[kEvents], std::ceil(square(sums[kProtection]) / sums[kProtectionSquared]))
+                            : sums[kEvents];
+  credit::Price price{deal.leg.quoted(mean),
+                      0,
+                      mean_of(kLoss, kLossByExcess),
+                      Method::monte_carlo,
+                      0,
+                      deal.book.remaining[contract],
+                      static_cast<std::uint64_t>(events)};
+
+  const double spread = price.spread();
+  const double by_excess =
+      centred(kProtectionByExcess, kProtection, kExcess) + spread * centred(kForgoneByExcess, kForgone, kExcess);
+  const double squares = centred(kProtectionSquared, kProtection, kProtection) +
+                         2 * spread * centred(kProduct, kProtection, kForgone) +
+                         square(spread) * centred(kForgoneSquared, kForgone, kForgone) - square(by_excess) * precision;
+  // A path that has not been seen could lose the whole notional. Once enough are seen, they show its weighted size.
+  const double reach = !can_pay(deal, contract) ? 0
+                       : is_weighted && events >= kMinEvents
+                           ? std::sqrt(sums[kProtectionToTheFourth] / sums[kProtectionSquared])
+                           : source.largest_weight();
+  const double error = padded_standard_error(squares / (paths - 1), reach, paths);
+  price.error = deal.leg.at_settlement({error, 0}).protection / std::abs(price.annuity);
+  return price;
+}
+
+/// The highest attachment among the contracts that can pay, or else a negative one.
+double highest_attachment(const Deal& deal) {
+  double highest = -kInfinity;
+  for (const TrancheLayer& layer : deal.book.ledgers[0].layers) {
+    if (can_pay(deal, layer.contract)) highest = std::max(highest, layer.low);
+  }
+  return highest;
+}
+
 void price_on_paths(const Deal& deal, const PricingOptions& options, Span<credit::Price> out,
                     MatrixView<Legs> sensitivities) {
   const std::size_t n = deal.copula.dim();
@@ -174,11 +255,12 @@ void price_on_paths(const Deal& deal, const PricingOptions& options, Span<credit
     bumps.push_back({up, std::min(up, *std::min_element(hazard.rates().begin(), hazard.rates().end()))});
     reachable.push_back(-std::expm1(-hazard.integral(maturity) - up * maturity));
   }
+  const ContractPaths source(deal, reachable, highest_attachment(deal), options.seed);
   const Vector sums = sum_over_blocks(
       options.paths, block_paths(deal.copula), out.size() * stride,
       [&](std::uint64_t first, std::size_t count, Vector& block) {
         Vector drawn(count * n);
-        sample_rows(model_of(deal.copula), options.seed, first, count, drawn.data());
+        const Vector weights = source.draw(first, count, drawn.data());
         const MatrixView<const double> sample(drawn.data(), count, n);
         const Vector scales =
             deal.book.scales.size() == 1
@@ -199,19 +281,13 @@ void price_on_paths(const Deal& deal, const PricingOptions& options, Span<credit
           }
           double* own = block.data();
           for (const PathLegs& legs : pricer.price(defaults)) {
-            const double terms[kSumCount] = {legs.protection,
-                                             legs.annuity,
-                                             legs.loss,
-                                             square(legs.protection),
-                                             square(legs.annuity),
-                                             legs.protection * legs.annuity,
-                                             legs.protection > 1e-12 ? 1.0 : 0.0};
-            for (std::size_t k = 0; k < kSumCount; ++k) own[k] += terms[k];
+            add_path(legs, deal.leg.riskless(), weights[r], own);
             own += stride;
           }
           for (std::size_t i = 0; bumped && i < n; ++i) {
             if (sample(r, i) <= reachable[i])
-              pricer.add_sensitivity(defaults, i, bumps[i], sample(r, i), &block[kSumCount + kSlopeSums * i], stride);
+              pricer.add_sensitivity(defaults, i, bumps[i], sample(r, i), weights[r],
+                                     &block[kSumCount + kSlopeSums * i], stride);
           }
           if (defaults.size() > 100) checkpoint();
         }
@@ -219,19 +295,12 @@ void price_on_paths(const Deal& deal, const PricingOptions& options, Span<credit
   const auto paths = double(options.paths);
   for (std::size_t c = 0; c < out.size(); ++c) {
     const double* own = &sums[c * stride];
-    const Legs mean{own[kProtection] / paths, own[kAnnuity] / paths};
-    const auto events = static_cast<std::uint64_t>(own[kEvents]);
-    out[c] = {deal.leg.quoted(mean), 0, own[kLoss] / paths, Method::monte_carlo, 0, deal.book.remaining[c], events};
-    const double spread = out[c].spread();
-    const double squares = own[kProtectionSquared] - 2 * spread * own[kProduct] +
-                           square(spread) * own[kAnnuitySquared] - paths * square(mean.upfront(spread));
-    const double error = padded_standard_error(squares / (paths - 1), can_pay(deal, c) ? 1 : 0, paths);
-    out[c].error = deal.leg.at_settlement({error, 0}).protection / std::abs(out[c].annuity);
+    out[c] = read_price(deal, source, c, own, paths);
     out[c].paths = options.paths;
     if (!bumped) continue;
     out[c].sensitivity_error = read_slopes(deal, own + kSumCount, paths, {sensitivities.row(c), n});
     // Slopes that no path has shown may be anything.
-    if (out[c].sensitivity_error == 0 && events == 0 && can_pay(deal, c)) out[c].sensitivity_error = 1;
+    if (out[c].sensitivity_error == 0 && out[c].events == 0 && can_pay(deal, c)) out[c].sensitivity_error = 1;
   }
 }
 
