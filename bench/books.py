@@ -30,17 +30,14 @@ class Book:
         self.exposure = rng.lognormal(12, 1.5, loans).round(2)
         self.sector = rng.integers(SECTORS, size=loans)
 
-    def law(self, model: str, recovery: Any = RECOVERY, seed: int | None = None) -> credit.LossDistribution:
-        copula: bf.Copula
+    def copula(self, model: str) -> bf.Copula:
         if model == "sectors":
-            copula = bf.Gaussian.from_factors(np.eye(SECTORS)[self.sector] * self.loading[:, None], self.corr)
-        else:
-            copula = (
-                bf.Gaussian.one_factor(self.loading)
-                if model == "one factor"
-                else bf.StudentT.one_factor(self.loading, 8)
-            )
-        return credit.loss_distribution(copula, self.default_prob, self.exposure, recovery, rng=seed)
+            return bf.Gaussian.from_factors(np.eye(SECTORS)[self.sector] * self.loading[:, None], self.corr)
+        return bf.StudentT.one_factor(self.loading, 8) if model == "t" else bf.Gaussian.one_factor(self.loading)
+
+    def law(self, model: str, recovery: Any = RECOVERY, seed: int | None = None, **stress: Any) -> Any:
+        copula = self.copula(model)
+        return credit.loss_distribution(copula, self.default_prob, self.exposure, recovery, rng=seed, **stress)
 
     def numpy_losses(self, paths: int, block: int = 200) -> Any:
         """The plain simulation that a modeller would write, in single precision."""
@@ -54,7 +51,42 @@ class Book:
         return np.concatenate(out)
 
 
-def efficiency(book: Book) -> list[list[str]]:
+class Bonds(Book):
+    """The same sectors and sizes, in eight grades with a made-up transition matrix, and each with its own loading."""
+
+    def __init__(self, bonds: int) -> None:
+        super().__init__(bonds)
+        rng, grades = np.random.default_rng(2), np.arange(8)
+        notches = grades - grades[:7, None]
+        self.transition = np.where(notches > 0, 0.07, 0.05) * 0.15 ** (np.abs(notches) - 1.0) * (notches != 0)
+        self.transition[:, 7] = [0.00005, 0.0002, 0.0006, 0.002, 0.01, 0.05, 0.2]
+        self.transition[range(7), range(7)] = 1 - self.transition.sum(axis=1)
+        self.rating = rng.choice(7, bonds, p=[0.03, 0.1, 0.27, 0.35, 0.14, 0.08, 0.03])
+        spreads = np.array([0.004, 0.006, 0.009, 0.015, 0.03, 0.05, 0.11])
+        prices = np.column_stack([np.exp(-rng.uniform(1, 7, (bonds, 1)) * spreads), np.full(bonds, 0.4)])
+        self.values, self.loading = (self.exposure[:, None] * prices).round(2), rng.uniform(0.35, 0.55, bonds)
+
+    def law(self, model: str, recovery: Any = 1.0, seed: int | None = None, **stress: Any) -> Any:
+        book = self.transition, self.rating, self.values, recovery
+        return credit.migration_distribution(self.copula(model), *book, rng=seed, **stress)
+
+    def numpy_losses(self, paths: int, block: int = 200) -> Any:
+        """In single precision too. It looks up the grades only of the bonds that have moved."""
+        rng, rest, root, out = np.random.default_rng(1), np.sqrt(1 - self.loading**2), np.linalg.cholesky(self.corr), []
+        cuts = special.ndtri(np.cumsum(self.transition[:, ::-1], axis=1)[:, :7])[self.rating].astype("f4")
+        ends, bonds = np.pad(cuts, [(0, 0), (1, 1)], constant_values=(-np.inf, np.inf)), np.arange(len(cuts))
+        low, high = ends[bonds, 7 - self.rating], ends[bonds, 8 - self.rating]
+        losses = self.values[bonds, self.rating, None] - self.values[:, ::-1]
+        loading, rest = self.loading.astype("f4"), rest.astype("f4")
+        for _ in range(paths // block):
+            factors = (rng.standard_normal((block, SECTORS)) @ root.T).astype("f4")
+            scores = rest * rng.standard_normal((block, len(cuts)), dtype="f4") + loading * factors[:, self.sector]
+            path, bond = np.nonzero((scores <= low) | (scores > high))
+            out.append(np.bincount(path, losses[bond, (scores[path, bond, None] > cuts[bond]).sum(axis=1)], block))
+        return np.concatenate(out)
+
+
+def efficiency(book: Book, title: str) -> list[list[str]]:
     """The baseline's variance a path is that of the excess under the law, which its own few tail paths show poorly."""
     seeds, errors = itertools.count(), []
 
@@ -70,7 +102,7 @@ def efficiency(book: Book) -> list[list[str]]:
     gains = a_path * variance / (ours.runs * np.square(errors))
     detail = f"{ours} for {law.paths:,} paths; NumPy takes {duration(np.median(a_path))} a path"
     return [
-        ["99.9% shortfall: NumPy's time times variance, over ours", with_range(gains), detail],
+        [f"99.9% shortfall of {title}: NumPy's time times variance, over ours", with_range(gains), detail],
         ["Its standard error in a default call", f"{np.median(errors) / law.expected_shortfall(LEVEL):.2%}", ""],
     ]
 
@@ -90,25 +122,61 @@ def t_cost(book: Book, recovery: Any, title: str) -> list[str]:
     ]
 
 
-def growth(model: str, recovery: str, title: str) -> list[str]:
-    setup = f"import sys; sys.path.append({str(Path(__file__).parent)!r}); from books import *; book = Book({{}})"
+def stress_cost(book: Book, model: str, recovery: Any, title: str, **stress: Any) -> list[str]:
+    plain, stressed = timed(lambda: book.law(model, recovery), lambda: book.law(model, recovery, **stress))
+    return [
+        f"A stress, in plain distributions: {title}",
+        ratio(stressed, plain),
+        f"{stressed.answer.method}; {stressed}",
+    ]
+
+
+def facilities_cost(book: Book, model: str, recovery: Any, title: str) -> list[str]:
+    rng, names = np.random.default_rng(3), len(book.exposure)
+    obligor = np.append(np.arange(names), rng.integers(names, size=3 * names // 2))
+    shares = rng.exponential(size=len(obligor))
+    exposure = (book.exposure[obligor] * shares / np.bincount(obligor, shares)[obligor]).round(2)
+    plain, split = timed(
+        lambda: book.law(model, recovery),
+        lambda: credit.loss_distribution(book.copula(model), book.default_prob, exposure, recovery, obligor),
+    )
+    return [
+        f"25,000 facilities, in plain distributions: {title}",
+        ratio(split, plain),
+        f"{split.answer.method}; {split}",
+    ]
+
+
+def growth(kind: str, model: str, recovery: str, title: str) -> list[str]:
+    setup = f"import sys; sys.path.append({str(Path(__file__).parent)!r}); from books import *; book = {kind}({{}})"
     (small, _), (seconds, megabytes) = (
         in_new_process(setup.format(loans), f"book.law({model!r}, {recovery})") for loans in (10_000, 100_000)
     )
     detail = f"{duration(seconds)}, and {megabytes:.0f} MB of extra peak memory"
-    return [f"100,000 loans, over 10,000: {title}", f"{seconds / small:.1f}", detail]
+    return [f"100,000 over 10,000: {title}", f"{seconds / small:.1f}", detail]
 
 
 if __name__ == "__main__":
     one_thread()
     loans = Book(10_000)
     rows = [
-        *efficiency(loans),
+        *efficiency(loans, "loans"),
+        *efficiency(Bonds(10_000), "bonds"),
         contributions(loans, "sectors", RECOVERY, "sectors"),
         contributions(loans, "one factor", 0.55, "one factor, fixed recovery"),
         t_cost(loans, RECOVERY, "beta recovery"),
         t_cost(loans, 0.55, "fixed recovery"),
-        growth("sectors", "RECOVERY", "sectors"),
-        growth("one factor", "0.55", "one factor, fixed recovery"),
+        stress_cost(loans, "sectors", RECOVERY, "one sector's worst 1%", factors={0: (0, 0.01)}),
+        stress_cost(loans, "sectors", RECOVERY, "a name's default, in sectors", given={0: (0, loans.default_prob[0])}),
+        stress_cost(loans, "one factor", 0.55, "the one factor's worst 1%", factors=(0, 0.01)),
+        stress_cost(
+            loans, "one factor", 0.55, "a name's default, under one factor", given={0: (0, loans.default_prob[0])}
+        ),
+        facilities_cost(loans, "sectors", RECOVERY, "sectors"),
+        facilities_cost(loans, "one factor", RECOVERY, "one factor, beta recovery"),
+        facilities_cost(loans, "one factor", 0.55, "one factor, fixed recovery"),
+        growth("Book", "sectors", "RECOVERY", "loans in sectors"),
+        growth("Book", "one factor", "0.55", "loans under one factor, fixed recovery"),
+        growth("Bonds", "sectors", "1.0", "bonds in sectors"),
     ]
     publish("credit.md", "books", markdown(["Figure", "Measured (range)", "Detail"], rows))

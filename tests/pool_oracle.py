@@ -78,6 +78,20 @@ class Pool(NamedTuple):
         )
 
     @classmethod
+    def two_sectors(cls, loadings, corr):
+        """Every other name is in the second, whose factor is the first's times `corr` plus one of its own."""
+        sector, spreads = np.arange(len(loadings)) % 2, np.sqrt(1 - loadings**2)
+        step = 0.6 / np.sqrt(2 + np.sum((loadings / spreads) ** 2))
+        first, rest = (axis.ravel() for axis in np.meshgrid(*[np.arange(-8.5, 8.5, step)] * 2))
+        first, rest = (axis[np.hypot(first, rest) < 8.5] for axis in (first, rest))
+        factors = np.column_stack([first, corr * first + np.sqrt(1 - corr**2) * rest])[:, None, sector]
+        weights = step**2 * np.exp(-(first**2 + rest**2) / 2) / (2 * np.pi)
+        return cls(
+            bf.Sectors(bf.Gaussian.one_factor(loadings), sector, bf.Gaussian(corr)),
+            lambda u: (weights, special.ndtr((special.ndtri(u) - loadings * factors) / spreads)),
+        )
+
+    @classmethod
     def mixture(cls, pools, weights):
         copula = bf.Mixture([pool.copula for pool in pools], weights)
         return cls(copula, lambda u: _mixed([pool.states(u) for pool in pools], weights))

@@ -140,12 +140,21 @@ std::optional<Measure> paired_change(const PairedPaths& pairs, RiskMeasure measu
     });
     return estimate_of(change, weights, largest > 0 ? pairs.unseen * (1 + pairs.unseen / largest / 2) : pairs.unseen);
   }
-  const double unseen = pairs.unseen * weight_in_tail(after, weights, level.v);
+  const double path_weight = weight_in_tail(after, weights, level.v);
+  const double unseen = pairs.unseen * path_weight;
   const auto change_over = [&](double low, double high) {
     return change_of([&](const RankedSum& sum) { return mean_quantile(sum, low, high); });
   };
-  if (measure == RiskMeasure::expected_shortfall)
-    return estimate_of(change_over(0, level.v), weights, unseen / level.v);
+  if (measure == RiskMeasure::expected_shortfall) {
+    Measure change = estimate_of(change_over(0, level.v), weights, unseen / level.v);
+    // Where the quantile may be another atom, the noise at this one says too little. So the tail is moved by two of its
+    // own errors.
+    const double doubt = 2 * std::sqrt(path_weight / level.v / double(weights.size()));
+    for (const double tail : {level.v / (1 + doubt), std::min(level.v * (1 + doubt), 1.0)})
+      change.error =
+          std::max(change.error, std::abs(estimate_of(change_over(0, tail), weights, 0).value - change.value) / 2);
+    return change;
+  }
   const double window = kQuantileWindow * std::min(level.u, level.v);
   if (!before.is_smooth(level.v, window) || !after.is_smooth(level.v, window)) return std::nullopt;
   const Linearised wide = change_over(level.v - window, level.v + window);

@@ -239,8 +239,10 @@ class Fold {
 
 double mixture_work(const Latent& latent, const Lattice& lattice) {
   const auto points = double(lattice.top + 1);
-  // A random loss has about an outcome for each point that it can reach, and a fixed one has three.
-  const double work = (double(lattice.losses.size()) + (lattice.is_random ? points / 3 : 0)) * (points / 2 + 20);
+  // A random loss has at most an outcome for each point that it can reach, and a fixed one has three.
+  const double work =
+      (double(lattice.losses.size()) + (lattice.is_random ? std::min(points, lattice.outcomes) / 3 : 0)) *
+      (points / 2 + 20);
   double sum = 0;
   for (const auto& part : latent.parts) {
     const auto groups = double(part->groups.size());

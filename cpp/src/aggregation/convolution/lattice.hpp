@@ -55,6 +55,8 @@ struct Lattice {
   bool absorbs = false;
   /// Whether a name's loss can take several values, so that it needs a term.
   bool is_random = false;
+  /// About how many outcomes those terms have in all, if fewer than the points.
+  double outcomes = kInfinity;
   std::shared_ptr<const TermTable> terms;
   /// How many points lie below 0: for each name, and in all. The first may be empty if none can gain.
   Indices origins;

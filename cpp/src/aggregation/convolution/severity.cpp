@@ -108,6 +108,11 @@ bool Recoveries::any_is_linked() const {
                      [](const RecoveryTable& distribution) { return distribution.is_linked(); });
 }
 
+bool Recoveries::are_listed() const {
+  return std::all_of(tables.begin(), tables.end(),
+                     [](const RecoveryTable& distribution) { return distribution.is_listed(); });
+}
+
 bool Recoveries::needs_ranges() const {
   return std::any_of(tables.begin(), tables.end(), [](const RecoveryTable& distribution) {
     return distribution.depths(1).size() != distribution.depths(2).size();

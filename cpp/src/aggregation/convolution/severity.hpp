@@ -63,6 +63,7 @@ class RecoveryTable {
 struct Recoveries {
   const RecoveryTable& of(std::size_t name) const { return tables[law_of_name[name]]; }
   bool any_is_linked() const;
+  bool are_listed() const;
   /// Whether cutting linked distributions into ranges leaves an error.
   bool needs_ranges() const;
 

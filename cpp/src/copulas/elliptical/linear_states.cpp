@@ -53,12 +53,13 @@ class LinearStates final : public SampledStates {
       if (levels_ > 1 || thresholds.values[i].u > 0) by_main_factor[main.factor].push_back(i);
     }
     for (auto& entry : by_main_factor) add_buckets(by_name, std::move(entry.second));
+    cuts_.resize(levels_ * order.size());
     for (const std::size_t i : order) {
       for (const Loading& own : by_name[i]) {
         if (own.factor < factors) {
           coefficients_.add(own.factor, own.value);
         } else {
-          cuts_.push_back(own.value);
+          cuts_[(own.factor - factors) * order.size() + names_.size()] = own.value;
         }
       }
       coefficients_.end_row();
@@ -83,8 +84,9 @@ class LinearStates final : public SampledStates {
                      double* out) const override {
     const double sign = side == Side::below ? 1 : -1;
     const double scale = state[width - 1];
+    const double* const cuts = cuts_.data() + level * order.size();
     for (std::size_t k = 0; k < places.size(); ++k)
-      out[k] = sign * (coefficients_.dot(places[k], state) + cuts_[places[k] * levels_ + level] * scale);
+      out[k] = sign * (coefficients_.dot(places[k], state) + cuts[places[k]] * scale);
     kernels().normal_cdf(out, places.size(), out, nullptr);
   }
 
@@ -166,7 +168,7 @@ class LinearStates final : public SampledStates {
 
   ScoreLaw law_;
   std::size_t levels_;
-  /// These three follow the order. The cuts are laid out as [name][level].
+  /// These three follow the order. The cuts are laid out as [level][name].
   LoadingRows coefficients_;
   Vector cuts_;
   std::vector<Name> names_;

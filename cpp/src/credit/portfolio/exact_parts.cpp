@@ -240,8 +240,7 @@ Vector check_distances(const PoolLoss& loss, const Latent& latent, const Allocat
   const Lattice& used = lattice_at(loss.problem, loss.quantile(request.level).value);
   const bool needs_finer =
       request.measure == RiskMeasure::value_at_risk || median_below(loss.problem.spans, kInfinity) < 8 * used.unit;
-  if (needs_finer && !loss.problem.positions.recoveries && used.top < kMaxFinerCheckPoints &&
-      mixture_work(latent, used) < kMaxFinerCheckWork)
+  if (needs_finer && used.top < kMaxFinerCheckPoints && mixture_work(latent, used) < kMaxFinerCheckWork)
     coarsenings.push_back(1 / square(kCheckCoarsening));
   Vector distances(parts.size());
   for (const double coarsening : coarsenings) {

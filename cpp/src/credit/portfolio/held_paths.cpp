@@ -143,7 +143,7 @@ Path HeldPaths::Walk::follow(const DrawnPath& drawn) {
 void HeldPaths::Walk::pick_candidates(const DrawnPath& drawn) {
   const BookStates& states = *held_.states;
   const RandomKey key = substream({held_.leader_.problem.options.seed, 0}, kRedrawStream);
-  const bool visits_all = held_.redrawn_.size() <= kMaxVisited || states.can_rise || held_.leader_.states->can_rise;
+  const bool visits_all = held_.redrawn_.size() <= kMaxVisited || states.can_rise() || held_.leader_.states->can_rise();
   places_.clear();
   for (std::size_t k = 0; k < drawn.moves.size; ++k) {
     const std::size_t place = held_.own_place_[drawn.moves.places[k]];
@@ -159,8 +159,7 @@ void HeldPaths::Walk::pick_candidates(const DrawnPath& drawn) {
   const Moves& own = drawer_->draw(key, drawn.index, state_.data());
   falls_.assign(own.size, 1);
   if (states.has_two_ranges()) {
-    states.sampled->probabilities(state_.data(), BookStates::kFallLevel, Side::below, {own.places.get(), own.size},
-                                  falls_.data());
+    states.sampled->probabilities(state_.data(), 0, Side::below, {own.places.get(), own.size}, falls_.data());
   }
   uniforms_.resize(places_.size());
   for (std::size_t k = 0; k < own.size; ++k) {
@@ -178,9 +177,10 @@ void HeldPaths::Walk::find_uniforms(const DrawnPath& drawn) {
   }
   falls_.resize(leader_places_.size());
   rises_.assign(leader_places_.size(), 0);
-  leader.sampled->probabilities(drawn.state, BookStates::kFallLevel, Side::below, leader_places_, falls_.data());
-  if (leader.can_rise)
-    leader.sampled->probabilities(drawn.state, BookStates::kRiseLevel, Side::above, leader_places_, rises_.data());
+  leader.sampled->probabilities(drawn.state, 0, Side::below, leader_places_, falls_.data());
+  if (leader.can_rise())
+    leader.sampled->probabilities(drawn.state, leader.level_of(Side::above), Side::above, leader_places_,
+                                  rises_.data());
   for (std::size_t k = 0, next = 0; k < places_.size(); ++k) {
     if (held_.leader_place_[places_[k]] == kNoColumn) continue;
     const double fall = falls_[next];

@@ -13,9 +13,11 @@ namespace bfcopula::detail {
 
 namespace {
 
-/// The check lattices' units over the distribution's own. Derived: splitting's bias grows with the unit's square, so
-/// the distances are about 3 and 7 times the bias. One of them may be small by accident.
-constexpr double kChangeCoarsenings[] = {1.9, 2.8};
+/// The lattices' units over the distribution's own. Derived: splitting's bias grows with the unit's square, so the
+/// checks' distances are about 3 and 7 times the bias. One of them may be small by accident.
+constexpr double kChangeCoarsenings[] = {1, 1.9, 2.8};
+/// The two books' states differ, so their errors need not cancel, and must each be this much smaller than usual.
+constexpr double kChangeTightening = 1e-3;
 /// The most outcomes of the averaged obligors on one path.
 constexpr std::size_t kMaxAveragedOutcomes = 32;
 
@@ -45,7 +47,13 @@ std::optional<Estimate> smooth_quantile(const TailTable& tail, Probability level
                   width * at->error / level.v / fall};
 }
 
-std::optional<Estimate> smooth_measure(TailTable tail, RiskMeasure measure, Probability level) {
+std::optional<Estimate> smooth_measure(const PoolLoss& loss, RiskMeasure measure, Probability level) {
+  if (measure == RiskMeasure::standard_deviation) {
+    const Measure variance = loss.variance();
+    if (!(variance.value > 0)) return std::nullopt;
+    return Estimate{std::sqrt(variance.value), variance.error / std::sqrt(variance.value)};
+  }
+  TailTable tail = loss.solution.tail;
   const std::optional<Estimate> edge = smooth_quantile(tail, level);
   if (measure == RiskMeasure::value_at_risk || !edge) return edge;
   for (TailPoint& at : tail.points) at.split_error = at.split_excess = 0;
@@ -55,20 +63,19 @@ std::optional<Estimate> smooth_measure(TailTable tail, RiskMeasure measure, Prob
 
 std::optional<Measure> exact_change(const PoolLoss& before, const PoolLoss& after, RiskMeasure measure,
                                     Probability level) {
-  if (measure == RiskMeasure::standard_deviation || has_few_outcomes(before.problem) || has_few_outcomes(after.problem))
-    return std::nullopt;
-  const auto change_of = [&](const TailTable& earlier, const TailTable& later) -> std::optional<Estimate> {
-    const std::optional<Estimate> from = smooth_measure(earlier, measure, level);
-    const std::optional<Estimate> to = smooth_measure(later, measure, level);
+  const bool is_deviation = measure == RiskMeasure::standard_deviation;
+  if (!is_deviation && (has_few_outcomes(before.problem) || has_few_outcomes(after.problem))) return std::nullopt;
+  const auto change_of = [&](std::size_t lattices) -> std::optional<Estimate> {
+    const std::optional<Estimate> from = smooth_measure(before.refined(lattices), measure, level);
+    const std::optional<Estimate> to = from ? smooth_measure(after.refined(lattices), measure, level) : std::nullopt;
     if (!from || !to) return std::nullopt;
     return Estimate{to->value - from->value, to->error + from->error};
   };
-  const std::optional<Estimate> change = change_of(before.solution.tail, after.solution.tail);
+  const std::optional<Estimate> change = change_of(0);
   if (!change) return std::nullopt;
   double distance = 0;
-  for (std::size_t k = 0; k < std::size(kChangeCoarsenings); ++k) {
-    const std::optional<Estimate> check =
-        change_of(before.check_tail(k, kChangeCoarsenings[k]), after.check_tail(k, kChangeCoarsenings[k]));
+  for (std::size_t k = 1; k < std::size(kChangeCoarsenings) && !is_deviation; ++k) {
+    const std::optional<Estimate> check = change_of(k);
     if (!check) return std::nullopt;
     distance = std::max(distance, std::abs(check->value - change->value));
   }
@@ -137,9 +144,7 @@ class AveragedBook {
       const double uniform = uniform_from(random_word(key, path, streams_[k]));
       double above = 1;
       for (std::size_t range = states->ranges; range-- > 0;) {
-        double below = 0;
-        if (range > 0)
-          states->sampled->probabilities(state, states->level_of_cut(range - 1), Side::below, {&place, 1}, &below);
+        const double below = range > 0 ? states->below_cut(state, place, range - 1) : 0;
         double loss = 0;
         std::size_t rank = 0;
         for (const std::size_t position : positions.of(columns[k]))
@@ -214,13 +219,16 @@ std::optional<PairedPaths> averaged_pairs(const PoolLoss& earlier, const PoolLos
 
 }  // namespace
 
-const TailTable& PoolLoss::check_tail(std::size_t which, double coarsening) const {
-  return check_tails_[which].get([&] {
-    LossProblem coarse = problem;
-    for (Lattice& lattice : coarse.lattices) {
-      if (lattice.splits) lattice = book_lattice(problem.positions, lattice.limit, coarsening * lattice.unit, {});
+const PoolLoss& PoolLoss::refined(std::size_t lattices) const {
+  return *refined_[lattices].get([&] {
+    LossProblem check = problem;
+    check.options.tol = std::max(kChangeTightening * options.tol, std::min(options.tol, 1e-11));
+    for (Lattice& lattice : check.lattices) {
+      if (lattice.splits && lattices > 0)
+        lattice = book_lattice(problem.positions, lattice.limit, kChangeCoarsenings[lattices] * lattice.unit, {});
     }
-    return solve_exactly(coarse).tail;
+    LossSolution found = solve_exactly(check);
+    return std::make_shared<const PoolLoss>(std::move(check), std::move(found));
   });
 }
 

@@ -115,8 +115,8 @@ class PoolLoss final : public SumDistribution {
   std::optional<Measure> change_from(const SumDistribution& earlier, RiskMeasure measure,
                                      Probability level) const override;
 
-  /// The exact distribution on coarser lattices. Each of the two is found once.
-  const TailTable& check_tail(std::size_t which, double coarsening) const;
+  /// The exact distribution from finer states: on its own lattices, or on one of two coarser sets. Each is found once.
+  const PoolLoss& refined(std::size_t lattices) const;
 
   /// Under Monte Carlo, `raw_parts` in two steps. The sums of separate paths add.
   Vector path_sums(const AllocationRequest& request, std::uint64_t start, std::uint64_t paths) const;
@@ -133,7 +133,7 @@ class PoolLoss final : public SumDistribution {
   Vector unseen_covariances() const;
 
   Lazy<Moments> cross_;
-  Lazy<TailTable> check_tails_[2];
+  Lazy<std::shared_ptr<const PoolLoss>> refined_[3];
 };
 
 RawParts exact_parts(const PoolLoss& loss, const AllocationRequest& request);

@@ -1,4 +1,6 @@
 // Finds a book's loss distribution from the latent state.
+#include <numeric>
+
 #include "aggregation/convolution/fold.hpp"
 #include "credit/portfolio/loss_law.hpp"
 #include "credit/portfolio/position_terms.hpp"
@@ -11,6 +13,15 @@ namespace {
 /// few seconds, where a default simulation takes about one.
 constexpr double kMaxQuickWork = 5e12;
 constexpr double kMaxQuickFoldedWork = 3e11;
+
+double max_quick_work(const LossProblem& problem, const Latent& latent) {
+  if (latent.has_groups()) return kMaxQuickFoldedWork;
+  if (!problem.lattices[0].is_random) return kMaxQuickWork;
+  // Given a state, a book of many like names keeps to a narrow window of the lattice. The factors are empirical.
+  const double squares = std::inner_product(problem.spans.begin(), problem.spans.end(), problem.spans.begin(), 0.0);
+  return kMaxQuickFoldedWork *
+         (squares > 0 ? std::clamp((problem.greatest - problem.least) / std::sqrt(squares) / 6, 1.0, 8.0) : 1);
+}
 
 /// The states are to resolve the rarest of the ranges at either end, and at least 1 in 1,000.
 double rarest_event(const LossProblem& problem) {
@@ -89,9 +100,9 @@ std::optional<LossSolution> solve_from_states(const LossProblem& problem, bool o
   for (;;) {
     const Latent latent = model_of(problem.copula).latent(thresholds, out.resolution);
     if (std::exchange(only_if_quick, false)) {
-      const bool folded = problem.lattices[0].is_random || latent.has_groups();
-      const double work = mixture_work(latent, problem.lattices[0]) * std::sqrt(double(thresholds.levels()));
-      if (work > (folded ? kMaxQuickFoldedWork : kMaxQuickWork)) return std::nullopt;
+      const double depths = double(thresholds.levels()) / double(problem.positions.cuts.levels());
+      const double work = mixture_work(latent, problem.lattices[0]) * std::sqrt(depths);
+      if (work > max_quick_work(problem, latent)) return std::nullopt;
     }
     std::vector<std::vector<TailPoint>> by_lattice;
     out.state_error = 0;

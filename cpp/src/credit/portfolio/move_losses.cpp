@@ -78,13 +78,14 @@ void MoveLosses::Ledger::add(const Moves& moves, std::size_t first_place) {
   const std::size_t width = has_two_ranges ? 1 : book.ranges_;
   const std::size_t random_ranges = book.recoveries_ != nullptr ? book.default_ranges_ : 0;
   const std::uint32_t* const first_rows = book.first_rows_.data() + first_place;
+  const bool is_single = book.has_a_row_a_place_;
   std::size_t size = size_;
   double loss = loss_;
   double squares = squares_;
-  for (std::size_t k = 0; k < moves.size; ++k) {
+  for (std::size_t k = 0, count = moves.size; k < count; ++k) {
     const std::size_t range = moves.ranges[k];
-    const std::size_t first = first_rows[moves.places[k]];
-    const std::size_t end = first_rows[moves.places[k] + 1];
+    const std::size_t first = is_single ? first_place + moves.places[k] : first_rows[moves.places[k]];
+    const std::size_t end = is_single ? first + 1 : first_rows[moves.places[k] + 1];
     if (first == end) continue;
     double of_obligor = 0;
     for (std::size_t row = first; row < end; ++row) {

@@ -5,28 +5,43 @@
 namespace bfcopula::detail {
 
 std::shared_ptr<const BookStates> BookStates::of(const Model& model, const Positions& positions) {
-  Thresholds levels{positions.columns(), {}};
-  for (std::size_t i = 0; i < levels.dim && positions.ranges() > 2; ++i)
-    levels.values.push_back(positions.lower_cut(i, positions.resting[i]));
-  for (std::size_t i = 0; i < levels.dim && positions.ranges() > 2; ++i)
-    levels.values.push_back(positions.upper_cut(i, positions.resting[i]));
-  levels.values.insert(levels.values.end(), positions.cuts.values.begin(), positions.cuts.values.end());
-  std::shared_ptr<const SampledStates> states = model.sampled_states(levels);
-  return states ? std::make_shared<const BookStates>(std::move(states), positions) : nullptr;
+  auto states = std::make_shared<const BookStates>(model, positions);
+  return states->sampled ? states : nullptr;
 }
 
-BookStates::BookStates(std::shared_ptr<const SampledStates> given, const Positions& positions)
-    : sampled(std::move(given)),
-      ranges(positions.ranges()),
-      default_ranges(positions.default_ranges),
-      place_of(positions.columns(), kNoColumn) {
+BookStates::BookStates(const Model& model, const Positions& positions)
+    : ranges(positions.ranges()), default_ranges(positions.default_ranges), place_of(positions.columns(), kNoColumn) {
+  const auto [lowest, highest] = std::minmax_element(positions.resting.begin(), positions.resting.end());
+  falls = *highest;
+  rises = ranges - 1 - *lowest;
+  // Where no name can rise, the ranges under the resting one may still not all be defaults.
+  if (default_ranges + 1 < ranges) rises = std::max<std::size_t>(rises, 1);
+  const std::size_t n = positions.columns();
+  Thresholds levels{n, std::vector<Probability>(n * (falls + rises + (can_rise() ? 1 : 0)), kZero)};
+  for (std::size_t i = 0; i < n; ++i) {
+    const std::size_t rest = positions.resting[i];
+    for (std::size_t distance = 0; distance < rest; ++distance)
+      levels.values[level_of(Side::below, distance) * n + i] = positions.lower_cut(i, rest - distance);
+    for (std::size_t distance = 0; distance < rises; ++distance)
+      levels.values[level_of(Side::above, distance) * n + i] = positions.upper_cut(i, rest + distance);
+    levels.values[default_level() * n + i] = positions.upper_cut(i, default_ranges - 1);
+  }
+  sampled = model.sampled_states(levels);
+  if (!sampled) return;
   for (const std::size_t i : sampled->order) {
     place_of[i] = resting.size();
     resting.push_back(std::uint32_t(positions.resting[i]));
-    can_rise = can_rise || positions.resting[i] + 1 < ranges;
     const double default_prob = positions.default_prob(i);
     depth_scales.push_back(default_prob > 0 ? positions.lower_cut(i, positions.resting[i]).u / default_prob : 0);
   }
+}
+
+double BookStates::below_cut(const double* state, std::uint32_t place, std::size_t cut) const {
+  const std::size_t rest = resting[place];
+  const std::size_t level = cut < rest ? level_of(Side::below, rest - 1 - cut) : level_of(Side::above, cut - rest);
+  double below = 0;
+  sampled->probabilities(state, level, Side::below, {&place, 1}, &below);
+  return below;
 }
 
 MoveDrawer::MoveDrawer(const BookStates& book, bool wants_depths)
@@ -38,10 +53,11 @@ MoveDrawer::MoveDrawer(const BookStates& book, bool wants_depths)
       rates_(falls_.size()),
       offer_ends_(falls_.size()),
       // Where the resting range has no width, rounding may put a name on both sides of it.
-      moves_(states_.order.size() * (book.can_rise ? 2 : 1)),
+      moves_(states_.order.size() * (book.can_rise() ? 2 : 1)),
       offers_(states_.order.size()),
-      rise_offers_(book.can_rise ? states_.order.size() : 0),
-      waiting_(book.ranges - 1),
+      rise_offers_(book.can_rise() ? states_.order.size() : 0),
+      waiting_(book.has_two_ranges() ? 0 : states_.order.size()),
+      places_(waiting_.size()),
       probabilities_(states_.order.size()) {}
 
 const Moves& MoveDrawer::draw(RandomKey key, std::uint64_t index, const double* state, const TiltedDefaults* tilted) {
@@ -49,7 +65,7 @@ const Moves& MoveDrawer::draw(RandomKey key, std::uint64_t index, const double* 
   next_row_ = index << 24;
   offer_names(state);
   if (book_.has_two_ranges()) keep_unsure(state);
-  if (book_.can_rise) split_offers();
+  if (book_.can_rise()) split_offers();
   if (tilted != nullptr) replace_large(*tilted);
   return finish(state);
 }
@@ -58,7 +74,7 @@ const Moves& MoveDrawer::judge(const double* state, Span<const std::uint32_t> pl
   moves_.size = offers_.size = rise_offers_.size = 0;
   for (std::size_t k = 0; k < places.size(); ++k) {
     offers_.add(places[k], uniforms[k]);
-    if (book_.can_rise) rise_offers_.add(places[k], uniforms[k]);
+    if (book_.can_rise()) rise_offers_.add(places[k], uniforms[k]);
   }
   if (book_.has_two_ranges()) keep_unsure(state);
   return finish(state);
@@ -66,7 +82,7 @@ const Moves& MoveDrawer::judge(const double* state, Span<const std::uint32_t> pl
 
 const Moves& MoveDrawer::finish(const double* state) {
   if (!book_.has_two_ranges()) follow_ladder(state, Side::below);
-  if (book_.can_rise) follow_ladder(state, Side::above);
+  if (book_.can_rise()) follow_ladder(state, Side::above);
   if (wants_depths_) find_depths(state);
   return moves_;
 }
@@ -82,8 +98,8 @@ void MoveDrawer::refill() {
 // Each bucket's names are offered at the rate of its bound, by skipping exponential gaps, and later kept at their own
 // probability (Lewis and Shedler, 1979).
 void MoveDrawer::offer_names(const double* state) {
-  states_.bounds(state, BookStates::kFallLevel, Side::below, falls_.data());
-  if (book_.can_rise) states_.bounds(state, BookStates::kRiseLevel, Side::above, rises_.data());
+  states_.bounds(state, 0, Side::below, falls_.data());
+  if (book_.can_rise()) states_.bounds(state, book_.level_of(Side::above), Side::above, rises_.data());
   for (std::size_t b = 0; b < rates_.size(); ++b) rates_[b] = -std::min(falls_[b] + rises_[b], kMostInside);
   kernels().log1p(rates_.data(), rates_.size(), rates_.data());
   moves_.size = offers_.size = 0;
@@ -143,8 +159,7 @@ void MoveDrawer::split_offers() {
 
 void MoveDrawer::keep_unsure(const double* state) {
   double* const probabilities = probabilities_.data();
-  states_.probabilities(state, BookStates::kFallLevel, Side::below, {offers_.places.get(), offers_.size},
-                        probabilities);
+  states_.probabilities(state, 0, Side::below, {offers_.places.get(), offers_.size}, probabilities);
   for (std::size_t k = 0; k < offers_.size; ++k) {
     // Given that it is under the probability, a level is uniform again.
     moves_.places[moves_.size] = offers_.places[k];
@@ -172,7 +187,7 @@ void MoveDrawer::replace_large(const TiltedDefaults& tilted) {
   drop_large(rise_offers_);
   for (std::size_t k = 0; k < tilted.names.places().size(); ++k) {
     offers_.add(tilted.names.places()[k], tilted.uniform(k));
-    if (book_.can_rise) rise_offers_.add(tilted.names.places()[k], tilted.uniform(k));
+    if (book_.can_rise()) rise_offers_.add(tilted.names.places()[k], tilted.uniform(k));
   }
 }
 
@@ -180,34 +195,40 @@ void MoveDrawer::replace_large(const TiltedDefaults& tilted) {
 void MoveDrawer::follow_ladder(const double* state, Side side) {
   const bool falls = side == Side::below;
   const Moves& offers = falls ? offers_ : rise_offers_;
+  const double start = falls ? 0 : 1;
+  const double sign = falls ? 1 : -1;
+  const std::uint32_t step = falls ? ~0U : 1;
   double* const probabilities = probabilities_.data();
-  const auto passes = [falls](double level, double probability) { return (falls ? level : 1 - level) < probability; };
-  states_.probabilities(state, falls ? BookStates::kFallLevel : BookStates::kRiseLevel, side,
-                        {offers.places.get(), offers.size}, probabilities);
-  const std::size_t first = moves_.size;
-  for (std::size_t k = 0; k < offers.size; ++k) {
-    moves_.add(offers.places[k], offers.levels[k]);
-    moves_.size -= passes(offers.levels[k], probabilities[k]) ? 0 : 1;
+  std::uint32_t* const places = moves_.places.get() + moves_.size;
+  std::uint32_t* const ranges = moves_.ranges.get() + moves_.size;
+  double* const levels = moves_.levels.get() + moves_.size;
+  states_.probabilities(state, book_.level_of(side), side, {offers.places.get(), offers.size}, probabilities);
+  std::size_t count = 0;
+  for (std::size_t k = 0, size = offers.size; k < size; ++k) {
+    places[count] = offers.places[k];
+    levels[count] = offers.levels[k];
+    count += start + sign * offers.levels[k] < probabilities[k] ? 1 : 0;
   }
-  const auto cuts = std::uint32_t(waiting_.size());
-  const auto arrive = [&](std::uint32_t move, std::uint32_t range) {
-    moves_.ranges[move] = range;
-    if (const std::uint32_t next = falls ? range - 1 : range; next < cuts) waiting_[next].push_back(move);
-  };
-  for (auto move = std::uint32_t(first); move < moves_.size; ++move) {
-    const std::uint32_t resting = book_.resting[moves_.places[move]];
-    arrive(move, falls ? resting - 1 : resting + 1);
+  moves_.size += count;
+  for (std::uint32_t move = 0; move < count; ++move) {
+    ranges[move] = std::min(book_.resting[places[move]] + step, std::uint32_t(book_.ranges - 1));
+    waiting_[move] = move;
+    places_[move] = places[move];
   }
-  for (std::uint32_t step = 0; step < cuts; ++step) {
-    const std::uint32_t cut = falls ? cuts - 1 - step : step;
-    std::vector<std::uint32_t>& waiting = waiting_[cut];
-    places_.resize(waiting.size());
-    for (std::size_t k = 0; k < waiting.size(); ++k) places_[k] = moves_.places[waiting[k]];
-    states_.probabilities(state, book_.level_of_cut(cut), side, places_, probabilities);
-    for (std::size_t k = 0; k < waiting.size(); ++k) {
-      if (passes(moves_.levels[waiting[k]], probabilities[k])) arrive(waiting[k], falls ? cut : cut + 1);
+  for (std::size_t distance = 1; distance < (falls ? book_.falls : book_.rises) && count > 0; ++distance) {
+    states_.probabilities(state, book_.level_of(side, distance), side, {places_.data(), count}, probabilities);
+    std::size_t passed = 0;
+    for (std::size_t k = 0; k < count; ++k) {
+      const std::uint32_t move = waiting_[passed] = waiting_[k];
+      places_[passed] = places_[k];
+      passed += start + sign * levels[move] < probabilities[k] ? 1 : 0;
     }
-    waiting.clear();
+    count = passed;
+    for (std::size_t k = 0; k < count; ++k) {
+      // Rounding in the states must not carry a move past the last range.
+      const std::uint32_t next = ranges[waiting_[k]] + step;
+      if (next < book_.ranges) ranges[waiting_[k]] = next;
+    }
   }
 }
 
@@ -215,17 +236,17 @@ void MoveDrawer::find_depths(const double* state) {
   moves_.depths.resize(moves_.size);
   if (book_.has_two_ranges()) {
     const Span<const std::uint32_t> places(moves_.places.get(), moves_.size);
-    states_.probabilities(state, BookStates::kFallLevel, Side::below, places, moves_.depths.data());
+    states_.probabilities(state, 0, Side::below, places, moves_.depths.data());
     for (std::size_t k = 0; k < places.size(); ++k) moves_.depths[k] *= moves_.levels[k];
     return states_.to_depths(state, places, moves_.depths.data());
   }
-  places_.clear();
+  std::size_t count = 0;
   for (std::size_t k = 0; k < moves_.size; ++k) {
     if (moves_.ranges[k] >= book_.default_ranges) continue;
-    probabilities_[places_.size()] = moves_.levels[k];
-    places_.push_back(moves_.places[k]);
+    probabilities_[count] = moves_.levels[k];
+    places_[count++] = moves_.places[k];
   }
-  states_.to_depths(state, places_, probabilities_.data());
+  states_.to_depths(state, {places_.data(), count}, probabilities_.data());
   for (std::size_t k = 0, next = 0; k < moves_.size; ++k) {
     if (moves_.ranges[k] < book_.default_ranges)
       moves_.depths[k] = std::min(probabilities_[next++] * book_.depth_scales[moves_.places[k]], 1.0);

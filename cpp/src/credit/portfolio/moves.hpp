@@ -25,25 +25,30 @@ struct Moves {
   Vector depths;
 };
 
-/// A model's drawn states at a book's cuts.
+/// A model's drawn states at a book's cuts. Their levels count each obligor's cuts outwards from its resting range.
 class BookStates {
  public:
   /// Null if the model has none.
   static std::shared_ptr<const BookStates> of(const Model& model, const Positions& positions);
-  BookStates(std::shared_ptr<const SampledStates> given, const Positions& positions);
+  BookStates(const Model& model, const Positions& positions);
 
-  /// The two ends of each obligor's resting range are levels of their own. The second is there only with many ranges.
-  static constexpr std::size_t kFallLevel = 0;
-  static constexpr std::size_t kRiseLevel = 1;
   bool has_two_ranges() const { return ranges == 2; }
-  std::size_t level_of_cut(std::size_t cut) const { return has_two_ranges() ? 0 : 2 + cut; }
-  std::size_t default_level() const { return level_of_cut(default_ranges - 1); }
+  bool can_rise() const { return rises > 0; }
+  /// Of the cut so many ranges beyond an end of the resting one.
+  std::size_t level_of(Side side, std::size_t distance = 0) const {
+    return side == Side::below ? distance : falls + distance;
+  }
+  /// Of the top of the default ranges.
+  std::size_t default_level() const { return can_rise() ? falls + rises : 0; }
+  /// P(U <= one of an obligor's cuts | state).
+  double below_cut(const double* state, std::uint32_t place, std::size_t cut) const;
 
-  const std::shared_ptr<const SampledStates> sampled;
+  std::shared_ptr<const SampledStates> sampled;
   const std::size_t ranges;
   const std::size_t default_ranges;
-  /// Whether some obligor has a range above its resting one.
-  bool can_rise = false;
+  /// The most ranges that an obligor has below its resting one, and above it.
+  std::size_t falls = 0;
+  std::size_t rises = 0;
   /// By place: the resting range, and the lower end of that over the default probability.
   std::vector<std::uint32_t> resting;
   Vector depth_scales;
@@ -89,8 +94,8 @@ class MoveDrawer {
   /// Those whose level is within a bound, and has yet to be held against their own probability.
   Moves offers_;
   Moves rise_offers_;
-  /// For each cut, the moves that may lie beyond it.
-  std::vector<std::vector<std::uint32_t>> waiting_;
+  /// The moves that may go further, and their places.
+  std::vector<std::uint32_t> waiting_;
   std::vector<std::uint32_t> places_;
   Vector probabilities_;
 };

@@ -120,7 +120,7 @@ KnownTerms PoolLoss::known_terms(RiskMeasure measure) const {
   const Positions& positions = problem.positions;
   known.largest = problem.position_spans();
   known.is_lumpy = is_lumpy(problem);
-  known.is_discrete = !positions.recoveries;
+  known.is_discrete = !positions.recoveries || positions.recoveries->are_listed();
   if (positions.has_facilities) known.columns = positions.column_of;
   if (measure == RiskMeasure::value_at_risk) known.classes = lumpy_classes(problem);
   if (!known.classes.empty()) known.classes = take(known.classes, positions.column_of);

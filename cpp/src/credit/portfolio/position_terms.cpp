@@ -220,6 +220,7 @@ Lattice book_lattice(const Positions& positions, double limit, double unit, Latt
   }
   const std::optional<Vector> listed = listed_losses(positions);
   Lattice lattice(spans, listed, positions.recoveries != nullptr, limit, unit, size);
+  lattice.outcomes = listed ? 0 : kInfinity;
   Indices below(n);
   Indices above(n);
   RangeLosses losses(positions);
@@ -228,10 +229,14 @@ Lattice book_lattice(const Positions& positions, double limit, double unit, Latt
       losses.set(i, range);
       std::ptrdiff_t lowest = 0;
       std::ptrdiff_t highest = 0;
+      double ways = lattice.splits ? 2 : 1;
+      for (const std::size_t position : losses.random)
+        ways *= double(positions.recoveries->of(position).knots().size());
       for (std::size_t j = 0; j < losses.summands(); ++j) {
         lowest += point_below(losses.losses_of(j).least / lattice.unit).first;
         highest += point_above(losses.losses_of(j).most / lattice.unit);
       }
+      lattice.outcomes += std::min(ways, double(highest - lowest + 1));
       below[i] = std::max(below[i], std::size_t(std::max<std::ptrdiff_t>(-lowest, 0)));
       above[i] = std::max(above[i], std::size_t(std::max<std::ptrdiff_t>(highest, 0)));
     }
