@@ -72,16 +72,14 @@ class Book(NamedTuple):
             halves[half] = (halves[half][:, :, None] * probabilities[:, None]).reshape(len(weights), -1)
         return losses, (halves[0].T @ halves[1]).ravel()
 
-    def convolved(self, pool, level=None):
-        """For losses that are whole numbers: the totals and their probabilities, and at a level each measure's parts."""
+    def convolved(self, pool, level):
+        """Each measure's parts, for losses that are whole numbers."""
         weights, terms = self.given_states(pool, None)
         steps = [losses.sum(axis=1).round().astype(int) for _, losses in terms]
         totals = np.arange(sum(min(own.min(), 0) for own in steps), sum(max(own.max(), 0) for own in steps) + 1)
         pmfs = [np.outer(totals == 0, weights)]
         for (probabilities, _), own in zip(terms, steps, strict=True):
             pmfs.append(sum(p * np.roll(pmfs[-1], step, axis=0) for p, step in zip(probabilities.T, own, strict=True)))
-        if level is None:
-            return totals, pmfs[-1].sum(axis=1)
         parts = {}
         for measure, payoff in euler_payoffs(totals, pmfs[-1].sum(axis=1), level).items():
             payoff, parts[measure] = payoff[:, None], np.zeros(len(self.obligor))
@@ -185,7 +183,10 @@ def stressed_books(rng, /, **options):
     book = random_book(rng, pool, rng.choice(KINDS), random_recovery=rng.random() < 0.3)
     ranges = [(0, 2.0 ** -rng.integers(2, 9)), (1 / 64, 0.375), (0.5, 1)]
     given = {int(name): ranges[rng.integers(3)] for name in rng.permutation(pool.names)[: 1 + (pool.names > 2)]}
-    law, parts = book.solve(given=given, **options), enumerated_parts(*book.enumerated(pool, given), level)
+    losses, probabilities = book.enumerated(pool, given)
+    if np.ptp(losses.sum(axis=1)[probabilities > 0]) == 0:
+        return  # A certain loss has no deviation to share.
+    law, parts = book.solve(given=given, **options), enumerated_parts(losses, probabilities, level)
     yield from whole_results("stressed books", law, parts, level)
     yield from part_results("parts of stressed books", law, parts, level, 1e-6, rng)
 

@@ -30,6 +30,8 @@ YEARS, TENORS, SPREADS = [0.5, 1, 3], ["6M", "1Y", "3Y"], [0.02, 0.023, 0.028]
 TERMS, MARKET = {"maturity": 1, "rate": 0.03}, {"recovery": 0.4, "rate": 0.03}
 QUOTE = credit.TrancheQuote(0, 0.2, 0.115)
 GRADES, COUNTS = ["B", "BB", "CCC"], np.array([[9, 3, 30], [25, 9, 41], [4, 1, 12], [13, 2, 33]])
+RATINGS = ["AAA", "A", "BB", "D"]
+TRANSITION = [[0.9, 0.06, 0.03, 0.01], [0.02, 0.8, 0.15, 0.03], [0, 0.1, 0.7, 0.2], [0, 0, 0, 1]]
 DEATHS = np.array([[0.1, 0.2, 0.5, 1], [0.05, 0.3, 0.4, 1], [0.3, 0.35, 0.9, 1]])
 RETURNS = np.random.default_rng(0).normal(size=(100, 3)) * [1, 2, 3]
 GAB = {"alpha": 0.4, "distortion": bf.PowerDistortion(1.5)}
@@ -61,6 +63,11 @@ def total(t):
 
 def pool(t):
     return {"exposure": t.column("exposure", EXPOSURE), "recovery": t.column("recovery", RECOVERY)}
+
+
+def facilities(t):
+    obligor = t.series("obligor", np.take(t.labels(3), [2, 0, 0, 1, 2]).tolist())
+    return {"exposure": t.column("exposure", [1.0, 4, 2, 8, 5]), "recovery": 0.25, "obligor": obligor}
 
 
 def hazard(t):
@@ -243,6 +250,32 @@ CASES = [
     ),
     (bf.dask.loss_distribution, lambda f, t: f(model(t, None), hazard(t), **pool(t), paths=2000, rng=0).std()),
     (credit.LossDistribution.contributions, lambda f, t: f(loss(t), "std", frame="pandas")),
+    (
+        credit.loss_distribution,
+        lambda f, t: f(model(t), hazard(t), **facilities(t)).contributions("std", frame="pandas"),
+    ),
+    (
+        credit.migration_distribution,
+        lambda f, t: f(
+            model(t),
+            t.square("transition", TRANSITION, RATINGS),
+            t.series("rating", ["BB", "AAA", "A"]),
+            t.long("values", np.outer(EXPOSURE, [1, 0.97, 0.8, 0.7]), RATINGS),
+            pool(t)["recovery"],
+        ).contributions("std", frame="pandas"),
+    ),
+    (
+        credit.lifetime_distribution,
+        lambda f, t: f(
+            model(t),
+            pd.DataFrame({"1Y": t.series("default_prob", HAZARD)}).assign(**{"2Y": 0.2}),
+            t.long("exposure", np.outer(EXPOSURE, [1, 0.3]), ["1Y", "2Y"]),
+            pool(t)["recovery"],
+        ).contributions("std", frame="pandas"),
+    ),
+    (credit.LossDistribution.what_if, lambda f, t: f(loss(t), exposure=t.column("new", [3.0, 1, 8])).change("std")),
+    (insurance.TotalLoss.what_if, lambda f, t: f(total(t), weights=t.column("new", [3.0, 1, 8])).change("std")),
+    (bf.RiskDistribution.what_if, lambda f, t: loss(t).what_if(recovery=t.column("new", HAZARD)).std()),
     (
         credit.LossDistribution.contributions,
         lambda f, t: f(loss(t), "std", by=t.long("by", [[1, 5], [2, 5], [1, 5]], ["p", "q"])),

@@ -25,6 +25,20 @@ Vector Grouping::sums(const Vector& by_column) const {
   return out;
 }
 
+Measure SumDistribution::deviation() const {
+  const Measure squared = variance();
+  const double root = std::sqrt(std::max(squared.value, 0.0));
+  const double lowest = std::sqrt(std::max(squared.value - squared.error, 0.0));
+  const double highest = std::sqrt(square(root) + squared.error);
+  return {root, std::max(root - lowest, highest - root), squared.resolved};
+}
+
+Measure SumDistribution::measure(RiskMeasure wanted, Probability level) const {
+  return wanted == RiskMeasure::standard_deviation   ? deviation()
+         : wanted == RiskMeasure::expected_shortfall ? expected_shortfall(level)
+                                                     : quantile(level);
+}
+
 Measure SumDistribution::cdf(double loss) const {
   const Measure tail = sf(loss);
   return {1 - tail.value, tail.error + (tail.value > 0 && tail.value < 1 ? kEpsilon : 0),
@@ -140,11 +154,7 @@ Measure RiskDistribution::mean() const {
 Measure RiskDistribution::standard_deviation(const Execution& execution) const {
   const ExecutionScope scope(execution);
   sum_->require_moment(2, true, "the standard deviation");
-  const Measure variance = sum_->variance();
-  const double deviation = std::sqrt(std::max(variance.value, 0.0));
-  const double lowest = std::sqrt(std::max(variance.value - variance.error, 0.0));
-  const double highest = std::sqrt(square(deviation) + variance.error);
-  return {deviation, std::max(deviation - lowest, highest - deviation), variance.resolved};
+  return sum_->deviation();
 }
 
 Measure RiskDistribution::sf(double loss, const Execution& execution) const {

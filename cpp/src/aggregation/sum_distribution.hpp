@@ -67,6 +67,7 @@ class SumDistribution {
   /// Each term's own mean.
   virtual Vector term_means() const = 0;
   virtual Measure variance() const = 0;
+  Measure deviation() const;
   /// The loss lies within the sum's range.
   virtual Measure sf(double loss) const = 0;
   virtual Measure cdf(double loss) const;
@@ -75,6 +76,8 @@ class SumDistribution {
   virtual Measure expected_shortfall(Probability level) const;
   /// edge + E(L - edge)+ / (1 - level): the shortfall if `edge` is the quantile, and otherwise more.
   Measure shortfall_from(Measure edge, Probability level) const;
+  /// Any but the capital.
+  Measure measure(RiskMeasure wanted, Probability level) const;
   /// Each layer meets the sum's range. It need only be accurate beside `size`, if that is larger.
   virtual std::vector<Measure> layers(const std::vector<Layer>& layers, double size) const = 0;
   /// For the standard deviation, each group's covariance with the sum.

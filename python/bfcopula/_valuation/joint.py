@@ -332,6 +332,14 @@ class JointDistribution(HoldsLaws):
         settings = Settings(self._copula, method, tol, paths, rng, default_tol=DEFAULT_TOL)
         return total_of(self._holding(holdings, given, factors), settings)
 
+    @classmethod
+    def _of_lines(cls, lines: Lines) -> Self:
+        joint = cls.__new__(cls)
+        is_unlabelled = lines.copula._labels is None and lines.labels is not None
+        joint._copula = lines.copula._with_labels(lines.labels) if is_unlabelled else lines.copula
+        joint._margins = lines.margins
+        return joint
+
     def _holding(self, holdings: Any, given: Given, factors: Factors) -> Lines:
         if holdings is None:
             raise TypeError("holdings must be numbers, but is None")
@@ -339,7 +347,7 @@ class JointDistribution(HoldsLaws):
         labels = shared_labels(self._copula._labels, {"holdings": holdings}, lambda: False)
         weights = -read_weights(self._copula, holdings, labels, "holdings")
         stress = read_stress(self._copula, labels, given, factors, self._ranks)
-        return Lines(self._copula, self._margins, weights, labels, stress)
+        return Lines(self._copula, self._margins, weights, labels, stress, are_holdings=True)
 
     def to_json(self) -> str:
         """The copula and the margins as versioned JSON, with every number kept to the bit.

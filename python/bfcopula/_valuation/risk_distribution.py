@@ -172,6 +172,17 @@ class RiskDistribution(RiskMeasures):
         width = max(places) + 1 if places else self._size
         return labelled(self._law.scenarios(seed_of(rng), whole_number(size, "size"), width, places), labels, frame)
 
+    def what_if(self, **changes: Any) -> RiskDistribution:
+        """The distribution with some arguments changed, on the same lattice or paths. The result has a `change`.
+
+        Args:
+            **changes: Any arguments of the call that made this one.
+
+        Returns:
+            A distribution of the same kind.
+        """
+        raise TypeError("only a distribution that aggregate, portfolio_loss or credit has made has arguments to change")
+
     @overload
     def change(self, measure: Measure, level: float | None = None, return_error: Literal[False] = False) -> float: ...
     @overload

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, Literal, overload
 
 import numpy as np
@@ -23,6 +23,7 @@ from .pickled import VERSION, total_state
 from .risk_distribution import RiskDistribution
 from .settings import Method, Settings, Value, relative
 from .stress import Factors, Given, Stress, core_stress, read_stress
+from .what_if import changed, stress_arguments, with_labels
 
 DEFAULT_TOL = _core.total_options.tol
 
@@ -48,6 +49,8 @@ class Lines:
     weights: Array
     labels: Labels | None
     stress: Stress | None = None
+    #: Whether the weights are minus a portfolio's holdings.
+    are_holdings: bool = False
 
     @classmethod
     def read(cls, c: Copula, margins: Any, weights: Any, given: Given = None, factors: Factors = None) -> Lines:
@@ -57,6 +60,26 @@ class Lines:
             warn_of_totals(labels, None, "margins")
         amounts = np.ones(1) if weights is None else read_weights(c, weights, labels, "weights")
         return cls(c, lines, amounts, labels, read_stress(c, labels, given, factors))
+
+    def arguments(self) -> dict[str, Any]:
+        """Those of the call that gave these lines. A portfolio's stress is in other units, and is left out."""
+        if self.are_holdings:
+            return {"holdings": with_labels(-self.weights, self.labels), "given": None, "factors": None}
+        margins = with_labels([margin.law for margin in self.margins], self.labels)
+        terms = {"c": self.copula, "margins": margins, "weights": with_labels(self.weights, self.labels)}
+        return terms | stress_arguments(self.stress, self.labels)
+
+    def read_again(self, arguments: dict[str, Any], changes: Collection[str]) -> Lines:
+        if not self.are_holdings:
+            return Lines.read(**arguments)
+        from .joint import JointDistribution
+
+        lines = JointDistribution._of_lines(self)._holding(**arguments)
+        stress = {
+            part: ((lines if argument in changes else self).stress or {}).get(part, [])
+            for argument, part in (("given", "columns"), ("factors", "factors"))
+        }
+        return replace(lines, stress=stress if any(stress.values()) else None)
 
     def in_core(self, options: _core.PricingOptions) -> _core.Total:
         handle = self.copula._handle_naming(self.labels)
@@ -127,6 +150,31 @@ class TotalLoss(RiskDistribution, HoldsLaws):
         benefit = sum(line.value for line in alone) - together
         return (benefit, error + sum(line.error for line in alone)) if return_error else benefit
 
+    def what_if(self, **changes: Any) -> TotalLoss:
+        """The distribution with some arguments changed. A simulated one keeps its paths. The result has a `change`.
+
+        Args:
+            **changes: Any arguments of the call that made this one: `aggregate`, whose copula is `c`, or
+                `portfolio_loss`.
+
+        Returns:
+            A `TotalLoss`.
+
+        >>> from scipy import stats
+        >>> total = bf.aggregate(bf.Independence(2), stats.norm(), [3, 0])
+        >>> round(total.what_if(weights=[3, 4]).change("std"), 4)
+        2.0
+        """
+        lines, saved = self._lines, self._settings
+        method = "auto" if self.paths is None else "monte_carlo"
+        options = {"method": method, "tol": None if self.paths else saved["tol"], "rng": saved["seed"]}
+        arguments = changed(lines.arguments() | options | {"paths": None if "tol" in changes else self.paths}, changes)
+        options = {name: arguments.pop(name) for name in (*options, "paths")}
+        settings = Settings(arguments.get("c", lines.copula), **options, default_tol=DEFAULT_TOL)
+        after = total_of(lines.read_again(arguments, changes), settings)
+        after._before = self
+        return after
+
     def _definition(self) -> dict[str, Any]:
         """The pickled state, without the simulated paths."""
         return {
@@ -137,16 +185,19 @@ class TotalLoss(RiskDistribution, HoldsLaws):
             "labels": self._labels,
             "settings": self._settings,
             "stress": self._lines.stress,
+            "are_holdings": self._lines.are_holdings,
         }
 
     def __getstate__(self) -> dict[str, Any]:
-        return self._definition() | ({"kept": self._law.kept()} if self.paths else {})
+        return self._definition() | {"before": self._before} | ({"kept": self._law.kept()} if self.paths else {})
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = total_state(state)
         labels, saved = read_names(state["labels"]), state["settings"]
         margins = read_margins(state["copula"], state["margins"], labels)
-        lines = Lines(state["copula"], margins, state["weights"], labels, state.get("stress"))
+        lines = Lines(
+            state["copula"], margins, state["weights"], labels, state.get("stress"), state.get("are_holdings", False)
+        )
         method = getattr(_core.Method, saved["method"])
         law = lines.in_core(
             _core.PricingOptions(method, saved["tol"] or DEFAULT_TOL, saved["paths"], saved["seed"], 0.0)
@@ -154,6 +205,7 @@ class TotalLoss(RiskDistribution, HoldsLaws):
         if "kept" in state:
             law.adopt([state["kept"]])
         TotalLoss.__init__(self, lines, saved, law)
+        self._before = state.get("before")
 
     def __repr__(self) -> str:
         how = "exact" if self.paths is None else f"Monte Carlo, {self.paths:,} paths"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -9,8 +10,8 @@ import numpy as np
 
 from .._copula import Copula
 from .._support.alignment import Keyed, by_name, is_list, keyed, matching, per_column, shared_labels
-from .._support.frames import Table, holds_names, is_frame, read_table
-from .._support.inputs import Array, floats, vector
+from .._support.frames import Table, is_frame, read_table
+from .._support.inputs import Array, floats, percent_advice, vector
 from .._support.labels import Labels, Positions, as_list, is_pandas
 from .._support.totals import check_obligors, warn_of_totals
 from ._recovery import RecoveryLaws, read_recovery, recovery_columns, warn_of_lost_labels
@@ -74,7 +75,10 @@ class Book:
     def recovery(self, recovery: Any) -> Array | float | RecoveryLaws:
         if isinstance(recovery, KeptRecovery):
             return RecoveryLaws(recovery.laws.tables, list(by_name(recovery.picks, self.rows, "recovery")))
-        return read_recovery(recovery, self.rows)
+        found = read_recovery(recovery, self.rows)
+        if isinstance(found, np.ndarray):
+            self._require(found, (found >= 0) & (found <= 1), "recovery must lie in [0, 1]")
+        return found
 
     def amounts(self, values: Any, argument: str) -> Array:
         """One for each row, or one for them all."""
@@ -85,15 +89,18 @@ class Book:
         return self.checked(np.array(by_name(values, self.rows, argument)), argument)
 
     def checked(self, values: Array, argument: str) -> Array:
-        """The core knows the names' labels, but not the facilities'."""
         if values.ndim == 2 and len(values) not in (1, self.count):
             owners = "names" if self.obligor is None else "facilities"
             raise ValueError(f"{argument} has {len(values)} rows, but there are {self.count} {owners}")
-        if self.obligor is not None and self.rows is not None and len(values) == len(self.rows):
-            for place in np.argwhere(~np.isfinite(values))[:1]:
-                row = self.rows.text[place[0]]
-                raise ValueError(f"{argument} must be finite, but is {values[tuple(place)]} for facility {row!r}")
+        self._require(values, np.isfinite(values), f"{argument} must be finite")
         return values
+
+    def _require(self, values: Array, holds: Any, rule: str) -> None:
+        """The core knows the names' labels, but not the facilities'."""
+        if self.obligor is not None and self.rows is not None and len(values) == len(self.rows):
+            for place in np.argwhere(~holds)[:1]:
+                value, row = values[tuple(place)], self.rows.text[place[0]]
+                raise ValueError(f"{rule}, but is {value} for facility {row!r}{percent_advice(value)}")
 
     def close(self, c: Copula, given: Any, amounts: Array | float) -> None:
         """After the last argument is read. `amounts` has the size of each row of `given`."""
@@ -129,6 +136,12 @@ def _columns_of(entries: list[Any], names: Labels | None, rows: Labels | None, d
     return columns
 
 
+def _holds_labels(first: Any) -> bool:
+    """In polars or Arrow: text, or whole numbers under a title that no grade or period has."""
+    is_titled = re.fullmatch(r"(.*[_ ])?(id|name|index|obligor|facility|loan|bond)", first.name, re.IGNORECASE)
+    return not first.dtype.is_numeric() or (first.dtype.is_integer() and is_titled is not None)
+
+
 def read_rows(data: Any, argument: str) -> tuple[Keyed | Array, Labels | None]:
     """A table's rows, with their labels if it has any, and the labels of its columns. A list is a single row."""
     if isinstance(data, Mapping):
@@ -138,7 +151,7 @@ def read_rows(data: Any, argument: str) -> tuple[Keyed | Array, Labels | None]:
     if not isinstance(data, Table) and not is_frame(data) and (isinstance(data, Mapping) or np.ndim(data) < 2):
         row = keyed(data, argument)
         return vector(data if row is None else row.values, argument)[None], None if row is None else row.labels
-    table = data if isinstance(data, Table) else read_table(data, argument, is_index=holds_names)
+    table = data if isinstance(data, Table) else read_table(data, argument, is_index=_holds_labels)
     return table.values if table.rows is None else Keyed(table.rows, table.values, True), table.labels
 
 

@@ -23,6 +23,8 @@ class SumOfLines : public SumDistribution {
   Vector term_means() const override;
   void visit_scenarios(std::uint64_t seed, std::uint64_t first, std::size_t count,
                        const PathVisitor& take) const override;
+  std::optional<Measure> change_from(const SumDistribution& earlier, RiskMeasure measure,
+                                     Probability level) const override;
 
   const MarginTable& margin(std::size_t line) const { return MarginHandles::table(lines_[line]); }
   /// The same before the stress, or null if there is none.
@@ -54,6 +56,10 @@ class SumOfLines : public SumDistribution {
   std::vector<std::uint32_t> every_line_;
 
  private:
+  /// The exact total at a far smaller tolerance, or null.
+  std::shared_ptr<const SumOfLines> refined() const;
+
+  Lazy<std::shared_ptr<const SumOfLines>> refined_;
   std::vector<Margin> lines_;
   std::vector<Margin> unstressed_lines_;
   Lazy<std::vector<std::shared_ptr<const QuantileGuide>>> guides_;

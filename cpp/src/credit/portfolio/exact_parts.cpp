@@ -232,14 +232,16 @@ std::vector<Measure> covariances(const PoolLoss& loss, const Latent& latent, con
 }
 
 /// Each part's largest distance from itself on another lattice. Only a finer one shows how a quantile's parts vary from
-/// outcome to outcome, and how names of a few units rank the outcomes. That matters most in the books where it is
-/// quick.
+/// outcome to outcome, and how a few names, or names of a few units, rank the outcomes. That matters most in the books
+/// where it is quick.
 Vector check_distances(const PoolLoss& loss, const Latent& latent, const AllocationRequest& request,
                        const std::vector<Measure>& parts) {
   Vector coarsenings{kCheckCoarsening};
-  const Lattice& used = lattice_at(loss.problem, loss.quantile(request.level).value);
+  const double edge = loss.quantile(request.level).value;
+  const Lattice& used = lattice_at(loss.problem, edge);
+  const double typical = median_below(loss.problem.spans, kInfinity);
   const bool needs_finer =
-      request.measure == RiskMeasure::value_at_risk || median_below(loss.problem.spans, kInfinity) < 8 * used.unit;
+      request.measure == RiskMeasure::value_at_risk || typical < 8 * used.unit || std::abs(edge) < 8 * typical;
   if (needs_finer && used.top < kMaxFinerCheckPoints && mixture_work(latent, used) < kMaxFinerCheckWork)
     coarsenings.push_back(1 / square(kCheckCoarsening));
   Vector distances(parts.size());
@@ -265,21 +267,21 @@ RawParts exact_parts(const PoolLoss& loss, const AllocationRequest& request) {
   const bool splits = lattice_at(problem, edge.value).splits || problem.lattices.size() > 1;
   if (const std::optional<NameMeans> listed = splits ? enumerated(loss, latent, request) : std::nullopt)
     return {parts_of(*listed)};
-  std::vector<Measure> parts = parts_of(on_own_lattice(loss, latent, request));
+  const NameMeans means = on_own_lattice(loss, latent, request);
+  std::vector<Measure> parts = parts_of(means);
   if (!request.with_errors) return {parts};
   if (splits) {
     const Vector apart = check_distances(loss, latent, request, parts);
     // One distance may be small by accident, so each error also takes its share of them all.
-    double distances = 0;
-    double sizes = 0;
-    for (std::size_t g = 0; g < parts.size(); ++g) {
-      distances += apart[g];
-      sizes += std::abs(parts[g].value);
-    }
+    const double distances = std::accumulate(apart.begin(), apart.end(), 0.0);
+    // Long and short positions' errors do not offset.
+    Vector gross;
+    for (const StateSum& sum : means.sums) gross.push_back(std::abs(sum.value));
+    gross = request.groups.sums(gross);
+    const double sizes = std::accumulate(gross.begin(), gross.end(), 0.0);
     const Vector mixing = request.groups.sums(cluster_errors(loss, latent, request));
     for (std::size_t g = 0; g < parts.size() && sizes > 0; ++g) {
-      parts[g].error += mixing[g] + kCheckFactor * apart[g] +
-                        (distances / 2 + request.whole.error) * std::abs(parts[g].value) / sizes;
+      parts[g].error += mixing[g] + kCheckFactor * apart[g] + (distances / 2 + request.whole.error) * gross[g] / sizes;
     }
   }
   // The true quantile is one outcome among those that the lattice has mixed, or on either side of a tie.

@@ -49,9 +49,8 @@ std::optional<Estimate> smooth_quantile(const TailTable& tail, Probability level
 
 std::optional<Estimate> smooth_measure(const PoolLoss& loss, RiskMeasure measure, Probability level) {
   if (measure == RiskMeasure::standard_deviation) {
-    const Measure variance = loss.variance();
-    if (!(variance.value > 0)) return std::nullopt;
-    return Estimate{std::sqrt(variance.value), variance.error / std::sqrt(variance.value)};
+    const Measure deviation = loss.deviation();
+    return Estimate{deviation.value, deviation.error};
   }
   TailTable tail = loss.solution.tail;
   const std::optional<Estimate> edge = smooth_quantile(tail, level);

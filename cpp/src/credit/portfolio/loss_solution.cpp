@@ -14,6 +14,15 @@ namespace {
 constexpr double kMaxQuickWork = 5e12;
 constexpr double kMaxQuickFoldedWork = 3e11;
 
+double exact_work(const LossProblem& problem, const Latent& latent) {
+  // Empirical: a conditional probability costs as much as this many steps of a convolution.
+  constexpr double kProbabilityWork = 500;
+  const Thresholds& cuts = problem.cells.cuts;
+  const double depths = double(cuts.levels()) / double(problem.positions.cuts.levels());
+  const double probabilities = latent.has_groups() ? 0 : double(latent.size()) * double(cuts.values.size());
+  return mixture_work(latent, problem.lattices[0]) * std::sqrt(depths) + kProbabilityWork * probabilities;
+}
+
 double max_quick_work(const LossProblem& problem, const Latent& latent) {
   if (latent.has_groups()) return kMaxQuickFoldedWork;
   if (!problem.lattices[0].is_random) return kMaxQuickWork;
@@ -100,9 +109,7 @@ std::optional<LossSolution> solve_from_states(const LossProblem& problem, bool o
   for (;;) {
     const Latent latent = model_of(problem.copula).latent(thresholds, out.resolution);
     if (std::exchange(only_if_quick, false)) {
-      const double depths = double(thresholds.levels()) / double(problem.positions.cuts.levels());
-      const double work = mixture_work(latent, problem.lattices[0]) * std::sqrt(depths);
-      if (work > max_quick_work(problem, latent)) return std::nullopt;
+      if (exact_work(problem, latent) > max_quick_work(problem, latent)) return std::nullopt;
     }
     std::vector<std::vector<TailPoint>> by_lattice;
     out.state_error = 0;

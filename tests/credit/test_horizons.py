@@ -1,0 +1,278 @@
+"""Facilities, rating migration and several periods: against published figures, enumeration and plain simulation."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from numpy.testing import assert_allclose
+from scipy import special, stats
+
+import bfcopula as bf
+from bfcopula import credit
+from pool_oracle import Pool
+from sweep_books import KINDS, random_book
+from sweep_parts import enumerated_parts
+
+#: The two bonds of Gupton, Finger and Bhatia (1997).
+GRADES = ["AAA", "AA", "A", "BBB", "BB", "B", "CCC", "D"]
+PERCENT = pd.DataFrame(
+    [[0.09, 2.27, 91.05, 5.52, 0.74, 0.26, 0.01, 0.06], [0.02, 0.33, 5.95, 86.93, 5.3, 1.17, 0.12, 0.18]],
+    ["A", "BBB"],
+    GRADES,
+)
+VALUES = pd.DataFrame(
+    [
+        [109.37, 109.19, 108.66, 107.55, 102.02, 98.1, 83.64, 51.13],
+        [106.59, 106.49, 106.3, 105.64, 103.15, 101.39, 88.71, 51.13],
+    ],
+    ["five years", "three years"],
+    GRADES,
+)
+RATING = pd.Series(["BBB", "A"], VALUES.index)
+WORTH = 107.55 + 106.3
+
+
+def two_bonds(transition=PERCENT, rating=RATING, values=VALUES, **options):
+    return credit.migration_distribution(bf.Gaussian(0.3), transition, rating, values, **options)
+
+
+def test_the_published_bonds():
+    both = two_bonds()
+    assert both.method == "exact"
+    assert WORTH - both.mean() == pytest.approx(213.285123, abs=5e-7)
+    assert both.std() == pytest.approx(3.3739875, abs=5e-8)
+    assert WORTH - both.value_at_risk(0.99) == pytest.approx(204.40, abs=1e-9)
+    one = credit.migration_distribution(bf.Independence(1), PERCENT, "BBB", VALUES.iloc[0])
+    assert (round(107.55 - one.mean(), 2), round(one.std(), 2)) == (107.09, 2.99)
+    size = 0.5113 * 0.4887 / 0.2545**2 - 1
+    random = one.what_if(values=[*VALUES.iloc[0, :-1], 100], recovery=stats.beta(0.5113 * size, 0.4887 * size))
+    assert (round(107.55 - random.mean(), 2), round(random.std(), 2)) == (107.09, 3.18)
+
+
+def test_a_transition_matrix_in_any_printed_form():
+    moodys = dict(zip(GRADES, ["Aaa", "Aa", "A", "Baa", "Ba", "B", "Caa-C", "Default"], strict=True))
+    square = np.eye(8)
+    square[2:4] = PERCENT / 100
+    same = [
+        two_bonds(PERCENT / 100),
+        two_bonds(PERCENT.sort_index(axis=1).iloc[::-1], values=VALUES.iloc[::-1, ::-1]),
+        two_bonds(PERCENT.rename(moodys).rename(columns=moodys), RATING.map(moodys), VALUES.rename(columns=moodys)),
+        two_bonds(pl.from_pandas(PERCENT.reset_index()), RATING.astype("category")),
+        two_bonds(square, [3, 2], VALUES.to_numpy()),
+        two_bonds(square[:4], RATING),
+        two_bonds(PERCENT - 0.02 * (PERCENT > 50)),
+    ]
+    with pytest.warns(UserWarning, match="withdrawn ratings, which is shared"):
+        same.append(two_bonds(PERCENT.mul([0.95, 0.9], axis=0).assign(NR=[5, 10])))
+    for law in same:
+        assert_allclose([law.mean(), law.std()], [WORTH - 213.285123, 3.3739875], atol=5e-7)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        (
+            {"transition": PERCENT.mul([1, 0.95], axis=0)},
+            "row 'BBB' of transition sums to 95, and not to 100.*withdrawn",
+        ),
+        ({"transition": PERCENT.div([99, 100], axis=0)}, "row 'A' of transition sums to 1.0101"),
+        ({"transition": PERCENT.assign(B=[-0.26, 1.17])}, "row 'A' has -0.26 in column 'B'"),
+        ({"transition": PERCENT.assign(B=[np.nan, 1.17])}, "row 'A' has NaN in column 'B'"),
+        ({"transition": np.ones((8, 9)) / 9, "rating": [3, 2]}, "8 columns, but transition has 9 grades.*withdrawn"),
+        ({"transition": PERCENT.drop(columns="D")}, "no column for default"),
+        ({"rating": RATING.replace("A", "A+")}, r"name 'three years' has the unknown grade 'A\+'"),
+        ({"rating": RATING.replace("A", None)}, "name 'three years' has the unknown grade"),
+        ({"rating": ["BBB", "AA"]}, "unknown grade 'AA'; transition has the rows"),
+        ({"values": VALUES.drop(columns="CCC")}, r"lacks \['CCC'\]"),
+        ({"values": VALUES.assign(B=[1, np.nan])}, "values must be finite, but is NaN for name 'three years'"),
+        ({"values": np.ones((3, 8))}, "values has 3 rows, but there are 2 names"),
+        ({"recovery": 40}, "recovery must lie in"),
+        ({"given": {"five years": (0.3, 0.2)}}, "five years"),
+    ],
+)
+def test_a_bad_book_of_bonds_names_its_row(changes, message):
+    with pytest.raises(ValueError, match=message):
+        two_bonds(**changes)
+
+
+def test_grades_in_the_wrong_order_warn():
+    with pytest.warns(UserWarning, match="worth more at grade"):
+        two_bonds(np.eye(8), [3, 2], VALUES.to_numpy()[:, ::-1])
+
+
+def test_a_name_in_default_loses_what_it_does_not_recover():
+    law = credit.migration_distribution(bf.Gaussian(0.3), [[0.9, 0.1], [0, 1]], [0, 1], [[10, 4], [7, 6]], 0.5)
+    assert_allclose(law.cdf([2.9, 3, 10.9, 11]), [0, 0.9, 0.9, 1], atol=1e-9)
+
+
+POOLS = {
+    "gaussian": Pool.gaussian(np.array([0.7, 0.2, -0.4])),
+    "t": Pool.student_t(np.array([0.6, 0.2, 0.4]), 5),
+    "bernstein_frechet": Pool.bernstein_frechet(np.array([0.8, 0.1, 0.5]), np.array([0, 0.6, 0.2]), 7),
+    "sectors": Pool.two_sectors(np.array([0.7, 0.3, 0.5]), 0.4),
+}
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("family", POOLS)
+def test_small_books_match_enumeration(family, kind):
+    pool, rng = POOLS[family], np.random.default_rng(KINDS.index(kind))
+    for random_recovery, given in ((False, None), (True, None), (True, {1: (0, 0.25)})):
+        book = random_book(rng, pool, kind, whole=True, random_recovery=random_recovery)
+        law = book.solve(given=given, tol=1e-9)
+        losses, probabilities = book.enumerated(pool, given)
+        totals = losses.sum(axis=1)
+        assert law.method == "exact"
+        assert_allclose(law.pmf, [probabilities[np.isclose(totals, x)].sum() for x in law.losses], atol=1e-8)
+        for measure, truth in enumerated_parts(losses, probabilities, 0.987).items():
+            assert_allclose(law.contributions(measure, None if measure == "std" else 0.987), truth, 1e-6, 1e-6)
+
+
+NAMES = 240
+SECTOR, LOADINGS = np.arange(NAMES) % 3, np.linspace(0.2, 0.7, NAMES)
+ACROSS = np.array([[1, 0.7, -0.1], [0.7, 1, 0.3], [-0.1, 0.3, 1]])
+
+
+def plain_sample(family, rng, paths):
+    """A copula, and its sample written out."""
+    own = np.sqrt(1 - LOADINGS**2) * rng.standard_normal((paths, NAMES))
+    scores = LOADINGS * rng.standard_normal((paths, 1)) + own
+    if family == "gaussian":
+        return bf.Gaussian.one_factor(LOADINGS), special.ndtr(scores)
+    if family == "t":
+        scores = scores / np.sqrt(rng.chisquare(2, (paths, 1)) / 2)
+        return bf.StudentT.one_factor(LOADINGS, 2), 0.5 + scores / (2 * np.sqrt(2 + scores**2))
+    factors = rng.multivariate_normal(np.zeros(3), ACROSS, paths)[:, SECTOR]
+    if family == "sectors":
+        return bf.Sectors(bf.Gaussian.one_factor(LOADINGS), SECTOR, bf.Gaussian(ACROSS)), special.ndtr(
+            LOADINGS * factors + own
+        )
+    frechet = bf.BernsteinFrechet(LOADINGS, m=9)
+    cell = np.floor(9 * special.ndtr(factors if family == "frechet_sectors" else factors[:, :1]))
+    u = np.where(rng.random(own.shape) < LOADINGS, rng.beta(cell + 1, 9 - cell, own.shape), rng.random(own.shape))
+    return bf.Sectors(frechet, SECTOR, bf.Gaussian(ACROSS)) if family == "frechet_sectors" else frechet, u
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("family", ["gaussian", "t", "bernstein_frechet", "sectors", "frechet_sectors"])
+def test_large_books_match_a_plain_simulation(family, kind):
+    """With shorts and one large obligor. Half of the recoveries are linked, except where states give no depth."""
+    rng, paths = np.random.default_rng(1), 8000
+    copula, u = plain_sample(family, rng, paths)
+    book = random_book(rng, Pool(copula, None), kind)
+    obligor = rng.integers(NAMES, size=len(book.obligor)) if kind == "defaults" else book.obligor
+    is_linked = (np.arange(len(obligor)) % 2 == 0) & (family in ("gaussian", "sectors"))
+    laws = [stats.beta(2, 1), credit.LinkedRecovery(stats.beta(2, 1))]
+    levels = np.where(is_linked, np.minimum(u / book.default_prob, 1)[:, obligor], rng.random((paths, len(obligor))))
+    ranges = (u[:, :, None] > book.cuts).sum(axis=2)[:, obligor]
+    rows = np.arange(len(obligor))
+    losses = book.worth[rows, ranges] - book.claim[rows, ranges] * np.sqrt(levels)
+    by, totals = rows % 3, losses.sum(axis=1)
+    for method in ("auto", "monte_carlo"):
+        law = book.solve(
+            recovery=[laws[k] for k in is_linked.astype(int)],
+            obligor=obligor,
+            method=method,
+            paths=paths,
+            rng=2,
+            unit=np.std(totals) / 100,
+        )
+        assert law.importance_sampled == (law.paths is not None and family != "bernstein_frechet")
+        edge = law.value_at_risk(0.95)
+        found = [law.mean(return_error=True), law.layer(edge)[:2], law.sf(edge, return_error=True)]
+        drawn = [totals, np.maximum(totals - edge, 0), totals > edge]
+        variances = np.transpose(law.contributions("std", by=by, return_error=True)) * law.std()
+        shortfalls = np.transpose(law.contributions("expected_shortfall", 0.95, by, return_error=True))
+        for group in range(3):
+            part = losses[:, by == group].sum(axis=1)
+            at_edge = part[np.argsort(np.abs(totals - edge))[:200]].mean()
+            found += [variances[group], shortfalls[group]]
+            drawn += [
+                (part - part.mean()) * (totals - totals.mean()),
+                at_edge + (part - at_edge) * (totals > edge) / 0.05,
+            ]
+        for (value, error), sample in zip(found, drawn, strict=True):
+            assert abs(value - sample.mean()) < 4 * np.hypot(error, sample.std() / np.sqrt(paths))
+
+
+OBLIGORS = pd.DataFrame({"pd": [0.02, 0.1, 0.05], "sector": ["oil", "retail", "oil"]}, ["acme", "bolt", "core"])
+FACILITIES = pd.DataFrame(
+    {"obligor": ["core", "acme", "core", "acme"], "exposure": [10.0, 4, -2, 8], "recovery": [0.5, 0.25, 0, 0.75]},
+    [901, 77, 315, 40],
+)
+NAMED = bf.Gaussian.one_factor([0.3, 0.5, 0.7], names=OBLIGORS.index)
+
+
+def facilities(table=FACILITIES, **options):
+    return credit.loss_distribution(NAMED, OBLIGORS.pd, table.exposure, table.recovery, table.obligor, **options)
+
+
+@pytest.mark.parametrize("options", [{}, {"method": "monte_carlo", "paths": 5000, "rng": 0}])
+def test_facilities_have_their_own_parts(options):
+    law, summed = facilities(**options), credit.loss_distribution(NAMED, OBLIGORS.pd, [5, 0, 3])
+    parts, errors = law.contributions("std", frame="pandas", return_error=True)
+    assert parts.index.tolist() == [901, 77, 315, 40]
+    assert np.all(
+        np.abs(parts - summed.contributions("std")[[2, 0, 2, 0]] * [5 / 3, 0.6, -2 / 3, 0.4]) < 4 * errors + 1e-7
+    )
+    assert_allclose(
+        law.contributions("std", by=FACILITIES.obligor),
+        parts.groupby(FACILITIES.obligor).sum(),
+        atol=errors.sum() + 1e-9,
+    )
+    assert law.contributions("std", by=OBLIGORS.sector, frame="pandas").to_dict() == {"oil": pytest.approx(law.std())}
+    rows = law.scenarios(500, rng=1, frame="pandas")
+    assert set(map(tuple, rows[[901, 315]].to_numpy())) == {(0, 0), (5, -2)}
+    again = pickle.loads(pickle.dumps(law))
+    assert_allclose(again.contributions("std", frame="pandas"), parts, rtol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        (FACILITIES.replace("acme", "Acme"), "facility '77' has the unknown obligor 'Acme'"),
+        (FACILITIES.assign(obligor=[0, 1, 3, 2]), "facility '315' has the unknown obligor 3"),
+        (FACILITIES.assign(obligor=["core", None, "core", "acme"]), "facility '77' has the unknown obligor"),
+        (FACILITIES.assign(exposure=[1, 2, np.nan, 4]), "exposure must be finite, but is nan for facility '315'"),
+        (FACILITIES.assign(recovery=[0.5, 25, 0, 0]), "recovery must lie in .* for facility '77'"),
+    ],
+)
+def test_a_bad_facility_is_named(table, message):
+    with pytest.raises(ValueError, match=message):
+        facilities(table)
+
+
+def test_default_probabilities_are_by_obligor():
+    with pytest.raises(ValueError, match="a row for each of the 4 facilities, but needs one for each of the 3"):
+        credit.loss_distribution(NAMED, [0.05, 0.02, 0.05, 0.02], 1, 0, FACILITIES.obligor)
+
+
+@pytest.mark.parametrize("recovery", [0.3, stats.beta(2, 3), credit.LinkedRecovery(stats.beta(2, 3))])
+def test_a_level_exposure_loses_as_in_one_long_period(recovery):
+    curves = np.outer(OBLIGORS.pd, [0, 1, 1, 2.5])
+    over_time = credit.lifetime_distribution(NAMED, curves, [3.0, 7.1, 5.5], recovery)
+    at_once = credit.loss_distribution(NAMED, curves[:, -1], [3.0, 7.1, 5.5], recovery)
+    for law, other in ((over_time, at_once), (at_once, over_time)):
+        value, error = law.expected_shortfall(0.99, return_error=True)
+        assert abs(value - other.expected_shortfall(0.99)) <= 2 * error + 1e-9 < 2e-3 * value
+
+
+def test_the_forms_of_a_lifetime_book():
+    curves = pd.DataFrame(np.outer(OBLIGORS.pd, [1, 2]), OBLIGORS.index, [2027, 2028])
+
+    def mean(default_prob, exposure):
+        return credit.lifetime_distribution(NAMED, default_prob, exposure).mean()
+
+    assert mean(curves, [10, 1]) == mean(curves, pd.Series({2028: 1, 2027: 10})) == pytest.approx(0.17 * 11)
+    assert mean(curves, [1, 2, 3]) == mean(curves, {"core": 3, "bolt": 2, "acme": 1}) == pytest.approx(0.74)
+    assert mean([0.1, 0.3], {"core": [3, 0], "bolt": [2, 1], "acme": [1, 0]}) == pytest.approx(0.8)
+    with pytest.raises(ValueError, match=r"must not fall, but for name 'bolt' it falls from 0\.1 to 0\.09 in period 2"):
+        mean(curves.assign(**{"2029": 1}).replace(0.2, 0.09), 1)
+    with pytest.raises(ValueError, match="may be for the names or for the periods"):
+        mean([0.1, 0.2, 0.3], [1, 2, 3])
+    with pytest.raises(ValueError, match="exposure has 4 columns, but default_prob has 2 periods"):
+        mean(curves, np.ones((3, 4)))
+    with pytest.raises(ValueError, match="has names across"):
+        mean(OBLIGORS.pd, 1)
