@@ -43,6 +43,7 @@ class Tabulator {
     scale_ = scale;
     accuracy_ = accuracy;
     noise_ = noise;
+    blur_ = 1e-14;
   }
   std::vector<MarginPiece> refined(std::vector<MarginPiece> pending) {
     std::vector<MarginPiece> done;
@@ -155,11 +156,13 @@ class Tabulator {
   /// Fits a line or a curve to the values at the nodes. False if neither is accurate.
   bool fit(MarginPiece& piece, const Probability* values) const {
     const double least = std::min(piece.start.u, piece.end.v);
+    const double noise =
+        noise_ + gap(piece.start, piece.end) * blur_ * std::max(std::abs(piece.from), scale_) / (piece.to - piece.from);
     bool straight = true;
     for (std::size_t k = 1; k < kPieceDegree; ++k) {
       const Probability line = piece.at(node(piece, k));
       straight =
-          straight && gap(line, values[k]) + gap(values[k], line) <= accuracy_ * std::min(line.u, line.v) + 2 * noise_;
+          straight && gap(line, values[k]) + gap(values[k], line) <= accuracy_ * std::min(line.u, line.v) + 2 * noise;
     }
     if (straight || !(least > 0)) return straight;
     MarginPiece::Curve logs{};
@@ -168,7 +171,7 @@ class Tabulator {
       piece.curve[order] = transform_.coefficient(order, logs.data());
     // A smooth curve's coefficients fall fast, so that its error is far below the last two.
     const double last = std::abs(piece.curve[kPieceDegree]) + std::abs(piece.curve[kPieceDegree - 1]) / 10;
-    piece.curved = logs.back() - logs.front() <= 2 && last <= 20 * accuracy_ + 2 * noise_ / least;
+    piece.curved = logs.back() - logs.front() <= 2 && last <= 20 * accuracy_ + 2 * noise / least;
     return piece.curved;
   }
 
@@ -249,6 +252,9 @@ class Tabulator {
   double scale_ = 0;
   double noise_ = 0;
   double accuracy_ = kPieceAccuracy;
+  /// How far rounding moves the place at which the function is taken, as a share of it. It matters where a cdf leaves
+  /// 0.
+  double blur_ = 0;
   std::size_t max_pieces_ = kMaxPieces;
   const ChebyshevTransform transform_{kPieceDegree};
   Vector fractions_;

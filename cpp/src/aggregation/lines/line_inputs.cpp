@@ -48,10 +48,15 @@ class StressedRanks final : public StressedModel {
 Margin margin_under(const Copula& model, std::size_t column, const Margin& margin) {
   // Every call asks for one far level too, so that all reach equally far and agree with each other.
   constexpr Probability kFarLevel{1e-20, 1};
+  // Where ranks are shared, the states grow in number with the levels of one call.
+  const std::size_t batch = model.has_latent_state() && model_of(model).latent_traits().pins_ranks ? 128 : 4096;
   const auto map = [&](std::vector<Probability>& levels) {
-    levels.push_back(kFarLevel);
-    levels = margins_of(model, {column}, {1, levels}).values;
-    levels.pop_back();
+    for (std::size_t first = 0; first < levels.size(); first += batch) {
+      const std::size_t count = std::min(batch, levels.size() - first);
+      Thresholds thresholds{1, {&levels[first], &levels[first] + count}};
+      thresholds.values.push_back(kFarLevel);
+      std::copy_n(margins_of(model, {column}, thresholds).values.begin(), count, &levels[first]);
+    }
   };
   return MarginHandles::wrap(MarginHandles::table(margin).remapped(map, margin_error_of(model, {column})));
 }

@@ -2,6 +2,7 @@
 
 #include <numeric>
 
+#include "copulas/stress/range_rule.hpp"
 #include "numerics/parallel.hpp"
 #include "numerics/special.hpp"
 
@@ -123,22 +124,16 @@ SectorRule normal_nodes(double spacing, double reach) {
   return rule;
 }
 
-/// Kronrod panels between rising cuts, which keep their accuracy where the factor's density jumps.
-SectorRule panel_nodes(const Edges& cuts, double spacing, double reach) {
-  // As for one factor, a panel does the work of this many trapezoid steps.
-  constexpr double kStepsInPanel = 6;
+/// Between rising cuts, where the factor's density may jump.
+SectorRule nodes_between(const Edges& cuts, double spacing, double reach) {
   SectorRule rule;
   for (std::size_t k = 1; k < cuts.size(); ++k) {
     if (!(cuts[k - 1] < cuts[k])) continue;
     const double low = std::max(normal_quantile(cuts[k - 1]), std::min(-reach, normal_quantile(cuts[k]) - 1));
     const double high = std::min(normal_quantile(cuts[k]), std::max(reach, low + 1));
-    const auto panels = std::max<std::int64_t>(1, std::llround(std::ceil((high - low) / spacing / kStepsInPanel)));
-    const double half = std::max(high - low, 1e-300) / double(panels) / 2;
+    const OpenEnd open = cuts[k - 1].u == 0 ? OpenEnd::low : cuts[k].v == 0 ? OpenEnd::high : OpenEnd::none;
     const std::size_t first = rule.scores.size();
-    for (std::int64_t panel = 0; panel < panels; ++panel) {
-      for (const Node& node : kronrod_rule())
-        rule.add(low + half * (double(2 * panel + 1) + node.x), half * node.weight, half * node.check_weight);
-    }
+    for (const Node& node : range_rule(low, high, spacing, open)) rule.add(node.x, node.weight, node.check_weight);
     rule.close(first, cuts[k - 1], cuts[k]);
   }
   return rule;
@@ -157,7 +152,7 @@ SectorRule nodes_within(const FactorRanges& ranges, std::size_t sector, double s
     }
   }
   std::sort(cuts.begin(), cuts.end());
-  return cuts.size() == 2 && range.width() == 1 ? normal_nodes(spacing, reach) : panel_nodes(cuts, spacing, reach);
+  return cuts.size() == 2 && range.width() == 1 ? normal_nodes(spacing, reach) : nodes_between(cuts, spacing, reach);
 }
 
 /// Scales a row of chances to a sum of 1, and returns by how much it missed.

@@ -1,6 +1,7 @@
 #include "copulas/stress/frailty_range.hpp"
 
 #include "copulas/stress/given_latent.hpp"
+#include "copulas/stress/range_rule.hpp"
 #include "numerics/parallel.hpp"
 #include "numerics/special.hpp"
 
@@ -12,8 +13,6 @@ namespace {
 constexpr int kListedWholes = 1 << 14;
 /// Past this, whole values are too close to tell apart.
 constexpr double kLargestWhole = 1e12;
-/// As for the factor of a Gaussian copula, a Kronrod panel does the work of this many trapezoid steps.
-constexpr double kStepsInPanel = 6;
 
 }  // namespace
 
@@ -78,23 +77,18 @@ FrailtyRange::Piece FrailtyRange::locate(Probability rank) const {
   return {std::log(whole), std::log(whole), {rank.u - under, rank.v + under}, {rank.u + over, rank.v - over}};
 }
 
-void FrailtyRange::add_panels(double from, double to, double width, const Function& window,
-                              std::vector<FrailtyNode>& nodes) const {
+void FrailtyRange::add_nodes(const std::vector<Node>& rule, const Function& window,
+                             std::vector<FrailtyNode>& nodes) const {
   checkpoint();
-  const auto panels = std::int64_t(std::ceil((to - from) / width));
-  const double half = (to - from) / double(panels) / 2;
-  for (std::int64_t panel = 0; panel < panels; ++panel) {
-    for (const Node& node : kronrod_rule()) {
-      const double y = from + half * (double(2 * panel + 1) + node.x);
-      const double weight = half * node.weight * density_(y) * (window ? window(std::exp(y)) : 1);
-      if (weight > 0) nodes.push_back({y, std::log(weight), node.check_weight / node.weight});
-    }
+  for (const Node& node : rule) {
+    const double weight = node.weight * density_(node.x) * (window ? window(std::exp(node.x)) : 1);
+    if (weight > 0) nodes.push_back({node.x, std::log(weight), node.check_weight / node.weight});
   }
 }
 
 // As in the family's own rule, the sum over whole values hands over to an integral along a normal cdf, here at both
 // ends.
-std::vector<FrailtyNode> FrailtyRange::whole_rule(double width) const {
+std::vector<FrailtyNode> FrailtyRange::whole_rule(double step) const {
   constexpr double kHandover = 80;
   const double first = std::round(std::exp(low_.from));
   const double last = std::round(std::exp(high_.from));
@@ -123,7 +117,8 @@ std::vector<FrailtyNode> FrailtyRange::whole_rule(double width) const {
     }
   }
   std::sort(cuts.begin(), cuts.end());
-  for (std::size_t k = 1; k < cuts.size(); ++k) add_panels(cuts[k - 1], cuts[k], std::min(width, 0.5), window, nodes);
+  for (std::size_t k = 1; k < cuts.size(); ++k)
+    add_nodes(range_rule(cuts[k - 1], cuts[k], std::min(step, 0.08), OpenEnd::none), window, nodes);
   std::stable_sort(nodes.begin(), nodes.end(),
                    [](FrailtyNode a, FrailtyNode b) { return a.log_frailty < b.log_frailty; });
   return nodes;
@@ -132,11 +127,22 @@ std::vector<FrailtyNode> FrailtyRange::whole_rule(double width) const {
 std::vector<FrailtyNode> FrailtyRange::rule(double step) const {
   if (!(low_.from < high_.from)) return {{high_.from, 0}};
   std::vector<FrailtyNode> nodes;
-  if (model_.has_whole_frailty()) nodes = whole_rule(kStepsInPanel * step);
-  for (std::size_t k = 0; k < pieces_.size() && !model_.has_whole_frailty(); ++k) {
-    const double from = std::max(pieces_[k].from, low_.from);
-    const double to = std::min(pieces_[k].to, high_.from);
-    if (from < to) add_panels(from, to, kStepsInPanel * step, nullptr, nodes);
+  const double width = pieces_.back().to - pieces_.back().from;
+  if (model_.has_whole_frailty()) {
+    nodes = whole_rule(step);
+  } else if (std::abs(pieces_[0].to - pieces_[0].from - width) < 1e-6 * width) {
+    // The family's rule is even. Pieces are of two steps of 0.5, unless the frailty's own density needs less.
+    const double spacing = 1 / std::sqrt(1 / square(step) + std::max(0.0, 4 / square(width) - 4));
+    const OpenEnd open = ranks_.lower.u == 0 ? OpenEnd::low : ranks_.upper.v == 0 ? OpenEnd::high : OpenEnd::none;
+    // Far out, the density falls from the closed end about as fast as the logarithm of the rank there.
+    const double depth = std::log(std::min(ranks_.upper.u, ranks_.lower.v));
+    add_nodes(range_rule(low_.from, high_.from, std::min(spacing, width / (1 - depth)), open), nullptr, nodes);
+  } else {
+    for (const Piece& piece : pieces_) {
+      const double from = std::max(piece.from, low_.from);
+      const double to = std::min(piece.to, high_.from);
+      if (from < to) add_nodes(range_rule(from, to, step, OpenEnd::none), nullptr, nodes);
+    }
   }
   if (nodes.empty()) throw ImpossibleStress();
   return nodes;

@@ -24,8 +24,9 @@ class FrailtyRange {
   /// Where a rank lies in log V. For a whole V, also the ranks that it spans.
   Piece locate(Probability rank) const;
   double mass_between(double from, double to) const;
-  void add_panels(double from, double to, double width, const Function& window, std::vector<FrailtyNode>& nodes) const;
-  std::vector<FrailtyNode> whole_rule(double width) const;
+  /// Weights a rule in log V by the density, and by a function of V unless that is null.
+  void add_nodes(const std::vector<Node>& rule, const Function& window, std::vector<FrailtyNode>& nodes) const;
+  std::vector<FrailtyNode> whole_rule(double step) const;
 
   Copula copula_;
   const Archimedean& model_;

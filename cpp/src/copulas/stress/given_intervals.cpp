@@ -3,6 +3,7 @@
 #include "copulas/elliptical/elliptical.hpp"
 #include "copulas/elliptical/linear_states.hpp"
 #include "copulas/sectors/gaussian_sectors.hpp"
+#include "copulas/stress/factor_range.hpp"
 #include "copulas/stress/given_scores.hpp"
 #include "copulas/stress/given_sectors.hpp"
 #include "copulas/stress/interval_margins.hpp"
@@ -12,22 +13,24 @@ namespace bfcopula::detail {
 
 namespace {
 
-/// With one stressed factor and names that load in one direction, that factor is one more name of a one-factor copula.
-std::optional<GivenLatent> with_factor_as_name(const ScoreModel& scores, std::vector<Given> columns, Given factor) {
+/// Where the names load in one direction, one stressed factor is that direction, or else like one more name.
+std::optional<GivenLatent> in_one_direction(const ScoreModel& scores, std::vector<Given> columns, Given factor) {
   const Factors& factors = scores.factors;
   std::optional<Vector> loadings = factors.one_direction();
   if (!loadings) return std::nullopt;
   const auto by_size = [](double a, double b) { return std::abs(a) < std::abs(b); };
   const auto strongest = std::size_t(std::max_element(loadings->begin(), loadings->end(), by_size) - loadings->begin());
   const double shared = factors.rows().dot(strongest, &factors.corr().values[factor.column * factors.count()]);
-  double loading = shared == 0 ? 0 : shared / (*loadings)[strongest];
-  if (std::abs(loading) > 1 - 1e-14) loading = std::copysign(1.0, loading);
+  const double loading = shared == 0 ? 0 : shared / (*loadings)[strongest];
+  if (std::abs(loading) > 1 - 1e-14) {
+    for (double& own : *loadings) own *= std::copysign(1.0, loading);
+    GivenLatent listed(listed_factor_range(std::move(*loadings), scores.df, factor), std::move(columns));
+    listed.log_prior = std::log(factor.width());
+    return listed;
+  }
   loadings->push_back(loading);
   columns.push_back({factors.dim(), factor.lower, factor.upper});
-  GivenLatent listed(elliptical(Correlation(std::move(*loadings)), scores.df), std::move(columns));
-  // The rule for a t's scale counts on the whole of the factor's range to smooth it.
-  listed.has_blind_rule = std::isfinite(scores.df);
-  return listed;
+  return GivenLatent(elliptical(Correlation(std::move(*loadings)), scores.df), std::move(columns));
 }
 
 std::optional<GivenLatent> as_listed_sectors(const ScoreModel& scores, const std::vector<Given>& columns,
@@ -69,7 +72,7 @@ class IntervalModel final : public StressedModel {
         given_(std::make_shared<const GivenIntervals>(std::move(scores), columns, factors)) {
     const ScoreModel& model = given_->model;
     if (factors.empty() && copula.has_latent_state()) listed_.emplace(copula, columns);
-    if (factors.size() == 1) listed_ = with_factor_as_name(model, columns, factors[0]);
+    if (factors.size() == 1) listed_ = in_one_direction(model, columns, factors[0]);
     if (!listed_ && !factors.empty() && std::isinf(model.df)) listed_ = as_listed_sectors(model, columns, factors);
     log_evidence_ = given_->size() == 1 ? std::log(given_->ranges[0].width())
                     : listed_           ? listed_->log_evidence()

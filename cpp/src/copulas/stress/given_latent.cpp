@@ -197,7 +197,6 @@ Latent GivenLatent::checked_latent(const Model& base, const std::vector<Given>& 
   resolution.max_truncation = std::max(allowed * std::exp(-log_gain_), kLeastTruncation);
   // A narrow range tells the factor up to three times as much as the one cut that the nodes are placed for.
   resolution.step /= std::sqrt(1 + 2 * double(given.size()) / double(base.dim()));
-  if (has_blind_rule) thresholds.drops.clear();
   for (int retries = 0;; ++retries) {
     Reweighted found = reweighted(base, given, prior_, thresholds, resolution, allowed);
     Latent& latent = found.latent;
@@ -212,7 +211,7 @@ Latent GivenLatent::checked_latent(const Model& base, const std::vector<Given>& 
     if (latent.parts.empty()) throw ImpossibleStress();
     latent.truncated_mass = std::exp(std::log(latent.truncated_mass) + log_gain_) + (is_finite ? 0 : allowed);
     if (!is_resolved) latent.truncated_mass += std::abs(found.log_evidence.value - log_evidence_);
-    latent.has_designed_rule = latent.has_designed_rule && is_resolved && !has_blind_rule;
+    latent.has_designed_rule = latent.has_designed_rule && is_resolved;
     return std::move(latent);
   }
 }

@@ -27,8 +27,6 @@ class GivenLatent {
 
   /// The log of the probability or density of what the base is already given.
   double log_prior = 0;
-  /// Set if the base's rule was not designed for what is given, so that it has only its check to go by.
-  bool has_blind_rule = false;
 
  private:
   /// `base` is a margin of the whole that holds all that is given. The thresholds cover it.

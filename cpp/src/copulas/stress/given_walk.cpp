@@ -2,21 +2,25 @@
 
 #include "copulas/likelihood.hpp"
 #include "copulas/stress/stressed_model.hpp"
-#include "numerics/moments.hpp"
 #include "numerics/parallel.hpp"
 
 namespace bfcopula::detail {
 
 namespace {
 
+/// In a box, a value is the interval under it whose width is this share of its place.
+constexpr double kThinValue = 1e-5;
+
+Probability thin_lower(const Given& given) {
+  const double thin = given.is_point() ? kThinValue * std::min(given.upper.u, given.upper.v) : 0;
+  return {given.lower.u - thin, given.lower.v + thin};
+}
+
 class WalkedModel final : public StressedModel {
  public:
   WalkedModel(const Copula& base, std::vector<Given> given)
       : StressedModel(base.dim()), base_(base), given_(std::move(given)), rows_(base, given_) {
-    for (const Given& known : given_) {
-      known_.push_back(known.column);
-      values_ += known.is_point() ? 1 : 0;
-    }
+    for (const Given& known : given_) values_ += known.is_point() ? 1 : 0;
     if (base.has_latent_state()) {
       log_evidence_ = listed_.emplace(base, given_).log_evidence();
     } else {
@@ -47,10 +51,10 @@ class WalkedModel final : public StressedModel {
       Vector level_errors(levels.size());
       if (range.is_point()) {
         for (Probability& x : levels) x = step_at(range.upper, x, thresholds.is_downward(i));
-      } else if (values_ == 0) {
+      } else if (values_ < given_.size()) {
         by_boxes(ranges, levels, level_errors);
       } else {
-        by_walks(ranges, levels, level_errors);
+        by_walk(ranges, levels, level_errors);
       }
       for (std::size_t k = 0; k < levels.size(); ++k) {
         out.values[k * columns.size() + i] = levels[k];
@@ -68,15 +72,13 @@ class WalkedModel final : public StressedModel {
     return model_of(base_).marginal(columns);
   }
 
-  /// Without a density, a value is a thin interval.
   void find_evidence() {
     const Copula margin = margin_for(given_);
     PointList lower(given_.size());
     PointList upper(given_.size());
     for (const Given& known : given_) {
-      const double thin = known.is_point() && !margin.has_density() ? 1e-6 * std::min(known.upper.u, known.upper.v) : 0;
-      lower.push({known.lower.u - thin, known.lower.v + thin});
-      upper.push({known.upper.u + thin, known.upper.v - thin});
+      lower.push(margin.has_density() ? known.lower : thin_lower(known));
+      upper.push(known.upper);
     }
     box_log_likelihood(model_of(margin), {lower.view(), upper.view()}, &log_evidence_);
     for (const Given& known : given_) log_evidence_ += known.is_point() ? 0 : std::log(known.width());
@@ -88,7 +90,7 @@ class WalkedModel final : public StressedModel {
     std::vector<Probability> lower;
     std::vector<Probability> upper;
     for (const Given& range : ranges) {
-      lower.push_back(range.lower);
+      lower.push_back(thin_lower(range));
       upper.push_back(range.upper);
     }
     const auto between = [&](Probability low, Probability high) {
@@ -104,55 +106,28 @@ class WalkedModel final : public StressedModel {
       const double total = below.value + above.value;
       if (!(total > 0)) throw ImpossibleStress();
       levels[k] = {below.value / total, above.value / total};
-      errors[k] = (below.error * levels[k].v + above.error * levels[k].u) / total;
+      errors[k] = (below.error * levels[k].v + above.error * levels[k].u) / total +
+                  double(values_) * 10 * kThinValue * std::min(levels[k].u, levels[k].v);
     }
   }
 
-  /// The mean of the conditional cdf over a fixed sample of the other given columns, with three standard errors.
-  void by_walks(const std::vector<Given>& ranges, std::vector<Probability>& levels, Vector& errors) const {
-    constexpr std::size_t kRows = 4096;
-    const Given& range = ranges.back();
-    const bool are_values = std::all_of(ranges.begin(), ranges.end() - 1, std::mem_fn(&Given::is_point));
-    const Vector& sample = sample_.get([this] {
-      std::vector<Given> alone = given_;
-      for (std::size_t k = 0; k < alone.size(); ++k) alone[k].column = k;
-      Vector rows(kRows * alone.size());
-      GivenRows(margin_for(given_), alone).draw({0, 0}, consecutive_rows(0, kRows), rows.data(), nullptr);
-      return rows;
-    });
+  /// Every given column has a value.
+  void by_walk(const std::vector<Given>& ranges, std::vector<Probability>& levels, Vector& errors) const {
     const Copula margin = margin_for(ranges);
     const std::unique_ptr<Conditional> walk = model_of(margin).conditional();
-    std::vector<Moments> below(levels.size());
-    std::vector<Moments> above(levels.size());
-    for (std::size_t r = 0; r < (are_values ? 1 : kRows); ++r) {
-      checkpoint();
-      walk->reset();
-      for (std::size_t k = 0; k < given_.size(); ++k) {
-        if (known_[k] == range.column) continue;
-        observe_value(*walk, given_[k].is_point() ? given_[k].upper : Probability::of(sample[r * given_.size() + k]));
-      }
-      const Probability lower = cdf_with_atoms(*walk, range.lower);
-      const Probability upper = cdf_with_atoms(*walk, range.upper);
-      for (std::size_t k = 0; k < levels.size(); ++k) {
-        const Probability x = std::clamp(levels[k], range.lower, range.upper);
-        const Probability cdf = restricted(cdf_with_atoms(*walk, x), lower, upper);
-        below[k].add(cdf.u);
-        above[k].add(cdf.v);
-      }
-    }
+    walk->reset();
+    for (const Given& known : given_) observe_value(*walk, known.upper);
     for (std::size_t k = 0; k < levels.size(); ++k) {
-      levels[k] = {below[k].mean, above[k].mean};
-      const Moments& side = below[k].mean < above[k].mean ? below[k] : above[k];
-      errors[k] = are_values ? 1e-11 * side.mean : 3 * std::sqrt(side.variance() / side.count);
+      checkpoint();
+      levels[k] = cdf_with_atoms(*walk, levels[k]);
+      errors[k] = 1e-11 * std::min(levels[k].u, levels[k].v);
     }
   }
 
   Copula base_;
   std::vector<Given> given_;
   GivenRows rows_;
-  Columns known_;
   std::size_t values_ = 0;
-  Lazy<Vector> sample_;
 };
 
 }  // namespace

@@ -282,7 +282,7 @@ class Reweighter {
     for (std::size_t s = 0; s < states->size(); ++s) {
       const double tilt = prior.empty() ? 1 : prior[s];
       part.weights[s] += std::log(states->weight(s) * tilt);
-      part.check_weights[s] += std::log(states->check_weight(s) * tilt);
+      part.check_weights[s] += std::log(std::abs(states->check_weight(s)) * tilt);
     }
     return part;
   }
@@ -293,7 +293,12 @@ class Reweighter {
     for (const Part& part : parts) top = std::max(top, largest_of(part.*logs));
     double sum = 0;
     for (Part& part : parts) {
-      for (double& weight : part.*logs) sum += weight = weight > -kInfinity ? std::exp(weight - top) : 0;
+      for (std::size_t s = 0; s < part.weights.size(); ++s) {
+        // A check weight may be negative.
+        const double sign = logs == &Part::check_weights && part.evidence.states->check_weight(s) < 0 ? -1 : 1;
+        double& weight = (part.*logs)[s];
+        sum += weight = weight > -kInfinity ? sign * std::exp(weight - top) : 0;
+      }
     }
     for (Part& part : parts) {
       for (double& weight : part.*logs) weight = sum > 0 ? weight / sum : 0;
