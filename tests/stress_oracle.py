@@ -187,4 +187,4 @@ def graded_book_pmf(counts, probabilities, loadings, df, limits):
     for count, p, a in zip(counts, probabilities, loadings, strict=True):
         defaults = special.ndtr(scale * (stats.t.ppf(p, df) - a * factor[:, None]) / np.sqrt(1 - a * a)).ravel()[kept]
         transform = transform * (1 + defaults[:, None] * (waves - 1)) ** count
-    return np.fft.irfft(weights[kept] @ transform, sum(counts) + 1) / weights.sum()
+    return np.fft.irfft(weights[kept] @ transform, sum(counts) + 1) / weights[kept].sum()
