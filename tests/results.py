@@ -138,6 +138,17 @@ RESULTS = {
         ),
         measures,
     ),
+    "stressed_facilities": (
+        lambda: credit.loss_distribution(LINKED, 0.1, [1, 2, 4, 8], 0.5, list("cacb"), given={"b": (0, 0.3)}),
+        measures,
+    ),
+    "lifetime_law": (lambda: credit.lifetime_distribution(LINKED, [0.1, 0.3], [[4, 2], [3, 0], [1, 1]]), measures),
+    "changed_bonds": (
+        lambda: credit.migration_distribution(
+            bf.Gaussian(0.3), [[90, 8, 2], [10, 80, 10]], [0, 1], [10, 9, 4], method="monte_carlo", paths=2000, rng=5
+        ).what_if(rating=1),
+        lambda law: [*measures(law), law.change("expected_shortfall", 0.9)],
+    ),
     "linked_recovery": (lambda: credit.LinkedRecovery({0.1: 0.5, 0.6: 0.5}), lambda law: [law.mean]),
     "default_counts": (
         lambda: credit.fit_default_counts([400] * 4, [3, 12, 30, 8]),

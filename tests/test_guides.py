@@ -12,8 +12,8 @@ from test_documents import ROOT, snippets
 GUIDES = {
     "market-risk": (["returns"], "*choice.scores.values(), loss.std(), *scenarios.std(), *stressed.mean()"),
     "loan-book": (
-        ["loans"],
-        "capital, *law.contributions('std', by=loans['sector']), *loans.set_index('ead')['part'].sort_index()",
+        ["obligors", "loans"],
+        "capital, cost, *book.contributions('std', by=obligors['sector']), *loans.set_index('ead')['part'].sort_index()",
     ),
     "tranche-desk": (
         ["table"],

@@ -120,6 +120,19 @@ Vector visit_laws() {
   return out;
 }
 
+Vector visit_books() {
+  const bf::Copula copula = bf::gaussian_one_factor({0.3, 0.7});
+  const credit::Bonds bonds{3, {90, 8, 2, 10, 80, 10}, {0, 1}, {10, 9, 4}};
+  const credit::Loans loans{2, {0.1, 0.3}, {4, 2}};
+  const credit::LossLaw of_bonds = credit::migration_distribution(copula, bonds);
+  const credit::LossLaw of_loans = credit::lifetime_distribution(copula, loans);
+  const auto change = [](const credit::LossLaw& after, const credit::LossLaw& before) {
+    return after.change_from(before, bf::RiskMeasure::expected_shortfall, 0.83).value;
+  };
+  return {change(of_bonds.what_if(copula, loans), of_bonds), change(of_loans.what_if(copula, bonds), of_loans),
+          change(of_loans.what_if(copula, {0.2}, {{1, 2, 4}, {0}, {}, {}, {0, 1, 0}}), of_loans)};
+}
+
 Vector visit_contracts() {
   const credit::Schedule dates = credit::Schedule::standard("2025-11-19", "1Y");
   const credit::Curve discount = credit::Curve::from_factors({1, 4}, {0.98, 0.9});
@@ -230,6 +243,7 @@ std::vector<Figures> tour_of_interface() {
   return {{"families", 1e-11, visit_families()},
           {"fits", kSearchTolerance, visit_fits()},
           {"laws", kPriceTolerance, visit_laws()},
+          {"books", kPriceTolerance, visit_books()},
           {"contracts", kSearchTolerance, visit_contracts()},
           {"insurance", 1e-9, visit_insurance()},
           {"sums", 1e-9, visit_sums()},

@@ -86,7 +86,7 @@ def test_a_transition_matrix_in_any_printed_form():
         ({"rating": RATING.replace("A", None)}, "name 'three years' has the unknown grade"),
         ({"rating": ["BBB", "AA"]}, "unknown grade 'AA'; transition has the rows"),
         ({"values": VALUES.drop(columns="CCC")}, r"lacks \['CCC'\]"),
-        ({"values": VALUES.assign(B=[1, np.nan])}, "values must be finite, but is NaN for name 'three years'"),
+        ({"values": VALUES.assign(B=[98.1, np.nan])}, "values must be finite, but is NaN for name 'three years'"),
         ({"values": np.ones((3, 8))}, "values has 3 rows, but there are 2 names"),
         ({"recovery": 40}, "recovery must lie in"),
         ({"given": {"five years": (0.3, 0.2)}}, "five years"),
@@ -142,8 +142,8 @@ def plain_sample(family, rng, paths):
     if family == "gaussian":
         return bf.Gaussian.one_factor(LOADINGS), special.ndtr(scores)
     if family == "t":
-        scores = scores / np.sqrt(rng.chisquare(2, (paths, 1)) / 2)
-        return bf.StudentT.one_factor(LOADINGS, 2), 0.5 + scores / (2 * np.sqrt(2 + scores**2))
+        scores = scores / np.sqrt(rng.chisquare(4, (paths, 1)) / 4)
+        return bf.StudentT.one_factor(LOADINGS, 4), 0.5 + scores * (scores**2 + 6) / (2 * (scores**2 + 4) ** 1.5)
     factors = rng.multivariate_normal(np.zeros(3), ACROSS, paths)[:, SECTOR]
     if family == "sectors":
         return bf.Sectors(bf.Gaussian.one_factor(LOADINGS), SECTOR, bf.Gaussian(ACROSS)), special.ndtr(
@@ -156,9 +156,17 @@ def plain_sample(family, rng, paths):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("family", ["gaussian", "t", "bernstein_frechet", "sectors", "frechet_sectors"])
+@pytest.mark.parametrize(
+    "family",
+    [
+        "gaussian",
+        "bernstein_frechet",
+        "sectors",
+        *(pytest.param(own, marks=pytest.mark.slow) for own in ("t", "frechet_sectors")),
+    ],
+)
 def test_large_books_match_a_plain_simulation(family, kind):
-    """With shorts and one large obligor. Half of the recoveries are linked, except where states give no depth."""
+    """Recoveries are random. Under a normal factor half of them are linked."""
     rng, paths = np.random.default_rng(1), 8000
     copula, u = plain_sample(family, rng, paths)
     book = random_book(rng, Pool(copula, None), kind)

@@ -24,6 +24,7 @@ def loans(count):
     return rng.uniform(0.3, 0.5, count), default_prob, rng.lognormal(12, 1.2, count).round(2)
 
 
+@pytest.mark.slow
 def test_one_more_deal_among_2000_loans_costs_more_as_its_default_probability_rises():
     loadings, default_prob, exposure = loans(2001)
     copula, without = bf.Gaussian.one_factor(loadings), np.append(exposure[:-1], 0)

@@ -135,7 +135,7 @@ def in_grade_order(values: Array, labels: Labels | None, transition: Transition)
 
 def warn_unless_falling(values: Array, transition: Transition) -> None:
     """Grades in the wrong order would still give a distribution."""
-    sizes = np.abs(np.nan_to_num(values)).sum(axis=0)[:-1]
+    sizes = np.abs(values).sum(axis=0)[:-1]
     for grade in np.flatnonzero(np.diff(sizes) > 0.01 * sizes[:-1])[:1]:
         better, worse = (transition.grades[k] if transition.grades else k for k in (int(grade), int(grade) + 1))
         warn(
