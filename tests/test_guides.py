@@ -13,7 +13,8 @@ GUIDES = {
     "market-risk": (["returns"], "*choice.scores.values(), loss.std(), *scenarios.std(), *stressed.mean()"),
     "loan-book": (
         ["obligors", "loans"],
-        "capital, cost, *book.contributions('std', by=obligors['sector']), *loans.set_index('ead')['part'].sort_index()",
+        "capital, cost, *book.contributions('std', by=obligors['sector']), "
+        "*loans.set_index('ead')['part'].sort_index()",
     ),
     "tranche-desk": (
         ["table"],

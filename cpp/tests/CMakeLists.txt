@@ -4,7 +4,7 @@ find_path(DOCTEST_DIR doctest/doctest.h PATHS /usr/include REQUIRED NO_CMAKE_FIN
 configure_file(${DOCTEST_DIR}/doctest/doctest.h include/doctest/doctest.h COPYONLY)
 find_package(Threads REQUIRED)
 
-add_executable(bfcopula_tests books.cpp copulas.cpp files.cpp fits.cpp hosts.cpp insurance.cpp pricing.cpp stress.cpp
+add_executable(bfcopula_tests copulas.cpp books.cpp files.cpp fits.cpp hosts.cpp insurance.cpp pricing.cpp stress.cpp
                               sums.cpp tour.cpp tranches.cpp)
 target_link_libraries(bfcopula_tests PRIVATE bfcopula::bfcopula)
 target_include_directories(bfcopula_tests SYSTEM PRIVATE ${CMAKE_CURRENT_BINARY_DIR}/include)

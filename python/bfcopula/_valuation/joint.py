@@ -11,7 +11,7 @@ import numpy as np
 
 from .. import _core
 from .._copula import OTHER_FORMATS, Copula, from_json, handle_of, load
-from .._support.alignment import in_model_order, labels_of, shared_labels
+from .._support.alignment import in_model_order, labels_of
 from .._support.columns import read_given
 from .._support.files import replace_file
 from .._support.frames import FrameKind, column_label, labelled, require_complete
@@ -23,10 +23,10 @@ from .._support.totals import read_data
 from .._support.types import Frame, FrameName, Grid, Matrix, Numbers, Point
 from .empirical_margin import EmpiricalMargin, require_observations
 from .joint_format import FORMAT, read_joint, write_joint
-from .margins import quantiles, read_margins
+from .margins import quantiles, ranks_at_ends, read_margins
 from .settings import Method, Settings
-from .stress import Factors, Given, read_stress
-from .total import DEFAULT_TOL, Lines, TotalLoss, read_weights, total_of
+from .stress import Factors, Given
+from .total import DEFAULT_TOL, Lines, TotalLoss, total_of
 
 
 class JointDistribution(HoldsLaws):
@@ -237,19 +237,6 @@ class JointDistribution(HoldsLaws):
         u = self._copula.rvs(math.prod(shape), rng=rng, start=start, qmc=qmc, random_state=random_state)
         return labelled(quantiles(self._margins, u).reshape(*shape, self._copula.dim), self._copula._labels, frame)
 
-    def _ranks(self, column: int, lower: float, upper: float) -> list[tuple[float, float]]:
-        """The cdf and the sf at each end."""
-        margin = self._margins[column]
-        low = margin.tails_before(np.array(lower)) if lower == upper else margin.tails(np.array(lower))
-        high = margin.tails(np.array(upper))
-        holds_mass = low[0] < high[0] or low[1] > high[1]
-        if not holds_mass and (lower != upper or not min(high) > 0 or margin.log_density(np.array(lower)) == -np.inf):
-            given = f"value {lower}" if lower == upper else f"interval ({lower}, {upper}]"
-            raise ValueError(
-                f"the given {given} of {column_label(self._copula.names, column)} is outside its margin's range"
-            )
-        return [(float(below), float(above)) for below, above in (low, high)]
-
     @overload
     def conditional_rvs(
         self,
@@ -294,7 +281,11 @@ class JointDistribution(HoldsLaws):
         """
         known = read_given(given, self._copula.dim, self._copula._labels)
         complement = np.empty((whole_number(size, "size"), self._copula.dim))
-        ranks = [_core.Given(own[0], *(_core.Probability(*end) for end in self._ranks(*own))) for own in known]
+        ends = [ranks_at_ends(self._margins, self._copula.names, *own) for own in known]
+        ranks = [
+            _core.Given(own[0], *(_core.Probability(*end) for end in pair))
+            for own, pair in zip(known, ends, strict=True)
+        ]
         seed = seed_of(either_rng(rng, random_state))
         u = self._copula._handle.conditional_rvs(len(complement), ranks, seed, complement)
         scenarios = quantiles(self._margins, u, complement)
@@ -332,22 +323,8 @@ class JointDistribution(HoldsLaws):
         settings = Settings(self._copula, method, tol, paths, rng, default_tol=DEFAULT_TOL)
         return total_of(self._holding(holdings, given, factors), settings)
 
-    @classmethod
-    def _of_lines(cls, lines: Lines) -> Self:
-        joint = cls.__new__(cls)
-        is_unlabelled = lines.copula._labels is None and lines.labels is not None
-        joint._copula = lines.copula._with_labels(lines.labels) if is_unlabelled else lines.copula
-        joint._margins = lines.margins
-        return joint
-
     def _holding(self, holdings: Any, given: Given, factors: Factors) -> Lines:
-        if holdings is None:
-            raise TypeError("holdings must be numbers, but is None")
-        # The margins fix the columns' order, even where the copula would take any.
-        labels = shared_labels(self._copula._labels, {"holdings": holdings}, lambda: False)
-        weights = -read_weights(self._copula, holdings, labels, "holdings")
-        stress = read_stress(self._copula, labels, given, factors, self._ranks)
-        return Lines(self._copula, self._margins, weights, labels, stress, are_holdings=True)
+        return Lines.of_holdings(self._copula, self._margins, self._copula._labels, holdings, given, factors)
 
     def to_json(self) -> str:
         """The copula and the margins as versioned JSON, with every number kept to the bit.

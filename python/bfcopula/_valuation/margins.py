@@ -14,7 +14,7 @@ from .._copula import Copula
 from .._support.alignment import by_name
 from .._support.frames import column_label
 from .._support.inputs import Array
-from .._support.labels import Labels, names_of
+from .._support.labels import Labels, Names, names_of
 from .._support.scipy_laws import parameters_of, restore_parameters, with_parameters
 from .empirical_margin import EmpiricalMargin
 
@@ -158,6 +158,20 @@ def read_margins(copula: Copula, margins: Any, labels: Labels | None = None) -> 
         if id(law) not in known:
             known[id(law)] = Margin(law, column_label(names_of(labels), position))
     return [known[id(law)] for law in laws]
+
+
+def ranks_at_ends(
+    margins: list[Margin], names: Names, column: int, lower: float, upper: float
+) -> list[tuple[float, float]]:
+    """The cdf and the sf at each end of a given interval."""
+    margin = margins[column]
+    low = margin.tails_before(np.array(lower)) if lower == upper else margin.tails(np.array(lower))
+    high = margin.tails(np.array(upper))
+    holds_mass = low[0] < high[0] or low[1] > high[1]
+    if not holds_mass and (lower != upper or not min(high) > 0 or margin.log_density(np.array(lower)) == -np.inf):
+        given = f"value {lower}" if lower == upper else f"interval ({lower}, {upper}]"
+        raise ValueError(f"the given {given} of {column_label(names, column)} is outside its margin's range")
+    return [(float(below), float(above)) for below, above in (low, high)]
 
 
 def quantiles(margins: list[Margin], u: Array, complement: Array | None = None) -> Array:

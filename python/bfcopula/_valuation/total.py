@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Literal, overload
 
 import numpy as np
 
 from .. import _core
 from .._copula import Copula
-from .._support.alignment import keyed, per_column
+from .._support.alignment import keyed, per_column, shared_labels
 from .._support.frames import column_label
 from .._support.inputs import Array, Rng, choice, floats, number
 from .._support.labels import Labels, names_of, read_names
@@ -18,7 +19,7 @@ from .._support.scipy_laws import HoldsLaws, picklable
 from .._support.totals import warn_of_totals
 from .._support.types import Numbers
 from .._support.warnings import AccuracyWarning, warn
-from .margins import Margin, read_margins
+from .margins import Margin, ranks_at_ends, read_margins
 from .pickled import VERSION, total_state
 from .risk_distribution import RiskDistribution
 from .settings import Method, Settings, Value, relative
@@ -61,6 +62,18 @@ class Lines:
         amounts = np.ones(1) if weights is None else read_weights(c, weights, labels, "weights")
         return cls(c, lines, amounts, labels, read_stress(c, labels, given, factors))
 
+    @classmethod
+    def of_holdings(
+        cls, c: Copula, margins: list[Margin], order: Labels | None, holdings: Any, given: Given, factors: Factors
+    ) -> Lines:
+        if holdings is None:
+            raise TypeError("holdings must be numbers, but is None")
+        # The margins fix the columns' order, even where the copula would take any.
+        labels = shared_labels(order, {"holdings": holdings}, lambda: False)
+        weights = -read_weights(c, holdings, labels, "holdings")
+        stress = read_stress(c, labels, given, factors, partial(ranks_at_ends, margins, c.names))
+        return cls(c, margins, weights, labels, stress, are_holdings=True)
+
     def arguments(self) -> dict[str, Any]:
         """Those of the call that gave these lines. A portfolio's stress is in other units, and is left out."""
         if self.are_holdings:
@@ -72,9 +85,7 @@ class Lines:
     def read_again(self, arguments: dict[str, Any], changes: Collection[str]) -> Lines:
         if not self.are_holdings:
             return Lines.read(**arguments)
-        from .joint import JointDistribution
-
-        lines = JointDistribution._of_lines(self)._holding(**arguments)
+        lines = Lines.of_holdings(self.copula, self.margins, self.labels, **arguments)
         stress = {
             part: ((lines if argument in changes else self).stress or {}).get(part, [])
             for argument, part in (("given", "columns"), ("factors", "factors"))
