@@ -252,6 +252,18 @@ def test_a_bad_facility_is_named(table, message):
         facilities(table)
 
 
+@pytest.mark.parametrize("kinds", ["FL", "LF", "FF", "LL"])
+@pytest.mark.parametrize("periods", [1, 2])
+def test_an_obligors_simulated_recoveries_are_independent_unless_both_are_linked(kinds, periods):
+    laws = {"F": stats.rv_discrete(values=([0, 1], [0.5, 0.5])), "L": credit.LinkedRecovery({0: 0.5, 1: 0.5})}
+    curve, recovery = np.linspace(0.4, 0, periods, endpoint=False)[::-1], [laws[kind] for kind in kinds]
+    law = credit.lifetime_distribution(
+        bf.Gaussian(0.3), curve, [[1], [2]], recovery, [0, 0], method="monte_carlo", paths=4000, rng=0
+    )
+    both, error = law.sf(2.5, return_error=True)
+    assert law.importance_sampled and abs(both - (0.2 if kinds == "LL" else 0.1)) < 4 * error < 0.04
+
+
 def test_default_probabilities_are_by_obligor():
     with pytest.raises(ValueError, match="a row for each of the 4 facilities, but needs one for each of the 3"):
         credit.loss_distribution(NAMED, [0.05, 0.02, 0.05, 0.02], 1, 0, FACILITIES.obligor)

@@ -15,7 +15,10 @@ double recovery_level(double uniform, std::size_t rank) {
 }
 
 MoveLosses::MoveLosses(const Positions& positions, const BookMoments& moments, const Columns& column_of_place)
-    : ranges_(positions.ranges()), default_ranges_(positions.default_ranges), recoveries_(positions.recoveries.get()) {
+    : ranges_(positions.ranges()),
+      default_ranges_(positions.default_ranges),
+      recoveries_(positions.recoveries.get()),
+      has_linked_(positions.has_linked_recovery()) {
   for (const std::size_t i : column_of_place) {
     for (const std::size_t position : i == kNoColumn ? Span<const std::size_t>() : positions.of(i)) {
       const std::size_t table = recoveries_ != nullptr ? recoveries_->law_of_name[position] : 0;
@@ -78,6 +81,8 @@ void MoveLosses::Ledger::add(const Moves& moves, std::size_t first_place) {
   const std::size_t width = has_two_ranges ? 1 : book.ranges_;
   const std::size_t random_ranges = book.recoveries_ != nullptr ? book.default_ranges_ : 0;
   const std::uint32_t* const first_rows = book.first_rows_.data() + first_place;
+  // A default's own level can serve one recovery, unless a linked one already follows it.
+  const bool is_level_free = has_two_ranges && !book.has_linked_;
   const bool is_single = book.has_a_row_a_place_;
   std::size_t size = size_;
   double loss = loss_;
@@ -92,9 +97,9 @@ void MoveLosses::Ledger::add(const Moves& moves, std::size_t first_place) {
       double amount = book.fixed_[row * width + range];
       if (range < random_ranges) {
         const RecoveryTable& recovery = book.recoveries_->tables[book.rows_[row].recovery_table];
-        const double level = recovery.is_linked()             ? moves.depths[k]
-                             : has_two_ranges && row == first ? moves.levels[k]
-                                                              : recovery_level(moves.levels[k], row - first);
+        const double level = recovery.is_linked()            ? moves.depths[k]
+                             : is_level_free && row == first ? moves.levels[k]
+                                                             : recovery_level(moves.levels[k], row - first);
         amount += book.slopes_[row * random_ranges + range] * recovery.quantile(level);
       }
       terms_[size] = book.rows_[row].position;

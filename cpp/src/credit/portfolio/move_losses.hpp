@@ -48,6 +48,7 @@ class MoveLosses {
   const std::size_t ranges_;
   const std::size_t default_ranges_;
   const Recoveries* const recoveries_;
+  const bool has_linked_;
   /// Each place's first row, and then the end.
   std::vector<std::uint32_t> first_rows_{0};
   bool has_a_row_a_place_ = true;
