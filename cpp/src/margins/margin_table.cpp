@@ -208,19 +208,32 @@ void MarginTable::settle_tails_by(double mean) {
     tail = {std::max(rest, 0.0), std::max(doubt, -rest)};
 }
 
+double MarginTable::sampling_error(double x, bool above, bool squared) const {
+  double sum = 0;
+  for (std::size_t k = 0; k < pieces_.size() && sampling_ > 0; ++k) {
+    const MarginPiece& piece = pieces_[k];
+    const double near = std::max(0.0, above ? piece.from - x : x - piece.to);
+    const double far = std::max(0.0, above ? piece.to - x : x - piece.from);
+    const double side = std::min(wholes_[k].u, wholes_[k].v) / (piece.to - piece.from);
+    // A probability that no draw has met may still be several times its estimate.
+    if (side > 0) sum += std::min(sampling_ * std::sqrt(side), 3 * side) * (far - near) * (squared ? far + near : 1);
+  }
+  return sum;
+}
+
 Estimate MarginTable::excess(double x) const {
   const std::size_t k = piece_at(x);
   const double inside = x < pieces_[k].to ? integrals(x, pieces_[k].to).v + above_[k + 1] : 0;
   const double range = std::max(0.0, pieces_.back().to - x);
   // Past the last piece, all that is known is that less remains.
   if (x > pieces_.back().to) return {over_.value, over_.value < kInfinity ? over_.value + over_.error : 0};
-  return {inside + over_.value, accuracy_ * inside + std::min(noise_ * range, 1e-7 * spread_) + over_.error};
+  return {inside + over_.value, accuracy_ * inside + std::min(noise_ * range, 1e-7 * spread_) + over_.error + sampling_error(x, true, false)};
 }
 
 Estimate MarginTable::shortage(double x) const {
   const std::size_t k = piece_at(x);
   const double inside = below_[k] + (x > pieces_[k].from ? integrals(pieces_[k].from, x).u : 0);
-  return {inside + under_.value, accuracy_ * inside + under_.error};
+  return {inside + under_.value, accuracy_ * inside + under_.error + sampling_error(x, false, false)};
 }
 
 Estimate MarginTable::mean() const {
@@ -262,7 +275,7 @@ Estimate MarginTable::squared_excess(double x, bool above) const {
   const Estimate beyond = is_open ? beyond_end(above, 2) : Estimate{};
   const double range = std::max(0.0, above ? pieces_.back().to - x : x - pieces_.front().from);
   return {sum + beyond.value,
-          (accuracy_ + 64 * kEpsilon) * sum + std::min(noise_ * square(range), 1e-6 * sum) + beyond.error};
+          (accuracy_ + 64 * kEpsilon) * sum + std::min(noise_ * square(range), 1e-6 * sum) + beyond.error + sampling_error(x, above, true)};
 }
 
 Estimate MarginTable::variance() const {

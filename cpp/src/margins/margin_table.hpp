@@ -72,9 +72,13 @@ class MarginTable {
   MarginTable scaled(double weight) const;
   /// Replaces each of many levels with a rising function of it.
   using LevelMap = std::function<void(std::vector<Probability>&)>;
-  /// The margin whose cdf is that function of this one's. `error` is the function's own, as a share of the smaller
-  /// side.
-  MarginTable remapped(const LevelMap& map, double error) const;
+  /// A map's error at a probability p, or at 1 - p, is `relative` times p, and `sampling` times its root.
+  struct MapError {
+    double relative = 0;
+    double sampling = 0;
+  };
+  /// The margin whose cdf is that function of this one's.
+  MarginTable remapped(const LevelMap& map, MapError error) const;
   const std::vector<MarginPiece>& pieces() const { return pieces_; }
   /// A typical distance between two values, which is 0 only for a constant.
   double spread() const { return spread_; }
@@ -84,6 +88,11 @@ class MarginTable {
   bool is_discrete() const { return std::isinf(discrete_until_); }
   double accuracy() const { return accuracy_; }
   double noise() const { return noise_; }
+  /// The error of the cdf at this level, from all causes.
+  double error_at(Probability level) const {
+    const double side = std::min(level.u, level.v);
+    return accuracy_ * side + noise_ + sampling_ * std::sqrt(side);
+  }
 
   /// If set, the true values are this plus whole numbers. Far out, the pieces are straight lines through their steps.
   std::optional<double> count_origin;
@@ -94,12 +103,16 @@ class MarginTable {
   void sum_pieces();
   /// The moment of this order about the median, in what lies past the table.
   Estimate beyond_end(bool above, double order = 1) const;
+  /// What `sampling_` adds to the error of the mean of (X - x)+ or (x - X)+, or of its square.
+  double sampling_error(double x, bool above, bool squared) const;
   void settle_tails_by(double mean);
 
   std::vector<MarginPiece> pieces_;
   Ends ends_;
   double accuracy_;
   double noise_;
+  /// As in MapError.
+  double sampling_ = 0;
   std::vector<MarginAtom> atoms_;
   double discrete_until_ = kInfinity;
   double spread_ = 0;

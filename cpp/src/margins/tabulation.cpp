@@ -286,7 +286,7 @@ std::vector<MarginPiece> mapped_pieces(const std::vector<MarginPiece>& pieces, M
 
 }  // namespace
 
-MarginTable MarginTable::remapped(const LevelMap& map, double error) const {
+MarginTable MarginTable::remapped(const LevelMap& map, MapError error) const {
   // The map's own absolute error.
   constexpr double kMapNoise = 1e-32;
   const Margin::Function function = [&](Span<const double> x, Span<double> below, Span<double> above) {
@@ -298,7 +298,7 @@ MarginTable MarginTable::remapped(const LevelMap& map, double error) const {
   std::vector<MarginPiece> first = mapped_pieces(pieces_, ends_, map);
   const Ends ends{ends_.open_below && first.front().start.u > 0, ends_.open_above && first.back().end.v > 0,
                   ends_.cut_short && first.back().end.v > 0};
-  const double accuracy = std::max(kPieceAccuracy, error / 10);
+  const double accuracy = std::clamp((error.relative + error.sampling) / 10, kPieceAccuracy, 1e-3);
   Tabulator tabulator(function, least(), greatest());
   tabulator.start_from(first.size(), spread_, accuracy, kMapNoise);
   std::vector<MarginPiece> pieces = tabulator.refined(std::move(first));
@@ -310,8 +310,9 @@ MarginTable MarginTable::remapped(const LevelMap& map, double error) const {
     if (tail > noise_ && tail < 1e-6) gain = std::max(gain, std::min(piece.start.u, piece.start.v) / tail);
   }
   // Empirical: a map seldom magnifies a relative error more than tenfold.
-  MarginTable out(std::move(pieces), ends, nullptr, 10 * accuracy_ + accuracy + error,
+  MarginTable out(std::move(pieces), ends, nullptr, 10 * accuracy_ + accuracy + error.relative,
                   tabulator.noise() + gain * noise_);
+  out.sampling_ = error.sampling;
   // Where only the mean told what lies beyond, it is scaled as the last probability is, and is wholly in doubt.
   const double end = out.pieces_.back().to;
   if (ends.cut_short ||

@@ -45,6 +45,21 @@ class StressedRanks final : public StressedModel {
   const Model& model_;
 };
 
+/// From a few probes. Without a latent state the margins may be sampled, and are then least sure in their tails.
+MarginTable::MapError error_under(const Copula& model, std::size_t column) {
+  if (model.has_latent_state()) return {margin_error_of(model, {column})};
+  MarginTable::MapError error;
+  for (const double tail : {1e-4, 3e-3, 0.05, 0.3}) {
+    for (const Probability level : {Probability::of(tail), Probability::of(tail).flipped()}) {
+      const Margins found = margins_of(model, {column}, {1, {level}});
+      const double side = std::max(std::min(found.values[0].u, found.values[0].v), Margins::kLeastJudged);
+      if (found.error < 1e-8) error.relative = std::max(error.relative, found.error);
+      else error.sampling = std::max(error.sampling, found.error * std::sqrt(side));
+    }
+  }
+  return error;
+}
+
 Margin margin_under(const Copula& model, std::size_t column, const Margin& margin) {
   // Every call asks for one far level too, so that all reach equally far and agree with each other.
   constexpr Probability kFarLevel{1e-20, 1};
@@ -58,7 +73,7 @@ Margin margin_under(const Copula& model, std::size_t column, const Margin& margi
       std::copy_n(margins_of(model, {column}, thresholds).values.begin(), count, &levels[first]);
     }
   };
-  return MarginHandles::wrap(MarginHandles::table(margin).remapped(map, margin_error_of(model, {column})));
+  return MarginHandles::wrap(MarginHandles::table(margin).remapped(map, error_under(model, column)));
 }
 
 }  // namespace

@@ -129,7 +129,7 @@ std::vector<Measure> Total::standalone_value_at_risk(double level) const {
   for (std::size_t i = 0; i < lines.copula.dim(); ++i) {
     const MarginTable& line = lines.margin(i);
     // A level that ties with an atom's is reached by it, whatever the rounding.
-    const double doubt = line.accuracy() * std::min(at.u, at.v) + line.noise();
+    const double doubt = line.error_at(at);
     const double value = line.quantile({at.u * (1 - 1e-12), at.v * (1 + 1e-12) + kEpsilon / 2});
     out.push_back(
         {value, line.discrete_until() > value ? 0 : std::abs(line.quantile({at.u + doubt, at.v - doubt}) - value)});

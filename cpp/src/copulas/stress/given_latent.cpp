@@ -171,10 +171,10 @@ GivenLatent::GivenLatent(const Copula& base, std::vector<Given> given, Vector pr
   for (int refinements = 0;;) {
     const Reweighted pilot = reweighted(model_of(margin), alone, prior_, none, resolution, 0);
     log_evidence_ = pilot.log_evidence.value;
-    // Merged end nodes may miss a little more than their mass.
-    log_gain_ = std::max(0.0, pilot.log_peak - log_evidence_) + std::log(10.0);
-    const double log_missed = log_evidence_ > -kInfinity ? std::log(resolution.max_truncation) + log_gain_ : 0;
     const bool has_ends = model_of(margin).latent_traits().has_quadrature;
+    // Merged end nodes may miss a little more than their mass.
+    log_gain_ = std::max(0.0, pilot.log_peak - log_evidence_) + (has_ends ? std::log(10.0) : 0);
+    const double log_missed = log_evidence_ > -kInfinity ? std::log(resolution.max_truncation) + log_gain_ : 0;
     if (has_ends && log_missed > std::log(kMarginTolerance) && resolution.max_truncation > kLeastTruncation) {
       resolution.max_truncation = std::max(square(resolution.max_truncation), kLeastTruncation);
     } else if (!(log_evidence_ > -kInfinity) || (has_ends && log_missed > std::log(1e-6))) {

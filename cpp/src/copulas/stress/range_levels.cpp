@@ -15,6 +15,8 @@ namespace {
 /// Beyond this score a level's probabilities underflow.
 constexpr double kFarthestWedgeLevel = 30;
 constexpr std::size_t kMaxWedgeScales = 24;
+/// On a Gaussian feature this misses by a fifth of what the trapezoid rule does. Each node costs a convolution.
+constexpr double kStepsInWedgePanel = 7;
 constexpr int kDeepestWedgePanel = 40;
 
 /// The levels along one edge of the wedge, at rising logarithms of the scale, with every turn among them.
@@ -188,7 +190,7 @@ class WedgeRule {
     if (width > 2 || (panel.turns_at_from && panel.turns_at_to)) return split(0.5);
     const bool turns = panel.turns_at_from || panel.turns_at_to;
     const double need = std::max(steps_at(panel.from + 0.15 * width), steps_at(panel.to - 0.15 * width));
-    const double panels = std::ceil(width * need / kStepsInKronrodPanel * (turns ? 1.5 : 1));
+    const double panels = std::ceil(width * need / kStepsInWedgePanel * (turns ? 1.5 : 1));
     if (panels > 1) return split(std::floor(panels / 2) / panels);
 
     // Beside a turn the density is like a square root, so the level goes as a square.

@@ -10,6 +10,9 @@ namespace bfcopula::detail {
 Copula stressed(const Copula& copula, const Stress& stress);
 
 struct Margins {
+  /// A smaller side counts as this, or one that a stress has all but emptied would set the error of all.
+  static constexpr double kLeastJudged = 1e-5;
+
   /// Notes the error of one of the values.
   void cover(Probability value, double its_error);
 

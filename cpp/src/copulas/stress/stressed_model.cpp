@@ -67,8 +67,6 @@ const StressedModel* as_stressed(const Copula& copula) { return dynamic_cast<con
 }  // namespace
 
 void Margins::cover(Probability value, double its_error) {
-  // A margin that a stress has all but emptied would otherwise set the error of all.
-  constexpr double kLeastJudged = 1e-5;
   error = std::max(error, its_error / std::max(std::min(value.u, value.v), kLeastJudged));
 }
 
