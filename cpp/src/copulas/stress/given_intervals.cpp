@@ -114,7 +114,7 @@ class IntervalModel final : public StressedModel {
     const auto model = std::static_pointer_cast<const IntervalModel>(self.lock());
     const auto to_state = [model](const double* normals, std::size_t count, double* out) {
       const std::size_t width = model->state_normals();
-      const std::size_t first_free = model->given_->scores.uniforms() + 1;
+      const std::size_t first_free = model->given_->scores().uniforms() + 1;
       Vector inputs(width * count);
       transpose(normals, count, width, inputs.data());
       // Further out, a uniform rounds to 1.
@@ -130,7 +130,7 @@ class IntervalModel final : public StressedModel {
   const IntervalSample& weighted_sample() const {
     return sample_.get([this] { return IntervalSample(given_); });
   }
-  std::size_t state_normals() const { return given_->scores.uniforms() + 1 + factor_draws().free; }
+  std::size_t state_normals() const { return given_->scores().uniforms() + 1 + factor_draws().free; }
   /// The factors, the given scores and the scale.
   std::size_t state_width() const { return given_->model.factors.count() + given_->size() + 1; }
 
@@ -171,7 +171,7 @@ class IntervalModel final : public StressedModel {
   /// From the given scores' uniforms and the factors' free normals. All are laid out as [entry][row].
   Vector states_from(const double* levels, const double* free, std::size_t rows) const {
     const FactorDraws& draws = factor_draws();
-    const TruncatedScores& scores = given_->scores;
+    const TruncatedScores& scores = given_->scores();
     const std::size_t k = given_->model.factors.count();
     const std::size_t d = scores.size();
     Vector states(state_width() * rows);
@@ -195,7 +195,7 @@ class IntervalModel final : public StressedModel {
   void draw(const Vector& levels, RowIndices indices, const RandomKey* /*key*/, double* out) const override {
     const Factors& factors = given_->model.factors;
     const std::size_t rows = indices.size();
-    const std::size_t first_normal = (given_->scores.uniforms() + 1) * rows;
+    const std::size_t first_normal = (given_->scores().uniforms() + 1) * rows;
     Vector normals(levels.size() - first_normal);
     normal_quantiles(levels.data() + first_normal, nullptr, normals.size(), normals.data());
     const Vector states = states_from(levels.data(), normals.data(), rows);

@@ -15,6 +15,8 @@ constexpr double kLeastTruncation = 1e-305;
 constexpr double kMarginTolerance = 1e-12;
 /// Empirical: deep in a tail every name's logarithm curves at its most, so this is finer than the tolerance asks.
 constexpr double kMarginStep = 0.6;
+/// Sectors take a finer step of their own, and pay for its square.
+constexpr double kSectorMarginStep = 0.85;
 /// Margins under this are not resolved.
 constexpr double kLeastMargin = 1e-30;
 
@@ -167,7 +169,7 @@ GivenLatent::GivenLatent(const Copula& base, std::vector<Given> given, Vector pr
   const std::vector<Given> alone = given_within(columns, given_);
   const Copula margin = model_of(base_).marginal(columns);
   const Thresholds none{columns.size(), std::vector<Probability>(columns.size(), kZero)};
-  Resolution resolution{kMarginStep, 1e-24, kMarginTolerance};
+  Resolution resolution{traits().has_groups ? kSectorMarginStep : kMarginStep, 1e-24, kMarginTolerance};
   for (int refinements = 0;;) {
     const Reweighted pilot = reweighted(model_of(margin), alone, prior_, none, resolution, 0);
     log_evidence_ = pilot.log_evidence.value;
@@ -226,7 +228,8 @@ Latent GivenLatent::latent(const Thresholds& thresholds, const Resolution& resol
 
 // A rule's nodes grow in number with the columns that it serves, so these go in blocks.
 Margins GivenLatent::margins(const Columns& columns, const Thresholds& thresholds) const {
-  const std::size_t block = std::max<std::size_t>(traits().has_groups ? 4096 : 64, 4 * given_.size());
+  const bool has_groups = traits().has_groups;
+  const std::size_t block = has_groups ? 32768 : std::max<std::size_t>(64, 4 * given_.size());
   const std::size_t levels = thresholds.levels();
   std::vector<Probability> values(thresholds.values.size());
   Vector errors(values.size());
@@ -240,7 +243,7 @@ Margins GivenLatent::margins(const Columns& columns, const Thresholds& threshold
       own.downward[k % count] = thresholds.is_downward(first + k % count);
       if (x.u > 0 && x.v > 0) least = std::min({least, x.u, x.v});
     }
-    const Resolution resolution{kMarginStep, 1e-3 * kMarginTolerance * std::max(least, kLeastMargin), kMarginTolerance};
+    const Resolution resolution{has_groups ? kSectorMarginStep : kMarginStep, 1e-3 * kMarginTolerance * std::max(least, kLeastMargin), kMarginTolerance};
     const Copula margin = model_of(base_).marginal(part);
     const Latent latent = checked_latent(model_of(margin), given, own, resolution);
     const std::vector<MarginSum> sums = margin_sums(latent, own.dim, levels);

@@ -279,8 +279,18 @@ std::optional<GivenLatent> listed_sectors(const Copula& within, const Columns& s
   return listed;
 }
 
-Copula sectors_given(const Copula& within, const Columns& sector, const Copula& across, const FactorStress& stress) {
-  const std::vector<Given> ranges = stress.factors_among(across.dim());
+Copula sectors_given(const Copula& within, const Columns& all_sectors, const Copula& all_across, const FactorStress& stress) {
+  // Without the sectors that have no names and no stress, `across` may gain a latent state.
+  std::vector<Given> ranges = stress.factors_among(all_across.dim());
+  Columns kept = all_sectors;
+  for (const Given& range : ranges) kept.push_back(range.column);
+  std::sort(kept.begin(), kept.end());
+  kept.erase(std::unique(kept.begin(), kept.end()), kept.end());
+  const auto place = [&](std::size_t column) { return std::size_t(std::lower_bound(kept.begin(), kept.end(), column) - kept.begin()); };
+  Columns sector = all_sectors;
+  for (std::size_t& column : sector) column = place(column);
+  for (Given& range : ranges) range.column = place(range.column);
+  const Copula across = kept.size() < all_across.dim() ? all_across.marginal(kept) : all_across;
   std::optional<GivenLatent> listed;
   if (!ranges.empty()) {
     listed = listed_sectors(within, sector, across, ranges, stress.columns);

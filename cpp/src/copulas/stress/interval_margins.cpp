@@ -37,7 +37,7 @@ GivenIntervals::GivenIntervals(ScoreModel given_model, const std::vector<Given>&
     : model(std::move(given_model)),
       law(model.df),
       ranges(names_then_factors(columns, factors, model.factors.dim())),
-      scores(truncated()),
+      root(root_of_given()),
       places_(model.factors.dim(), ranges.size()) {
   for (std::size_t j = 0; j < size(); ++j) {
     if (ranges[j].column < places_.size()) places_[ranges[j].column] = j;
@@ -57,26 +57,33 @@ Vector GivenIntervals::covariances(Span<const Loading> loadings) const {
   return out;
 }
 
-TruncatedScores GivenIntervals::truncated() const {
+Square GivenIntervals::root_of_given() const {
   const std::size_t names = model.factors.dim();
   Square corr;
   corr.size = size();
-  Vector lower;
-  Vector upper;
   for (const Given& range : ranges) {
     const Loading itself{range.column - names, 1};
     Vector row =
         covariances(range.column < names ? model.factors.rows()[range.column] : Span<const Loading>(&itself, 1));
-    row[lower.size()] = 1;
+    row[corr.values.size() / size()] = 1;
     corr.values.insert(corr.values.end(), row.begin(), row.end());
-    lower.push_back(law.quantile(range.lower));
-    upper.push_back(law.quantile(range.upper));
   }
-  return {semidefinite_cholesky(corr), std::move(lower), std::move(upper), model.df};
+  return semidefinite_cholesky(corr);
+}
+
+const TruncatedScores& GivenIntervals::scores() const {
+  return scores_.get([this] {
+    Vector lower;
+    Vector upper;
+    for (const Given& range : ranges) {
+      lower.push_back(law.quantile(range.lower));
+      upper.push_back(law.quantile(range.upper));
+    }
+    return TruncatedScores(root, std::move(lower), std::move(upper), model.df);
+  });
 }
 
 Vector GivenIntervals::gains(Span<const Loading> loadings) const {
-  const Square& root = scores.root();
   Vector out = covariances(loadings);
   for (std::size_t j = 0; j < size(); ++j) {
     for (std::size_t k = 0; k < j; ++k) out[j] -= root(j, k) * out[k];
@@ -120,7 +127,7 @@ Margins margins_given_one(const GivenIntervals& given, const Columns& columns, c
 }
 
 IntervalSample::IntervalSample(std::shared_ptr<const GivenIntervals> given) : given_(std::move(given)) {
-  const TruncatedScores& scores = given_->scores;
+  const TruncatedScores& scores = given_->scores();
   const std::size_t d = scores.size();
   // Empirical, and it sets only the cost: about 0.3 s for the margins of a pool, up to 20,000 names.
   const std::size_t points = std::clamp<std::size_t>(2500000 / given_->model.factors.dim(), 128, 1024);
@@ -157,7 +164,7 @@ IntervalSample::IntervalSample(std::shared_ptr<const GivenIntervals> given) : gi
 // A given name is taken given the others alone, which keeps its margin smooth. It moves the normals along one
 // direction, and is independent of them across it.
 void IntervalSample::locate(std::size_t name, Vector& means, Vector& spreads) const {
-  const Square& root = given_->scores.root();
+  const Square& root = given_->root;
   const std::size_t d = root.size;
   const std::optional<std::size_t> place = given_->place_of(name);
   const auto combined = [&](const Vector& gains) {
@@ -175,7 +182,7 @@ void IntervalSample::locate(std::size_t name, Vector& means, Vector& spreads) co
   means = combined(gains);
   double spread = place || 1 - norm(gains) < 1e-13 ? 0 : std::sqrt(1 - norm(gains));
   Vector squares = squares_;
-  const bool is_apart = place && given_->scores.is_regular();
+  const bool is_apart = place && given_->scores().is_regular();
   if (is_apart) {
     Vector direction(d);
     direction[*place] = 1;
@@ -219,7 +226,7 @@ Margins IntervalSample::margins(const Columns& columns, const Thresholds& thresh
     for (std::size_t i = first; i < first + count; ++i) {
       locate(columns[i], means, spreads);
       const std::optional<std::size_t> place = given_->place_of(columns[i]);
-      const bool is_apart = place && given_->scores.is_regular();
+      const bool is_apart = place && given_->scores().is_regular();
       const Given range = place ? given_->ranges[*place] : Given{0, kZero, kOne};
       const ScoreLaw& law = *laws_[is_apart ? 1 : 0];
       if (is_apart) cdfs_at(law, range.lower, lower);

@@ -18,18 +18,22 @@ class GivenIntervals {
   }
   /// The mean of a score that is not given is these times the given scores' independent normals.
   Vector gains(Span<const Loading> loadings) const;
+  /// Built on first use, since its tilts are dear and an exact sum needs none.
+  const TruncatedScores& scores() const;
 
   const ScoreModel model;
   const ScoreLaw law;
   /// From the narrowest. A factor's column is its index plus the number of names.
   const std::vector<Given> ranges;
-  const TruncatedScores scores;
+  /// The given scores are this times independent normals.
+  const Square root;
 
  private:
   Vector covariances(Span<const Loading> loadings) const;
-  TruncatedScores truncated() const;
+  Square root_of_given() const;
 
   Indices places_;
+  Lazy<TruncatedScores> scores_;
 };
 
 /// Given just one interval, each margin is a ratio of bivariate probabilities.

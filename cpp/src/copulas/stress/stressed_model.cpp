@@ -100,8 +100,8 @@ std::vector<Probability> StressedModel::margins(const Thresholds& thresholds) co
 
 double StressedModel::margin_error() const {
   return margin_error_.get([this] {
-    constexpr std::size_t kProbedColumns = 48;
-    Columns columns = first_columns(std::min(dim(), kProbedColumns));
+    // A rule serves all columns alike, and a sample does not.
+    Columns columns = first_columns(std::min<std::size_t>(dim(), has_latent_state() ? 2 : 48));
     for (std::size_t& column : columns) column = column * dim() / columns.size();
     return margin_error_of(Handles::wrap(self.lock()), columns);
   });
