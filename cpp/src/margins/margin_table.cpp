@@ -227,7 +227,8 @@ Estimate MarginTable::excess(double x) const {
   const double range = std::max(0.0, pieces_.back().to - x);
   // Past the last piece, all that is known is that less remains.
   if (x > pieces_.back().to) return {over_.value, over_.value < kInfinity ? over_.value + over_.error : 0};
-  return {inside + over_.value, accuracy_ * inside + std::min(noise_ * range, 1e-7 * spread_) + over_.error + sampling_error(x, true, false)};
+  return {inside + over_.value,
+          accuracy_ * inside + std::min(noise_ * range, 1e-7 * spread_) + over_.error + sampling_error(x, true, false)};
 }
 
 Estimate MarginTable::shortage(double x) const {
@@ -274,8 +275,8 @@ Estimate MarginTable::squared_excess(double x, bool above) const {
   }
   const Estimate beyond = is_open ? beyond_end(above, 2) : Estimate{};
   const double range = std::max(0.0, above ? pieces_.back().to - x : x - pieces_.front().from);
-  return {sum + beyond.value,
-          (accuracy_ + 64 * kEpsilon) * sum + std::min(noise_ * square(range), 1e-6 * sum) + beyond.error + sampling_error(x, above, true)};
+  return {sum + beyond.value, (accuracy_ + 64 * kEpsilon) * sum + std::min(noise_ * square(range), 1e-6 * sum) +
+                                  beyond.error + sampling_error(x, above, true)};
 }
 
 Estimate MarginTable::variance() const {

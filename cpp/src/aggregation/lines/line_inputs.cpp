@@ -53,8 +53,10 @@ MarginTable::MapError error_under(const Copula& model, std::size_t column) {
     for (const Probability level : {Probability::of(tail), Probability::of(tail).flipped()}) {
       const Margins found = margins_of(model, {column}, {1, {level}});
       const double side = std::max(std::min(found.values[0].u, found.values[0].v), Margins::kLeastJudged);
-      if (found.error < 1e-8) error.relative = std::max(error.relative, found.error);
-      else error.sampling = std::max(error.sampling, found.error * std::sqrt(side));
+      if (found.error < 1e-8)
+        error.relative = std::max(error.relative, found.error);
+      else
+        error.sampling = std::max(error.sampling, found.error * std::sqrt(side));
     }
   }
   return error;

@@ -243,7 +243,8 @@ Margins GivenLatent::margins(const Columns& columns, const Thresholds& threshold
       own.downward[k % count] = thresholds.is_downward(first + k % count);
       if (x.u > 0 && x.v > 0) least = std::min({least, x.u, x.v});
     }
-    const Resolution resolution{has_groups ? kSectorMarginStep : kMarginStep, 1e-3 * kMarginTolerance * std::max(least, kLeastMargin), kMarginTolerance};
+    const Resolution resolution{has_groups ? kSectorMarginStep : kMarginStep,
+                                1e-3 * kMarginTolerance * std::max(least, kLeastMargin), kMarginTolerance};
     const Copula margin = model_of(base_).marginal(part);
     const Latent latent = checked_latent(model_of(margin), given, own, resolution);
     const std::vector<MarginSum> sums = margin_sums(latent, own.dim, levels);

@@ -279,14 +279,17 @@ std::optional<GivenLatent> listed_sectors(const Copula& within, const Columns& s
   return listed;
 }
 
-Copula sectors_given(const Copula& within, const Columns& all_sectors, const Copula& all_across, const FactorStress& stress) {
+Copula sectors_given(const Copula& within, const Columns& all_sectors, const Copula& all_across,
+                     const FactorStress& stress) {
   // Without the sectors that have no names and no stress, `across` may gain a latent state.
   std::vector<Given> ranges = stress.factors_among(all_across.dim());
   Columns kept = all_sectors;
   for (const Given& range : ranges) kept.push_back(range.column);
   std::sort(kept.begin(), kept.end());
   kept.erase(std::unique(kept.begin(), kept.end()), kept.end());
-  const auto place = [&](std::size_t column) { return std::size_t(std::lower_bound(kept.begin(), kept.end(), column) - kept.begin()); };
+  const auto place = [&](std::size_t column) {
+    return std::size_t(std::lower_bound(kept.begin(), kept.end(), column) - kept.begin());
+  };
   Columns sector = all_sectors;
   for (std::size_t& column : sector) column = place(column);
   for (Given& range : ranges) range.column = place(range.column);

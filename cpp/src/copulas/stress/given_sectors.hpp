@@ -13,7 +13,8 @@ std::optional<GivenLatent> listed_sectors(const Copula& within, const Columns& s
                                           const std::vector<Given>& ranges, const std::vector<Given>& names);
 
 /// A factor is a column of `across`, whether or not it has names.
-Copula sectors_given(const Copula& within, const Columns& all_sectors, const Copula& all_across, const FactorStress& stress);
+Copula sectors_given(const Copula& within, const Columns& all_sectors, const Copula& all_across,
+                     const FactorStress& stress);
 
 /// For any other names that depend on one uniform factor. `listed` is their latent state given the stress.
 Copula one_factor_given(std::shared_ptr<const Within> names, GivenLatent listed, const FactorStress& stress);
