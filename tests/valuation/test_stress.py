@@ -83,6 +83,29 @@ def test_every_family_given_intervals_is_a_ratio_of_boxes(name):
     assert_frequencies(book.scenarios(200, rng=1).sum(axis=1), truth)
 
 
+@pytest.mark.parametrize("name", ["implied", "composite_independent_base"])
+def test_finite_states_draw_rows_that_rejection_would_seldom_find(name):
+    stress = {"given": {0: (0, 1e-7), 1: (0.5, 0.5 + 1e-6)}}
+    book = credit.loss_distribution(MODELS[name], [3e-8, 0.5 + 6e-7, 0.3], BITS[:3], **stress)
+    assert_frequencies(book.scenarios(1000, rng=0).sum(axis=1), np.diff(book.cdf(np.arange(-1, 8))))
+
+
+@pytest.mark.parametrize("factors", [{0: 0.01}, {0: (0, 0.01)}, {1: (0.3, 0.4)}])
+def test_a_sector_that_may_equal_a_stressed_one_follows_it(factors):
+    """The two factors are one with probability 0.72, and otherwise independent."""
+    (limits,) = factors.values()
+    tied, apart = (
+        ORACLES["gaussian"].patterns(factors=limits),
+        oracle.Oracle(None, oracle.two_sectors(oracle.normal_names, bf.Independence(2))).patterns(factors=factors),
+    )
+    copula = bf.Sectors(oracle.GAUSSIAN, oracle.SECTOR, bf.FactorFrechet([0.9, 0.8]))
+    book = credit.loss_distribution(copula, PROBABILITIES, BITS, factors=factors)
+    truth = 0.72 * tied + 0.28 * apart
+    assert_covered(*book.cdf(np.arange(16), return_error=True), np.cumsum(truth), at_most=1e-5, errors=1, slack=2e-9)
+    assert book.mean() == pytest.approx(truth @ np.arange(16), rel=1e-8)
+    assert_frequencies(book.scenarios(2000, rng=0).sum(axis=1), truth)
+
+
 @pytest.mark.parametrize(
     ("df", "limits"),
     [(np.inf, (0, 1e-4)), (np.inf, (0.3, 1)), (6, (0, 0.01)), (6, (0.02, 0.3))]

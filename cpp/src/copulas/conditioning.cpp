@@ -10,14 +10,17 @@ namespace {
 
 /// About a second for one row.
 constexpr std::size_t kMaxConditionalTries = 1000000;
+/// Empirical, and it sets only the cost.
+constexpr std::size_t kTriesBeforeRescue = 32;
 
 class GivenSampler {
  public:
   GivenSampler(const Copula& copula, const std::vector<Given>& given, const Columns& order, const Model& reordered)
       : copula_(copula), given_(given), order_(order), walk_(reordered.conditional()), row_(order.size()) {}
 
-  const std::vector<Probability>& draw(RowStream stream) {
-    for (std::size_t tries = 1; !try_row(stream); ++tries) {
+  const std::vector<Probability>& draw(RowStream stream, const GivenRows::Rescue& rescue) {
+    for (std::size_t tries = 1; !try_row(stream, given_); ++tries) {
+      if (rescue && tries == kTriesBeforeRescue && try_row(stream, rescue(stream))) break;
       if (tries % 64 == 0) checkpoint();
       require<TooLarge>(tries < kMaxConditionalTries, "none of ", kMaxConditionalTries,
                         " draws met all the given intervals; widen them, or give some of the columns as values");
@@ -26,14 +29,14 @@ class GivenSampler {
   }
 
  private:
-  bool try_row(RowStream& stream) {
+  bool try_row(RowStream& stream, const std::vector<Given>& given) {
     walk_->reset();
     for (std::size_t k = 0; k < order_.size(); ++k) {
       Probability level = Probability::of(stream.uniform());
-      const bool fixed = k < given_.size() && given_[k].is_point();
-      if (k < given_.size() && !fixed && !place_in_interval(k, level)) return false;
-      row_[k] = fixed ? given_[k].lower : walk_->quantile(level);
-      if (k < given_.size()) row_[k] = std::clamp(row_[k], given_[k].lower, given_[k].upper);
+      const bool fixed = k < given.size() && given[k].is_point();
+      if (k < given.size() && !fixed && !place_in_interval(k, level)) return false;
+      row_[k] = fixed ? given[k].lower : walk_->quantile(level);
+      if (k < given.size()) row_[k] = std::clamp(row_[k], given[k].lower, given[k].upper);
       if (k + 1 < order_.size() && !(observe_value(*walk_, row_[k]) > -kInfinity)) refuse(k);
     }
     return true;
@@ -74,8 +77,8 @@ void sort_from_narrowest(std::vector<Given>& given) {
   std::stable_sort(given.begin(), given.end(), [](const Given& a, const Given& b) { return a.width() < b.width(); });
 }
 
-GivenRows::GivenRows(const Copula& copula, std::vector<Given> given)
-    : copula_(copula), given_(std::move(given)), reordered_(copula) {
+GivenRows::GivenRows(const Copula& copula, std::vector<Given> given, Rescue rescue)
+    : copula_(copula), given_(std::move(given)), reordered_(copula), rescue_(std::move(rescue)) {
   for (const Given& own : given_) order_.push_back(own.column);
   const Flags known = mark_columns(copula, order_);
   for (const Given& own : given_) {
@@ -98,7 +101,7 @@ void GivenRows::draw(RandomKey key, RowIndices rows, double* out, double* comple
   GivenSampler sampler(copula_, given_, order_, model_of(reordered_));
   for (std::size_t r = 0; r < rows.size(); ++r) {
     if (r % 8 == 7) checkpoint();
-    const std::vector<Probability>& row = sampler.draw({key, rows[r]});
+    const std::vector<Probability>& row = sampler.draw({key, rows[r]}, rescue_);
     for (std::size_t k = 0; k < row.size(); ++k) {
       const bool fixed = k < given_.size() && given_[k].is_point();
       const std::size_t at = r * row.size() + order_[k];

@@ -17,7 +17,11 @@ struct Given {
 /// Rows given some columns, by the copula's conditional distributions.
 class GivenRows {
  public:
-  GivenRows(const Copula& copula, std::vector<Given> given);
+  /// Draws a value for each given column, from the narrowest, with no rejection. It may be dear.
+  using Rescue = std::function<std::vector<Given>(RowStream&)>;
+
+  /// `rescue` may be null. Otherwise it serves a row that has missed the intervals many times.
+  GivenRows(const Copula& copula, std::vector<Given> given, Rescue rescue = nullptr);
 
   /// About how many rows make a block of work.
   std::size_t block() const { return model_of(reordered_).density_cost() > 1e5 ? 4 : 96; }
@@ -31,6 +35,7 @@ class GivenRows {
   /// The given columns, and then the rest.
   Columns order_;
   Copula reordered_;
+  Rescue rescue_;
 };
 
 void sort_from_narrowest(std::vector<Given>& given);

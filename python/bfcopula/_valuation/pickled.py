@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-#: A state without a version is of the first.
-VERSION = 2
+#: A state without a version is of the first. The third may hold a stress, which an older reader would drop.
+VERSION = 3
 
 State = dict[str, Any]
 

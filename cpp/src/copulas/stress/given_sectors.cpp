@@ -104,7 +104,8 @@ class GivenNameDraws final : public SampledStates {
     }
     for (std::size_t b = 0, place = 0; b < buckets.size(); ++b) {
       for (const std::size_t end = place + buckets[b].size; place < end; ++place) {
-        if ((slots_[place] = slot_of[order[place]]) == given.size()) continue;
+        slots_[place] = slot_of[order[place]];
+        if (slots_[place] == given.size()) continue;
         names_[slots_[place]].bucket = b;
         buckets[b].alike = false;
       }
@@ -176,7 +177,7 @@ class GivenSectors final : public StressedModel {
   std::shared_ptr<const SampledStates> sampled_states(const Thresholds& thresholds) const override {
     if (!stress_.within) return nullptr;
     const SectorLayout layout(*stress_.within, stress_.sector, factors());
-    const std::shared_ptr<const SampledStates> inner = SectorStates(layout).drawn(thresholds);
+    std::shared_ptr<const SampledStates> inner = SectorStates(layout).drawn(thresholds);
     if (!inner || stress_.columns.empty()) return inner;
     const auto states = std::make_shared<GivenNameDraws>(inner, stress_.columns, thresholds);
     states->from_normals = [inner, stress = stress_, drawn = factors()](const double* normals, std::size_t rows,

@@ -16,10 +16,56 @@ Probability thin_lower(const Given& given) {
   return {given.lower.u - thin, given.lower.v + thin};
 }
 
+/// Picks a state, and inverts each given column's cdf in it. Null unless the states are the same at all thresholds.
+GivenRows::Rescue draw_by_states(const Copula& base, std::vector<Given> given) {
+  if (!base.has_latent_state()) return nullptr;
+  sort_from_narrowest(given);
+  if (given.size() < 2 || given[given.size() - 2].is_point()) return nullptr;
+  Columns columns;
+  for (std::size_t k = 0; k < given.size(); ++k) columns.push_back(std::exchange(given[k].column, k));
+  const Copula margin = model_of(base).marginal(columns);
+  const LatentTraits traits = model_of(margin).latent_traits();
+  if (!margin.has_latent_state() || traits.has_quadrature || traits.pins_ranks || traits.has_groups) return nullptr;
+  const GivenLatent listed(margin, given);
+  const Thresholds none{given.size(), std::vector<Probability>(given.size(), kZero)};
+  Vector weights;
+  std::vector<std::pair<std::size_t, std::size_t>> states;
+  const Latent latent = listed.latent(none, {});
+  for (std::size_t part = 0; part < latent.parts.size(); ++part) {
+    for (std::size_t s = 0; s < latent.parts[part]->size(); ++s) {
+      states.emplace_back(part, s);
+      weights.push_back(latent.parts[part]->weight(s));
+    }
+  }
+  return [listed, none, given, states, choose = Chooser(weights)](RowStream& stream) {
+    const std::pair<std::size_t, std::size_t> state = states[choose(stream.uniform())];
+    std::vector<Given> values = given;
+    Vector below(given.size());
+    Vector above(given.size());
+    for (Given& range : values) {
+      if (range.is_point()) continue;
+      const double level = stream.uniform();
+      Thresholds at = none;
+      const auto miss = [&](double way) {
+        at.values[range.column] = {range.lower.u + way * range.width(), range.upper.v + (1 - way) * range.width()};
+        if (way == 0 || way == 1) return way - level;
+        listed.latent(at, {}).parts[state.first]->conditional(0, state.second, 1, 1, below.data(), above.data());
+        return below[range.column] - level;
+      };
+      miss(find_root(miss, 0, 1, 1e-12));
+      range.lower = range.upper = at.values[range.column];
+    }
+    return values;
+  };
+}
+
 class WalkedModel final : public StressedModel {
  public:
   WalkedModel(const Copula& base, std::vector<Given> given)
-      : StressedModel(base.dim()), base_(base), given_(std::move(given)), rows_(base, given_) {
+      : StressedModel(base.dim()),
+        base_(base),
+        given_(std::move(given)),
+        rows_(base, given_, draw_by_states(base, given_)) {
     for (const Given& known : given_) values_ += known.is_point() ? 1 : 0;
     if (base.has_latent_state()) {
       log_evidence_ = listed_.emplace(base, given_).log_evidence();

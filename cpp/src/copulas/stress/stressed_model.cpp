@@ -24,7 +24,7 @@ class PickedModel final : public StressedModel {
   bool has_latent_state() const override { return model_.has_latent_state() && !latent_traits().has_groups; }
   LatentTraits latent_traits() const override { return model_.latent_traits(); }
   Latent latent(const Thresholds& thresholds, const Resolution& resolution) const override {
-    if (!has_latent_state()) return Model::latent(thresholds, resolution);
+    if (!has_latent_state()) return StressedModel::latent(thresholds, resolution);
     return picked_columns(model_.latent(placed_among(thresholds, columns_, model_.dim()), resolution), columns_,
                           model_.dim());
   }
