@@ -84,6 +84,23 @@ bool can_follow(const LossProblem& problem, const BookStates& states, const Loss
          (of_leader.sampled->has_depths || !problem.positions.has_linked_recovery());
 }
 
+Columns mistilted(const LossProblem& problem, const LossProblem& leader, const Shifts& shifts) {
+  // Empirical: odds that are multiplied by up to e^3 leave the weights on either side of a default close enough.
+  constexpr double kMaxLogOdds = 3;
+  double tilt = 0;
+  for (const Shift& shift : shifts) tilt = std::max(tilt, shift.tilt);
+  const Columns in_leader = counterparts(problem.copula, leader.copula);
+  Columns found;
+  for (std::size_t i = 0; i < in_leader.size(); ++i) {
+    const std::size_t column = in_leader[i];
+    const double loss = problem.loss_given_default(i);
+    if (tilt * loss > kMaxLogOdds && (column == kNoColumn || loss > 2 * leader.loss_given_default(column) ||
+                                      problem.default_prob(i) > leader.default_prob(column) * (1 + 1e-6)))
+      found.push_back(column);
+  }
+  return found;
+}
+
 HeldPaths::HeldPaths(const StatePaths& leader, const LossProblem& problem, std::shared_ptr<const BookStates> own,
                      const Columns& omitted)
     : states(std::move(own)), leader_(leader), problem_(problem), has_omitted_(!omitted.empty()) {

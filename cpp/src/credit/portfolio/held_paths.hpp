@@ -16,6 +16,10 @@ bool have_same_stress(const LossProblem& problem, const LossProblem& other);
 bool can_follow(const LossProblem& problem, const BookStates& states, const LossProblem& leader,
                 const BookStates& of_leader);
 
+/// The leader's columns, or kNoColumn, of the obligors that its shifts tilt steeply or should, and that now default
+/// more often or lose far more. Their new defaults would come on a few heavy paths, which an error cannot show.
+Columns mistilted(const LossProblem& problem, const LossProblem& leader, const Shifts& shifts);
+
 class HeldPaths {
  public:
   /// The `omitted` columns lose nothing.

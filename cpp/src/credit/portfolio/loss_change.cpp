@@ -194,11 +194,12 @@ std::optional<PairedPaths> averaged_pairs(const PoolLoss& earlier, const PoolLos
   PairedPaths pairs(paths, before.outcomes, after.outcomes);
   pairs.unseen = drawn_span;
   Columns untilted = before.columns;
-  for (const std::size_t i : take(counterparts(after.problem.copula, before.problem.copula), after.columns)) {
-    if (i != kNoColumn) untilted.push_back(i);
-  }
+  for (const std::size_t i : take(counterparts(after.problem.copula, before.problem.copula), after.columns))
+    untilted.push_back(i);
+  const Shifts shifts = earlier.solution.shifts.empty() ? StatePaths(before.problem, before.states).find_shifts()
+                                                        : earlier.solution.shifts;
+  for (const std::size_t i : mistilted(after.problem, before.problem, shifts)) untilted.push_back(i);
   const StatePaths leader(before.problem, before.states, untilted);
-  const Shifts shifts = earlier.solution.shifts.empty() ? leader.find_shifts() : earlier.solution.shifts;
   const HeldPaths held_before(leader, before.problem, before.states, before.columns);
   const HeldPaths held_after(leader, after.problem, after.states, after.columns);
   const bool wants_depths =

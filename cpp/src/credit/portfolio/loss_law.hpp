@@ -27,6 +27,9 @@ struct LossProblem {
   /// How many cells a continuous linked recovery gets.
   static constexpr std::size_t kLinkedDepths = 32;
   bool has_depth_error() const { return positions.recoveries && positions.recoveries->needs_ranges(); }
+  /// An obligor's, given the stress. The loss is a mean, and 0 if it cannot default.
+  double default_prob(std::size_t column) const;
+  double loss_given_default(std::size_t column) const;
   Vector position_spans() const;
   /// For each position, its obligor's value times the position's span over the obligor's.
   Vector shared_by_span(const Vector& by_obligor) const;

@@ -23,7 +23,8 @@ LossPaths::LossPaths(const LossProblem& problem) : problem_(problem) {
   const std::shared_ptr<const BookStates> states = states_of(problem);
   if (!states) return;
   const std::shared_ptr<const BookStates> of_leader = held.shifts.empty() ? nullptr : states_of(*held.leader);
-  if (of_leader && can_follow(problem, *states, *held.leader, *of_leader)) {
+  if (of_leader && can_follow(problem, *states, *held.leader, *of_leader) &&
+      mistilted(problem, *held.leader, held.shifts).empty()) {
     leader_.emplace(*held.leader, of_leader);
   } else {
     leader_.emplace(problem, states);

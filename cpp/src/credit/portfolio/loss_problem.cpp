@@ -69,6 +69,22 @@ LossProblem::LossProblem(const Copula& model, Positions book, const Stress& give
             before->solution.shifts};
 }
 
+double LossProblem::default_prob(std::size_t column) const {
+  double probability = 0;
+  for (std::size_t range = 0; range < positions.default_ranges; ++range) probability += moments.of_range(range, column);
+  return std::min(probability, 1.0);
+}
+
+double LossProblem::loss_given_default(std::size_t column) const {
+  const double probability = default_prob(column);
+  double loss = 0;
+  for (std::size_t range = 0; range < positions.default_ranges && probability > 0; ++range) {
+    for (const std::size_t position : positions.of(column))
+      loss += moments.of_range(range, column) / probability * mean_loss_in(positions, position, {range});
+  }
+  return loss;
+}
+
 Vector LossProblem::position_spans() const {
   Vector sizes(positions.size());
   for (std::size_t p = 0; p < sizes.size(); ++p) sizes[p] = positions.losses_of_position(p).size();

@@ -55,9 +55,7 @@ Vector PoolLoss::unseen_covariances() const {
   // The two largest of the names that few paths meet.
   Indices rare;
   for (std::size_t i = 0; i < met.size(); ++i) {
-    double meetings = 0;
-    for (std::size_t range = 0; range < problem.positions.default_ranges; ++range)
-      meetings += problem.moments.of_range(range, i) * tail.paths;
+    const double meetings = problem.default_prob(i) * tail.paths;
     met[i] = std::min(1.0, meetings);
     if (meetings < 10) rare.push_back(i);
   }

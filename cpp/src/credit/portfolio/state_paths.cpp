@@ -11,23 +11,14 @@ std::shared_ptr<const BookStates> states_of(const LossProblem& problem) {
 
 StatePaths::StatePaths(const LossProblem& given, std::shared_ptr<const BookStates> drawn, const Columns& untilted)
     : problem(given), states(std::move(drawn)) {
-  const Positions& positions = problem.positions;
   Vector mean_losses;
   Vector default_prob;
   for (const std::size_t i : states->sampled->order) {
-    double probability = 0;
-    for (std::size_t range = 0; range < positions.default_ranges; ++range)
-      probability += problem.moments.of_range(range, i);
-    double loss = 0;
-    for (std::size_t range = 0; range < positions.default_ranges && probability > 0; ++range) {
-      for (const std::size_t position : positions.of(i))
-        loss += problem.moments.of_range(range, i) / probability * mean_loss_in(positions, position, {range});
-    }
-    mean_losses.push_back(loss);
-    default_prob.push_back(std::min(probability, 1.0));
+    mean_losses.push_back(problem.loss_given_default(i));
+    default_prob.push_back(problem.default_prob(i));
   }
   for (const std::size_t i : untilted) {
-    if (states->place_of[i] != kNoColumn) mean_losses[states->place_of[i]] = 0;
+    if (i != kNoColumn && states->place_of[i] != kNoColumn) mean_losses[states->place_of[i]] = 0;
   }
   large_ = std::make_unique<LargeNames>(*states->sampled, states->default_level(), mean_losses, default_prob);
 }

@@ -27,7 +27,7 @@ struct DrawnPath {
 
 class StatePaths {
  public:
-  /// No weight depends on the moves of the `untilted` columns.
+  /// No weight depends on the moves of the `untilted` columns, among which kNoColumn may be.
   StatePaths(const LossProblem& problem, std::shared_ptr<const BookStates> states, const Columns& untilted = {});
 
   /// Runs the pilot.
