@@ -264,6 +264,21 @@ def test_an_obligors_simulated_recoveries_are_independent_unless_both_are_linked
     assert law.importance_sampled and abs(both - (0.2 if kinds == "LL" else 0.1)) < 4 * error < 0.04
 
 
+@pytest.mark.parametrize(
+    "stress", [{"factors": (0, 1e-5)}, {"factors": (0, 1e-3)}, {"factors": 0.3}, {"given": {1: 0.0123, 3: (0.1, 0.11)}}]
+)
+def test_a_stress_that_crowds_linked_recoveries_into_one_depth(stress):
+    book = bf.Clayton(1.5, 4), [0.02, 0.3, 0.11, 0.6], [1, 2, 4, 8], credit.LinkedRecovery(stats.beta(2, 3))
+    law = credit.loss_distribution(*book, **stress, unit=0.002)
+    totals = np.sort(law.scenarios(100_000, rng=0).sum(axis=1))
+    excess = np.maximum(totals - totals[90_000], 0) / 0.1 + totals[90_000]
+    for (value, error), sample in (
+        (law.mean(return_error=True), totals),
+        (law.expected_shortfall(0.9, return_error=True), excess),
+    ):
+        assert abs(value - sample.mean()) < error + 4 * sample.std() / np.sqrt(len(totals)) < 0.02 * value
+
+
 def test_default_probabilities_are_by_obligor():
     with pytest.raises(ValueError, match="a row for each of the 4 facilities, but needs one for each of the 3"):
         credit.loss_distribution(NAMED, [0.05, 0.02, 0.05, 0.02], 1, 0, FACILITIES.obligor)

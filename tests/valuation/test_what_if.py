@@ -96,7 +96,7 @@ def test_a_simulated_change_matches_the_exact_one(book, is_few, changes):
     change, error = after.change("expected_shortfall", 0.99, return_error=True)
     assert abs(whole - exact_after.expected_shortfall(0.99)) < 4 * noise
     assert abs(whole - before.expected_shortfall(0.99) - change) < 2 * noise
-    assert error < (0.5 * noise if is_few else np.hypot(noise, before.expected_shortfall(0.99, return_error=True)[1]))
+    assert error <= (0.5 * noise if is_few else np.hypot(noise, before.expected_shortfall(0.99, return_error=True)[1]))
 
 
 @pytest.mark.parametrize("book", BOOKS)

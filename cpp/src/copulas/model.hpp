@@ -116,7 +116,7 @@ struct PairRule {
 
 struct CellLaw;
 class SampledStates;
-struct FactorStress;
+struct CheckedStress;
 
 class Model {
  public:
@@ -193,8 +193,8 @@ class Model {
     return nullptr;
   }
 
-  /// The model given values or ranges of its factors, or nothing if it has no factors.
-  virtual std::optional<Copula> given_factors(const FactorStress& /*stress*/) const { return std::nullopt; }
+  /// The model given values or ranges of its factors and columns, if the family has a way of its own.
+  virtual std::optional<Copula> given_stress(const CheckedStress& /*stress*/) const { return std::nullopt; }
   /// P(U_i <= F) at each threshold. Only a stressed model's margins are not uniform.
   virtual std::vector<Probability> margins(const Thresholds& thresholds) const { return thresholds.values; }
   /// Their relative error.

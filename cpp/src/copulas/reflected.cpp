@@ -178,7 +178,7 @@ class Reflected final : public Model {
     for (auto& part : states.parts) part = std::make_unique<ReflectedStates>(std::move(part), flips_);
     return states;
   }
-  std::optional<Copula> given_factors(const FactorStress& stress) const override {
+  std::optional<Copula> given_stress(const CheckedStress& stress) const override {
     return reflection_given(handle_, flips_, stress);
   }
   bool prefers_boxes() const override { return inner_.prefers_boxes(); }

@@ -114,9 +114,8 @@ bool Recoveries::are_listed() const {
 }
 
 bool Recoveries::needs_ranges() const {
-  return std::any_of(tables.begin(), tables.end(), [](const RecoveryTable& distribution) {
-    return distribution.depths(1).size() != distribution.depths(2).size();
-  });
+  return std::any_of(tables.begin(), tables.end(),
+                     [](const RecoveryTable& distribution) { return distribution.needs_ranges(); });
 }
 
 Vector Severities::depths() const {

@@ -32,6 +32,8 @@ class RecoveryTable {
   /// For a listed distribution those are its atoms, and nothing is lost. Any other gets `count`, narrower where it is
   /// deeper.
   Vector depths(std::size_t count) const;
+  /// Whether cutting it so leaves an error.
+  bool needs_ranges() const { return depths(1).size() != depths(2).size(); }
 
  private:
   /// The integral of the quantile function up to a level.

@@ -53,7 +53,7 @@ class Archimedean : public Model {
   /// The same for any distribution of the frailty, whose rules `tables` keeps.
   Latent frailty_states(const FrailtyRule& rule, const FrailtyTables& tables, const Thresholds& thresholds,
                         const Resolution& resolution) const;
-  std::optional<Copula> given_factors(const FactorStress& stress) const override;
+  std::optional<Copula> given_stress(const CheckedStress& stress) const override;
   /// All pairs are alike, so one integral serves.
   Estimate spearman(std::size_t i, std::size_t j) const override;
 

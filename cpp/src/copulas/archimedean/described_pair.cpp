@@ -41,10 +41,10 @@ class DescribedPair final : public Model {
   Latent latent(const Thresholds& thresholds, const Resolution& resolution) const override {
     return pair_.latent(thresholds, resolution);
   }
-  std::optional<Copula> given_factors(const FactorStress& stress) const override {
-    FactorStress of_pair = stress;
+  std::optional<Copula> given_stress(const CheckedStress& stress) const override {
+    CheckedStress of_pair = stress;
     of_pair.copula = handle_;
-    return pair_.given_factors(of_pair);
+    return pair_.given_stress(of_pair);
   }
   CellLaw cells(const Degrees& degrees) const override { return pair_.cells(degrees); }
 

@@ -224,7 +224,7 @@ class Elliptical final : public Model {
   std::shared_ptr<const SampledStates> sampled_states(const Thresholds& thresholds) const override {
     return elliptical_states(corr_, law().df(), thresholds);
   }
-  std::optional<Copula> given_factors(const FactorStress& stress) const override {
+  std::optional<Copula> given_stress(const CheckedStress& stress) const override {
     return given_scores(corr_, law().df(), stress);
   }
   bool is_independence() const override { return dim() == 1 || (law().is_normal() && corr_.is_identity()); }

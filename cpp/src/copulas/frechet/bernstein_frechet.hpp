@@ -46,7 +46,7 @@ class BernsteinFrechet final : public Model {
   bool has_latent_state() const override { return true; }
   Latent latent(const Thresholds& thresholds, const Resolution& resolution) const override;
   bool move_latent(Latent& own, const Thresholds& thresholds) const override;
-  std::optional<Copula> given_factors(const FactorStress& stress) const override;
+  std::optional<Copula> given_stress(const CheckedStress& stress) const override;
 
  private:
   struct Tables {

@@ -80,7 +80,7 @@ bool BernsteinFrechet::move_latent(Latent& own, const Thresholds& thresholds) co
   return true;
 }
 
-std::optional<Copula> BernsteinFrechet::given_factors(const FactorStress& stress) const {
+std::optional<Copula> BernsteinFrechet::given_stress(const CheckedStress& stress) const {
   return frechet_given(links_, m_, stress);
 }
 

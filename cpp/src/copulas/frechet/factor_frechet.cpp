@@ -193,7 +193,7 @@ class FrechetModel : public Model {
   Latent latent(const Thresholds& thresholds, const Resolution& /*resolution*/) const override {
     return Latent(std::make_unique<IntervalStates>(links(), thresholds));
   }
-  std::optional<Copula> given_factors(const FactorStress& stress) const override {
+  std::optional<Copula> given_stress(const CheckedStress& stress) const override {
     return frechet_given(links(), 0, stress);
   }
   bool is_independence() const override { return links().all_pairs_independent(); }
@@ -241,9 +241,9 @@ class Extreme final : public FrechetModel {
     if (!linked_ || all_equal(flips)) return make<Extreme>(family_, theta_, dim());
     return dim() == 2 ? countermonotonic() : FrechetModel::reflected(flips);
   }
-  std::optional<Copula> given_factors(const FactorStress& stress) const override {
+  std::optional<Copula> given_stress(const CheckedStress& stress) const override {
     if (!linked_ && !stress.factors.empty() && !stress.is_component) return std::nullopt;
-    return FrechetModel::given_factors(stress);
+    return FrechetModel::given_stress(stress);
   }
   bool is_independence() const override { return !linked_ || dim() == 1; }
 

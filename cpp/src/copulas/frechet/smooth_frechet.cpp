@@ -285,7 +285,7 @@ class SmoothFrechet final : public Model {
     return linked_states(links_, loading(), {}, thresholds, resolution);
   }
   // Nearer 1, a name is too steep in its factor for a table of that factor's cells.
-  std::optional<Copula> given_factors(const FactorStress& stress) const override {
+  std::optional<Copula> given_stress(const CheckedStress& stress) const override {
     constexpr double kMaxTabledStandIn = 0.998;
     if (stand_in_ > kMaxTabledStandIn && !stress.columns.empty()) {
       require<Unsupported>(stress.factors.empty(), "with a stand_in above ", kMaxTabledStandIn,

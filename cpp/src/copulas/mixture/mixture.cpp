@@ -304,7 +304,7 @@ class Mixture final : public Model {
     return all;
   }
 
-  std::optional<Copula> given_factors(const FactorStress& stress) const override {
+  std::optional<Copula> given_stress(const CheckedStress& stress) const override {
     std::vector<MixtureComponent> weighted;
     for (std::size_t c = 0; c < components_.size(); ++c) {
       if (weights_[c] > 0)

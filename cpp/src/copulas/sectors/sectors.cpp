@@ -170,8 +170,8 @@ class Sectors final : public Model {
     auto own = same_ ? model_of(*same_).sampled_states(thresholds) : nullptr;
     return own ? own : states_.drawn(thresholds);
   }
-  std::optional<Copula> given_factors(const FactorStress& stress) const override {
-    FactorStress simpler = stress;
+  std::optional<Copula> given_stress(const CheckedStress& stress) const override {
+    CheckedStress simpler = stress;
     simpler.copula = layout_.within;
     if (across_.dim() == 1 || across_.family() == "comonotonic") {
       simpler.factors = as_one_factor(stress.factors_among(across_.dim()));

@@ -176,7 +176,7 @@ class BandedFactors final : public StressedModel {
         if (next == 0 || std::max(high, next) > std::max(2 * std::min(low, next), floor)) break;
         std::tie(low, high) = std::pair{std::min(low, next), std::max(high, next)};
       }
-      FactorStress band{stress.across};
+      CheckedStress band{stress.across};
       for (const Given& range : stress.ranges) {
         if (range.column != banded_ || range.is_point()) band.columns.push_back(range);
       }

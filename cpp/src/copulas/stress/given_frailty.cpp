@@ -39,7 +39,7 @@ class ListedFrailty final : public StressedModel {
 
 class GivenFrailty final : public StressedModel {
  public:
-  explicit GivenFrailty(const FactorStress& stress)
+  explicit GivenFrailty(const CheckedStress& stress)
       : StressedModel(stress.copula.dim()),
         base_(stress.copula),
         model_(archimedean_of(base_)),
@@ -111,7 +111,7 @@ class GivenFrailty final : public StressedModel {
 
 }  // namespace
 
-std::optional<Copula> Archimedean::given_factors(const FactorStress& stress) const {
+std::optional<Copula> Archimedean::given_stress(const CheckedStress& stress) const {
   if (has_latent_state()) return make_stressed<GivenFrailty>(stress);
   require<Unsupported>(stress.factors.empty(), "the frailty can be stressed only up to a theta of 100, and theta is ",
                        theta_, "; stress a column with given");

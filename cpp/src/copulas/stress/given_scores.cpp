@@ -188,7 +188,7 @@ std::vector<Given> mapped_intervals(const std::vector<Given>& given, const Score
 
 }  // namespace
 
-std::optional<Copula> given_scores(const Correlation& corr, double df, const FactorStress& stress) {
+std::optional<Copula> given_scores(const Correlation& corr, double df, const CheckedStress& stress) {
   if (!stress.factors.empty() && corr.dense() && corr.factors() == nullptr) return std::nullopt;
   ScoreModel model = as_loadings(corr, df);
   std::vector<Given> factors;

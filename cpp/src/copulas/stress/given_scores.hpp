@@ -8,7 +8,7 @@
 namespace bfcopula::detail {
 
 /// Nothing if factors are stressed and the correlation was given as a matrix.
-std::optional<Copula> given_scores(const Correlation& corr, double df, const FactorStress& stress);
+std::optional<Copula> given_scores(const Correlation& corr, double df, const CheckedStress& stress);
 
 /// Any correlation as loadings. A whole matrix has a factor for each name, which is that name.
 struct ScoreModel {

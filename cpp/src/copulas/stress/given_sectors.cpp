@@ -22,7 +22,7 @@ std::vector<Given> inside_cells(std::vector<Given> ranges, const Within& names) 
 }
 
 Copula stressed_across(const Copula& across, const std::vector<Given>& ranges, const Within& names) {
-  FactorStress stress{across};
+  CheckedStress stress{across};
   stress.needs_rates = true;
   for (const Given& range : inside_cells(ranges, names)) {
     if (range.lower.u > 0 || range.upper.v > 0) stress.columns.push_back(range);
@@ -281,7 +281,7 @@ std::optional<GivenLatent> listed_sectors(const Copula& within, const Columns& s
 }
 
 Copula sectors_given(const Copula& within, const Columns& all_sectors, const Copula& all_across,
-                     const FactorStress& stress) {
+                     const CheckedStress& stress) {
   // Without the sectors that have no names and no stress, `across` may gain a latent state.
   std::vector<Given> ranges = stress.factors_among(all_across.dim());
   Columns kept = all_sectors;
@@ -305,7 +305,7 @@ Copula sectors_given(const Copula& within, const Columns& all_sectors, const Cop
                                      std::move(listed));
 }
 
-Copula one_factor_given(std::shared_ptr<const Within> names, GivenLatent listed, const FactorStress& stress) {
+Copula one_factor_given(std::shared_ptr<const Within> names, GivenLatent listed, const CheckedStress& stress) {
   return make_stressed<GivenSectors>(SectorStress{std::nullopt,
                                                   std::move(names),
                                                   Columns(stress.copula.dim()),
@@ -326,7 +326,7 @@ std::vector<Given> as_one_factor(const std::vector<Given>& ranges) {
 }
 
 // A factor Fréchet copula's factor is one more name, which always follows it.
-Copula frechet_given(const Links& links, std::size_t degree, const FactorStress& stress) {
+Copula frechet_given(const Links& links, std::size_t degree, const CheckedStress& stress) {
   const Given range = stress.only_factor();
   std::optional<GivenLatent> listed;
   if (stress.factors.empty()) {

@@ -14,15 +14,15 @@ std::optional<GivenLatent> listed_sectors(const Copula& within, const Columns& s
 
 /// A factor is a column of `across`, whether or not it has names.
 Copula sectors_given(const Copula& within, const Columns& all_sectors, const Copula& all_across,
-                     const FactorStress& stress);
+                     const CheckedStress& stress);
 
 /// For any other names that depend on one uniform factor. `listed` is their latent state given the stress.
-Copula one_factor_given(std::shared_ptr<const Within> names, GivenLatent listed, const FactorStress& stress);
+Copula one_factor_given(std::shared_ptr<const Within> names, GivenLatent listed, const CheckedStress& stress);
 
 /// What these ranges leave of a factor that all the sectors share.
 std::vector<Given> as_one_factor(const std::vector<Given>& ranges);
 
 /// `degree` is a Bernstein Fréchet copula's, or else 0.
-Copula frechet_given(const Links& links, std::size_t degree, const FactorStress& stress);
+Copula frechet_given(const Links& links, std::size_t degree, const CheckedStress& stress);
 
 }  // namespace bfcopula::detail

@@ -190,7 +190,7 @@ class ReflectedStress final : public StressedModel {
 class MixtureStress final : public StressedModel {
  public:
   /// The weights are logarithms, on any scale.
-  MixtureStress(std::vector<Copula> parts, Vector weights, const FactorStress& stress)
+  MixtureStress(std::vector<Copula> parts, Vector weights, const CheckedStress& stress)
       : StressedModel(parts[0].dim()),
         parts_(std::move(parts)),
         weights_(std::move(weights)),
@@ -302,8 +302,8 @@ class MixtureStress final : public StressedModel {
 
 Given turned_round(const Given& given) { return {given.column, given.upper.flipped(), given.lower.flipped()}; }
 
-Copula component_given(const MixtureComponent& component, const FactorStress& stress) {
-  FactorStress within{component.copula, {}, stress.factors, true, stress.needs_rates};
+Copula component_given(const MixtureComponent& component, const CheckedStress& stress) {
+  CheckedStress within{component.copula, {}, stress.factors, true, stress.needs_rates};
   double log_slopes = 0;
   for (const Given& given : stress.columns) {
     const CdfAndDensity upper = component.warps.warp(given.column, given.upper);
@@ -324,15 +324,15 @@ Copula mapped(const Copula& inner, std::shared_ptr<const ColumnMap> map, double 
   return make_stressed<MappedModel>(inner, std::move(map), log_evidence, needs_rates);
 }
 
-Copula reflection_given(const Copula& inner, const Flags& flips, const FactorStress& stress) {
-  FactorStress within{inner, stress.columns, stress.factors, stress.is_component, stress.needs_rates};
+Copula reflection_given(const Copula& inner, const Flags& flips, const CheckedStress& stress) {
+  CheckedStress within{inner, stress.columns, stress.factors, stress.is_component, stress.needs_rates};
   for (Given& given : within.columns) given = flips[given.column] ? turned_round(given) : given;
   // A low factor must still mean low columns.
   for (Given& given : within.factors) given = all_equal(flips) ? turned_round(given) : given;
   return make_stressed<ReflectedStress>(conditioned(within), flips, stress.columns);
 }
 
-Copula mixture_given(const std::vector<MixtureComponent>& components, const FactorStress& stress) {
+Copula mixture_given(const std::vector<MixtureComponent>& components, const CheckedStress& stress) {
   std::vector<Copula> parts;
   Vector weights;
   for (const MixtureComponent& component : components) {

@@ -21,7 +21,7 @@ class ColumnMap {
 Copula mapped(const Copula& inner, std::shared_ptr<const ColumnMap> map, double log_evidence, bool needs_rates);
 
 /// The stress is on the reflection of `inner`.
-Copula reflection_given(const Copula& inner, const Flags& flips, const FactorStress& stress);
+Copula reflection_given(const Copula& inner, const Flags& flips, const CheckedStress& stress);
 
 struct MixtureComponent {
   Copula copula;
@@ -29,6 +29,6 @@ struct MixtureComponent {
   double weight;
 };
 /// Each component takes the stress on its own factors, and its weight follows Bayes' rule.
-Copula mixture_given(const std::vector<MixtureComponent>& components, const FactorStress& stress);
+Copula mixture_given(const std::vector<MixtureComponent>& components, const CheckedStress& stress);
 
 }  // namespace bfcopula::detail

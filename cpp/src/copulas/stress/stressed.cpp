@@ -60,7 +60,7 @@ std::vector<NamedRange> checked_ranges(const Copula& copula, const Stress& stres
 
 /// Given the first `count` of the ranges, or nothing if they are impossible.
 std::optional<Copula> if_possible(const Copula& copula, const std::vector<NamedRange>& ranges, std::size_t count) {
-  FactorStress stress{copula};
+  CheckedStress stress{copula};
   for (std::size_t k = 0; k < count; ++k)
     (ranges[k].is_factor ? stress.factors : stress.columns).push_back(ranges[k].given);
   try {
@@ -72,7 +72,7 @@ std::optional<Copula> if_possible(const Copula& copula, const std::vector<NamedR
 
 }  // namespace
 
-std::vector<Given> FactorStress::factors_among(std::size_t count) const {
+std::vector<Given> CheckedStress::factors_among(std::size_t count) const {
   std::vector<Given> ranges;
   for (const Given& range : factors) {
     const bool is_every = range.column == StressRange::kEveryFactor;
@@ -84,9 +84,9 @@ std::vector<Given> FactorStress::factors_among(std::size_t count) const {
   return ranges;
 }
 
-Copula conditioned(const FactorStress& stress) {
+Copula conditioned(const CheckedStress& stress) {
   if (stress.columns.empty() && stress.factors.empty()) return stress.copula;
-  if (const std::optional<Copula> special = model_of(stress.copula).given_factors(stress)) return *special;
+  if (const std::optional<Copula> special = model_of(stress.copula).given_stress(stress)) return *special;
   if (stress.factors.empty()) return given_by_walk(stress.copula, stress.columns);
   throw Unsupported(text(stress.is_component ? "the mixture's " : "this ", stress.copula.family(),
                          stress.is_component ? " component" : " copula",

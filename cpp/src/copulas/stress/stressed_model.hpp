@@ -1,5 +1,5 @@
 // What the models under a stress share. A family that can do better than its conditional distributions overrides
-// Model::given_factors, and builds its own from the parts in this folder.
+// Model::given_stress, and builds its own from the parts in this folder.
 #pragma once
 
 #include "copulas/stress/given_latent.hpp"
@@ -8,7 +8,7 @@
 namespace bfcopula::detail {
 
 /// What a family is asked to condition on: its factors, and any columns with them.
-struct FactorStress {
+struct CheckedStress {
   /// With `every factor` spelt out. Refuses a factor past `count`.
   std::vector<Given> factors_among(std::size_t count) const;
   /// The range of a model's only factor, which is (0, 1) if it is not stressed.
@@ -25,7 +25,7 @@ struct FactorStress {
 };
 
 /// The copula itself if nothing is given. Throws ImpossibleStress.
-Copula conditioned(const FactorStress& stress);
+Copula conditioned(const CheckedStress& stress);
 /// The log of what was given: its probability, or its density where it holds values. It is 0 for a plain copula.
 double log_evidence_of(const Copula& copula);
 

@@ -1,5 +1,9 @@
 #include "credit/portfolio/loss_cells.hpp"
 
+#include <numeric>
+
+#include "copulas/stress/stressed.hpp"
+
 namespace bfcopula::detail {
 
 namespace {
@@ -28,11 +32,19 @@ CutCells cells_of_column(const Positions& positions, std::size_t column, const V
   return cells;
 }
 
+/// Cuts the deepest cell again in equal ratios, down to about 1e-9. Half as many cells have every other cut.
+Vector with_deep_cells(const Vector& depths) {
+  const double ratio = std::exp2(64 / double(depths.size()));
+  Vector deeper;
+  for (std::size_t k = 0; k < 5 * depths.size() / 16; ++k) deeper.push_back(depths[0] / std::pow(ratio, double(k + 1)));
+  return sorted_union(std::move(deeper), depths);
+}
+
 }  // namespace
 
-LossCells::LossCells(const Positions& positions, std::size_t depths)
+LossCells::LossCells(const Positions& positions, std::size_t depths, const Stress& stress)
     : cuts(positions.cuts), count_(positions.ranges()) {
-  if (positions.has_linked_recovery()) cut_by_depth(positions, depths);
+  if (positions.has_linked_recovery()) cut_by_depth(positions, depths, stress);
   cuts.drops.resize(cuts.values.size());
   for (std::size_t i = 0; i < cuts.dim; ++i) {
     double above = 0;
@@ -46,13 +58,25 @@ LossCells::LossCells(const Positions& positions, std::size_t depths)
   }
 }
 
-void LossCells::cut_by_depth(const Positions& positions, std::size_t depths) {
+void LossCells::cut_by_depth(const Positions& positions, std::size_t depths, const Stress& stress) {
   const std::size_t n = positions.columns();
   std::vector<Vector> by_recovery;
-  for (const RecoveryTable& recovery : positions.recoveries->tables) by_recovery.push_back(recovery.depths(depths));
+  for (const RecoveryTable& recovery : positions.recoveries->tables) {
+    by_recovery.push_back(recovery.depths(depths));
+    if (!stress.empty() && recovery.needs_ranges()) by_recovery.back() = with_deep_cells(by_recovery.back());
+  }
+  std::vector<Vector> given_depths(n);
+  for (const StressRange& range : stress.columns) {
+    // A value lies in a cell of almost no width.
+    const double default_prob = positions.default_prob(range.index);
+    const double margin = range.lower == range.upper ? 1e-9 : 0;
+    for (const double end : {range.lower * (1 - margin), range.upper * (1 + margin)}) {
+      if (end > 0 && end < default_prob) given_depths[range.index].push_back(end / default_prob);
+    }
+  }
   std::vector<CutCells> by_column;
   for (std::size_t i = 0; i < n; ++i) {
-    Vector ends;
+    Vector ends = given_depths[i];
     for (const std::size_t position : positions.of(i))
       ends = sorted_union(std::move(ends), by_recovery[positions.recoveries->law_of_name[position]]);
     count_ = std::max(count_, by_column.emplace_back(cells_of_column(positions, i, ends)).size() + 1);
@@ -78,14 +102,17 @@ double deviation_in(const Positions& positions, std::size_t position, LossCell c
   return slope == 0 ? 0 : slope * std::sqrt(positions.recoveries->of(position).variance(levels.low, levels.high));
 }
 
-BookMoments::BookMoments(const Positions& positions, const LossCells& cells, const Model& model)
+BookMoments::BookMoments(const Positions& positions, const LossCells& cells, const Copula& model)
     : cell_probabilities(cells.count() * positions.columns()),
       range_probabilities(positions.ranges() * positions.columns()),
       means(positions.size()),
-      covariances(positions.size()),
-      relative_error(model.margin_error()) {
+      covariances(positions.size()) {
   const std::size_t n = positions.columns();
-  const std::vector<Probability> below = model.margins(cells.cuts);
+  Columns columns(n);
+  std::iota(columns.begin(), columns.end(), 0);
+  const Margins margins = margins_of(model, columns, cells.cuts);
+  const std::vector<Probability>& below = margins.values;
+  relative_error = margins.error;
   for (std::size_t cell = 0; cell < cells.count(); ++cell) {
     for (std::size_t i = 0, k = cell * n; i < n; ++i, ++k) {
       if (!cells.is_possible(cell, i)) continue;

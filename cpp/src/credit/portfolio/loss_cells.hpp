@@ -2,6 +2,7 @@
 // independent of the state.
 #pragma once
 
+#include "bfcopula/stress.hpp"
 #include "credit/portfolio/positions.hpp"
 
 namespace bfcopula::detail {
@@ -15,8 +16,9 @@ struct LossCell {
 
 class LossCells {
  public:
-  /// A continuous linked recovery gets `depths` cells. Their error falls with its square.
-  LossCells(const Positions& positions, std::size_t depths);
+  /// A continuous linked recovery gets `depths` cells. Their error falls with its square. A stress may crowd the
+  /// defaults into the deepest of them, or into a given range, and so adds more there.
+  LossCells(const Positions& positions, std::size_t depths, const Stress& stress);
 
   /// How many each obligor has. Those that need fewer have some of no width.
   std::size_t count() const { return count_; }
@@ -31,7 +33,7 @@ class LossCells {
   Thresholds cuts;
 
  private:
-  void cut_by_depth(const Positions& positions, std::size_t depths);
+  void cut_by_depth(const Positions& positions, std::size_t depths, const Stress& stress);
 
   std::size_t count_;
   std::vector<LossCell> cells_;
@@ -48,7 +50,7 @@ double deviation_in(const Positions& positions, std::size_t position, LossCell c
 /// What needs no dependence between obligors.
 struct BookMoments {
   /// `model` may be stressed.
-  BookMoments(const Positions& positions, const LossCells& cells, const Model& model);
+  BookMoments(const Positions& positions, const LossCells& cells, const Copula& model);
 
   double of_range(std::size_t range, std::size_t column) const {
     return range_probabilities[range * column_means.size() + column];

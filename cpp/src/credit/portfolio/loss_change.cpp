@@ -239,7 +239,12 @@ std::optional<Measure> PoolLoss::change_from(const SumDistribution& earlier, Ris
   if (options.method == Method::exact) return exact_change(*before, *this, measure, level);
   const bool is_quantile = measure == RiskMeasure::value_at_risk;
   if (is_quantile && (has_few_outcomes(before->problem) || has_few_outcomes(problem))) return std::nullopt;
-  std::optional<PairedPaths> pairs = averaged_pairs(*before, *this);
+  // The book with more defaults has the paths that suit both.
+  const bool leads = !solution.shifts.empty() &&
+                     !mistilted(problem, before->problem, before->solution.shifts).empty() &&
+                     mistilted(before->problem, problem, solution.shifts).empty();
+  std::optional<PairedPaths> pairs = leads ? averaged_pairs(*this, *before) : averaged_pairs(*before, *this);
+  if (pairs && leads) std::swap(pairs->before, pairs->after);
   if (!pairs) {
     // Plain paths would throw away what importance sampling has gained.
     if (!solution.shifts.empty() || !before->solution.shifts.empty()) return std::nullopt;

@@ -43,6 +43,9 @@ struct LossProblem {
   Positions positions;
   LossCells cells;
   BookMoments moments;
+  /// Under a stress, depth is not even within a cell, which may move every loss one way. This is how far half as many
+  /// cells move the means. Derived: that is at least the error, even if a cell's defaults all lie at one end of it.
+  double depth_shift = 0;
   /// How far each obligor's losses span.
   Vector spans;
   /// The least and the greatest loss of the book.
@@ -129,7 +132,7 @@ class PoolLoss final : public SumDistribution {
   const LossSolution solution;
 
  private:
-  /// Marks a loss that the lattice is too coarse for.
+  /// Adds the shift of a stressed depth, and marks a loss that the lattice is too coarse for.
   Measure judged(Measure loss) const;
   KnownTerms known_terms(RiskMeasure measure) const;
   /// By obligor.

@@ -38,11 +38,18 @@ LossProblem::LossProblem(const Copula& model, Positions book, const Stress& give
       stress(given),
       copula(stressed(model, given)),
       positions(std::move(book)),
-      cells(positions, kLinkedDepths),
-      moments(positions, cells, model_of(copula)),
+      cells(positions, kLinkedDepths, stress),
+      moments(positions, cells, copula),
       options(settings) {
-  // Empirical: under a stress, the depth of a default is not quite even within a cell.
-  if (!stress.empty() && has_depth_error()) moments.relative_error += 1 / square(double(kLinkedDepths));
+  if (!stress.empty() && has_depth_error()) {
+    const BookMoments coarse(positions, {positions, kLinkedDepths / 2, stress}, copula);
+    double size = 0;
+    for (std::size_t p = 0; p < positions.size(); ++p) {
+      depth_shift += std::abs(coarse.means[p] - moments.means[p]);
+      size += std::abs(moments.means[p]);
+    }
+    moments.relative_error += size > 0 ? depth_shift / size : 0;
+  }
   for (std::size_t i = 0; i < positions.columns(); ++i) {
     const LossRange losses = positions.losses_of_column(i);
     spans.push_back(losses.size());

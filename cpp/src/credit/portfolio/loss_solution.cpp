@@ -13,6 +13,8 @@ namespace {
 /// few seconds, where a default simulation takes about one.
 constexpr double kMaxQuickWork = 5e12;
 constexpr double kMaxQuickFoldedWork = 3e11;
+/// A stress may take more states, and so may its simulation, so a book that is exact stays so.
+constexpr double kStressedWork = 3;
 
 double exact_work(const LossProblem& problem, const Latent& latent) {
   // Empirical: a conditional probability costs as much as this many steps of a convolution.
@@ -90,14 +92,15 @@ void add_smearing(const Lattice& lattice, const Positions& positions, std::vecto
 }
 
 /// Derived: half as many ranges of depth leave four times the error, so the distance is about three times this
-/// distribution's.
+/// distribution's. Under a stress it may be only twice.
 void add_range_errors(const LossProblem& problem, const Lattice& lattice, const Resolution& resolution,
                       std::vector<TailPoint>& points) {
-  const LossCells coarse(problem.positions, LossProblem::kLinkedDepths / 2);
+  const LossCells coarse(problem.positions, LossProblem::kLinkedDepths / 2, problem.stress);
   const Latent latent = model_of(problem.copula).latent(coarse.cuts, resolution);
   const std::vector<TailPoint> check =
       tail_points(lattice, mix_convolutions(latent, problem.with_terms(lattice, coarse)).pmf);
-  for (std::size_t k = 0; k < points.size(); ++k) points[k].error += std::abs(points[k].cdf.v - check[k].cdf.v) / 2;
+  const double share = problem.stress.empty() ? 0.5 : 1;
+  for (std::size_t k = 0; k < points.size(); ++k) points[k].error += std::abs(points[k].cdf.v - check[k].cdf.v) * share;
 }
 
 std::optional<LossSolution> solve_from_states(const LossProblem& problem, bool only_if_quick) {
@@ -109,7 +112,8 @@ std::optional<LossSolution> solve_from_states(const LossProblem& problem, bool o
   for (;;) {
     const Latent latent = model_of(problem.copula).latent(thresholds, out.resolution);
     if (std::exchange(only_if_quick, false)) {
-      if (exact_work(problem, latent) > max_quick_work(problem, latent)) return std::nullopt;
+      if (exact_work(problem, latent) > max_quick_work(problem, latent) * (problem.stress.empty() ? 1 : kStressedWork))
+        return std::nullopt;
     }
     std::vector<std::vector<TailPoint>> by_lattice;
     out.state_error = 0;

@@ -11,7 +11,8 @@ Measure PoolLoss::mean() const {
   const double first = solution.tail.points[0].loss;
   Measure out = solution.tail.layer(first, kInfinity);
   out.value += first;
-  if (first == 0 || options.method == Method::exact) return out;
+  if (options.method == Method::exact) return {out.value, out.error + problem.depth_shift, out.resolved};
+  if (first == 0) return out;
   // The tail shows a rare large loss that no path has met, but not a rare large gain.
   const Vector& variances = problem.moments.column_variances;
   double of_shorts = 0;
@@ -33,6 +34,7 @@ Measure PoolLoss::known_mean() const {
 
 // The finer lattices start from the least loss, so beside a giant short position there are none.
 Measure PoolLoss::judged(Measure loss) const {
+  if (options.method == Method::exact) loss.error += problem.depth_shift;
   const Lattice& finest = problem.lattices.back();
   if (finest.origin > 0 && finest.splits && loss.error > 0.1 * std::abs(loss.value) && loss.error < 20 * finest.unit)
     loss.resolved = loss.resolved && median_below(problem.spans, kInfinity) > finest.unit;
@@ -104,7 +106,11 @@ Measure PoolLoss::variance() const {
 
 std::vector<Measure> PoolLoss::layers(const std::vector<Layer>& layers, double /*size*/) const {
   std::vector<Measure> out;
-  for (const Layer& layer : layers) out.push_back(solution.tail.layer(layer.attach, layer.attach + layer.limit));
+  for (const Layer& layer : layers) {
+    out.push_back(solution.tail.layer(layer.attach, layer.attach + layer.limit));
+    if (options.method == Method::exact && problem.depth_shift > 0)
+      out.back().error += problem.depth_shift * solution.tail.sf(layer.attach - problem.depth_shift).value;
+  }
   return out;
 }
 
