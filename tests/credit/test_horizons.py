@@ -88,6 +88,10 @@ def test_a_transition_matrix_in_any_printed_form():
         ({"values": VALUES.drop(columns="CCC")}, r"lacks \['CCC'\]"),
         ({"values": VALUES.assign(B=[98.1, np.nan])}, "values must be finite, but is NaN for name 'three years'"),
         ({"values": np.ones((3, 8))}, "values has 3 rows, but there are 2 names"),
+        ({"rating": [1, 0]}, "unknown grade 1; transition has the rows"),
+        ({"transition": PERCENT.T}, "8 rows, but only 2 columns"),
+        ({"transition": PERCENT.assign(Total=100)}, "the column 'Total', which is no grade"),
+        ({"transition": PERCENT.sort_index(axis=1), "values": VALUES.to_numpy()}, "so values needs labels too"),
         ({"recovery": 40}, "recovery must lie in"),
         ({"given": {"five years": (0.3, 0.2)}}, "five years"),
     ],
@@ -102,9 +106,24 @@ def test_grades_in_the_wrong_order_warn():
         two_bonds(np.eye(8), [3, 2], VALUES.to_numpy()[:, ::-1])
 
 
-def test_a_name_in_default_loses_what_it_does_not_recover():
-    law = credit.migration_distribution(bf.Gaussian(0.3), [[0.9, 0.1], [0, 1]], [0, 1], [[10, 4], [7, 6]], 0.5)
-    assert_allclose(law.cdf([2.9, 3, 10.9, 11]), [0, 0.9, 0.9, 1], atol=1e-9)
+def test_a_name_in_default_is_worth_its_mean_recovery():
+    transition = pd.DataFrame([[0.9, 0.1]], ["B"], ["B", "D"])
+    book = bf.Gaussian(0.3), transition, ["B", "D"], [[10, 4], [7, 6]]
+    assert_allclose(credit.migration_distribution(*book, 0.5).cdf([-0.1, 0, 7.9, 8]), [0, 0.9, 0.9, 1], atol=1e-9)
+    law = credit.migration_distribution(*book, [0.5, stats.bernoulli(0.5)])
+    assert_allclose(law.cdf([-3, 3, 5, 11]), [0.45, 0.9, 0.95, 1], atol=1e-9)
+
+
+def test_numbered_grades_are_matched_by_label():
+    square = pd.DataFrame(np.eye(8) * 100)
+    square.iloc[2:4] = PERCENT.to_numpy()
+    from_one = square.set_axis(range(1, 9)).set_axis(range(1, 9), axis=1)
+    for law in (
+        two_bonds(square.iloc[[3, 2]], [3, 2], VALUES.to_numpy()),
+        two_bonds(square, [3, 2], VALUES.set_axis(range(8), axis=1).iloc[:, ::-1]),
+        two_bonds(pl.read_csv(from_one.to_csv(index_label="grade").encode()), [4, 3], VALUES.to_numpy()),
+    ):
+        assert law.mean() == pytest.approx(WORTH - 213.285123)
 
 
 POOLS = {
@@ -279,6 +298,22 @@ def test_a_stress_that_crowds_linked_recoveries_into_one_depth(stress):
         assert abs(value - sample.mean()) < error + 4 * sample.std() / np.sqrt(len(totals)) < 0.02 * value
 
 
+def test_obligors_that_are_floats_are_labels():
+    default_prob = pd.Series([0.001, 0.01, 0.1, 0.5], [1.0, 2.0, 3.0, 4.0])
+    assert credit.loss_distribution(bf.Independence(4), default_prob, obligor=[1.0, 2, 3]).mean() == pytest.approx(
+        0.111
+    )
+
+
+def test_rows_that_may_be_of_another_table_are_not_taken_by_position():
+    table = FACILITIES.iloc[:3].reset_index(drop=True)
+    with pytest.raises(ValueError, match="recovery is labelled by obligor, but needs a row for each facility"):
+        credit.loss_distribution(NAMED, OBLIGORS.pd, table.exposure, OBLIGORS.pd, table.obligor)
+    turned = table.sort_values("obligor").reset_index(drop=True)
+    with pytest.warns(UserWarning, match="recovery is kept by position"):
+        facilities(table).what_if(exposure=turned.exposure, obligor=turned.obligor)
+
+
 def test_default_probabilities_are_by_obligor():
     with pytest.raises(ValueError, match="a row for each of the 4 facilities, but needs one for each of the 3"):
         credit.loss_distribution(NAMED, [0.05, 0.02, 0.05, 0.02], 1, 0, FACILITIES.obligor)
@@ -309,5 +344,13 @@ def test_the_forms_of_a_lifetime_book():
         mean([0.1, 0.2, 0.3], [1, 2, 3])
     with pytest.raises(ValueError, match="exposure has 4 columns, but default_prob has 2 periods"):
         mean(curves, np.ones((3, 4)))
-    with pytest.raises(ValueError, match="has names across"):
+    with pytest.raises(ValueError, match="labelled by name, but needs a column for each period"):
         mean(OBLIGORS.pd, 1)
+    by_number = pd.Series([0.01, 0.02, 0.03], [101, 102, 103])
+    with pytest.raises(ValueError, match="labelled by name"):
+        credit.lifetime_distribution(bf.Independence(3), by_number, 100 * by_number)
+    assert mean(curves, {name: pd.Series({2028: 1, 2027: 10}) for name in curves.index}) == pytest.approx(0.17 * 11)
+    owed = pd.DataFrame({"ead_2027": 10, "ead_2028": 1}, curves.index)
+    assert mean(curves, owed) == pytest.approx(0.17 * 11)
+    with pytest.warns(UserWarning, match="not labelled as those of default_prob"):
+        mean(curves, owed.iloc[:, ::-1])

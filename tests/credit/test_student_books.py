@@ -112,3 +112,24 @@ def test_untidy_books_against_the_product_rule(seed):
     for measure in (("expected_shortfall", 0.9), ("expected_shortfall", 0.9995), ("value_at_risk", 0.998), ("std",)):
         parts, errors = truth.contributions(*measure, return_error=True)
         assert_covered(*found.contributions(*measure, return_error=True), parts, errors=1, at_most=0.01, slack=errors)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("count", "loading", "default_prob"), [(20, 0.95, 0.04), (160, 0.8, 0.03)])
+def test_errors_cover_a_class_of_names_with_a_higher_loading(count, loading, default_prob):
+    """Given the two factors, each class's defaults are binomial."""
+    x, logs = np.arange(-7.5, 7.5, 0.02 if count > 20 else 0.04)[:, None], np.arange(-11, 4.6, 0.08)
+    joint = 0
+    for log, weight in zip(logs, 0.08 * np.exp(logs) * stats.chi2.pdf(np.exp(logs), 5), strict=True):
+        pmfs = []
+        for size, a, p in ((count, loading, default_prob), (200 - count, 0.4, 0.01)):
+            k, z = np.arange(size + 1), (stats.t.ppf(p, 5) * np.sqrt(np.exp(log) / 5) - a * x) / np.sqrt(1 - a**2)
+            ways = special.gammaln(size + 1) - special.gammaln(k + 1) - special.gammaln(size + 1 - k)
+            pmfs.append(np.exp(ways + k * special.log_ndtr(z) + (size - k) * special.log_ndtr(-z)))
+        joint = joint + (weight * np.diff(x[:2, 0]) * stats.norm.pdf(x) * pmfs[0]).T @ pmfs[1]
+    pmf = np.bincount(np.add.outer(3 * np.arange(count + 1), np.arange(201 - count)).ravel(), joint.ravel())
+    is_steep = np.arange(200) < count
+    copula = bf.StudentT.one_factor(np.where(is_steep, loading, 0.4), 5)
+    law = credit.loss_distribution(copula, np.where(is_steep, default_prob, 0.01), np.where(is_steep, 3, 1))
+    tails, errors = law.sf(np.arange(len(pmf) - 1.0), return_error=True)
+    assert np.all(np.abs(tails - np.cumsum(pmf[:0:-1])[::-1]) < errors + 1e-11)

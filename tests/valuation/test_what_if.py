@@ -159,3 +159,32 @@ def test_a_portfolio_keeps_the_stress_that_is_not_changed():
     both = joint.portfolio_loss([1, 2, 3], given={0: -3}, factors=(0, 0.5))
     assert joint.portfolio_loss(1, given={0: -3}).what_if(holdings=[1, 2, 3], factors=(0, 0.5)).mean() == both.mean()
     assert both.what_if(given=None).mean() == joint.portfolio_loss([1, 2, 3], factors=(0, 0.5)).mean()
+
+
+def test_a_change_under_linked_recoveries_has_a_small_error():
+    book = credit.loss_distribution(COPULA, DEFAULT_PROB, EXPOSURE, credit.LinkedRecovery(stats.beta(2, 3)))
+    deal = {"exposure": EXPOSURE + 2e4 * FIRST}
+    change, error = book.what_if(**deal).change("expected_shortfall", 0.99, return_error=True)
+    drawn = book.what_if(method="monte_carlo", paths=20_000).what_if(**deal)
+    truth, noise = drawn.change("expected_shortfall", 0.99, return_error=True)
+    assert abs(change - truth) < 4 * noise + error and error < 0.05 * change
+
+
+def test_a_riskier_giant_gets_paths_that_cover_it():
+    exposure, riskier = np.append(1000, np.ones(19)), np.append(0.0525, np.full(19, 0.05))
+    book = bf.Gaussian.exchangeable(20, corr=0.2), 0.05, exposure, 0.0, range(20)
+    truth, doubt = (
+        credit.loss_distribution(*book).what_if(default_prob=riskier).expected_shortfall(0.999, return_error=True)
+    )
+    before = [credit.loss_distribution(*book, method="monte_carlo", paths=5000, rng=seed) for seed in range(12)]
+    found, errors = np.transpose(
+        [own.what_if(default_prob=riskier).expected_shortfall(0.999, return_error=True) for own in before]
+    )
+    assert np.sqrt(np.mean(np.square((found - truth) / (errors + doubt)))) < 1.6
+
+
+def test_a_long_chain_is_pickled():
+    law = credit.loss_distribution(bf.Independence(2), 0.5)
+    for step in range(400):
+        law = law.what_if(exposure=[1, 1 + step % 2])
+    assert pickle.loads(pickle.dumps(law)).change("expected_shortfall", 0.9) == pytest.approx(1)

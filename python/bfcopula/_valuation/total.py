@@ -183,7 +183,7 @@ class TotalLoss(RiskDistribution, HoldsLaws):
         options = {name: arguments.pop(name) for name in (*options, "paths")}
         settings = Settings(arguments.get("c", lines.copula), **options, default_tol=DEFAULT_TOL)
         after = total_of(lines.read_again(arguments, changes), settings)
-        after._before = self
+        after._before = TotalLoss(lines, saved, self._law)
         return after
 
     def _definition(self) -> dict[str, Any]:

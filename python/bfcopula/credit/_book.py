@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._copula import Copula
-from .._support.alignment import Keyed, by_name, is_list, keyed, matching, per_column, shared_labels
+from .._support.alignment import Keyed, by_name, is_list, keyed, labels_of, matching, per_column, shared_labels
 from .._support.frames import Table, is_frame, read_table
 from .._support.inputs import Array, floats, percent_advice, vector
 from .._support.labels import Labels, Positions, as_list, is_pandas
 from .._support.totals import check_obligors, warn_of_totals
+from .._support.warnings import warn
 from ._recovery import RecoveryLaws, read_recovery, recovery_columns, warn_of_lost_labels
 
 
@@ -67,6 +68,21 @@ class Book:
                 )
         self.names = self._shared(c, order, by_obligor)
         self.obligor = _columns_of(entries, self.names, self.rows, c.dim)
+        self._require_facility_labels({"obligor": obligor, **by_row}, c.dim)
+
+    def _require_facility_labels(self, arguments: Mapping[str, Any], dim: int) -> None:
+        """A column of the obligors' table could pass for one of as many facilities."""
+        names = self.names
+        if names is None or names.is_default or len(names) != dim:
+            return
+        labels = {name: labels_of(values, name) for name, values in arguments.items() if is_list(values)}
+        is_by_name = {
+            name: own is not None and not own.is_default and matching(own, names) is not None
+            for name, own in labels.items()
+        }
+        for name, is_so in is_by_name.items():
+            if is_so and not is_by_name.get("obligor", True):
+                raise ValueError(f"{name} is labelled by obligor, but needs a row for each facility, as obligor has")
 
     @staticmethod
     def _shared(c: Copula, order: Labels | None, arguments: Mapping[str, Any]) -> Labels | None:
@@ -122,8 +138,10 @@ def _columns_of(entries: list[Any], names: Labels | None, rows: Labels | None, d
         raise ValueError(f"the obligor {names.repeated()!r} is repeated among the names, which need one row each")
     keys = [int(entry) if isinstance(entry, float) and entry.is_integer() else entry for entry in entries]
     are_numbers = all(isinstance(key, int | np.integer) and not isinstance(key, bool) for key in keys)
-    has_numbers = names is not None and not names.is_default and any(map(str.isdecimal, names.text))
-    known = Labels(range(dim)) if names is None or (are_numbers and not has_numbers) else names
+    own = [] if names is None or names.is_default else as_list(names.values)
+    whole = [int(name) if isinstance(name, float) and name.is_integer() else name for name in own]
+    has_numbers = any(re.fullmatch(r"-?\d+", str(name)) for name in whole)
+    known = Labels(tuple(whole), True) if whole and (has_numbers or not are_numbers) else Labels(range(dim))
     columns = known.find(Labels(tuple(keys)))
     for row in np.flatnonzero(columns < 0)[:1]:
         facility = repr(rows.text[row]) if rows is not None and row < len(rows) else row
@@ -138,8 +156,16 @@ def _columns_of(entries: list[Any], names: Labels | None, rows: Labels | None, d
 
 def _holds_labels(first: Any) -> bool:
     """In polars or Arrow: text, or whole numbers under a title that no grade or period has."""
-    is_titled = re.fullmatch(r"(.*[_ ])?(id|name|index|obligor|facility|loan|bond)", first.name, re.IGNORECASE)
+    is_titled = re.search(
+        r"(\b|_)id|name|index|obligor|customer|borrower|facility|loan|bond", first.name, re.IGNORECASE
+    )
     return not first.dtype.is_numeric() or (first.dtype.is_integer() and is_titled is not None)
+
+
+def _aligned_rows(rows: Sequence[Any], argument: str) -> tuple[Array, Labels | None]:
+    """Rows that are Series or mappings follow the labels of the first."""
+    columns = labels_of(rows[0], argument)
+    return floats([by_name(row, columns, argument) for row in rows], argument), columns
 
 
 def read_rows(data: Any, argument: str) -> tuple[Keyed | Array, Labels | None]:
@@ -147,12 +173,32 @@ def read_rows(data: Any, argument: str) -> tuple[Keyed | Array, Labels | None]:
     if isinstance(data, Mapping):
         rows = keyed(data, argument)
         if rows is not None and all(map(is_list, rows.values)):
-            return rows._replace(values=floats(rows.values, argument)), None
+            aligned, columns = _aligned_rows(rows.values, argument)
+            return rows._replace(values=aligned), columns
+    if isinstance(data, list | tuple) and not isinstance(data, Table) and data and keyed(data[0], argument) is not None:
+        return _aligned_rows(data, argument)
     if not isinstance(data, Table) and not is_frame(data) and (isinstance(data, Mapping) or np.ndim(data) < 2):
         row = keyed(data, argument)
         return vector(data if row is None else row.values, argument)[None], None if row is None else row.labels
     table = data if isinstance(data, Table) else read_table(data, argument, is_index=_holds_labels)
     return table.values if table.rows is None else Keyed(table.rows, table.values, True), table.labels
+
+
+def _period_numbers(labels: Labels | None) -> list[tuple[int, ...]] | None:
+    """The numbers within such labels as 'ead_3' or a date, if each has its own."""
+    if labels is None or labels.is_default:
+        return None
+    numbers = [tuple(map(int, re.findall(r"\d+", label))) for label in labels.text]
+    return numbers if all(numbers) and len(set(numbers)) == len(numbers) else None
+
+
+def _warn_unless_in_step(columns: Labels, of_periods: Labels | None) -> None:
+    own, others = _period_numbers(columns), _period_numbers(of_periods)
+    if own is not None and (own != sorted(own) if others is None else own != others):
+        warn(
+            f"the periods of exposure, which start {', '.join(columns.text[:3])}, are not labelled as those of "
+            "default_prob, so they are matched by position. Give both the same labels"
+        )
 
 
 def read_exposures(exposure: Any, periods: int, of_periods: Labels | None, rows: int) -> Keyed | Array:
@@ -177,4 +223,6 @@ def read_exposures(exposure: Any, periods: int, of_periods: Labels | None, rows:
         raise ValueError(f"exposure has {values.shape[1]} columns, but default_prob has {periods} periods")
     elif columns is not None and of_periods is not None and (order := matching(columns, of_periods)) is not None:
         values = values[:, order]
+    elif columns is not None:
+        _warn_unless_in_step(columns, of_periods)
     return table._replace(values=values) if isinstance(table, Keyed) else values

@@ -27,6 +27,8 @@ class Transition(NamedTuple):
     rows: Array
     starts: list[int]
     grades: tuple[str, ...] | None
+    #: Whether its columns were given in another order.
+    is_reordered: bool = False
 
     def as_table(self) -> Table:
         if self.grades is None:
@@ -67,7 +69,8 @@ def _order_of(grades: list[str]) -> list[int]:
             raise ValueError(f"transition has no column for default, such as 'D', among its grades {grades}")
         return sorted(range(len(grades)), key=ranks.__getitem__)
     for grade in grades[:-1]:
-        if len(grade) > 2 and _DEFAULT.fullmatch(grade):
+        # D may also be the fourth grade of a bank's own letters.
+        if _DEFAULT.fullmatch(grade) and (len(grade) > 2 or "C" not in grades):
             raise ValueError(f"the columns of transition must run from the best grade to {grade!r}, but are {grades}")
     return list(range(len(grades)))
 
@@ -89,37 +92,58 @@ def _without_withdrawn(rows: Array, grades: list[str], starts: list[str]) -> Arr
     return np.where(np.abs(sums / whole - 1) <= 3e-3, scaled / sums * whole, scaled)
 
 
+def _with_row_labels(table: Table) -> Table:
+    """A file's first column of numbered grades is read as one more column of numbers."""
+    if table.labels is None or (table.rows is not None and not table.rows.is_default) or table.values.shape[1] < 3:
+        return table
+    title, *grades = _texts(table.labels)
+    first = [_text(start) for start in table.values[:, 0].tolist()]
+    if title.isdecimal() or len(set(first)) < len(first) or not set(first) <= set(grades):
+        return table
+    return Table(table.values[:, 1:], Labels(tuple(grades), True), Labels(tuple(first), True))
+
+
 def read_transition(transition: Any) -> Transition:
     table = transition if isinstance(transition, Table) else read_table(transition, "transition", is_index=holds_names)
+    table = _with_row_labels(table)
     count, width = table.values.shape
-    if table.labels is None or table.labels.is_default:
-        if count > width:
-            raise ValueError(f"transition has {count} rows, but only {width} columns of grades to move to")
+    given = None if table.rows is None or table.rows.is_default else _texts(table.rows)
+    if count > width + sum(map(bool, map(_WITHDRAWN.fullmatch, given or ()))):
+        raise ValueError(f"transition has {count} rows, but only {width} columns of grades to move to. Is it turned?")
+    if table.labels is None or (table.labels.is_default and given is None):
         return Transition(table.values.copy(), list(range(count)), None)
     grades = _texts(table.labels)
-    has_starts = table.rows is not None and not table.rows.is_default
-    starts = _texts(table.rows) if table.rows is not None and has_starts else grades[:count]
+    starts = given or grades[:count]
+    if totals := [grade for grade in grades if grade.lower() in ("total", "sum", "all")]:
+        raise ValueError(f"transition has the column {totals[0]!r}, which is no grade; drop it")
     wanted = [row for row, start in enumerate(starts) if not _WITHDRAWN.fullmatch(start)]
     starts = [starts[row] for row in wanted]
     rows = _without_withdrawn(table.values[wanted], grades, starts)
     grades = [grade for grade in grades if not _WITHDRAWN.fullmatch(grade)]
     for start in starts:
-        if start not in grades or starts.count(start) > 1 or count > width:
-            fault = "twice" if start in grades else "and no column for it"
+        if start not in grades or starts.count(start) > 1:
+            fault = "twice" if start in grades else "and no column with that label"
             raise ValueError(f"transition has the row {start!r} {fault}; its columns are {grades}")
     order = _order_of(grades)
     ordered = tuple(grades[k] for k in order)
-    return Transition(np.ascontiguousarray(rows[:, order]), [ordered.index(start) for start in starts], ordered)
+    return Transition(
+        np.ascontiguousarray(rows[:, order]),
+        [ordered.index(start) for start in starts],
+        ordered,
+        order != sorted(order),
+    )
 
 
 def in_grade_order(values: Array, labels: Labels | None, transition: Transition) -> tuple[Array, Transition]:
     """The columns of `values`. Where the transition has no labels, it takes theirs."""
     count = transition.rows.shape[1]
     given = None if labels is None or labels.is_default else _texts(labels)
-    if given is not None and transition.grades is not None:
-        if missing := [grade for grade in transition.grades if grade not in given]:
+    is_numbered = given is not None and sorted(given) == sorted(map(str, range(count)))
+    if given is not None and (transition.grades is not None or is_numbered):
+        grades = transition.grades or tuple(map(str, range(count)))
+        if missing := [grade for grade in grades if grade not in given]:
             raise ValueError(f"values is matched to the grades by label, but lacks {missing}; its columns are {given}")
-        return values[:, [given.index(grade) for grade in transition.grades]], transition
+        return values[:, [given.index(grade) for grade in grades]], transition
     if values.shape[1] != count:
         advice = ". If its last column is withdrawn ratings, drop it and divide each row by its sum"
         raise ValueError(
@@ -127,6 +151,11 @@ def in_grade_order(values: Array, labels: Labels | None, transition: Transition)
             + advice * (count == values.shape[1] + 1)
         )
     if given is None:
+        if transition.is_reordered:
+            raise ValueError(
+                f"the columns of transition were put in the order {list(transition.grades or ())}, so values needs "
+                "labels too"
+            )
         return values, transition
     if _order_of(given) != list(range(count)):
         raise ValueError(f"transition has no labels, so the columns of values must run from best to default: {given}")
@@ -136,7 +165,7 @@ def in_grade_order(values: Array, labels: Labels | None, transition: Transition)
 def warn_unless_falling(values: Array, transition: Transition) -> None:
     """Grades in the wrong order would still give a distribution."""
     sizes = np.abs(values).sum(axis=0)[:-1]
-    for grade in np.flatnonzero(np.diff(sizes) > 0.01 * sizes[:-1])[:1]:
+    for grade in np.flatnonzero(np.diff(sizes) > 1e-3 * sizes[:-1])[:1]:
         better, worse = (transition.grades[k] if transition.grades else k for k in (int(grade), int(grade) + 1))
         warn(
             f"the book is worth more at grade {worse!r} than at {better!r}, which comes before it. The grades must run "
@@ -145,10 +174,11 @@ def warn_unless_falling(values: Array, transition: Transition) -> None:
 
 
 def read_ratings(ratings: list[Any], transition: Transition, names: Labels | None) -> list[int]:
-    """Each name's grade, by its label; or by its position from 0, if no label is a number."""
+    """Each name's grade, by its label; or by its position from 0, where that can mean only one row."""
     labels = transition.grades or ()
-    places = {labels[start]: start for start in transition.starts} if labels else {}
-    if not any(map(str.isdecimal, labels)):
+    # Agencies print no row for default.
+    places = {labels[start]: start for start in (*transition.starts, len(labels) - 1)} if labels else {}
+    if not any(map(str.isdecimal, labels)) and transition.starts == list(range(len(transition.starts))):
         places |= {str(start): start for start in transition.starts}
     found = {rating: places.get(_text(rating)) for rating in set(ratings)}
     grades = []
@@ -156,7 +186,7 @@ def read_ratings(ratings: list[Any], transition: Transition, names: Labels | Non
         if (grade := found.get(rating)) is None:
             name = repr(names.text[row]) if names is not None and row < len(names) else row
             known = [labels[start] for start in transition.starts] if labels else transition.starts
-            advice = "" if labels else ". To rate by label, give transition as a data frame"
+            advice = "" if labels else ". To rate by label, give transition the grades as its columns"
             raise ValueError(f"name {name} has the unknown grade {rating!r}; transition has the rows {known}{advice}")
         grades.append(grade)
     return grades

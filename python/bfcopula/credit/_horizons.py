@@ -37,7 +37,8 @@ def migration_distribution(
         transition: From grades by to grades, from the best to default, as probabilities or percentages. What a row
             lacks by rounding goes to its likeliest grade. A labelled column of withdrawn ratings, such as "NR", is
             shared among the grades in proportion, with a warning.
-        rating: Each name's present grade, or one for all: a row's label in `transition`, or its position from 0.
+        rating: Each name's present grade, or one for all: a label of `transition`; or a row's position from 0, if the
+            rows run from the best grade with none left out.
         values: What each name is worth at the horizon in each grade, or one row for all. Columns are matched to the
             grades by label. A short position has negative values.
         recovery: A factor on the value in default, in any form that `loss_distribution` takes. To use it, give the

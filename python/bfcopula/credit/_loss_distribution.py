@@ -91,6 +91,8 @@ class LossDistribution(RiskDistribution):
         # A book that was too large for "auto" stays exact.
         if is_exact and changes.keys() <= {"default_prob", "exposure", "obligor", "transition", "rating", "values"}:
             settings["method"] = "exact"
+        if "obligor" in changes:
+            problem.warn_of_kept_rows(changes)
         return solve(problem.reader, self, **changed({"c": problem.copula} | problem.arguments() | settings, changes))
 
     def _allocate(self, measure: _core.RiskMeasure, level: float, places: list[int], with_errors: bool) -> Array:
@@ -161,15 +163,28 @@ class LossDistribution(RiskDistribution):
         return result
 
     def __getstate__(self) -> dict[str, Any]:
-        state = {"version": VERSION, "problem": self._problem.__getstate__(), "solution": self._lattice.solution()}
-        return state if self._before is None else state | {"before": self._before}
+        """Each earlier book sets the next one's lattice and paths. They are listed, since a long chain cannot nest."""
+        states, law = [], self._before
+        while law is not None:
+            states.append(law._own_state())
+            law = law._before
+        return self._own_state() | ({"earlier": states[::-1]} if states else {})
+
+    def _own_state(self) -> dict[str, Any]:
+        return {"version": VERSION, "problem": self._problem.__getstate__(), "solution": self._lattice.solution()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        before = None
+        for earlier in state.get("earlier", ()):
+            before = LossDistribution.__new__(LossDistribution)._restored(earlier, before)
+        self._restored(state, before)
+
+    def _restored(self, state: dict[str, Any], before: LossDistribution | None) -> LossDistribution:
         solution, problem = loss_solution(state), Problem.__new__(Problem)
         problem.__setstate__(state["problem"])
-        before = state.get("before")
         law = problem.in_core(None if before is None else before._lattice).from_solution(solution)
         LossDistribution.__init__(self, problem, law, before)
+        return self
 
     def __repr__(self) -> str:
         how = "exact" if self.paths is None else f"Monte Carlo, {self.paths:,} paths"

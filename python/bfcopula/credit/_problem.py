@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,10 +10,11 @@ import numpy as np
 
 from .. import _core
 from .._copula import Copula
-from .._support.alignment import Keyed, by_name, is_list, keyed, per_column
+from .._support.alignment import Keyed, by_name, is_list, keyed, labels_of, matching, per_column
 from .._support.frames import Table
 from .._support.inputs import Array
 from .._support.labels import Labels, Positions, as_list, read_names
+from .._support.warnings import warn
 from .._valuation.stress import Stress, core_stress, read_stress
 from .._valuation.what_if import stress_arguments, with_labels
 from ._book import Book, KeptRecovery, read_exposures, read_rows
@@ -77,15 +79,14 @@ class Problem:
     ) -> Problem:
         curves, periods = read_rows(default_prob, "default_prob")
         count = (curves.values if isinstance(curves, Keyed) else curves).shape[1]
-        if (
-            periods is not None
-            and c.names is not None
-            and set(periods.text) == set(c.names)
-            and periods.integers is None
-        ):
-            raise ValueError(
-                "default_prob needs a row for each name and a column for each period, but has names across"
-            )
+        if periods is not None and not periods.is_default and count == c.dim > 1:
+            names = [own for own in (c._labels, labels_of(exposure, "exposure")) if own is not None]
+            if (
+                not isinstance(curves, Keyed)
+                and len(curves) == 1
+                and any(matching(periods, own) is not None for own in names)
+            ):
+                raise ValueError("default_prob is labelled by name, but needs a column for each period; give a table")
         rows = len(obligor.values if isinstance(obligor, Keyed) else obligor) if is_list(obligor) else c.dim
         exposures = read_exposures(exposure, count, periods, rows)
         book = Book(c, {"default_prob": curves}, {"exposure": exposures}, recovery, obligor, order)
@@ -156,6 +157,25 @@ class Problem:
             return {"default_prob": default_prob, "exposure": _table(self.exposure, periods, self.rows)} | shared
         default_prob = with_labels(self.default_prob, self.labels)
         return {"default_prob": default_prob, "exposure": with_labels(self.exposure, self.rows)} | shared
+
+    def warn_of_kept_rows(self, changes: Mapping[str, Any]) -> None:
+        """Facilities without labels of their own may have been renumbered, if their obligors have moved."""
+        if self.obligor is None or not (self.facilities is None or self.facilities.is_default):
+            return
+        old = self.arguments()
+        new, kept = (
+            own.values if (own := keyed(entries, "obligor")) else entries
+            for entries in (changes["obligor"], old["obligor"])
+        )
+        if not is_list(new) or len(new) != len(kept) or list(map(str, as_list(new))) == list(map(str, kept)):
+            return
+        recovery = self.recovery.law_of_name if isinstance(self.recovery, RecoveryLaws) else self.recovery
+        for name, values in (("values" if self.transition else "exposure", self.exposure), ("recovery", recovery)):
+            if name not in changes and len(np.unique(np.atleast_1d(values), axis=0)) > 1:
+                warn(
+                    f"obligor has changed, and {name} is kept by position, since the facilities have no labels. If the "
+                    f"table was sorted or renumbered, give {name} again"
+                )
 
     def core_arguments(self) -> tuple[_core.Handle, _core.Defaults | _core.Bonds | _core.Loans, _core.Stress]:
         shape = np.shape(self.exposure)

@@ -302,6 +302,22 @@ double closing_information(const FactorNames& names) {
   return square(2 * std::log1p(std::min(counts[0], counts[1])));
 }
 
+/// Nor does it smooth how the scale moves names of a high loading against the rest. They then all default, or none
+/// does, at a value of x that the others pass quickly. The constants are empirical.
+double parting_information(const FactorNames& names) {
+  constexpr double kPartingRate = 80;
+  constexpr double kLeastSpread = 0.15;
+  double pooled = 0;
+  Vector steepnesses;
+  for (std::size_t i = 0; i < names.loadings.size(); ++i) {
+    pooled += 0.7 / std::max(square(names.spreads[i]), 0.1);
+    steepnesses.push_back(std::abs(names.loadings[i]) / std::max(names.spreads[i], kLeastSpread));
+  }
+  std::sort(steepnesses.begin(), steepnesses.end());
+  const double gentle = std::max(steepnesses[steepnesses.size() / 20], 0.1);
+  return std::min(pooled, kPartingRate * square(std::max(steepnesses.back() / gentle - 1, 0.0)));
+}
+
 /// Whether no name's loss both rises and falls with its U.
 bool has_monotone_terms(const Vector& drops, std::size_t dim) {
   for (std::size_t i = 0; i < dim; ++i) {
@@ -388,7 +404,8 @@ Latent factor_states(const Vector& loadings, const ScoreLaw& law, const Threshol
     latent.parts.push_back(std::make_unique<FactorStates>(names, Node{1, 1, 1}, resolution));
     return latent;
   }
-  const double information = scale_information(*names) + (thresholds.drops.empty() ? 0 : closing_information(*names));
+  const double information = scale_information(*names) +
+                             (thresholds.drops.empty() ? 0 : closing_information(*names) + parting_information(*names));
   const std::vector<Node> scales = scale_nodes(information, law.df(), resolution);
   if (const auto nodes = nodes_by_level(*names, thresholds.drops, law.df(), scales.size(), resolution)) {
     latent.parts.push_back(std::make_unique<FactorStates>(names, *nodes));

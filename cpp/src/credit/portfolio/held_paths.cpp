@@ -108,7 +108,7 @@ HeldPaths::HeldPaths(const StatePaths& leader, const LossProblem& problem, std::
   const BookStates& of_leader = *leader.states;
   const bool is_leader = &problem == &leader.problem;
   if (is_leader && omitted.empty()) {
-    losses_.emplace(problem.positions, problem.moments, order);
+    losses_ = std::make_unique<MoveLosses>(problem.positions, problem.moments, order);
     return;
   }
   const Columns in_leader = counterparts(problem.copula, leader.problem.copula);
@@ -134,13 +134,13 @@ HeldPaths::HeldPaths(const StatePaths& leader, const LossProblem& problem, std::
     if (its_place != kNoColumn) own_place_[its_place] = place;
   }
   if (redrawn_.empty()) column_of_place.resize(leader_places);
-  losses_.emplace(problem.positions, problem.moments, column_of_place);
+  losses_ = std::make_unique<MoveLosses>(problem.positions, problem.moments, column_of_place);
 }
 
 HeldPaths::Walk::Walk(const HeldPaths& held)
     : held_(held), ledger_(*held.losses_), state_(held.states->sampled->width) {
   if (held.redrawn_.empty()) return;
-  drawer_.emplace(*held.states, held.problem_.positions.has_linked_recovery());
+  drawer_ = std::make_unique<MoveDrawer>(*held.states, held.problem_.positions.has_linked_recovery());
   leader_levels_.assign(held.leader_place_.size(), kNaN);
 }
 

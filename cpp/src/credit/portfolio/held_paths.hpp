@@ -41,7 +41,7 @@ class HeldPaths {
 
     const HeldPaths& held_;
     MoveLosses::Ledger ledger_;
-    std::optional<MoveDrawer> drawer_;
+    std::unique_ptr<MoveDrawer> drawer_;
     Vector state_;
     /// The redrawn obligors that may move on this path, by their own places, each with its uniform.
     std::vector<std::uint32_t> places_;
@@ -66,7 +66,7 @@ class HeldPaths {
   Indices own_place_;
   Flags is_redrawn_;
   /// The leader's places, and then the book's own if any are redrawn.
-  std::optional<MoveLosses> losses_;
+  std::unique_ptr<const MoveLosses> losses_;
 };
 
 }  // namespace bfcopula::detail

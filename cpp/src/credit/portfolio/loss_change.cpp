@@ -16,6 +16,7 @@ namespace {
 /// The lattices' units over the distribution's own. Derived: splitting's bias grows with the unit's square, so the
 /// checks' distances are about 3 and 7 times the bias. One of them may be small by accident.
 constexpr double kChangeCoarsenings[] = {1, 1.9, 2.8};
+constexpr std::size_t kDepthCheck = std::size(kChangeCoarsenings);
 /// The two books' states differ, so their errors need not cancel, and must each be this much smaller than usual.
 constexpr double kChangeTightening = 1e-3;
 /// The most outcomes of the averaged obligors on one path.
@@ -78,8 +79,11 @@ std::optional<Measure> exact_change(const PoolLoss& before, const PoolLoss& afte
     if (!check) return std::nullopt;
     distance = std::max(distance, std::abs(check->value - change->value));
   }
-  const double grain = measure == RiskMeasure::value_at_risk ? grain_of(before.problem, after.problem) : 0;
-  return Measure{change->value, change->error + distance + grain};
+  const std::optional<Estimate> shallow = change_of(kDepthCheck);
+  if (!shallow) return std::nullopt;
+  // Empirical: a quantile also wanders among the outcomes that every lattice has smoothed.
+  if (measure == RiskMeasure::value_at_risk) distance = 2 * distance + grain_of(before.problem, after.problem);
+  return Measure{change->value, change->error + distance + std::abs(shallow->value - change->value)};
 }
 
 /// An obligor, by its column in each book or else kNoColumn, and how far its loss has changed.
@@ -219,16 +223,22 @@ std::optional<PairedPaths> averaged_pairs(const PoolLoss& earlier, const PoolLos
 
 }  // namespace
 
-const PoolLoss& PoolLoss::refined(std::size_t lattices) const {
-  return *refined_[lattices].get([&] {
-    LossProblem check = problem;
-    check.options.tol = std::max(kChangeTightening * options.tol, std::min(options.tol, 1e-11));
-    for (Lattice& lattice : check.lattices) {
-      if (lattice.splits && lattices > 0)
-        lattice = book_lattice(problem.positions, lattice.limit, kChangeCoarsenings[lattices] * lattice.unit, {});
+const PoolLoss& PoolLoss::refined(std::size_t check) const {
+  if (check == kDepthCheck && !problem.has_depth_error()) return refined(0);
+  return *refined_[check].get([&] {
+    LossProblem other = problem;
+    other.options.tol = std::max(kChangeTightening * options.tol, std::min(options.tol, 1e-11));
+    if (check == kDepthCheck) {
+      other.cells = {problem.positions, LossProblem::kLinkedDepths / 2, problem.stress};
+      other.moments = {problem.positions, other.cells, problem.copula};
+    } else if (check > 0) {
+      for (Lattice& lattice : other.lattices) {
+        if (lattice.splits)
+          lattice = book_lattice(problem.positions, lattice.limit, kChangeCoarsenings[check] * lattice.unit, {});
+      }
     }
-    LossSolution found = solve_exactly(check);
-    return std::make_shared<const PoolLoss>(std::move(check), std::move(found));
+    LossSolution found = solve_exactly(other, false);
+    return std::make_shared<const PoolLoss>(std::move(other), std::move(found));
   });
 }
 

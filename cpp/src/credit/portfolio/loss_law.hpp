@@ -76,7 +76,7 @@ struct LossSolution {
   std::vector<PathBlock> kept;
 };
 
-LossSolution solve_exactly(const LossProblem& problem);
+LossSolution solve_exactly(const LossProblem& problem, bool with_depth_errors = true);
 /// Nothing where a simulation would be far quicker.
 std::optional<LossSolution> solve_exactly_if_quick(const LossProblem& problem);
 LossSolution solve_by_simulation(const LossProblem& problem);
@@ -121,8 +121,9 @@ class PoolLoss final : public SumDistribution {
   std::optional<Measure> change_from(const SumDistribution& earlier, RiskMeasure measure,
                                      Probability level) const override;
 
-  /// The exact distribution from finer states: on its own lattices, or on one of two coarser sets. Each is found once.
-  const PoolLoss& refined(std::size_t lattices) const;
+  /// The exact distribution from finer states, and then its checks: on two coarser sets of lattices, and with half as
+  /// many cells of depth. Each is found once, and leaves the depths out of its errors.
+  const PoolLoss& refined(std::size_t check) const;
 
   /// Under Monte Carlo, `raw_parts` in two steps. The sums of separate paths add.
   Vector path_sums(const AllocationRequest& request, std::uint64_t start, std::uint64_t paths) const;
@@ -139,7 +140,7 @@ class PoolLoss final : public SumDistribution {
   Vector unseen_covariances() const;
 
   Lazy<Moments> cross_;
-  Lazy<std::shared_ptr<const PoolLoss>> refined_[3];
+  Lazy<std::shared_ptr<const PoolLoss>> refined_[4];
 };
 
 RawParts exact_parts(const PoolLoss& loss, const AllocationRequest& request);

@@ -103,7 +103,7 @@ void add_range_errors(const LossProblem& problem, const Lattice& lattice, const 
   for (std::size_t k = 0; k < points.size(); ++k) points[k].error += std::abs(points[k].cdf.v - check[k].cdf.v) * share;
 }
 
-std::optional<LossSolution> solve_from_states(const LossProblem& problem, bool only_if_quick) {
+std::optional<LossSolution> solve_from_states(const LossProblem& problem, bool only_if_quick, bool with_depth_errors) {
   const double tol = problem.options.tol;
   const Thresholds& thresholds = problem.cells.cuts;
   LossSolution out;
@@ -127,7 +127,7 @@ std::optional<LossSolution> solve_from_states(const LossProblem& problem, bool o
       out.rounding = splitting_deviation(problem.positions, problem.cells, problem.moments, lattice);
     }
     if (out.resolution.refine({out.state_error, 0})) continue;
-    for (std::size_t k = 0; problem.has_depth_error() && k < by_lattice.size(); ++k)
+    for (std::size_t k = 0; with_depth_errors && problem.has_depth_error() && k < by_lattice.size(); ++k)
       add_range_errors(problem, problem.lattices[k], out.resolution, by_lattice[k]);
     out.pmf.resize(problem.listed_points);
     out.tail = joined_table(problem, std::move(by_lattice));
@@ -157,13 +157,13 @@ TailTable joined_table(const LossProblem& problem, std::vector<std::vector<TailP
   return distribution;
 }
 
-LossSolution solve_exactly(const LossProblem& problem) {
-  std::optional<LossSolution> solution = solve_from_states(problem, false);
+LossSolution solve_exactly(const LossProblem& problem, bool with_depth_errors) {
+  std::optional<LossSolution> solution = solve_from_states(problem, false, with_depth_errors);
   return solution ? std::move(*solution) : LossSolution();
 }
 
 std::optional<LossSolution> solve_exactly_if_quick(const LossProblem& problem) {
-  return solve_from_states(problem, true);
+  return solve_from_states(problem, true, true);
 }
 
 }  // namespace bfcopula::detail

@@ -25,8 +25,7 @@ class PositionsBuilder {
     book.fixed.resize(rows.count * ranges);
     book.slopes.resize(book.recoveries ? rows.count * default_ranges : 0);
     sort_by_obligor(table.obligor);
-    for (std::size_t p = 0; p < rows.count; ++p)
-      recovers_ = recovers_ || (book.recoveries ? book.recoveries->of(p).mean() : recovery_[p]) > 0;
+    for (std::size_t p = 0; p < rows.count; ++p) recovers_ = recovers_ || mean_recovery(p) > 0;
     require<Unsupported>(!recovers_ || !model_of(copula).latent_traits().moves_recovery(),
                          "this copula's states move the recovery, which a loss distribution does not follow; use "
                          "copula.with_fixed_recovery(), or price_tranche");
@@ -52,6 +51,10 @@ class PositionsBuilder {
   }
   double fixed_loss(std::size_t position, double worth, double claim) const {
     return worth == claim ? worth * (1 - recovery_[position]) : worth - claim * recovery_[position];
+  }
+
+  double mean_recovery(std::size_t position) const {
+    return book.recoveries ? book.recoveries->of(position).mean() : recovery_[position];
   }
 
   void add_notional(double exposure) { (exposure < 0 ? shorts_ : book.notional) += std::abs(exposure); }
@@ -186,7 +189,7 @@ Positions positions_of(const Copula& copula, const credit::Bonds& bonds) {
   for (std::size_t p = 0; p < book.size(); ++p) {
     const double* const values = builder.row_of(bonds.values, bonds.grades, p, "values");
     const std::size_t i = book.column_of[p];
-    const double worth = values[rating[i]];
+    const double worth = values[rating[i]] * (rating[i] == last ? builder.mean_recovery(p) : 1);
     builder.set_default(p, 0, worth, values[last]);
     builder.add_notional(worth);
     for (std::size_t range = 1; range <= last; ++range)

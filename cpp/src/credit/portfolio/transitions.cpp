@@ -80,7 +80,8 @@ const std::vector<Probability>& Transitions::cuts_from(std::size_t grade, const 
   }
   if (grade + 1 == grades_ && cuts_[grade][0].v > 0) {
     throw InvalidArgument(text(column_label(names, name, "name"),
-                               " is in default, which the last row of transition lets it leave; leave the name out"));
+                               " has the last grade, which is default, but that grade's row of transition leads out of "
+                               "it. The grades must run from the best to default"));
   }
   return cuts_[grade];
 }
