@@ -4,6 +4,7 @@
 
 #include <tuple>
 
+#include "numerics/moments.hpp"
 #include "numerics/parallel.hpp"
 #include "numerics/special.hpp"
 
@@ -140,22 +141,41 @@ class BandedFactors final : public StressedModel {
     }
     add_bands(stress);
     if (bands_.empty()) throw ImpossibleStress();
-    double log_total = -kInfinity;
-    for (const double weight : sums_) log_total = log_add(log_total, weight);
-    double sum = 0;
-    for (double& weight : sums_) weight = sum += std::exp(weight - log_total);
-    constexpr std::size_t kTrials = 1 << 14;
-    RowStream stream({0, 0}, 0);
-    Vector factors(dim());
-    double kept = 0;
-    for (std::size_t k = 0; k < kTrials; ++k) kept += propose(stream, factors.data());
-    log_evidence_ += log_total + std::log(kept / kTrials);
+    // Only normal and t scores are drawn in several intervals with no rejection of their own.
+    const bool can_split = stress.across.family() == "gaussian" || stress.across.family() == "student_t";
+    double log_total = sum_bands();
+    while (can_split && kept_share(1024, 0) < kEnoughKept && split_bands(stress)) log_total = sum_bands();
+    // In a mixture this sets the weight, which must be as sure as the margins are.
+    const double kept = kept_share(1 << 14, stress.is_component ? kFactorDraws : 0);
     if (!(kept > 0)) throw ImpossibleStress();
+    log_evidence_ += log_total + std::log(kept);
   }
 
   std::size_t uniforms_per_row() const override { return 1; }
 
  private:
+  /// Empirical: past these, more bands cost more than the draws that they save.
+  static constexpr double kEnoughKept = 0.3;
+  static constexpr std::size_t kMaxSplits = 256;
+
+  /// For each sector, its first cell and that after its last.
+  using Spans = std::vector<std::pair<std::size_t, std::size_t>>;
+  /// Where to cut a band in two, and about what share of its weight that saves.
+  struct Cut {
+    std::size_t sector = 0;
+    std::size_t cell = 0;
+    double saving = 0;
+  };
+  struct Band {
+    Spans spans;
+    /// The factors given that they lie in it.
+    Copula factors;
+    /// Of the largest likelihood in it, and of that times its probability.
+    double log_bound;
+    double log_weight;
+    Cut cut;
+  };
+
   static double mean_likelihood(const FactorCells& cells) {
     double sum = 0;
     for (std::size_t k = 0; k < cells.edges.size(); ++k)
@@ -176,27 +196,109 @@ class BandedFactors final : public StressedModel {
         if (next == 0 || std::max(high, next) > std::max(2 * std::min(low, next), floor)) break;
         std::tie(low, high) = std::pair{std::min(low, next), std::max(high, next)};
       }
-      CheckedStress band{stress.across};
-      for (const Given& range : stress.ranges) {
-        if (range.column != banded_ || range.is_point()) band.columns.push_back(range);
-      }
-      if (!stress.range_of(banded_).is_point() && (first > 0 || end < cells.edges.size()))
-        band.columns.push_back({banded_, cells.start(first), cells.edges[end - 1]});
-      try {
-        bands_.emplace_back(conditioned(band), high);
-      } catch (const ImpossibleStress&) {
-        continue;  // The other factors' ranges rule this band out.
-      }
-      sums_.push_back(log_evidence_of(bands_.back().first) + std::log(high));
+      Spans spans;
+      for (const FactorCells& own : cells_) spans.emplace_back(0, own.edges.size());
+      spans[banded_] = {first, end};
+      add_band(stress, std::move(spans));
     }
+  }
+
+  void add_band(const SectorStress& stress, Spans spans) {
+    CheckedStress inside{stress.across};
+    double log_bound = 0;
+    Cut cut;
+    for (std::size_t s = 0; s < dim(); ++s) {
+      const auto [first, end] = spans[s];
+      const double* const likelihoods = cells_[s].likelihoods.data();
+      log_bound += std::log(*std::max_element(likelihoods + first, likelihoods + end));
+      Given range = stress.range_of(s);
+      if (!range.is_point()) {
+        range = {s, std::max(range.lower, cells_[s].start(first)), std::min(range.upper, cells_[s].edges[end - 1])};
+        const Cut own = best_cut(s, first, end, range);
+        if (own.saving > cut.saving) cut = own;
+      }
+      if (range.lower.u > 0 || range.upper.v > 0) inside.columns.push_back(range);
+    }
+    if (!(log_bound > -kInfinity)) return;
+    try {
+      const Copula factors = conditioned(inside);
+      bands_.push_back({std::move(spans), factors, log_bound, log_evidence_of(factors) + log_bound, cut});
+    } catch (const ImpossibleStress&) {
+      return;  // The other factors' ranges rule this band out.
+    }
+  }
+
+  /// As if the factor were uniform in its range.
+  Cut best_cut(std::size_t sector, std::size_t first, std::size_t end, const Given& range) const {
+    const FactorCells& cells = cells_[sector];
+    Vector largest_from(end + 1);
+    for (std::size_t k = end; k-- > first;) largest_from[k] = std::max(largest_from[k + 1], cells.likelihoods[k]);
+    Cut best{sector};
+    double largest_before = 0;
+    for (std::size_t k = first + 1; k < end; ++k) {
+      largest_before = std::max(largest_before, cells.likelihoods[k - 1]);
+      const Probability at = cells.start(k);
+      if (!(range.lower < at && at < range.upper)) continue;
+      const double left = largest_before * gap(range.lower, at) + largest_from[k] * gap(at, range.upper);
+      const double saving = 1 - left / (largest_from[first] * range.width());
+      if (saving > best.saving) best = {sector, k, saving};
+    }
+    return best;
+  }
+
+  /// Cuts those that waste the most draws. False if none is worth it.
+  bool split_bands(const SectorStress& stress) {
+    constexpr double kLeastSaving = 0.2;
+    const auto waste = [](const Band& band) {
+      return band.cut.saving > kLeastSaving ? band.log_weight + std::log(band.cut.saving) : -kInfinity;
+    };
+    const std::size_t before = splits_;
+    for (; splits_ < std::min(before + 4, kMaxSplits); ++splits_) {
+      checkpoint();
+      const auto worst = std::max_element(bands_.begin(), bands_.end(),
+                                          [&](const Band& a, const Band& b) { return waste(a) < waste(b); });
+      if (!(waste(*worst) > -kInfinity)) break;
+      const Cut cut = worst->cut;
+      Spans low = worst->spans;
+      Spans high = low;
+      bands_.erase(worst);
+      low[cut.sector].second = high[cut.sector].first = cut.cell;
+      add_band(stress, std::move(low));
+      add_band(stress, std::move(high));
+      if (bands_.empty()) throw ImpossibleStress();
+    }
+    return splits_ > before;
+  }
+
+  /// Returns the log of their total weight.
+  double sum_bands() {
+    double log_total = -kInfinity;
+    for (const Band& band : bands_) log_total = log_add(log_total, band.log_weight);
+    sums_.clear();
+    double sum = 0;
+    for (const Band& band : bands_) sums_.push_back(sum += std::exp(band.log_weight - log_total));
+    return log_total;
+  }
+
+  /// From so many trials, and more until it is as sure as a mean of `draws` kept ones.
+  double kept_share(std::size_t trials, std::size_t draws) const {
+    RowStream stream({0, 0}, 0);
+    Vector factors(dim());
+    Moments shares;
+    const auto is_sure = [&] { return shares.variance() * double(draws) <= square(shares.mean) * shares.count; };
+    for (std::size_t k = 0; k < trials || !is_sure(); ++k) {
+      if (k % 64 == 0) checkpoint();
+      shares.add(propose(stream, factors.data()));
+    }
+    return shares.mean;
   }
 
   /// Returns the probability with which to keep them.
   double propose(RowStream& stream, double* factors) const {
-    const auto& [band, bound] = bands_[pick_from(sums_.data(), sums_.size(), stream.uniform()).first];
+    const Band& band = bands_[pick_from(sums_.data(), sums_.size(), stream.uniform()).first];
     const auto row = std::uint64_t(stream.uniform() * 0x1p52);
-    model_of(band).sample({0, 0}, {&row, 1}, factors);
-    double likelihood = 1 / bound;
+    model_of(band.factors).sample({0, 0}, {&row, 1}, factors);
+    double likelihood = std::exp(-band.log_bound);
     for (std::size_t s = 0; s < dim(); ++s) {
       const Edges& edges = cells_[s].edges;
       const auto is_under = [](Probability edge, double factor) { return edge.u < factor; };
@@ -223,8 +325,8 @@ class BandedFactors final : public StressedModel {
 
   std::vector<FactorCells> cells_;
   std::size_t banded_ = 0;
-  /// The factors given each band, and the largest likelihood in it.
-  std::vector<std::pair<Copula, double>> bands_;
+  std::vector<Band> bands_;
+  std::size_t splits_ = 0;
   Vector sums_;
 };
 

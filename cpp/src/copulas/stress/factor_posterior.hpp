@@ -7,6 +7,9 @@
 
 namespace bfcopula::detail {
 
+/// For the margins. About half a second of draws.
+constexpr std::size_t kFactorDraws = 1 << 17;
+
 struct SectorStress {
   /// Each sector's range, which is (0, 1) unless it is stressed.
   Given range_of(std::size_t own) const;
@@ -19,6 +22,8 @@ struct SectorStress {
   /// Of the columns of `across`, and of the names.
   std::vector<Given> ranges;
   std::vector<Given> columns;
+  /// Of a mixture, where the probability of the stress sets its weight.
+  bool is_component = false;
 };
 
 /// For a value, the thin interval under it whose probability stands for its density.
@@ -35,7 +40,7 @@ Vector midpoints(const Edges& edges);
 Copula tabled_factors(const SectorStress& stress, double log_probability);
 
 /// For any `across`. One sector's factor is drawn in a band over which its names' likelihood varies little, and the
-/// draw is kept by the likelihood of all.
+/// draw is kept by the likelihood of all. Under a Gaussian or t, bands that keep few are cut along other sectors.
 Copula banded_factors(const SectorStress& stress);
 
 }  // namespace bfcopula::detail

@@ -301,8 +301,9 @@ Copula sectors_given(const Copula& within, const Columns& all_sectors, const Cop
   } else if (stress.copula.has_latent_state()) {
     listed.emplace(stress.copula, stress.columns);
   }
-  return make_stressed<GivenSectors>(SectorStress{within, within_of(within), sector, across, ranges, stress.columns},
-                                     std::move(listed));
+  return make_stressed<GivenSectors>(
+      SectorStress{within, within_of(within), sector, across, ranges, stress.columns, stress.is_component},
+      std::move(listed));
 }
 
 Copula one_factor_given(std::shared_ptr<const Within> names, GivenLatent listed, const CheckedStress& stress) {

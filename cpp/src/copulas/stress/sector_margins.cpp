@@ -8,8 +8,6 @@ namespace bfcopula::detail {
 
 namespace {
 
-/// About half a second of draws.
-constexpr std::size_t kFactorDraws = 1 << 17;
 constexpr std::size_t kMarginCells = 1024;
 
 }  // namespace
