@@ -10,6 +10,9 @@ namespace {
 /// The level of a margin at which its stressed form reaches this one. Within an atom, that of its nearer end.
 Probability level_before_stress(const MarginTable& before, const MarginTable& after, Probability level) {
   if (level.u == 0 || level.v == 0) return level;
+  // Past the table's end lies no range. Else the last would get all the mass there, at a mean meant for far less.
+  if (std::isinf(after.least()) && level < after.pieces().front().start) return kZero;
+  if (std::isinf(after.greatest()) && after.pieces().back().end < level) return kOne;
   const double x = after.quantile(level);
   const Probability bottom = after.cdf_before(x);
   const Probability top = after.cdf(x);
@@ -62,7 +65,24 @@ MarginTable::MapError error_under(const Copula& model, std::size_t column) {
   return error;
 }
 
+/// An open tail is tabulated down to this, or to the rounding in its cdf.
+constexpr double kLeastKnownTail = 1e-40;
+
+void require_known_tails(const Copula& model, std::size_t column, const MarginTable& table) {
+  const double known = std::max(kLeastKnownTail, table.noise());
+  for (const bool is_upper : {false, true}) {
+    if (std::isfinite(is_upper ? table.greatest() : table.least())) continue;
+    const Probability level = is_upper ? Probability::of(known).flipped() : Probability::of(known);
+    const Probability found = margins_of(model, {column}, {1, {level}}).values[0];
+    const double beyond = is_upper ? found.v : found.u;
+    require(beyond <= std::max(1e-8, 1e6 * known), "the stress takes ", column_label(model.names(), column),
+            " into the last ", known, " of its margin's probability, where its values are not known; ease the stress, ",
+            "or give it a heavier tail");
+  }
+}
+
 Margin margin_under(const Copula& model, std::size_t column, const Margin& margin) {
+  require_known_tails(model, column, MarginHandles::table(margin));
   // Every call asks for one far level too, so that all reach equally far and agree with each other.
   constexpr Probability kFarLevel{1e-20, 1};
   // Where ranks are shared, the states grow in number with the levels of one call.
