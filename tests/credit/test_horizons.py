@@ -104,6 +104,8 @@ def test_a_bad_book_of_bonds_names_its_row(changes, message):
 def test_grades_in_the_wrong_order_warn():
     with pytest.warns(UserWarning, match="worth more at grade"):
         two_bonds(np.eye(8), [3, 2], VALUES.to_numpy()[:, ::-1])
+    with pytest.warns(UserWarning, match="If it counts from 1, subtract 1"):
+        two_bonds(np.eye(8), [7, 2], VALUES.to_numpy())
 
 
 def test_a_name_in_default_is_worth_its_mean_recovery():
@@ -309,6 +311,7 @@ def test_rows_that_may_be_of_another_table_are_not_taken_by_position():
     table = FACILITIES.iloc[:3].reset_index(drop=True)
     with pytest.raises(ValueError, match="recovery is labelled by obligor, but needs a row for each facility"):
         credit.loss_distribution(NAMED, OBLIGORS.pd, table.exposure, OBLIGORS.pd, table.obligor)
+    assert_allclose(facilities(table).contributions("std", by=OBLIGORS.sector), [facilities(table).std()])
     turned = table.sort_values("obligor").reset_index(drop=True)
     with pytest.warns(UserWarning, match="recovery is kept by position"):
         facilities(table).what_if(exposure=turned.exposure, obligor=turned.obligor)

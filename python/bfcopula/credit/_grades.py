@@ -189,4 +189,8 @@ def read_ratings(ratings: list[Any], transition: Transition, names: Labels | Non
             advice = "" if labels else ". To rate by label, give transition the grades as its columns"
             raise ValueError(f"name {name} has the unknown grade {rating!r}; transition has the rows {known}{advice}")
         grades.append(grade)
+    if not labels and transition.rows.shape[1] - 1 in grades and 0 not in grades:
+        warn(
+            "rating counts the rows of transition from 0, so some names are in default. If it counts from 1, subtract 1"
+        )
     return grades

@@ -58,10 +58,10 @@ class LossDistribution(RiskDistribution):
         return super()._check(measures)
 
     def _groups(self, by: Any) -> Groups | None:
-        obligor, names = self._problem.obligor, self._copula.dim
-        if obligor is None or not hasattr(by, "__len__") or isinstance(by, str) or not len(by) == names != len(obligor):
+        obligor = self._problem.obligor
+        if obligor is None or not self._problem.is_by_obligor(by):
             return super()._groups(by)
-        of_names = read_groups(by, self._problem.labels, names)
+        of_names = read_groups(by, self._problem.labels, self._copula.dim)
         used, places = np.unique(np.take(of_names.places, obligor), return_inverse=True)
         return Groups(places.tolist(), of_names.labels.take(used), of_names.levels)
 

@@ -11,7 +11,7 @@ import numpy as np
 from .. import _core
 from .._copula import Copula
 from .._support.alignment import Keyed, by_name, is_list, keyed, labels_of, matching, per_column
-from .._support.frames import Table
+from .._support.frames import Table, row_labels
 from .._support.inputs import Array
 from .._support.labels import Labels, Positions, as_list, read_names
 from .._support.warnings import warn
@@ -157,6 +157,25 @@ class Problem:
             return {"default_prob": default_prob, "exposure": _table(self.exposure, periods, self.rows)} | shared
         default_prob = with_labels(self.default_prob, self.labels)
         return {"default_prob": default_prob, "exposure": with_labels(self.exposure, self.rows)} | shared
+
+    def is_by_obligor(self, by: Any) -> bool:
+        """Whether groups are given for the obligors, and not for the facilities: by their number, or else by label."""
+        column = by[0] if isinstance(by, list | tuple) and by and hasattr(by[0], "__array__") and is_list(by[0]) else by
+        if (
+            self.obligor is None
+            or isinstance(column, str)
+            or not hasattr(column, "__len__")
+            or len(column) != self.copula.dim
+        ):
+            return False
+        if len(column) != len(self.obligor):
+            return True
+        labels = row_labels(column) or labels_of(column, "by")
+        fits = [
+            labels is not None and not labels.is_default and own is not None and matching(labels, own) is not None
+            for own in (self.labels, self.facilities)
+        ]
+        return fits[0] and not fits[1]
 
     def warn_of_kept_rows(self, changes: Mapping[str, Any]) -> None:
         """Facilities without labels of their own may have been renumbered, if their obligors have moved."""
