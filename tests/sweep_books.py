@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
+import bfcopula as bf
 from bfcopula import credit
 from pool_oracle import Pool, random_pool
 from sweep_parts import enumerated_parts, euler_payoffs, part_results, random_signs
@@ -170,9 +171,16 @@ def small_pool(rng):
     return random_pool(rng, names, with_t=False)
 
 
+def small_book(rng, pool, random_share):
+    """Sectors are convolved point by point, which takes seconds on a lattice of cents."""
+    whole = isinstance(pool.copula, bf.Sectors)
+    book = random_book(rng, pool, rng.choice(KINDS), whole=whole, random_recovery=rng.random() < random_share)
+    return book._replace(solve=partial(book.solve, method="exact"))
+
+
 def small_books(rng, /, **options):
     pool, level = small_pool(rng), 1 - 10 ** rng.uniform(-3.3, -1)
-    book = random_book(rng, pool, rng.choice(KINDS), random_recovery=rng.random() < 0.4)
+    book = small_book(rng, pool, 0.4)
     law, parts = book.solve(**options), enumerated_parts(*book.enumerated(pool), level)
     yield from whole_results("facilities, migrations and lifetimes", law, parts, level)
     yield from part_results("parts of facilities, migrations and lifetimes", law, parts, level, 1e-6, rng)
@@ -180,7 +188,7 @@ def small_books(rng, /, **options):
 
 def stressed_books(rng, /, **options):
     pool, level = small_pool(rng), 1 - 10 ** rng.uniform(-2.5, -0.7)
-    book = random_book(rng, pool, rng.choice(KINDS), random_recovery=rng.random() < 0.3)
+    book = small_book(rng, pool, 0.3)
     ranges = [(0, 2.0 ** -rng.integers(2, 9)), (1 / 64, 0.375), (0.5, 1)]
     given = {int(name): ranges[rng.integers(3)] for name in rng.permutation(pool.names)[: 1 + (pool.names > 2)]}
     losses, probabilities = book.enumerated(pool, given)

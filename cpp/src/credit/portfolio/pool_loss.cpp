@@ -7,6 +7,26 @@
 
 namespace bfcopula::detail {
 
+namespace {
+
+/// How far each position's losses span over the ranges that can still occur. A stress may have settled some.
+Vector open_spans(const LossProblem& problem) {
+  const Positions& positions = problem.positions;
+  Vector spans(positions.size());
+  for (std::size_t p = 0; p < spans.size(); ++p) {
+    LossRange all{kInfinity, -kInfinity};
+    for (std::size_t range = 0; range < positions.ranges(); ++range) {
+      if (problem.moments.of_range(range, positions.column_of[p]) == 0) continue;
+      const LossRange losses = positions.losses_in(p, range);
+      all = {std::min(all.least, losses.least), std::max(all.most, losses.most)};
+    }
+    spans[p] = std::max(all.size(), 0.0);
+  }
+  return spans;
+}
+
+}  // namespace
+
 Measure PoolLoss::mean() const {
   const double first = solution.tail.points[0].loss;
   Measure out = solution.tail.layer(first, kInfinity);
@@ -122,7 +142,7 @@ void PoolLoss::visit_scenarios(std::uint64_t seed, std::uint64_t first, std::siz
 KnownTerms PoolLoss::known_terms(RiskMeasure measure) const {
   KnownTerms known;
   const Positions& positions = problem.positions;
-  known.largest = problem.position_spans();
+  known.largest = open_spans(problem);
   known.is_lumpy = is_lumpy(problem);
   known.is_discrete = !positions.recoveries || positions.recoveries->are_listed();
   if (positions.has_facilities) known.columns = positions.column_of;
@@ -133,6 +153,7 @@ KnownTerms PoolLoss::known_terms(RiskMeasure measure) const {
   for (const double covariance : problem.moments.covariances)
     known.variances.push_back({covariance, std::abs(covariance) * problem.moments.relative_error});
   known.unseen_covariances = problem.shared_by_span(unseen_covariances());
+  for (std::size_t p = 0; p < positions.size(); ++p) known.unseen_covariances[p] *= known.largest[p] > 0 ? 1 : 0;
   return known;
 }
 
