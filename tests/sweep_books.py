@@ -166,14 +166,16 @@ def small_pool(rng):
     names = int(rng.integers(2, 5))
     if rng.random() < 0.2:
         return Pool.two_sectors(rng.uniform(-0.3, 0.7, names), rng.uniform(-0.5, 0.8))
+    if rng.random() < 0.12:
+        return Pool.student_t(rng.uniform(-0.3, 0.7, names), rng.uniform(4, 20))
     if rng.random() < 0.3:
         return Pool.gaussian(rng.uniform(-0.3, 0.8, names))
     return random_pool(rng, names, with_t=False)
 
 
 def small_book(rng, pool, random_share):
-    """Sectors are convolved point by point, which takes seconds on a lattice of cents."""
-    whole = isinstance(pool.copula, bf.Sectors)
+    """Models with two factors take seconds on a lattice of cents."""
+    whole = isinstance(pool.copula, bf.Sectors | bf.StudentT)
     book = random_book(rng, pool, rng.choice(KINDS), whole=whole, random_recovery=rng.random() < random_share)
     return book._replace(solve=partial(book.solve, method="exact"))
 
