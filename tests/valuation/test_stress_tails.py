@@ -65,3 +65,13 @@ def test_defaults_in_several_sectors_are_drawn_without_a_latent_state():
     book = credit.loss_distribution(sectors, p, given=given, paths=100, rng=0)
     found = book.scenarios(20_000, rng=1).mean(axis=0)
     assert np.all(np.abs(found - truth) <= 4 * np.sqrt(np.multiply(truth, np.subtract(1, truth)) / 20_000))
+
+
+@pytest.mark.parametrize("stress", [{"factors": (0, 0.01)}, {"given": {1: (0, 0.01)}}], ids=["factor", "name"])
+def test_importance_sampling_reaches_the_whole_tail_of_a_t_in_an_interval(stress):
+    terms = bf.StudentT.one_factor(np.linspace(0.3, 0.7, 120), 5), np.tile([0.001, 0.01, 0.05], 40)
+    exact = credit.loss_distribution(*terms, **stress)
+    far = exact.value_at_risk(0.9999) - 0.5
+    for seed in range(3):
+        drawn = credit.loss_distribution(*terms, method="monte_carlo", paths=10_000, rng=seed, **stress)
+        assert_covered(*drawn.sf(far, return_error=True), exact.sf(far), at_most=0.1)

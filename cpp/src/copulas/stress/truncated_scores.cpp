@@ -2,6 +2,8 @@
 // the tilts that make the slopes vanish there, and the search below affects only how many draws are kept.
 #include "copulas/stress/truncated_scores.hpp"
 
+#include <boost/math/special_functions/gamma.hpp>
+
 #include "copulas/stress/stressed_model.hpp"
 #include "numerics/parallel.hpp"
 #include "numerics/special.hpp"
@@ -39,10 +41,23 @@ struct NormalRange {
 /// A gamma variate is nearly the cube of a normal one if its shape is at least 1. A smaller shape is raised by 1.
 double cubed_shape(double df) { return df < 1 ? df + 1 : df; }
 
+double chi_square_quantile(double df, double level) {
+  // Past this, Wilson and Hilferty's cube is right to 1e-9 of the value.
+  constexpr double kLeastCubedDf = 1e6;
+  if (df > kLeastCubedDf)
+    return df * std::pow(1 - 2 / (9 * df) + normal_quantile(Probability::of(level)) * std::sqrt(2 / (9 * df)), 3);
+  namespace policies = boost::math::policies;
+  return 2 * boost::math::gamma_p_inv(df / 2, level, policies::make_policy(policies::promote_double<false>()));
+}
+
 }  // namespace
 
 TruncatedScores::TruncatedScores(Square root, Vector lower, Vector upper, double df)
     : root_(std::move(root)), lower_(std::move(lower)), upper_(std::move(upper)), df_(df), tilts_(size()) {
+  if (size() == 1 && !std::isinf(df)) {
+    law_ = std::make_shared<const ScoreLaw>(df);
+    ends_ = {law_->cdf(lower_[0]), law_->cdf(upper_[0])};
+  }
   Vector normals(size());
   if (std::isinf(df)) {
     best_tilts(1, normals);
@@ -167,7 +182,19 @@ TruncatedScores::Proposal TruncatedScores::propose(const double* levels, double*
   return out;
 }
 
+// Given a t score x, (df + x^2) scale^2 is chi-square with df + 1 degrees of freedom.
+double TruncatedScores::draw_by_inversion(const double* levels, double* normals) const {
+  const double mass = gap(ends_.first, ends_.second);
+  const Probability rank{ends_.first.u + levels[0] * mass, ends_.second.v + (1 - levels[0]) * mass};
+  const double score = std::clamp(std::clamp(law_->quantile(rank), lower_[0], upper_[0]), -1e290, 1e290);
+  const double radius = std::sqrt(chi_square_quantile(df_ + 1, strictly_inside(levels[1])));
+  const double scale = std::max(radius / std::hypot(std::sqrt(df_), score), 1e-300);
+  normals[0] = score * scale;
+  return scale;
+}
+
 double TruncatedScores::draw(const double* levels, double* normals) const {
+  if (law_) return draw_by_inversion(levels, normals);
   constexpr std::size_t kMaxProposals = 1000000;
   Proposal found = propose(levels, normals);
   if (std::log(levels[uniforms()]) <= found.log_weight) return found.scale;

@@ -5,6 +5,7 @@
 
 #include "numerics/linalg.hpp"
 #include "numerics/quadrature.hpp"
+#include "numerics/special.hpp"
 
 namespace bfcopula::detail {
 
@@ -30,9 +31,11 @@ class TruncatedScores {
   Proposal propose(const double* levels, double* normals) const;
   double log_bound() const { return log_bound_; }
   /// Returns the scale. It is the proposal of these levels if the last one keeps that, and otherwise a later one.
+  /// A single score needs no proposal. Its draw is smooth in the levels, so importance sampling can steer all of it.
   double draw(const double* levels, double* normals) const;
 
  private:
+  double draw_by_inversion(const double* levels, double* normals) const;
   /// The limits of normal k, given the earlier ones.
   std::pair<double, double> limits(std::size_t k, const double* normals, double scale) const;
   /// Sets the tilts under which the weight peaks at these normals, and returns the peak's logarithm.
@@ -51,6 +54,9 @@ class TruncatedScores {
   double rate_ = 0;
   double radius_ = 0;
   double log_bound_ = 0;
+  /// Only for a single t score: its distribution, and the cdf at its limits.
+  std::shared_ptr<const ScoreLaw> law_;
+  std::pair<Probability, Probability> ends_;
 };
 
 }  // namespace bfcopula::detail
