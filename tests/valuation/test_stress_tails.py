@@ -75,3 +75,13 @@ def test_importance_sampling_reaches_the_whole_tail_of_a_t_in_an_interval(stress
     for seed in range(3):
         drawn = credit.loss_distribution(*terms, method="monte_carlo", paths=10_000, rng=seed, **stress)
         assert_covered(*drawn.sf(far, return_error=True), exact.sf(far), at_most=0.1)
+
+
+def test_the_error_covers_the_far_tail_of_a_t_in_two_intervals():
+    terms = bf.StudentT.one_factor(np.linspace(0.3, 0.7, 120), 5), np.tile([0.001, 0.01, 0.05], 40)
+    stress = {"factors": (0, 0.001), "given": {1: (0, 0.01)}}
+    exact = credit.loss_distribution(*terms, **stress)
+    far = exact.value_at_risk(0.999) - 0.5
+    for seed in range(4):
+        drawn = credit.loss_distribution(*terms, method="monte_carlo", paths=20_000, rng=seed, **stress)
+        assert_covered(*drawn.sf(far, return_error=True), exact.sf(far), at_most=0.3)

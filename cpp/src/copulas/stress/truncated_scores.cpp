@@ -193,18 +193,33 @@ double TruncatedScores::draw_by_inversion(const double* levels, double* normals)
   return scale;
 }
 
+// The scores fix only the direction of the normals and the scale. Their joint length is chi-distributed whatever it is.
+double TruncatedScores::stretched(double scale, double level, double* normals) const {
+  double squares = df_ * square(scale);
+  double df = df_;
+  for (std::size_t k = 0; k < size(); ++k) {
+    squares += square(normals[k]);
+    df += root_(k, k) > 0 ? 1 : 0;
+  }
+  const double stretch = std::sqrt(chi_square_quantile(df, strictly_inside(level)) / squares);
+  for (std::size_t k = 0; k < size(); ++k) normals[k] *= stretch;
+  return std::max(scale * stretch, 1e-300);
+}
+
 double TruncatedScores::draw(const double* levels, double* normals) const {
   if (law_) return draw_by_inversion(levels, normals);
   constexpr std::size_t kMaxProposals = 1000000;
-  Proposal found = propose(levels, normals);
-  if (std::log(levels[uniforms()]) <= found.log_weight) return found.scale;
+  // A t rejects too many proposals. Importance sampling would steer the first alone, and miss the others' tail.
+  const bool is_normal = std::isinf(df_);
+  if (is_normal && std::log(levels[uniforms()]) <= propose(levels, normals).log_weight) return 1;
   RowStream stream = stream_from(levels[uniforms()]);
   Vector more(uniforms());
   for (std::size_t tries = 1; tries < kMaxProposals; ++tries) {
     if (tries % 1024 == 0) checkpoint();
     for (double& level : more) level = stream.uniform();
-    found = propose(more.data(), normals);
-    if (std::log(stream.uniform()) <= found.log_weight) return found.scale;
+    const Proposal found = propose(more.data(), normals);
+    if (std::log(stream.uniform()) <= found.log_weight)
+      return is_normal ? 1 : stretched(found.scale, levels[size()], normals);
   }
   throw TooLarge(text("none of ", kMaxProposals, " draws met all the given intervals; widen them, or give values"));
 }

@@ -30,12 +30,14 @@ class TruncatedScores {
   /// Writes the independent normals. The box's probability is the mean weight times the bound.
   Proposal propose(const double* levels, double* normals) const;
   double log_bound() const { return log_bound_; }
-  /// Returns the scale. It is the proposal of these levels if the last one keeps that, and otherwise a later one.
-  /// A single score needs no proposal. Its draw is smooth in the levels, so importance sampling can steer all of it.
+  /// Returns the scale. Normal scores are the proposal of these levels if the last one keeps that, or else a later one.
+  /// A single t score is smooth in the levels. Several come from the last level's stream, and only their scale is.
   double draw(const double* levels, double* normals) const;
 
  private:
   double draw_by_inversion(const double* levels, double* normals) const;
+  /// Draws the scale again, given the scores, and returns it.
+  double stretched(double scale, double level, double* normals) const;
   /// The limits of normal k, given the earlier ones.
   std::pair<double, double> limits(std::size_t k, const double* normals, double scale) const;
   /// Sets the tilts under which the weight peaks at these normals, and returns the peak's logarithm.
