@@ -85,3 +85,13 @@ def test_the_error_covers_the_far_tail_of_a_t_in_two_intervals():
     for seed in range(4):
         drawn = credit.loss_distribution(*terms, method="monte_carlo", paths=20_000, rng=seed, **stress)
         assert_covered(*drawn.sf(far, return_error=True), exact.sf(far), at_most=0.3)
+
+
+def test_the_error_covers_the_far_tail_of_a_gaussian_given_defaults_and_survivals():
+    terms = bf.Gaussian.one_factor(np.linspace(0.3, 0.7, 120)), np.tile([0.001, 0.01, 0.05], 40)
+    stress = {"factors": (0, 0.1), "given": {61: (0, 0.01), 91: (0, 0.01), 100: (0.01, 1), 119: (0.05, 1)}}
+    exact = credit.loss_distribution(*terms, **stress)
+    far = exact.value_at_risk(0.999) - 0.5
+    for seed in range(4):
+        drawn = credit.loss_distribution(*terms, method="monte_carlo", paths=50_000, rng=seed, **stress)
+        assert_covered(*drawn.sf(far, return_error=True), exact.sf(far), at_most=0.3)

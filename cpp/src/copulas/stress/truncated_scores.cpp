@@ -62,6 +62,7 @@ TruncatedScores::TruncatedScores(Square root, Vector lower, Vector upper, double
   if (std::isinf(df)) {
     best_tilts(1, normals);
     log_bound_ = log_peak_;
+    uses_levels_ = size() == 1 || seldom_rejects();
     return;
   }
   // At the best rate, the proposal's mean radius is that of the peak.
@@ -85,6 +86,21 @@ TruncatedScores::TruncatedScores(Square root, Vector lower, Vector upper, double
   const double log_chi = (df / 2 - 1) * std::log(2.0) + log_gamma(df / 2);
   const double log_cube = kLogRootTwoPi + (shape - 0.5) * std::log(cubed) - cubed - log_gamma(shape);
   log_bound_ = log_peak_ + radius_ * (rate_ - radius_ / 2) + log_gamma(df) - df * std::log(rate_) - log_chi + log_cube;
+}
+
+// Importance sampling steers only the first proposal, so it may miss the rejected share of a far tail.
+bool TruncatedScores::seldom_rejects() const {
+  constexpr std::size_t kTrials = 512;
+  constexpr double kMostRejected = 0.01;
+  RowStream stream({0, 0}, 0);
+  Vector levels(uniforms());
+  Vector normals(size());
+  double rejected = 0;
+  for (std::size_t k = 0; k < kTrials && rejected <= kMostRejected; ++k) {
+    for (double& level : levels) level = stream.uniform();
+    rejected -= std::expm1(propose(levels.data(), normals.data()).log_weight) / kTrials;
+  }
+  return rejected <= kMostRejected;
 }
 
 bool TruncatedScores::is_regular() const {
@@ -209,9 +225,8 @@ double TruncatedScores::stretched(double scale, double level, double* normals) c
 double TruncatedScores::draw(const double* levels, double* normals) const {
   if (law_) return draw_by_inversion(levels, normals);
   constexpr std::size_t kMaxProposals = 1000000;
-  // A t rejects too many proposals. Importance sampling would steer the first alone, and miss the others' tail.
   const bool is_normal = std::isinf(df_);
-  if (is_normal && std::log(levels[uniforms()]) <= propose(levels, normals).log_weight) return 1;
+  if (uses_levels_ && std::log(levels[uniforms()]) <= propose(levels, normals).log_weight) return 1;
   RowStream stream = stream_from(levels[uniforms()]);
   Vector more(uniforms());
   for (std::size_t tries = 1; tries < kMaxProposals; ++tries) {

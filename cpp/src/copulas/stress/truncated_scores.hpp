@@ -30,11 +30,12 @@ class TruncatedScores {
   /// Writes the independent normals. The box's probability is the mean weight times the bound.
   Proposal propose(const double* levels, double* normals) const;
   double log_bound() const { return log_bound_; }
-  /// Returns the scale. Normal scores are the proposal of these levels if the last one keeps that, or else a later one.
-  /// A single t score is smooth in the levels. Several come from the last level's stream, and only their scale is.
+  /// Returns the scale. It is smooth in the levels, and so are a single score and normal ones that are seldom rejected.
+  /// Other scores come from the last level's stream.
   double draw(const double* levels, double* normals) const;
 
  private:
+  bool seldom_rejects() const;
   double draw_by_inversion(const double* levels, double* normals) const;
   /// Draws the scale again, given the scores, and returns it.
   double stretched(double scale, double level, double* normals) const;
@@ -56,6 +57,8 @@ class TruncatedScores {
   double rate_ = 0;
   double radius_ = 0;
   double log_bound_ = 0;
+  /// Whether normal scores are first proposed from a draw's own levels.
+  bool uses_levels_ = false;
   /// Only for a single t score: its distribution, and the cdf at its limits.
   std::shared_ptr<const ScoreLaw> law_;
   std::pair<Probability, Probability> ends_;
