@@ -172,6 +172,8 @@ if __name__ == "__main__":
         stress_cost(
             loans, "one factor", 0.55, "a name's default, under one factor", given={0: (0, loans.default_prob[0])}
         ),
+        stress_cost(loans, "t", 0.55, "a t's factor in its worst 1%", factors=(0, 0.01)),
+        stress_cost(loans, "sectors", RECOVERY, "every sector's worst 10%", factors=(0, 0.1)),
         facilities_cost(loans, "sectors", RECOVERY, "sectors"),
         facilities_cost(loans, "one factor", RECOVERY, "one factor, beta recovery"),
         facilities_cost(loans, "one factor", 0.55, "one factor, fixed recovery"),
