@@ -158,9 +158,9 @@ Path HeldPaths::Walk::follow(const DrawnPath& drawn) {
 // An obligor that rests for the leader has a new uniform W, which places it within the leader's resting range. If that
 // range ends at 1, the obligor can fall only where W is under its own probability of falling.
 void HeldPaths::Walk::pick_candidates(const DrawnPath& drawn) {
-  const BookStates& states = *held_.states;
+  const BookStates& book = *held_.states;
   const RandomKey key = substream({held_.leader_.problem.options.seed, 0}, kRedrawStream);
-  const bool visits_all = held_.redrawn_.size() <= kMaxVisited || states.can_rise() || held_.leader_.states->can_rise();
+  const bool visits_all = held_.redrawn_.size() <= kMaxVisited || book.can_rise() || held_.leader_.states->can_rise();
   places_.clear();
   for (std::size_t k = 0; k < drawn.moves.size; ++k) {
     const std::size_t place = held_.own_place_[drawn.moves.places[k]];
@@ -175,8 +175,8 @@ void HeldPaths::Walk::pick_candidates(const DrawnPath& drawn) {
   }
   const Moves& own = drawer_->draw(key, drawn.index, state_.data());
   falls_.assign(own.size, 1);
-  if (states.has_two_ranges()) {
-    states.sampled->probabilities(state_.data(), 0, Side::below, {own.places.get(), own.size}, falls_.data());
+  if (book.has_two_ranges()) {
+    book.sampled->probabilities(state_.data(), 0, Side::below, {own.places.get(), own.size}, falls_.data());
   }
   uniforms_.resize(places_.size());
   for (std::size_t k = 0; k < own.size; ++k) {
