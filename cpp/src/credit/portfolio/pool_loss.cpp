@@ -85,13 +85,17 @@ Vector PoolLoss::unseen_covariances() const {
   std::partial_sort(rare.begin(), end, rare.end(), [&](std::size_t a, std::size_t b) {
     return std::pair{problem.spans[a] * std::sqrt(met[a]), a} > std::pair{problem.spans[b] * std::sqrt(met[b]), b};
   });
+  // No name covaries with those that a stress has settled.
+  const Vector open = problem.positions.by_obligor(open_spans(problem));
+  const auto is_open = [](double span) { return span > 0; };
+  const bool has_pairs = std::count_if(open.begin(), open.end(), is_open) > 1;
   Vector unseen(met.size());
-  for (std::size_t i = 0; i < met.size(); ++i) {
+  for (std::size_t i = 0; i < met.size() && has_pairs; ++i) {
     double others = met[i] * worst;
     for (auto other = rare.begin(); other != end; ++other) {
       if (*other != i) others = std::max(others, std::min(met[i], met[*other]) * problem.spans[*other]);
     }
-    unseen[i] = problem.spans[i] * others / tail.paths;
+    unseen[i] = std::min(problem.spans[i], open[i]) * others / tail.paths;
   }
   return unseen;
 }
