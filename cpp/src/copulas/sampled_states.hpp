@@ -33,6 +33,13 @@ class SampledStates {
   /// Replaces each name's P(U_i <= u | state) with u / F_i, where u is under the first level. Only if `has_depths`.
   virtual void to_depths(const double* /*state*/, Span<const std::uint32_t> /*places*/, double* /*values*/) const {}
 
+  /// The states of so many rows of normals.
+  Vector states_of(const double* factors, std::size_t count) const {
+    Vector states(count * width);
+    from_normals(factors, count, states.data());
+    return states;
+  }
+
   std::size_t normals = 0;
   /// How many numbers describe a state.
   std::size_t width = 0;

@@ -12,7 +12,7 @@ import numpy as np
 
 from .cells import looks_numeric, not_numeric
 from .inputs import Array, choice, floats
-from .labels import Labels, Names, as_list, is_pandas, names_of, require_unique
+from .labels import Labels, Names, as_list, is_pandas, names_of, require_unique, whole_label
 from .types import FrameName
 
 FrameKind: TypeAlias = FrameName | None
@@ -142,7 +142,7 @@ def indexed_by(table: Table, title: str) -> Table:
     if table.labels is None or not found or len(names) == 1:
         return table
     others = [k for k in range(len(names)) if k != found[0]]
-    rows = tuple(int(own) if own.is_integer() else own for own in table.values[:, found[0]].tolist())
+    rows = tuple(map(whole_label, table.values[:, found[0]].tolist()))
     return Table(table.values[:, others], table.labels.take(others, True), Labels(rows, titles=[names[found[0]]]))
 
 

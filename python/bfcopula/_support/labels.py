@@ -39,6 +39,11 @@ def as_list(values: Any) -> list[Any]:
     return list(values)
 
 
+def whole_label(label: Any) -> Any:
+    """A number that a table has read as a float is still the same label."""
+    return int(label) if isinstance(label, float) and label.is_integer() else label
+
+
 class Labels:
     """Labels match when their text does, since a saved model keeps only that.
 

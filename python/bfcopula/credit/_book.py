@@ -12,7 +12,7 @@ from .._copula import Copula
 from .._support.alignment import Keyed, by_name, is_list, keyed, labels_of, matching, per_column, shared_labels
 from .._support.frames import Table, is_frame, read_table
 from .._support.inputs import Array, floats, percent_advice, vector
-from .._support.labels import Labels, Positions, as_list, is_pandas
+from .._support.labels import Labels, Positions, as_list, is_pandas, whole_label
 from .._support.totals import check_obligors, warn_of_totals
 from .._support.warnings import warn
 from ._recovery import RecoveryLaws, read_recovery, recovery_columns, warn_of_lost_labels
@@ -136,10 +136,9 @@ def _columns_of(entries: list[Any], names: Labels | None, rows: Labels | None, d
     """By label. Whole numbers are positions, unless the names are numbers too."""
     if names is not None and names.has_repeats:
         raise ValueError(f"the obligor {names.repeated()!r} is repeated among the names, which need one row each")
-    keys = [int(entry) if isinstance(entry, float) and entry.is_integer() else entry for entry in entries]
+    keys = list(map(whole_label, entries))
     are_numbers = all(isinstance(key, int | np.integer) and not isinstance(key, bool) for key in keys)
-    own = [] if names is None or names.is_default else as_list(names.values)
-    whole = [int(name) if isinstance(name, float) and name.is_integer() else name for name in own]
+    whole = [] if names is None or names.is_default else list(map(whole_label, as_list(names.values)))
     has_numbers = any(re.fullmatch(r"-?\d+", str(name)) for name in whole)
     known = Labels(tuple(whole), True) if whole and (has_numbers or not are_numbers) else Labels(range(dim))
     columns = known.find(Labels(tuple(keys)))

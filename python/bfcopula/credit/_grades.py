@@ -9,7 +9,7 @@ import numpy as np
 
 from .._support.frames import Table, holds_names, read_table
 from .._support.inputs import Array
-from .._support.labels import Labels, as_list
+from .._support.labels import Labels, as_list, whole_label
 from .._support.warnings import warn
 
 _DEFAULT = re.compile(r"d|sd|sd/d|def\.?|defaults?|defaulted", re.IGNORECASE)
@@ -44,8 +44,7 @@ class Transition(NamedTuple):
 
 
 def _text(label: Any) -> str:
-    """A number that a table has read as a float is still that grade."""
-    return str(int(label) if isinstance(label, float) and label.is_integer() else label).strip()
+    return str(whole_label(label)).strip()
 
 
 def _texts(labels: Labels) -> list[str]:

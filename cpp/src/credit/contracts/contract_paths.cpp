@@ -38,7 +38,7 @@ ContractPaths::ContractPaths(const Deal& deal, const Vector& reachable, double a
 
   const auto sums_of = [this](RandomKey key, const Vector& factors) { return ledger_sums(key, factors); };
   const auto tilt_for = [this](const Vector& factors, const Vector& weights, double target) {
-    return large_->tilt_for(states_of(factors.data(), weights.size()), weights, target);
+    return large_->tilt_for(states_->states_of(factors.data(), weights.size()), weights, target);
   };
   Shifts shifts = fitted_proposal(states_->normals, substream(key_, kShiftStream), sums_of, tilt_for).shifts();
   const Shifts senior = towards(attach, shifts);
@@ -46,12 +46,6 @@ ContractPaths::ContractPaths(const Deal& deal, const Vector& reachable, double a
   shifts.insert(shifts.end(), senior.begin(), senior.end());
   shifts.push_back({kJuniorShare, 1, Vector(states_->normals)});
   proposal_.emplace(std::move(shifts));
-}
-
-Vector ContractPaths::states_of(const double* factors, std::size_t count) const {
-  Vector states(count * states_->width);
-  states_->from_normals(factors, count, states.data());
-  return states;
 }
 
 void ContractPaths::probabilities(const double* state, Vector& out) const {
@@ -62,7 +56,7 @@ void ContractPaths::probabilities(const double* state, Vector& out) const {
 std::vector<PilotLoss> ContractPaths::ledger_sums(RandomKey key, const Vector& factors) const {
   std::vector<PilotLoss> sums(factors.size() / states_->normals);
   parallel_blocks(sums.size(), 128, [&](std::size_t first, std::size_t count) {
-    const Vector states = states_of(&factors[first * states_->normals], count);
+    const Vector states = states_->states_of(&factors[first * states_->normals], count);
     const Vector levels = uniforms(substream(key, kNameStream), consecutive_rows(first, count), reachable_.size());
     Vector given;
     for (std::size_t r = 0; r < count; ++r) {
@@ -89,13 +83,13 @@ bool ContractPaths::is_often_reached(double attach) const {
 }
 
 double ContractPaths::mean_sum(const Shift& shift) const {
-  const Vector state = states_of(shift.mean.data(), 1);
+  const Vector state = states_->states_of(shift.mean.data(), 1);
   Vector given;
   probabilities(state.data(), given);
   const Vector gains = large_->gains(shift.tilt);
   for (std::size_t k = 0; k < gains.size(); ++k) {
     double& probability = given[large_->places()[k]];
-    probability *= (1 + gains[k]) / (1 + probability * gains[k]);
+    probability = tilted_probability(probability, gains[k]);
   }
   return std::inner_product(given.begin(), given.end(), amounts_.begin(), 0.0);
 }
@@ -131,7 +125,7 @@ Vector ContractPaths::draw(std::uint64_t first, std::size_t count, double* u) co
   const auto rows = consecutive_rows(first, count);
   Indices picks;
   const Vector factors = proposal_->draw(substream(key_, kStateStream), rows, &picks);
-  const Vector states = states_of(factors.data(), count);
+  const Vector states = states_->states_of(factors.data(), count);
   // A name's level is P(U <= its own U | state).
   Vector levels = uniforms(substream(key_, kNameStream), rows, n);
   const RandomKey of_tilts = substream(key_, kTiltStream);

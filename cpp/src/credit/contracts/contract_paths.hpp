@@ -19,7 +19,6 @@ class ContractPaths {
   Vector draw(std::uint64_t first, std::size_t count, double* u) const;
 
  private:
-  Vector states_of(const double* factors, std::size_t count) const;
   /// Each name's default probability given the state, in the order of the states.
   void probabilities(const double* state, Vector& out) const;
   /// The first ledger's sum at the mean recoveries, for rows of factors.

@@ -9,11 +9,6 @@ namespace bfcopula::detail {
 
 namespace {
 
-/// The probability once its odds are multiplied by 1 + gain.
-double tilted_probability(double probability, double gain) {
-  return probability * (1 + gain) / (1 + probability * gain);
-}
-
 double largest_size(const Vector& losses) {
   double largest = 0;
   for (const double loss : losses) largest = std::max(largest, std::abs(loss));

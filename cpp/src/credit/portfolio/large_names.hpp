@@ -8,6 +8,11 @@
 
 namespace bfcopula::detail {
 
+/// The probability once its odds are multiplied by 1 + gain.
+inline double tilted_probability(double probability, double gain) {
+  return probability * (1 + gain) / (1 + probability * gain);
+}
+
 class LargeNames {
  public:
   /// Both lists follow the order of the states. It picks none if the losses are spread too evenly. A default is at

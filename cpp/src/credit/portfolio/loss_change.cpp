@@ -53,9 +53,9 @@ std::optional<Estimate> smooth_measure(const PoolLoss& loss, RiskMeasure measure
     const Measure deviation = loss.deviation();
     return Estimate{deviation.value, deviation.error};
   }
-  TailTable tail = loss.solution.tail;
-  const std::optional<Estimate> edge = smooth_quantile(tail, level);
+  const std::optional<Estimate> edge = smooth_quantile(loss.solution.tail, level);
   if (measure == RiskMeasure::value_at_risk || !edge) return edge;
+  TailTable tail = loss.solution.tail;
   for (TailPoint& at : tail.points) at.split_error = at.split_excess = 0;
   const Measure shortfall = tail.expected_shortfall(level.u);
   return Estimate{shortfall.value, shortfall.error};
@@ -91,6 +91,8 @@ struct ChangedObligor {
   std::size_t before;
   std::size_t after;
   double distance;
+  /// How far its losses span, in the book where that is further.
+  double span;
 };
 
 /// From the one that has changed most.
@@ -100,12 +102,14 @@ std::vector<ChangedObligor> changed_obligors(const LossProblem& before, const Lo
                ? std::pair{0.0, 0.0}
                : std::pair{book.moments.column_means[i], std::sqrt(std::abs(book.moments.column_variances[i]))};
   };
+  const auto span_of = [](const LossProblem& book, std::size_t i) { return i == kNoColumn ? 0 : book.spans[i]; };
   std::vector<ChangedObligor> changed;
   const auto add = [&](std::size_t from, std::size_t to) {
     const auto [mean, deviation] = moments_of(before, from);
     const auto [new_mean, new_deviation] = moments_of(after, to);
     const double distance = std::abs(new_mean - mean) + std::abs(new_deviation - deviation);
-    if (distance > 1e-9 * deviation) changed.push_back({from, to, distance});
+    if (distance > 1e-9 * deviation)
+      changed.push_back({from, to, distance, std::max(span_of(before, from), span_of(after, to))});
   };
   const Columns in_before = counterparts(after.copula, before.copula);
   for (std::size_t i = 0; i < in_before.size(); ++i) add(in_before[i], i);
@@ -171,9 +175,6 @@ class AveragedBook {
 /// Averages the obligors that have changed most. Returns how far the largest of the other changed ones' losses span.
 double choose_averaged(AveragedBook& before, AveragedBook& after, std::size_t paths) {
   const std::size_t most = std::min(kMaxAveragedOutcomes, kMaxPairedOutcomes / paths);
-  const auto span_of = [](const AveragedBook& book, std::size_t i) {
-    return i == kNoColumn ? 0 : book.problem.spans[i];
-  };
   double drawn_span = 0;
   std::size_t stream = 0;
   for (const ChangedObligor& obligor : changed_obligors(before.problem, after.problem)) {
@@ -181,7 +182,7 @@ double choose_averaged(AveragedBook& before, AveragedBook& after, std::size_t pa
       before.average(obligor.before, stream);
       after.average(obligor.after, stream++);
     } else {
-      drawn_span = std::max({drawn_span, span_of(before, obligor.before), span_of(after, obligor.after)});
+      drawn_span = std::max(drawn_span, obligor.span);
     }
   }
   return drawn_span;
@@ -259,10 +260,8 @@ std::optional<Measure> PoolLoss::change_from(const SumDistribution& earlier, Ris
     // Plain paths would throw away what importance sampling has gained.
     if (!solution.shifts.empty() || !before->solution.shifts.empty()) return std::nullopt;
     pairs = paired_scenarios(*before, *this);
-    for (const ChangedObligor& obligor : changed_obligors(before->problem, problem)) {
-      pairs->unseen = std::max({pairs->unseen, obligor.before == kNoColumn ? 0 : before->problem.spans[obligor.before],
-                                obligor.after == kNoColumn ? 0 : problem.spans[obligor.after]});
-    }
+    for (const ChangedObligor& obligor : changed_obligors(before->problem, problem))
+      pairs->unseen = std::max(pairs->unseen, obligor.span);
   }
   std::optional<Measure> change = paired_change(*pairs, measure, level);
   if (change && is_quantile) change->error = std::hypot(change->error, grain_of(before->problem, problem) / 2);

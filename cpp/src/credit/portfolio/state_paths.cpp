@@ -23,12 +23,6 @@ StatePaths::StatePaths(const LossProblem& given, std::shared_ptr<const BookState
   large_ = std::make_unique<LargeNames>(*states->sampled, states->default_level(), mean_losses, default_prob);
 }
 
-Vector StatePaths::states_of(const double* normals, std::size_t count) const {
-  Vector out(count * states->sampled->width);
-  states->sampled->from_normals(normals, count, out.data());
-  return out;
-}
-
 Shifts StatePaths::find_shifts() const {
   const SampledStates& sampled = *states->sampled;
   const MoveLosses book(problem.positions, problem.moments, sampled.order);
@@ -37,7 +31,7 @@ Shifts StatePaths::find_shifts() const {
   const auto losses_of = [&](RandomKey key, const Vector& factors) {
     std::vector<PilotLoss> losses(factors.size() / sampled.normals);
     parallel_blocks(losses.size(), kBlock, [&](std::size_t first, std::size_t count) {
-      const Vector rows = states_of(&factors[first * sampled.normals], count);
+      const Vector rows = sampled.states_of(&factors[first * sampled.normals], count);
       MoveDrawer drawer(*states, problem.positions.has_linked_recovery());
       MoveLosses::Ledger ledger(book);
       for (std::size_t r = 0; r < count; ++r) {
@@ -52,7 +46,7 @@ Shifts StatePaths::find_shifts() const {
     return losses;
   };
   const auto tilt_for = [&](const Vector& factors, const Vector& weights, double target) {
-    return large_->tilt_for(states_of(factors.data(), weights.size()), weights, target);
+    return large_->tilt_for(sampled.states_of(factors.data(), weights.size()), weights, target);
   };
   const RandomKey key = substream({problem.options.seed, 0}, kPilotStream);
   return fitted_proposal(sampled.normals, key, losses_of, tilt_for).shifts();
@@ -67,7 +61,7 @@ void StatePaths::visit(const Shifts& shifts, bool wants_depths, std::uint64_t fi
   const Proposal proposal(shifts);
   Indices picks;
   const Vector factors = proposal.draw(substream(key, kFactorStream), consecutive_rows(first, count), &picks);
-  const Vector rows = states_of(factors.data(), count);
+  const Vector rows = sampled.states_of(factors.data(), count);
   MoveDrawer drawer(*states, wants_depths);
   const auto tilted = proposal.is_tilted() ? std::make_unique<TiltedDefaults>(*large_, proposal) : nullptr;
   for (std::size_t r = 0; r < count; ++r) {

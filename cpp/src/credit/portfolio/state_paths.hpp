@@ -41,8 +41,6 @@ class StatePaths {
   const std::shared_ptr<const BookStates> states;
 
  private:
-  Vector states_of(const double* normals, std::size_t count) const;
-
   std::unique_ptr<const LargeNames> large_;
 };
 
