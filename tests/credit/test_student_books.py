@@ -1,5 +1,7 @@
 """The exact one-factor t on books large enough for its rule by levels of the conditional mean."""
 
+import functools
+
 import numpy as np
 import pytest
 from scipy import special, stats
@@ -114,9 +116,8 @@ def test_untidy_books_against_the_product_rule(seed):
         assert_covered(*found.contributions(*measure, return_error=True), parts, errors=1, at_most=0.01, slack=errors)
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize(("count", "loading", "default_prob"), [(20, 0.95, 0.04), (160, 0.8, 0.03)])
-def test_errors_cover_a_class_of_names_with_a_higher_loading(count, loading, default_prob):
+@functools.cache
+def two_classes(count, loading, default_prob):
     """Given the two factors, each class's defaults are binomial."""
     x, logs = np.arange(-7.5, 7.5, 0.02 if count > 20 else 0.04)[:, None], np.arange(-11, 4.6, 0.08)
     joint = 0
@@ -130,6 +131,31 @@ def test_errors_cover_a_class_of_names_with_a_higher_loading(count, loading, def
     pmf = np.bincount(np.add.outer(3 * np.arange(count + 1), np.arange(201 - count)).ravel(), joint.ravel())
     is_steep = np.arange(200) < count
     copula = bf.StudentT.one_factor(np.where(is_steep, loading, 0.4), 5)
-    law = credit.loss_distribution(copula, np.where(is_steep, default_prob, 0.01), np.where(is_steep, 3, 1))
-    tails, errors = law.sf(np.arange(len(pmf) - 1.0), return_error=True)
+    return copula, np.where(is_steep, default_prob, 0.01), np.where(is_steep, 3, 1), pmf
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("steep", [(20, 0.95, 0.04), (160, 0.8, 0.03)])
+def test_errors_cover_a_class_of_names_with_a_higher_loading(steep):
+    *book, pmf = two_classes(*steep)
+    tails, errors = credit.loss_distribution(*book).sf(np.arange(len(pmf) - 1.0), return_error=True)
     assert np.all(np.abs(tails - np.cumsum(pmf[:0:-1])[::-1]) < errors + 1e-11)
+
+
+@pytest.mark.parametrize("tol", [1e-4, 1e-6, 1e-8])
+def test_errors_of_tranches_cover_such_a_class(tol):
+    copula, default_prob, exposure, pmf = two_classes(20, 0.95, 0.04)
+    points = np.array([0, 0.03, 0.06, 0.09, 0.12, 0.22, 0.3, 0.4, 0.6])
+    lost = np.diff(np.minimum.outer(points, np.linspace(0, 1, len(pmf))) @ pmf) / np.diff(points)
+    terms = {"maturity": 1, "frequency": 1, "recovery": 0, "rate": 0, "premium": "arrears", "exposure": exposure}
+    price = credit.price_tranche(copula, -np.log1p(-default_prob), points[:-1], points[1:], tol=tol, **terms)
+    assert_covered(price.spread, price.error, lost / (1 - lost), errors=1, at_most=tol, slack=1e-12)
+
+
+def test_errors_of_a_total_cover_such_a_class():
+    copula, default_prob, exposure, pmf = two_classes(20, 0.95, 0.04)
+    margins = {p: stats.bernoulli(p) for p in set(default_prob)}
+    total = bf.aggregate(copula, [margins[p] for p in default_prob], weights=exposure)
+    points = np.arange(0, 200, 9)
+    tails = np.cumsum(pmf[:0:-1])[::-1][points]
+    assert_covered(*total.sf(points, return_error=True), tails, errors=1, at_most=1e-4, slack=1e-12)

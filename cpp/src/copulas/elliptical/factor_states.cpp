@@ -404,8 +404,8 @@ Latent factor_states(const Vector& loadings, const ScoreLaw& law, const Threshol
     latent.parts.push_back(std::make_unique<FactorStates>(names, Node{1, 1, 1}, resolution));
     return latent;
   }
-  const double information = scale_information(*names) +
-                             (thresholds.drops.empty() ? 0 : closing_information(*names) + parting_information(*names));
+  const double information = scale_information(*names) + parting_information(*names) +
+                             (thresholds.drops.empty() ? 0 : closing_information(*names));
   const std::vector<Node> scales = scale_nodes(information, law.df(), resolution);
   if (const auto nodes = nodes_by_level(*names, thresholds.drops, law.df(), scales.size(), resolution)) {
     latent.parts.push_back(std::make_unique<FactorStates>(names, *nodes));
