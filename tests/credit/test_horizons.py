@@ -357,3 +357,10 @@ def test_the_forms_of_a_lifetime_book():
     assert mean(curves, owed) == pytest.approx(0.17 * 11)
     with pytest.warns(UserWarning, match="not labelled as those of default_prob"):
         mean(curves, owed.iloc[:, ::-1])
+
+
+@pytest.mark.parametrize("titles", [("loan_year1", "loan_year2"), ("loan_balance", "loan_balance_next")])
+def test_a_first_column_of_whole_amounts_is_not_taken_for_labels(titles):
+    owed = pl.DataFrame(dict(zip(titles, ([100, 200, 500], [50, 100, 250]), strict=True)))
+    law = credit.lifetime_distribution(bf.Independence(3), [[0.01, 0.03]] * 3, owed)
+    assert law.mean() == pytest.approx(0.01 * 800 + 0.02 * 400)

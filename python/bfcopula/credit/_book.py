@@ -158,7 +158,8 @@ def _holds_labels(first: Any) -> bool:
     is_titled = re.search(
         r"(\b|_)id|name|index|obligor|customer|borrower|facility|loan|bond", first.name, re.IGNORECASE
     )
-    return not first.dtype.is_numeric() or (first.dtype.is_integer() and is_titled is not None)
+    is_amount = re.search(r"\d|amount|balance", first.name, re.IGNORECASE)  # as in "loan_year1"
+    return not first.dtype.is_numeric() or (first.dtype.is_integer() and is_titled is not None and is_amount is None)
 
 
 def _aligned_rows(rows: Sequence[Any], argument: str) -> tuple[Array, Labels | None]:
