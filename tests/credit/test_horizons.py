@@ -364,3 +364,14 @@ def test_a_first_column_of_whole_amounts_is_not_taken_for_labels(titles):
     owed = pl.DataFrame(dict(zip(titles, ([100, 200, 500], [50, 100, 250]), strict=True)))
     law = credit.lifetime_distribution(bf.Independence(3), [[0.01, 0.03]] * 3, owed)
     assert law.mean() == pytest.approx(0.01 * 800 + 0.02 * 400)
+
+
+@pytest.mark.parametrize("seed", [3, 11])
+def test_losses_that_a_stress_rules_out_do_not_swell_the_error_of_a_deviation(seed):
+    copula = bf.Gaussian.from_factors([[0.6, 0], [0.5, 0.2], [0, 0.7], [0.1, -0.4], [0.4, 0.4]])
+    book = copula, [0.05, 0.1, 0.03, 0.08, 0.02], [100, 60, 80, -40, 33]
+    few, many = (
+        credit.loss_distribution(*book, given={0: (0, 0.05)}, paths=paths, rng=seed).std(return_error=True)[1]
+        for paths in (100_000, 400_000)
+    )
+    assert many == pytest.approx(few / 2, rel=0.1)

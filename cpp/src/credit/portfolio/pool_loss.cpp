@@ -70,7 +70,8 @@ Vector PoolLoss::unseen_covariances() const {
     const TailPoint& at = tail.points[k];
     const double mass = gap(k > 0 ? tail.points[k - 1].cdf : kZero, at.cdf);
     const double squares = (k > 0 ? tail.points[k - 1].square_tail : tail.mean_square_weight) - at.square_tail;
-    if (mass > 0)
+    // At a point that no path has met, both differences may be rounding.
+    if (mass > 0 && squares >= 1e-9 * at.square_tail)
       worst = std::max(worst, std::abs(at.loss - centre) * (tail.mean_square_weight > 0 ? squares / mass : 1));
   }
   Vector met(problem.spans.size());
