@@ -11,7 +11,7 @@ import numpy as np
 
 from .. import _core
 from .._copula import Copula
-from .._support.alignment import by_name
+from .._support.alignment import by_name, labels_of
 from .._support.frames import column_label
 from .._support.inputs import Array
 from .._support.labels import Labels, Names, names_of
@@ -153,11 +153,24 @@ def read_margins(copula: Copula, margins: Any, labels: Labels | None = None) -> 
     laws = list(laws) if np.iterable(laws) else [laws] * copula.dim
     if len(laws) != copula.dim:
         raise ValueError(f"margins has length {len(laws)}, but the copula has {copula.dim} dimensions")
+    return _adapted(laws, labels)
+
+
+def _adapted(laws: list[Any], labels: Labels | None) -> list[Margin]:
     known: dict[int, Margin] = {}
     for position, law in enumerate(laws):
         if id(law) not in known:
             known[id(law)] = Margin(law, column_label(names_of(labels), position))
     return [known[id(law)] for law in laws]
+
+
+def read_margin_list(margins: Any) -> tuple[list[Margin], Labels | None]:
+    """For a call without a copula: the margins in their own order, and their labels."""
+    labels = labels_of(margins, "margins")
+    laws = by_name(margins, labels, "margins")
+    if not np.iterable(laws):
+        raise TypeError("margins must be a list or a mapping, with a margin for each line")
+    return _adapted(list(laws), labels), labels
 
 
 def ranks_at_ends(
