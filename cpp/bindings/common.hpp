@@ -70,6 +70,7 @@ void bind_fitting(py::module_& module);
 void bind_laws(py::module_& module);
 void bind_margins(py::module_& module);
 void bind_sums(py::module_& module);
+void bind_bounds(py::module_& module);
 void bind_contracts(py::module_& module);
 void bind_insurance(py::module_& module);
 

@@ -141,6 +141,7 @@ PYBIND11_MODULE(_core, module) {
   bindings::bind_laws(module);
   bindings::bind_margins(module);
   bindings::bind_sums(module);
+  bindings::bind_bounds(module);
   bindings::bind_contracts(module);
   bindings::bind_insurance(module);
 }

@@ -93,7 +93,13 @@ void bind_distributions(py::module_& module) {
   py::class_<RiskDistribution>(module, "RiskDistribution")
       .def_property_readonly("method", &RiskDistribution::method)
       .def_property_readonly("paths", &RiskDistribution::paths)
-      .def("mean", &RiskDistribution::mean)
+      .def("mean",
+           [](const RiskDistribution& self) {
+             Measure mean;
+             run_in_scope("risk measure", [&] { mean = self.mean(); });
+             return mean;
+           })
+      .def("retained", &RiskDistribution::retained)
       .def("std", running(&RiskDistribution::standard_deviation))
       .def("cdf", running(&RiskDistribution::cdf))
       .def("sf", running(&RiskDistribution::sf))

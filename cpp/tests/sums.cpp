@@ -80,3 +80,34 @@ TEST_CASE("a saved joint distribution is read, or refused with its cause") {
                          bf::FormatError);
   }
 }
+
+TEST_CASE("a cover on the whole sum leaves an atom, whose parts are in proportion to the losses") {
+  const bf::Copula copula = bf::independence(2);
+  const std::vector<bf::Margin> margins{bf::Margin::from_atoms({0, 1}, {0.5, 0.5}),
+                                        bf::Margin::from_atoms({0, 3}, {0.5, 0.5})};
+  for (const bf::RiskDistribution& gross : {credit::loss_distribution(copula, {0.5}, {{1, 3}}).distribution(),
+                                            bf::RiskDistribution(bf::aggregate(copula, margins))}) {
+    const bf::RiskDistribution net = gross.retained(2);
+    CHECK(net.mean().value == Approx(1.25));
+    CHECK(net.standard_deviation().value == Approx(std::sqrt(2.25 - 1.25 * 1.25)));
+    CHECK(net.value_at_risk(0.6).value == 2);
+    CHECK(net.shortfall_contributions(0.9)[0].value == Approx(0.25));
+    CHECK(gross.retained(1, 1).retained(2, 0.5).expected_shortfall(0.75).value == Approx(2.5));
+    CHECK_THROWS_AS(gross.retained(1, -1), bf::InvalidArgument);
+  }
+}
+
+TEST_CASE("the bounds of three uniforms are the means of their tails") {
+  const auto [best, worst] = insurance::value_at_risk_bounds({3, bf::Margin::from_table({0, 1}, {0, 1})}, 0.9);
+  CHECK(best.value == Approx(1.35));
+  CHECK(worst.value == Approx(2.85));
+  CHECK((worst.resolved && worst.error <= 2.85e-3));
+  CHECK_THROWS_AS(insurance::value_at_risk_bounds({}, 0.9), bf::InvalidArgument);
+}
+
+TEST_CASE("samples can be reordered in place") {
+  Vector rows{1, 10, 2, 20, 4, 30, 3, 40};
+  bf::reorder(bf::countermonotonic(), {rows.data(), 4, 2}, {rows.data(), 4, 2}, 7);
+  for (std::size_t k = 0; k < rows.size(); k += 2) CHECK(10 * rows[k] + rows[k + 1] == 50);
+  CHECK(rows[0] * rows[2] * rows[4] * rows[6] == 24);
+}

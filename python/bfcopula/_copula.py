@@ -17,7 +17,8 @@ from ._support.dependence import Dependence
 from ._support.evaluation import Evaluation
 from ._support.files import parse_object, path_bytes, read_again
 from ._support.foreign import Adapter, draw
-from ._support.inputs import whole_number
+from ._support.frames import like, read_table
+from ._support.inputs import Rng, seed_of, whole_number
 from ._support.labels import Labels, Names, is_pandas, names_of, read_names
 from ._support.refit import FitMethod
 from ._support.sampling import Sampling
@@ -180,6 +181,29 @@ class Copula(Evaluation, Sampling, Dependence):
             The copula with every column reflected, whose `cdf(u)` is this one's `sf(1 - u)`.
         """
         return self._keeping_factors(model_of(self._handle.reflect(list(range(self._dim))), self._labels))
+
+    def reorder(self, samples: Any, rng: Rng = None) -> Any:
+        """Joins separately simulated columns by this copula (Iman and Conover, 1982).
+
+        Each column keeps its values, and takes the ranks that it has in `rvs(len(samples), rng=rng)`.
+
+        Args:
+            samples: An array or a frame, with a column for each of the copula's. A frame is matched by name. It may
+                have ties, but no NaN.
+            rng: A seed, a `numpy.random.Generator`, or None for fresh randomness.
+
+        Returns:
+            A table of the same kind, with the same labels in the same order. Its rows are new scenarios.
+
+        >>> joined = bf.Countermonotonic().reorder([[1, 10], [2, 20], [3, 30]], rng=0)
+        >>> sorted(joined.tolist())
+        [[1.0, 30.0], [2.0, 20.0], [3.0, 10.0]]
+        """
+        table = read_table(samples, "samples")
+        order = model_order(table.labels, self._labels, "samples")
+        values = table.values if order is None else table.values[:, order]
+        joined = _core.reorder(self._handle_naming(table.labels if order is None else None), values, seed_of(rng))
+        return like(samples, joined if order is None else joined[:, np.argsort(order)])
 
     def to_json(self) -> str:
         """The model in the versioned JSON format, which the C++ library reads too.

@@ -129,3 +129,22 @@ def test_a_short_positions_gain_is_in_view_and_every_sum_has_its_plots():
     assert plot.total_tail(book, level=0.9).lines[1].get_xdata()[0] == book.value_at_risk(0.9)
     with pytest.raises(TypeError, match="total_tail draws any sum"):
         plot.loss_distribution(total)
+
+
+def test_a_net_tail_drops_at_the_attachment():
+    gross = bf.aggregate(bf.Independence(2), stats.expon())
+    losses, tails = plot.total_tail(gross.retained(4, 2)).lines[0].get_data()
+    assert_allclose(tails[np.abs(losses - 4) < 1e-6], stats.gamma(2).sf([4, 6]), rtol=1e-3)
+    widths = [bar.get_width() for bar in plot.contributions(gross.retained(4), level=0.99).patches]
+    assert_allclose(widths, [2, 2], rtol=1e-3)
+
+
+def test_capital_is_drawn_between_its_bounds():
+    margins = [stats.uniform()] * 3
+    models = {"apart": bf.Independence(3), "as one": bf.aggregate(bf.Comonotonic(3), margins)}
+    ax = plot.capital_bounds(models, margins, 0.9)
+    assert legend(ax) == ["best: 1.35", "worst: 2.85", "sum of the lines' own:\n2.7"]
+    assert_allclose(ax.containers[0][0].get_xdata().astype(float), [3 - 0.6 ** (1 / 3), 2.7], rtol=1e-3)
+    assert [tick.get_text() for tick in ax.get_yticklabels()] == list(models)
+    with pytest.raises(TypeError, match="mapping"):
+        plot.capital_bounds(bf.Independence(3), margins)

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "bfcopula/bounds.hpp"
 #include "bfcopula/copula.hpp"
 #include "bfcopula/correlations.hpp"
 #include "bfcopula/credit.hpp"

@@ -59,6 +59,9 @@ class BFCOPULA_API RiskDistribution {
   /// Fills `out` with equally likely rows of each column's or group's loss. Row i depends only on the seed and on i.
   void scenarios(MatrixView<double> out, std::uint64_t seed, const std::vector<std::size_t>& groups = {},
                  const Execution& execution = {}) const;
+  /// Net of a cover on the whole sum S: the distribution of S - min((S - attach)+, limit). On each path the columns
+  /// share the recovery in proportion to their losses, so contributions and scenarios need an `attach` of 0 or more.
+  RiskDistribution retained(double attach, double limit = std::numeric_limits<double>::infinity()) const;
 
  protected:
   explicit RiskDistribution(std::shared_ptr<const detail::SumDistribution> sum) : sum_(std::move(sum)) {}

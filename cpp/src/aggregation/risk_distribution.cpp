@@ -25,6 +25,21 @@ Vector Grouping::sums(const Vector& by_column) const {
   return out;
 }
 
+bool SumDistribution::has_moment(int order, bool below_too) const {
+  try {
+    require_moment(order, below_too, "");
+  } catch (const InvalidArgument&) {
+    return false;
+  }
+  return true;
+}
+
+std::vector<Measure> SumDistribution::group_means(const Grouping& groups) const {
+  std::vector<Measure> means;
+  for (const double sum : groups.sums(term_means())) means.push_back({sum});
+  return means;
+}
+
 Measure SumDistribution::deviation() const {
   const Measure squared = variance();
   const double root = std::sqrt(std::max(squared.value, 0.0));
@@ -45,6 +60,38 @@ Measure SumDistribution::cdf(double loss) const {
           tail.resolved || options.method == Method::monte_carlo};
 }
 
+Measure SumDistribution::sf_anywhere(double loss) const {
+  if (loss >= greatest()) return {0};
+  return loss < least() || std::isinf(loss) ? Measure{1} : sf(loss);
+}
+
+Measure SumDistribution::cdf_anywhere(double loss) const {
+  if (loss >= greatest()) return {1};
+  return loss < least() || std::isinf(loss) ? Measure{0} : cdf(loss);
+}
+
+std::vector<Measure> SumDistribution::layers_anywhere(const std::vector<Layer>& wanted, double size) const {
+  std::vector<Measure> out(wanted.size());
+  std::vector<Layer> uncertain;
+  Indices places;
+  for (std::size_t k = 0; k < wanted.size(); ++k) {
+    const auto [attach, limit] = wanted[k];
+    if (limit == 0 || attach >= greatest()) continue;
+    if (attach + limit <= least()) {
+      out[k] = {limit};
+    } else if (attach <= least() && attach + limit >= greatest()) {
+      out[k] = mean();
+      out[k].value -= attach;
+    } else {
+      uncertain.push_back(wanted[k]);
+      places.push_back(k);
+    }
+  }
+  const std::vector<Measure> found = uncertain.empty() ? std::vector<Measure>() : layers(uncertain, size);
+  for (std::size_t k = 0; k < found.size(); ++k) out[places[k]] = found[k];
+  return out;
+}
+
 Measure SumDistribution::expected_shortfall(Probability level) const { return shortfall_from(quantile(level), level); }
 
 Measure SumDistribution::shortfall_from(Measure edge, Probability level) const {
@@ -62,14 +109,13 @@ std::optional<Measure> SumDistribution::change_from(const SumDistribution& befor
   if (options.method == Method::exact || before.options.method == Method::exact) return std::nullopt;
   // The standard error of a mean of excesses needs their variance, and that of a deviation their fourth moment.
   const int order = measure == RiskMeasure::value_at_risk ? 0 : measure == RiskMeasure::expected_shortfall ? 2 : 4;
-  try {
-    for (const SumDistribution* sum : {&before, this}) {
-      if (order > 0) sum->require_moment(order, order > 2, "a change");
-    }
-  } catch (const InvalidArgument&) {
-    return std::nullopt;
-  }
+  if (order > 0 && !(before.has_moment(order, order > 2) && has_moment(order, order > 2))) return std::nullopt;
   return paired_change(paired_scenarios(before, *this), measure, level);
+}
+
+void require_layer(Layer layer) {
+  require(std::isfinite(layer.attach), "a layer's attachment, or a retention, must be finite, but is ", layer.attach);
+  require(layer.limit >= 0, "a layer's limit must not be negative, but is ", layer.limit);
 }
 
 AllocationRequest allocation_request(const RiskDistribution& distribution, RiskMeasure measure, double level,
@@ -127,8 +173,7 @@ std::vector<Measure> finished_parts(const SumDistribution& sum, RiskMeasure meas
     part.resolved = part.resolved && whole.resolved;
   }
   if (measure != RiskMeasure::economic_capital) return std::move(parts);
-  std::vector<Measure> means;
-  for (const double mean : request.groups.sums(sum.term_means())) means.push_back({mean});
+  std::vector<Measure> means = sum.group_means(request.groups);
   bring_to(sum.mean().value, {}, means);
   for (std::size_t g = 0; g < parts.size(); ++g)
     parts[g] = {parts[g].value - means[g].value, parts[g].error + means[g].error, parts[g].resolved};
@@ -160,15 +205,13 @@ Measure RiskDistribution::standard_deviation(const Execution& execution) const {
 Measure RiskDistribution::sf(double loss, const Execution& execution) const {
   const ExecutionScope scope(execution);
   require(!std::isnan(loss), "the loss must be a number, but is NaN");
-  if (loss >= sum_->greatest()) return {0};
-  return loss < sum_->least() || std::isinf(loss) ? Measure{1} : sum_->sf(loss);
+  return sum_->sf_anywhere(loss);
 }
 
 Measure RiskDistribution::cdf(double loss, const Execution& execution) const {
   const ExecutionScope scope(execution);
   require(!std::isnan(loss), "the loss must be a number, but is NaN");
-  if (loss >= sum_->greatest()) return {1};
-  return loss < sum_->least() || std::isinf(loss) ? Measure{0} : sum_->cdf(loss);
+  return sum_->cdf_anywhere(loss);
 }
 
 Measure RiskDistribution::value_at_risk(double level, const Execution& execution) const {
@@ -192,28 +235,11 @@ Measure RiskDistribution::economic_capital(double level, const Execution& execut
 
 std::vector<Measure> RiskDistribution::layers(const std::vector<Layer>& layers, const Execution& execution) const {
   const ExecutionScope scope(execution);
-  std::vector<Measure> out(layers.size());
-  std::vector<Layer> uncertain;
-  Indices places;
-  for (std::size_t k = 0; k < layers.size(); ++k) {
-    const auto [attach, limit] = layers[k];
-    require(std::isfinite(attach), "a layer's attachment, or a retention, must be finite, but is ", attach);
-    require(limit >= 0, "a layer's limit must not be negative, but is ", limit);
-    if (std::isinf(limit)) sum_->require_moment(1, false, "the premium without a limit");
-    if (limit == 0 || attach >= sum_->greatest()) continue;
-    if (attach + limit <= sum_->least()) {
-      out[k] = {limit};
-    } else if (attach <= sum_->least() && attach + limit >= sum_->greatest()) {
-      out[k] = mean();
-      out[k].value -= attach;
-    } else {
-      uncertain.push_back(layers[k]);
-      places.push_back(k);
-    }
+  for (const Layer& cover : layers) {
+    require_layer(cover);
+    if (std::isinf(cover.limit)) sum_->require_moment(1, false, "the premium without a limit");
   }
-  const std::vector<Measure> found = uncertain.empty() ? std::vector<Measure>() : sum_->layers(uncertain, 0);
-  for (std::size_t k = 0; k < found.size(); ++k) out[places[k]] = found[k];
-  return out;
+  return sum_->layers_anywhere(layers, 0);
 }
 
 Measure RiskDistribution::layer(double attach, double limit, const Execution& execution) const {

@@ -60,17 +60,24 @@ class SumDistribution {
   virtual double greatest() const = 0;
   /// Throws unless every term has this moment in its upper tail, or in both. `wanted` names what needs it.
   virtual void require_moment(int /*order*/, bool /*below_too*/, const char* /*wanted*/) const {}
+  bool has_moment(int order, bool below_too) const;
+  /// Whether a measure that misses the tolerance counts as unresolved.
+  virtual bool aims_each_measure_at_tol() const { return options.method == Method::exact; }
 
   virtual Measure mean() const = 0;
   /// The same from the terms alone, where `mean` comes from the distribution.
   virtual Measure known_mean() const { return mean(); }
   /// Each term's own mean.
   virtual Vector term_means() const = 0;
+  virtual std::vector<Measure> group_means(const Grouping& groups) const;
   virtual Measure variance() const = 0;
   Measure deviation() const;
   /// The loss lies within the sum's range.
   virtual Measure sf(double loss) const = 0;
   virtual Measure cdf(double loss) const;
+  /// The same for any loss.
+  Measure sf_anywhere(double loss) const;
+  Measure cdf_anywhere(double loss) const;
   virtual Measure quantile(Probability level) const = 0;
   /// By default, from the quantile and the layer above it.
   virtual Measure expected_shortfall(Probability level) const;
@@ -80,6 +87,7 @@ class SumDistribution {
   Measure measure(RiskMeasure wanted, Probability level) const;
   /// Each layer meets the sum's range. It need only be accurate beside `size`, if that is larger.
   virtual std::vector<Measure> layers(const std::vector<Layer>& layers, double size) const = 0;
+  std::vector<Measure> layers_anywhere(const std::vector<Layer>& wanted, double size) const;
   /// For the standard deviation, each group's covariance with the sum.
   virtual RawParts raw_parts(const AllocationRequest& request) const = 0;
   /// Equally likely paths, from the seed's own sample of the copula.
@@ -94,6 +102,8 @@ class SumDistribution {
   /// With the method settled.
   const PricingOptions options;
 };
+
+void require_layer(Layer layer);
 
 /// RiskDistribution::contributions in three steps, so that the middle one can be done elsewhere.
 AllocationRequest allocation_request(const RiskDistribution& distribution, RiskMeasure measure, double level,

@@ -1,4 +1,5 @@
 # The compiled module is flat. Its stubs follow the files in cpp/bindings.
+from .bounds import *  # noqa: F403
 from .contracts import *  # noqa: F403
 from .copula import *  # noqa: F403
 from .families import *  # noqa: F403

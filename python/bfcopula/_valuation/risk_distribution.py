@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
 from typing import Any, Literal, get_args, overload
 
 import numpy as np
@@ -172,6 +174,27 @@ class RiskDistribution(RiskMeasures):
         width = max(places) + 1 if places else self._size
         return labelled(self._law.scenarios(seed_of(rng), whole_number(size, "size"), width, places), labels, frame)
 
+    def retained(self, attach: float, limit: float | None = None) -> RiskDistribution:
+        """The distribution net of a cover on the whole sum S: that of S - min((S - attach)+, limit).
+
+        In each scenario the columns share the recovery in proportion to their losses, so each keeps net / gross of its
+        own. One seed gives gross and net `scenarios` on the same years. Those and `contributions` need an `attach` of 0
+        or more.
+
+        Args:
+            attach: Where the cover starts, in money. On a distribution that is net already, that is a net amount.
+            limit: The most that it pays. The default is no limit.
+
+        Returns:
+            A `RiskDistribution`. Its `what_if` takes `attach`, `limit`, and any argument of this one's.
+
+        >>> book = bf.credit.loss_distribution(bf.Independence(2), 0.5, [1, 3])
+        >>> net = book.retained(2)
+        >>> round(net.mean(), 6), net.value_at_risk(0.9), net.contributions("value_at_risk", 0.9).round(6).tolist()
+        (1.25, 2.0, [0.25, 1.75])
+        """
+        return Retained(self, number(attach, "attach"), math.inf if limit is None else number(limit, "limit"))
+
     def what_if(self, **changes: Any) -> RiskDistribution:
         """The distribution with some arguments changed, on the same lattice or paths. The result has a `change`.
 
@@ -215,6 +238,9 @@ class RiskDistribution(RiskMeasures):
     def _groups(self, by: Any) -> Groups | None:
         return None if by is None else read_groups(by, self._labels, self._size)
 
+    def _atoms_of_covers(self) -> list[float]:
+        return []
+
     def _allocate(self, measure: _core.RiskMeasure, level: float, places: list[int], with_errors: bool) -> Array:
         """Rows of (part, error, whether it is resolved)."""
         return self._law.contributions(measure, level, places, with_errors, False)
@@ -236,3 +262,54 @@ class RiskDistribution(RiskMeasures):
             for column, title in zip(parts.T, ("contribution", "error"), strict=False)
         )
         return (values, errors) if return_error else values
+
+
+class Retained(RiskDistribution):
+    """A distribution net of a cover on its whole sum. `RiskDistribution.retained` makes one."""
+
+    def __init__(self, gross: RiskDistribution, attach: float, limit: float) -> None:
+        self._hold(gross._law.retained(attach, limit), gross._copula, gross._labels, gross._size)
+        self._gross, self._attach, self._limit = gross, attach, limit
+
+    def _check(self, measures: Sequence[_core.Measure], size: float = 0.0) -> None:
+        self._gross._check(measures, size)
+
+    def _groups(self, by: Any) -> Groups | None:
+        return self._gross._groups(by)
+
+    def _atoms_of_covers(self) -> list[float]:
+        earlier = self._gross._atoms_of_covers()
+        return [self._attach, *(max(min(atom, self._attach), atom - self._limit) for atom in earlier)]
+
+    def what_if(self, **changes: Any) -> RiskDistribution:
+        """The net distribution with some arguments changed. The result has a `change`.
+
+        Args:
+            **changes: `attach` and `limit` of the last cover, and any arguments of the gross distribution's `what_if`.
+
+        Returns:
+            A `RiskDistribution`.
+        """
+        attach, limit = changes.pop("attach", self._attach), changes.pop("limit", self._limit)
+        after = (self._gross.what_if(**changes) if changes else self._gross).retained(attach, limit)
+        after._before = Retained(self._gross, self._attach, self._limit)
+        return after
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return RiskDistribution.retained, (self._gross, self._attach, self._limit), {"before": self._before}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._before = state["before"]
+
+    def _covers(self) -> str:
+        limit = "all" if math.isinf(self._limit) else f"{self._limit:,.6g}"
+        earlier = f"{self._gross._covers()}, then " if isinstance(self._gross, Retained) else ""
+        return f"{earlier}{limit} in excess of {self._attach:,.6g}"
+
+    def __repr__(self) -> str:
+        how = "exact" if self.paths is None else f"Monte Carlo, {self.paths:,} paths"
+        return f"Sum of {self._size:,} terms, net of {self._covers()} ({how})\n{self._summary()}"
+
+
+# Pickles call this by its public path.
+RiskDistribution.retained.__module__ = "bfcopula"

@@ -210,6 +210,12 @@ class RiskMeasures:
         warn_unless_confidence(level)
         return result
 
+    def _summary(self) -> str:
+        try:
+            return f"mean {self._law.mean().value:,.6g}\n{self._table()}"
+        except ValueError:
+            return f"no finite mean\n{self._table(with_shortfall=False)}"
+
     def _table(self, with_shortfall: bool = True) -> str:
         functions = [self._law.value_at_risk, self._law.expected_shortfall][: 1 + with_shortfall]
         rows = [[f"{level:.1%}", *(_shown(function(level)) for function in functions)] for level in (0.95, 0.99, 0.999)]

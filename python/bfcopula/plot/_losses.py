@@ -122,6 +122,9 @@ def total_tail(
         # A picture needs no more than the core's own figures, so their warnings are left out.
         low, high = (total._law.value_at_risk(own).value for own in (min(level, 0.5), 1 - least))
         losses = low + (high - low) * np.linspace(0, 1, 25) ** 2
+        # A cover leaves an atom, where the tail drops straight down.
+        for atom in total._atoms_of_covers():
+            losses = np.union1d(losses, [atom - 1e-9 * (abs(atom) + high - low), atom] if low <= atom <= high else [])
         tails = [total._law.sf(loss).value for loss in losses]
         (line,) = ax.plot(losses, tails, label=f"{as_text(name)}:\n{capital:,.4g} at {100 * level:g}%")
         ax.plot([capital], [1 - level], "o", color=line.get_color(), markersize=4)

@@ -104,6 +104,8 @@ class PoolLoss final : public SumDistribution {
   std::size_t terms() const override { return problem.positions.size(); }
   double least() const override { return solution.tail.points[0].loss - solution.tail.tie_slack(problem.least); }
   double greatest() const override { return problem.greatest; }
+  /// Its tolerance is for the tail probabilities.
+  bool aims_each_measure_at_tol() const override { return false; }
   Measure mean() const override;
   Measure known_mean() const override;
   Vector term_means() const override { return problem.moments.means; }

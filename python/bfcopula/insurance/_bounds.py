@@ -1,0 +1,60 @@
+"""The least and the greatest value at risk that a sum of given margins can have."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .. import _core
+from .._support.inputs import floats, number
+from .._support.totals import warn_of_totals
+from .._support.types import Numbers
+from .._support.warnings import AccuracyWarning, warn
+from .._valuation.margins import read_margin_list
+from .._valuation.settings import Value
+
+
+def value_at_risk_bounds(margins: Any, level: float | Numbers, *, tol: float | None = None) -> tuple[Value, Value]:
+    """The best and the worst value at risk of X_1 + ... + X_n over all copulas.
+
+    Each is bracketed between a rearrangement of the margins' quantiles, which some copula attains, and an outer bound,
+    which none can pass. The rearrangement takes more points until the two meet, and warns if they do not.
+
+    Args:
+        margins: A list, a mapping, or a frame of simulated years, as for `aggregate`. They may have atoms, negative
+            values, or no mean.
+        level: A confidence level such as 0.995, or an array of them.
+        tol: The error to aim at, 1e-3 by default. It is a share of each bound, or of a typical margin's interquartile
+            range if that is larger.
+
+    Returns:
+        (best, worst). Each is a `Value`, and the true bound lies within its error.
+
+    >>> from scipy import stats
+    >>> best, worst = bf.insurance.value_at_risk_bounds([stats.lomax(2)] * 8, 0.99)
+    >>> round(best.value, 2), round(worst.value, 2)
+    (9.0, 141.67)
+    """
+    lines, labels = read_margin_list(margins)
+    warn_of_totals(labels, None, "margins")
+    levels, aim = floats(level, "level"), _core.bounds_tolerance if tol is None else number(tol, "tol")
+    tables = [line.in_core for line in lines]
+    found = [_core.value_at_risk_bounds(tables, own, aim) for own in levels.flat]
+
+    def value_of(side: int, name: str) -> Value:
+        bounds = [pair[side] for pair in found]
+        for bound in [own for own in bounds if not own.resolved][:1]:
+            warn(
+                f"the {name} value at risk, {bound.value:.6g}, is bracketed only to within {bound.error:.2g}, which "
+                f"misses tol = {aim:g}",
+                AccuracyWarning,
+            )
+        values, errors = np.reshape([(own.value, own.error) for own in bounds], (-1, 2)).T.reshape(2, *levels.shape)
+        return (
+            Value(values, errors, "rearrangement")
+            if levels.ndim
+            else Value(float(values), float(errors), "rearrangement")
+        )
+
+    return value_of(0, "best"), value_of(1, "worst")
