@@ -143,6 +143,15 @@ void bind_families(py::module_& module) {
   bind_distortions(module);
   bind_distorted_fits(module);
   bind_smoothing(module);
+  using Cells = py::array_t<std::size_t, py::array::c_style | py::array::forcecast>;
+  module.def("with_uniform_margins", [](const Degrees& m, const Cells& cells, const Doubles& counts) {
+    require(std::size_t(cells.size()) == m.size() * std::size_t(counts.size()), "cells needs a row for each count");
+    Vector masses = values(counts);
+    run("rescaling", [&, indices = cells.data()](const Execution& execution) {
+      masses = with_uniform_margins(m, {indices, masses.size(), m.size()}, masses, execution);
+    });
+    return to_array(masses);
+  });
   module.def("histogram", [](const Doubles& u, const Degrees& degrees, const Names& names) {
     return histogram(matrix(u), degrees, names);
   });

@@ -33,6 +33,12 @@ BFCOPULA_API Copula empirical(MatrixView<const double> data);
 /// Mass spread evenly over listed cells of a grid. Each row of `cells` holds one cell's indices, from 0.
 BFCOPULA_API Copula checkerboard(const std::vector<std::size_t>& m, MatrixView<const std::size_t> cells,
                                  std::vector<double> probabilities);
+/// Probabilities for those cells with uniform margins and the odds ratios of `counts`: the limit of iterative
+/// proportional fitting. Zeros stay zeros, and a table whose zeros leave no such probabilities is refused.
+BFCOPULA_API std::vector<double> with_uniform_margins(const std::vector<std::size_t>& m,
+                                                      MatrixView<const std::size_t> cells,
+                                                      const std::vector<double>& counts,
+                                                      const Execution& execution = {});
 /// Yang, Chen, Wang and Wang (2015). `m` has one degree, or one for each column.
 BFCOPULA_API Copula composite_bernstein(const Copula& target, const Copula& base, const std::vector<std::size_t>& m);
 

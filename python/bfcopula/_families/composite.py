@@ -29,7 +29,7 @@ from .._support.progress import Progress
 from .._support.text import short
 from .._support.types import Point, Rows
 from .extremes import Independence
-from .grid import Checkerboard, Empirical
+from .grid import Checkerboard, Empirical, with_uniform_margins
 
 _Values = TypeVar("_Values", float, Array)
 
@@ -88,7 +88,12 @@ class CompositeBernstein(Copula, family="composite_bernstein"):
 
     @classmethod
     def from_cells(
-        cls, probabilities: Any, base: Copula | OwnCopula | None = None, *, names: Iterable[str] | None = None
+        cls,
+        probabilities: Any,
+        base: Copula | OwnCopula | None = None,
+        *,
+        names: Iterable[str] | None = None,
+        rescale: bool = False,
     ) -> Self:
         """Baker's general form, from the cells' probabilities.
 
@@ -96,11 +101,16 @@ class CompositeBernstein(Copula, family="composite_bernstein"):
             probabilities: A grid with one axis for each column, and uniform margins.
             base: The copula that joins the coordinates within a cell. The default is independence.
             names: The columns' names.
+            rescale: Takes any table of counts, and scales its slices until its margins are uniform. That keeps its odds
+                ratios and its zeros. A table whose zeros make it impossible is refused.
 
         Returns:
             A copula whose `m` is the grid's shape.
+
+        >>> bf.CompositeBernstein.from_cells([[80, 10], [5, 10]], rescale=True).target.probabilities.round(6).tolist()
+        [[0.4, 0.1], [0.1, 0.4]]
         """
-        target = Checkerboard(probabilities)
+        target = Checkerboard(with_uniform_margins(probabilities) if rescale else probabilities)
         return cls(target, base, m=target.m, names=names)
 
     def _part(self, name: str) -> Copula | OwnCopula:

@@ -12,9 +12,9 @@ from .._copula import Copula
 from .._fitting.data import Sample
 from .._fitting.result import Fit, Outcome
 from .._support.alignment import named_rows
-from .._support.inputs import Array, is_single_precision, summing_to_one
+from .._support.inputs import Array, floats, is_single_precision, summing_to_one
 from .._support.labels import Labels, is_pandas
-from .._support.totals import read_data
+from .._support.totals import read_data, warn_of_totals
 from .._support.warnings import warn
 
 _MOST_DENSE_CELLS = 10**8
@@ -70,10 +70,7 @@ class Checkerboard(Copula, family="checkerboard"):
 
     def __init__(self, probabilities: Any, *, names: Iterable[str] | None = None) -> None:
         grid = summing_to_one(probabilities, "probabilities")
-        if grid.ndim == 0 or grid.size == 0:
-            raise ValueError(f"probabilities needs one axis for each column, but has shape {grid.shape}")
-        if is_pandas(probabilities, "DataFrame") and any(Labels(own).is_shuffled for own in probabilities.axes):
-            warn("the cells of probabilities are taken by position, but their labels are out of order; sort them")
+        _check_grid(probabilities, grid)
         if is_single_precision(probabilities):
             grid = _without_single_rounding(grid)
         self._build(names, m=np.array(grid.shape), cells=np.argwhere(grid != 0), probabilities=grid[grid != 0])
@@ -94,12 +91,27 @@ class Checkerboard(Copula, family="checkerboard"):
         return grid
 
 
+def _check_grid(given: Any, grid: Array) -> None:
+    if grid.ndim == 0 or grid.size == 0:
+        raise ValueError(f"probabilities needs one axis for each column, but has shape {grid.shape}")
+    if is_pandas(given, "DataFrame") and any(Labels(own).is_shuffled for own in given.axes):
+        warn("the cells of probabilities are taken by position, but their labels are out of order; sort them")
+
+
+def with_uniform_margins(counts: Any) -> Array:
+    """A table's probabilities, once its slices are scaled to give uniform margins."""
+    grid = floats(counts, "probabilities")
+    _check_grid(counts, grid)
+    if is_pandas(counts, "DataFrame"):
+        warn_of_totals(Labels(counts.index), grid, "probabilities")
+        warn_of_totals(Labels(counts.columns), grid.T, "probabilities", kind="column")
+    scaled = np.zeros(grid.shape)
+    scaled[grid != 0] = _core.with_uniform_margins(grid.shape, np.argwhere(grid != 0), grid[grid != 0])
+    return scaled
+
+
 def _without_single_rounding(grid: Array) -> Array:
-    """Rescales the slices in turn, if single precision alone has kept the margins from being uniform."""
-    for axis in list(range(grid.ndim)) * 200:
-        others = tuple(other for other in range(grid.ndim) if other != axis)
-        margin = grid.sum(axis=others, keepdims=True) * grid.shape[axis]
-        if not np.abs(margin - 1).max() <= 4 * np.finfo(np.float32).eps:
-            break
-        grid = grid / margin
-    return grid
+    """Rescales the slices, if single precision alone has kept the margins from being uniform."""
+    margins = (np.moveaxis(grid, axis, 0).reshape(m, -1).sum(axis=1) * m for axis, m in enumerate(grid.shape))
+    is_near = all(np.abs(margin - 1).max() <= 4 * np.finfo(np.float32).eps for margin in margins)
+    return with_uniform_margins(grid) if is_near and grid.min() >= 0 else grid
