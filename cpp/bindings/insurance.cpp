@@ -20,8 +20,8 @@ void bind_lives(py::module_& module) {
       .value("annuity_due", Benefit::annuity_due)
       .value("annuity_immediate", Benefit::annuity_immediate);
   py::class_<LifeContract>(module, "LifeContract")
-      .def(py::init<Status, Benefit, std::size_t, std::size_t, std::size_t>(), py::arg("status"), py::arg("benefit"),
-           py::arg("term"), py::arg("deferment"), py::arg("frequency"));
+      .def(py::init<Status, Benefit, std::size_t, std::size_t, std::size_t, std::vector<double>>(), py::arg("status"),
+           py::arg("benefit"), py::arg("term"), py::arg("deferment"), py::arg("frequency"), py::arg("survived"));
   module.def("rates_from_survivors", &insurance::rates_from_survivors);
   module.def("joint_life_value",
              [](const Copula& copula, const std::vector<std::vector<double>>& mortality, const credit::Curve& discount,

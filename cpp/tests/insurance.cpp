@@ -41,3 +41,11 @@ TEST_CASE("a joint annuity is the sum of its payments") {
   CHECK(insurance::joint_life_value(bf::independence(2), rates, 0.05, contract).value ==
         doctest::Approx(1 + 0.4 * std::exp(-0.05)));
 }
+
+TEST_CASE("comonotonic survivors are all as far along as the furthest of them") {
+  insurance::LifeContract contract{insurance::Status::first_death, insurance::Benefit::annuity_due};
+  contract.survived = {1, 0};
+  // Both are alive now if U > 0.2, after a year if U > 0.6, and after two years never.
+  CHECK(insurance::joint_life_value(bf::comonotonic(2), {{0.2, 0.5, 1}}, 0.05, contract).value ==
+        doctest::Approx(1 + 0.5 * std::exp(-0.05)));
+}

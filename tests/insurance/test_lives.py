@@ -106,3 +106,71 @@ def test_monthly_deferred_and_reversionary_benefits_by_their_definitions():
         joint_life_value(copula, LIVES[:2], force_of_interest=0, status="reversionary")
     with pytest.raises(ValueError, match="survivors must not rise"):
         joint_life_value(copula, [100, 90, 95], force_of_interest=0, table="survivors")
+
+
+def simulated_survivors(copula, survived, paths):
+    """Each life's further years, among the paths on which all have survived."""
+    u = copula.rvs(paths, rng=1)
+    cdfs = [1 - np.append(1, np.cumprod(1 - rates)) for rates in LIVES]
+    left = np.column_stack([np.interp(own, cdf, np.arange(len(cdf))) for own, cdf in zip(u.T, cdfs, strict=True)])
+    left -= survived
+    return left[(left > 0).all(axis=1)]
+
+
+@pytest.mark.parametrize(
+    "name", ["bernstein_frechet", "factor_frechet", "clayton", "gumbel", "gaussian", "distorted_gab"]
+)
+@pytest.mark.parametrize("status", ["first_death", "last_survivor", "reversionary"])
+def test_reserves_match_a_simulation_of_the_survivors(name, status):
+    survived = [2.3, 1, 0.5]
+    left = simulated_survivors(MODELS[name], survived, 100_000)
+    end = left.min(axis=1) if status == "first_death" else left.max(axis=1)
+    start = left[:, 0] if status == "reversionary" else np.zeros(len(left))
+    dates, covered = 1 + np.arange(11) / 2, (end > 1) & (end <= 6)
+    paid = np.exp(-0.05 * dates) * ((start[:, None] <= dates) & (dates < end[:, None])) / 2
+    payoffs = {
+        "annuity": np.subtract(*np.exp(-0.05 * np.clip([start, end], 1, 6))) / 0.05,
+        "annuity_due": paid[:, :-1].sum(axis=1),
+        "annuity_immediate": paid[:, 1:].sum(axis=1),
+    }
+    if status != "reversionary":
+        payoffs["insurance"] = covered * np.exp(-0.05 * end)
+        payoffs["end_of_period_insurance"] = covered * np.exp(-0.05 * np.ceil(2 * end) / 2)
+    terms = {"force_of_interest": 0.05, "status": status, "deferment": 1, "term": 5, "frequency": 2}
+    for benefit, payoff in payoffs.items():
+        exact = joint_life_value(MODELS[name], LIVES, benefit=benefit, survived=survived, **terms)
+        assert_covered(payoff.mean(), payoff.std() / np.sqrt(len(payoff)), exact.value, at_most=0.02)
+    simulated = joint_life_value(
+        MODELS[name], LIVES, benefit=benefit, survived=survived, method="monte_carlo", paths=5000, rng=0, **terms
+    )
+    assert_covered(*simulated[:2], exact.value, at_most=0.05)
+
+
+@pytest.mark.parametrize("lives", [2, 7])
+@pytest.mark.parametrize("status", ["first_death", "last_survivor", "reversionary"])
+@pytest.mark.parametrize("survived", [3, 25])
+def test_reserves_keep_their_digits_when_few_survive(lives, status, survived):
+    """Under a survival Clayton copula the survivors have the same copula, and margins in closed form."""
+    rates = np.append(np.linspace(0.5, 0.9, 30), 1)
+    alive = np.append(1, np.cumprod(1 - rates))[survived:]
+    with np.errstate(divide="ignore"):
+        margin = (1 + (alive**-0.5 - alive[0] ** -0.5) / (lives * alive[0] ** -0.5 - lives + 1)) ** -2
+    copula = bf.Clayton(0.5, lives).survival()
+    terms = {"force_of_interest": 0.03, "benefit": "annuity_due", "status": status}
+    found = joint_life_value(copula, rates, survived=survived, **terms)
+    assert found.value == pytest.approx(joint_life_value(copula, margin, table="survivors", **terms).value, rel=1e-9)
+
+
+def test_survived_follows_labels_and_is_checked():
+    tables, terms = {"he": LIVES[0], "she": LIVES[1]}, {"force_of_interest": 0.03}
+    expected = joint_life_value(bf.Frank(4), LIVES[:2], survived=[3, 1], **terms).value
+    for copula in (bf.Frank(4), bf.Frank(4, names=["she", "he"])):
+        found = joint_life_value(copula, tables, survived={"she": 1, "he": 3}, **terms)
+        assert found.value == pytest.approx(expected, rel=1e-12)
+    for survived, words in (([1, 7], "survived is 7 for life 1"), (-1, "negative"), ([1, 2, 3], "3 entries")):
+        with pytest.raises(ValueError, match=words):
+            joint_life_value(bf.Frank(4), LIVES[:2], survived=survived, **terms)
+    with pytest.raises(ValueError, match="cannot all have survived"):
+        joint_life_value(bf.Countermonotonic(), LIVES[:2], survived=5, **terms)
+    with pytest.raises(ValueError, match="ends after 1 years"):
+        joint_life_value(bf.Frank(4), [0.1] * 4, survived=2.5, **terms)

@@ -36,14 +36,17 @@ struct LifeContract {
   std::size_t deferment = 0;
   /// Periods a year.
   std::size_t frequency = 1;
+  /// The years of its table that each life is known to have survived: none, one for all, or one for each. Cover and
+  /// discounting run from there, while the copula joins the lives from the start of their tables.
+  std::vector<double> survived = {};
 };
 
 /// Yearly death rates, from the numbers alive at successive ages.
 BFCOPULA_API std::vector<double> rates_from_survivors(const std::vector<double>& survivors);
 
-/// The present value of a contract. `mortality` has each life's yearly death rates from its present age on, or one
-/// list for all; deaths are uniform within a year. A life has died by t when U_i <= F_i(t). Every copula has the exact
-/// method here, which integrates its cdf.
+/// The present value of a contract. `mortality` has each life's yearly death rates, or one list for all, from the
+/// age at which the copula joins them; deaths are uniform within a year. A life has died by t when U_i <= F_i(t). Every
+/// copula has the exact method here, which integrates its cdf.
 BFCOPULA_API Measure joint_life_value(const Copula& copula, const std::vector<std::vector<double>>& mortality,
                                       const credit::Curve& discount, const LifeContract& contract = {},
                                       const PricingOptions& options = {}, const Execution& execution = {});

@@ -2,7 +2,9 @@
 #include <iterator>
 #include "aggregation/method.hpp"
 #include "bfcopula/insurance.hpp"
+#include "copulas/stress/stressed.hpp"
 #include "credit/curves/curves.hpp"
+#include "numerics/compiler.hpp"
 #include "numerics/float_scope.hpp"
 #include "numerics/parallel.hpp"
 #include "simulation/path_count.hpp"
@@ -21,7 +23,7 @@ bool is_insurance(Benefit benefit) {
   return benefit == Benefit::insurance || benefit == Benefit::end_of_period_insurance;
 }
 
-/// Each life's survival at whole years, for as long as all of them are known.
+/// Each life's survival at the whole years of its table. Times run from the point that it is known to have reached.
 class Lives {
  public:
   Lives(const Copula& copula, const std::vector<Vector>& mortality, const LifeContract& contract) {
@@ -29,6 +31,10 @@ class Lives {
             " tables, but the copula has ", copula.dim(), " dimensions");
     require(contract.term <= std::numeric_limits<std::size_t>::max() - contract.deferment,
             "term and deferment are too large to add; a term of 0 is for life");
+    require(contract.survived.size() <= 1 || contract.survived.size() == copula.dim(), "survived has ",
+            contract.survived.size(), " entries, but the copula has ", copula.dim(), " dimensions");
+    survived =
+        contract.survived.empty() ? Vector(copula.dim()) : broadcast(contract.survived, copula.dim(), "survived");
     std::size_t longest = 0;
     std::size_t shortest_open =
         contract.term > 0 ? contract.deferment + contract.term : std::numeric_limits<std::size_t>::max();
@@ -41,31 +47,121 @@ class Lives {
                 " of ", label, rate > 1 ? ". Is it a percentage, for a thousand lives, or a table of survivors?" : "");
         own.push_back(own.back() * (1 - rate));
       }
-      longest = std::max(longest, rates.size());
-      if (own.back() > 0) shortest_open = std::min(shortest_open, rates.size());
+      const std::size_t life = survival_.size() - 1;
+      require(survived[life] >= 0, "survived must not be negative, but is ", survived[life], " for ", label);
+      const double left = double(rates.size()) - survived[life];
+      require(left > 0 && dead_by(life, 0).v > 0, "survived is ", survived[life], " for ", label,
+              ", but its table has nobody left by then, or has ended. It counts years from the table's first row");
+      longest = std::max(longest, static_cast<std::size_t>(std::ceil(left)));
+      if (own.back() > 0) shortest_open = std::min(shortest_open, static_cast<std::size_t>(left));
     }
     years = std::min(longest, shortest_open);
-    for (Vector& own : survival_) own.resize(years + 1);
   }
 
   Probability dead_by(std::size_t life, double time) const {
-    const std::size_t year = std::min(static_cast<std::size_t>(time), years - 1);
-    const double share = time - double(year);
-    return Probability::of((1 - share) * survival_[life][year] + share * survival_[life][year + 1]).flipped();
+    const Vector& own = survival_[life];
+    const double age = std::min(survived[life] + time, double(own.size() - 1));
+    const std::size_t year = std::min(static_cast<std::size_t>(age), own.size() - 2);
+    const double share = age - double(year);
+    return Probability::of((1 - share) * own[year] + share * own[year + 1]).flipped();
   }
 
-  /// Infinite for a life that outlasts the years.
+  /// Infinite for a life that outlasts its table.
   double death_time(std::size_t life, double u) const {
     const Vector& own = survival_[life];
     const auto after = std::partition_point(own.begin() + 1, own.end(), [u](double alive) { return 1 - alive < u; });
     if (after == own.end()) return kInfinity;
-    return double(after - own.begin() - 1) + (u - (1 - after[-1])) / (after[-1] - after[0]);
+    return double(after - own.begin() - 1) + (u - (1 - after[-1])) / (after[-1] - after[0]) - survived[life];
   }
 
+  Vector survived;
   std::size_t years = 0;
 
  private:
   std::vector<Vector> survival_;
+};
+
+/// Probabilities given that every life has reached time 0: those of the copula above that corner, over its own.
+class Survivors {
+ public:
+  Survivors(const Copula& copula, const Lives& lives) : copula_(copula), lives_(lives), dim_(copula.dim()) {
+    for (std::size_t i = 0; i < dim_; ++i) start_.push_back(lives.dead_by(i, 0));
+    all_ = alive({0}, [](std::size_t) { return true; })[0];
+    require(all_.value > std::max(1e-290, 2 * all_.error),
+            "under this copula the lives cannot all have survived so long, or it is too unlikely to compute");
+  }
+
+  std::vector<Estimate> holds(const Vector& times, Status status) const {
+    // Beyond this many lives, one box costs less than an orthant for each subset.
+    constexpr std::size_t kMaxSubsetLives = 6;
+    std::vector<Estimate> out = status == Status::first_death ? alive(times, [](std::size_t) { return true; })
+                                : dim_ <= kMaxSubsetLives     ? any_alive_by_subsets(times)
+                                                              : any_alive_by_boxes(times);
+    if (status == Status::reversionary) add(out, -1, alive(times, [](std::size_t i) { return i == 0; }));
+    for (Estimate& own : out) {
+      const double share = std::clamp(own.value / all_.value, 0.0, 1.0);
+      own = {share, (own.error + share * all_.error) / all_.value};
+    }
+    return out;
+  }
+
+  /// The copula of the survivors, on the scale of the whole tables.
+  Copula for_sampling() const {
+    // Samples hold U, whose distance from 1 keeps four digits here.
+    constexpr double kLeastSampled = 1e-12;
+    Stress stress;
+    for (std::size_t i = 0; i < dim_; ++i) {
+      require(start_[i].v >= kLeastSampled, column_label(copula_.names(), i, "life"),
+              " survives so long with probability ", start_[i].v,
+              ", which is too small to simulate; use the exact method");
+      stress.columns.push_back({i, start_[i].u, 1, start_[i].v});
+    }
+    return stressed(copula_, stress);
+  }
+
+ private:
+  static void add(std::vector<Estimate>& sums, double sign, const std::vector<Estimate>& terms) {
+    for (std::size_t k = 0; k < sums.size(); ++k)
+      sums[k] = {sums[k].value + sign * terms[k].value, sums[k].error + terms[k].error + kEpsilon * terms[k].value};
+  }
+
+  /// The probability that the chosen lives reach each time, and the others time 0.
+  template <class Chosen>
+  std::vector<Estimate> alive(const Vector& times, const Chosen& is_chosen) const {
+    PointList corners(dim_);
+    for (const double time : times) {
+      for (std::size_t i = 0; i < dim_; ++i) corners.push(is_chosen(i) ? lives_.dead_by(i, time) : start_[i]);
+    }
+    std::vector<Estimate> out(times.size());
+    model_of(copula_).orthant(Side::above, corners.view(), out.data());
+    return out;
+  }
+
+  /// By inclusion and exclusion. No term exceeds the sum, so it keeps its digits however few survive.
+  std::vector<Estimate> any_alive_by_subsets(const Vector& times) const {
+    std::vector<Estimate> sums(times.size());
+    for (std::size_t bits = 1; bits < std::size_t{1} << dim_; ++bits)
+      add(sums, has_odd_bits(bits) ? 1 : -1, alive(times, [bits](std::size_t i) { return (bits >> i & 1) != 0; }));
+    return sums;
+  }
+
+  std::vector<Estimate> any_alive_by_boxes(const Vector& times) const {
+    std::vector<Estimate> out(times.size());
+    std::vector<Probability> ends(dim_);
+    for (std::size_t k = 0; k < times.size(); ++k) {
+      for (std::size_t i = 0; i < dim_; ++i) ends[i] = lives_.dead_by(i, times[k]);
+      if (std::all_of(ends.begin(), ends.end(), [](Probability end) { return end.v == 0; })) continue;
+      const Estimate dead = model_of(copula_).box(start_.data(), ends.data());
+      out[k] = {all_.value - dead.value, all_.error + dead.error + kEpsilon * all_.value};
+    }
+    return out;
+  }
+
+  const Copula& copula_;
+  const Lives& lives_;
+  std::size_t dim_;
+  std::vector<Probability> start_;
+  Estimate all_;
 };
 
 class LifeValuation {
@@ -76,17 +172,25 @@ class LifeValuation {
         discount_(discount),
         contract_(contract),
         first_(std::min(contract.deferment, lives.years)),
-        frequency_(double(contract.frequency)) {}
+        frequency_(double(contract.frequency)) {
+    if (std::any_of(lives.survived.begin(), lives.survived.end(), [](double years) { return years > 0; }))
+      survivors_.emplace(copula, lives);
+  }
 
   /// The chance that the status holds at each time, as u, with its complement as v.
   std::vector<std::pair<Probability, double>> holds(const Vector& times, Status status) const {
+    std::vector<std::pair<Probability, double>> out;
+    if (survivors_) {
+      for (const Estimate& own : survivors_->holds(times, status))
+        out.emplace_back(Probability::of(own.value), own.error);
+      return out;
+    }
     PointList dead(copula_.dim());
     for (const double time : times) {
       for (std::size_t i = 0; i < copula_.dim(); ++i) dead.push(lives_.dead_by(i, time));
     }
     std::vector<Estimate> orthants(times.size());
     model_of(copula_).orthant(status == Status::first_death ? Side::above : Side::below, dead.view(), orthants.data());
-    std::vector<std::pair<Probability, double>> out;
     for (std::size_t k = 0; k < times.size(); ++k) {
       const Probability own = Probability::of(std::min(orthants[k].value, 1.0));
       const Probability chance = status == Status::first_death ? own
@@ -133,11 +237,12 @@ class LifeValuation {
       const double start = contract_.status == Status::reversionary ? lives_.death_time(0, u[0]) : 0;
       return annuity_until(end, earned) - annuity_until(start, earned);
     };
+    const Copula sampled = survivors_ ? survivors_->for_sampling() : copula_;
     const double most = is_insurance(contract_.benefit) ? 1 : earned.back();
     return simulate_to_tolerance(
         options, copula_.dim(),
         [&](const PricingOptions& own) {
-          return simulated_mean(copula_, own, first_ < lives_.years ? most : 0, payoff);
+          return simulated_mean(sampled, own, first_ < lives_.years ? most : 0, payoff);
         },
         [](const Measure& value) { return relative_error_of(value.value, value.error); });
   }
@@ -152,7 +257,11 @@ class LifeValuation {
   }
 
   Estimate continuous_year(double year, double tol) const {
-    const Vector knots = knots_within(year, year + 1);
+    Vector knots = knots_within(year, year + 1);
+    // Survival has a kink wherever a life starts a year of its table.
+    for (const double survived : lives_.survived) knots.push_back(year + (std::ceil(survived) - survived));
+    std::sort(knots.begin(), knots.end());
+    knots.erase(std::unique(knots.begin(), knots.end()), knots.end());
     Estimate total;
     for (std::size_t k = 1; k < knots.size(); ++k) {
       const double rate = discount_.rate(knots[k]);
@@ -229,6 +338,7 @@ class LifeValuation {
   /// The year that cover starts.
   std::size_t first_;
   double frequency_;
+  std::optional<Survivors> survivors_;
 };
 
 }  // namespace

@@ -7,6 +7,7 @@ from typing import Any, Literal, TypeAlias, get_args
 
 from .. import _core
 from .._copula import Copula
+from .._support.alignment import per_column
 from .._support.inputs import Rng, choice, whole_number
 from .._support.units import warn_unless_years
 from .._support.warnings import AccuracyWarning, warn
@@ -34,16 +35,18 @@ def joint_life_value(
     tol: float | None = None,
     paths: int | None = None,
     rng: Rng = None,
+    survived: Any = 0,
 ) -> Value:
     """The present value of a unit benefit on several lives, with deaths uniform within each year of age.
 
-    Life i has died by t when U_i <= F_i(t). With S(t) the chance that the status holds and B the discount factor, the
-    insurance is the integral of B (-dS), and the annuity that of B S dt.
+    Life i has died by t when U_i <= F_i(t). With S(t) the probability that the status holds and B the discount
+    factor, the insurance is the integral of B (-dS), and the annuity that of B S dt.
 
     Args:
         c: The copula, with a column for each life.
-        mortality: For each life, its yearly death rates from its present age on; or one list for all. An index of
-            ages puts the rows in order, and an abridged table is spread over the years with a warning.
+        mortality: For each life, its yearly death rates from the age at which the copula joins the lives; or one list
+            for all. An index of ages puts the rows in order, and an abridged table is spread over the years with a
+            warning.
         force_of_interest: log(1 + i) for a yearly rate i, or a `credit.DiscountCurve`.
         status: In force until the first death, or until the last; or, for a "reversionary" annuity, from the first
             life's death until the last of the others'.
@@ -53,12 +56,15 @@ def joint_life_value(
             status has surely ended.
         deferment: Whole years before cover starts.
         frequency: Periods a year.
-        table: "survivors" takes each table as the numbers alive at successive ages, from the present one.
+        table: "survivors" takes each table as the numbers alive at successive ages.
         method: "auto" integrates the copula's cdf, for every family.
         tol: The exact method's relative tolerance, 1e-6 by default; under Monte Carlo without `paths`, the relative
             standard error to simulate to.
         paths: The number of paths under Monte Carlo; 100,000 by default.
         rng: A seed, a `numpy.random.Generator`, or None for fresh randomness.
+        survived: The years of its table that each life is known to have survived, not necessarily whole: one number, or
+            one for each life. The value is given that, and `term`, `deferment` and discounting run from there. Use it
+            for a reserve, and for a copula of ages at death, whose tables start at birth.
 
     Returns:
         A `Value`, with its error.
@@ -71,17 +77,22 @@ def joint_life_value(
     choice(status, "status", get_args(Status))
     choice(benefit, "benefit", get_args(Benefit))
     choice(table, "table", ("rates", "survivors"))
+    tables, lives = death_rates(c, mortality, table == "survivors")
+    years_survived = per_column(survived, lives or c._shared_labels(survived=survived), "survived")
+    if not len(years_survived):
+        raise ValueError("survived is empty; give one number, or one for each life")
     contract = _core.LifeContract(
         getattr(_core.Status, status),
         getattr(_core.Benefit, benefit),
         0 if term is None else whole_number(term, "term", 1),
         whole_number(deferment, "deferment"),
         whole_number(frequency, "frequency", 1),
+        years_survived.tolist(),
     )
     for argument, years in (("term", term or 0), ("deferment", deferment)):
         warn_unless_years(years, argument)
     discount = discounting(force_of_interest, "force_of_interest")
-    tables, options = death_rates(c, mortality, table == "survivors"), settings.for_core()
+    options = settings.for_core()
     result = _core.joint_life_value(settings.handle, tables, discount, contract, options)
     if method != "monte_carlo":
         settings.check_accuracy(result.value, result.error)

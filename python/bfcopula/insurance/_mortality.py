@@ -29,31 +29,33 @@ _BAND = re.compile(r"(?<![\d-])\d{1,3}\s*(-|\u2013|to)\s*\d{1,3}(?![\d-])")
 _AGE_TITLE = r"ages?|x|(attained|exact)[ _]?age|age[ _]?(group|band)"
 
 
-def death_rates(c: Copula, mortality: Any, survivors: bool) -> list[list[float]]:
-    """One table for all the lives, or one for each."""
+def death_rates(c: Copula, mortality: Any, survivors: bool) -> tuple[list[list[float]], Labels | None]:
+    """One table for all the lives, or one for each; and the labels of the lives."""
     if is_frame(mortality):
-        lives = _columns(c, mortality)
+        lives, labels = _columns(c, mortality)
     elif not np.iterable(mortality) or not list(mortality):
         raise TypeError("mortality must hold each life's yearly death rates, or one list of rates for all")
     elif _is_table(next(iter(mortality.values() if isinstance(mortality, Mapping) else mortality))):
-        lives = list(by_name(mortality, c._shared_labels(mortality=mortality), "mortality"))
+        labels = c._shared_labels(mortality=mortality)
+        lives = list(by_name(mortality, labels, "mortality"))
     else:
-        return [_yearly(mortality, survivors)]
+        return [_yearly(mortality, survivors)], c._labels
     if len(lives) != c.dim and not (is_frame(mortality) and len(lives) == 1):
         raise ValueError(f"mortality has {len(lives)} tables, but the copula has {c.dim} dimensions")
-    return [_yearly(life, survivors) for life in lives]
+    return [_yearly(life, survivors) for life in lives], labels
 
 
 def _is_table(entry: Any) -> bool:
     return np.iterable(entry) and not isinstance(entry, str)
 
 
-def _columns(c: Copula, mortality: Any) -> list[Any]:
+def _columns(c: Copula, mortality: Any) -> tuple[list[Any], Labels | None]:
     table = read_table(mortality, "mortality", is_index=holds_names)
     if table.values.shape[1] != c.dim or "age" in map(str.lower, table.names or ()):
         table = indexed_by(table, _AGE_TITLE)
     values = table.values if table.values.shape[1] == 1 else in_model_order(table, c._labels, "mortality")
-    return [column if table.rows is None else Keyed(table.rows, column, True) for column in values.T]
+    lives = [column if table.rows is None else Keyed(table.rows, column, True) for column in values.T]
+    return lives, c._labels or (table.labels if len(lives) > 1 else None)
 
 
 def _age(label: Any) -> float:
@@ -109,7 +111,7 @@ def _yearly(life: Any, survivors: bool) -> list[float]:
         ages, values = _in_order(ages, values, survivors, is_certain)
     if not survivors and len(values) > 2 and 0.5 < values[0] <= 1 and np.mean(np.diff(values) < 0) > 0.5:
         warn(
-            f"mortality holds death rates from the present age on, but starts at {values[0]:g} and falls. For the "
+            f"mortality holds death rates from its first age on, but starts at {values[0]:g} and falls. For the "
             "numbers alive, give table='survivors'"
         )
     if ages is not None and np.any(np.abs(np.diff(ages) - 1) > 1e-9):
