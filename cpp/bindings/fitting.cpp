@@ -9,14 +9,36 @@ using namespace detail;
 
 namespace {
 
-Intervals intervals_of(const Doubles& lower, const Doubles& upper) {
-  const Intervals rows{matrix(lower), matrix(upper)};
-  require_shape(rows.upper, rows.lower.rows(), rows.lower.cols(), "upper");
-  return rows;
-}
+/// The arrays behind some Intervals, which it keeps alive.
+class HeldIntervals {
+ public:
+  HeldIntervals(Doubles lower, Doubles upper, std::optional<Doubles> entry,
+                const std::optional<std::array<Doubles, 3>>& ranks)
+      : lower_(std::move(lower)), upper_(std::move(upper)), entry_(std::move(entry)) {
+    require_shape(matrix(upper_), matrix(lower_).rows(), matrix(lower_).cols(), "upper");
+    if (entry_) require_shape(matrix(*entry_), matrix(lower_).rows(), matrix(lower_).cols(), "entry");
+    if (!ranks) return;
+    const auto& [low, high, start] = *ranks;
+    ranks_ = RankedIntervals{matrix(low).rows(), matrix(low).cols(), values(low), values(high), values(start)};
+  }
+
+  Intervals view() const {
+    return {matrix(lower_), matrix(upper_), entry_ ? matrix(*entry_) : MatrixView<const double>(),
+            ranks_ ? &*ranks_ : nullptr};
+  }
+
+ private:
+  Doubles lower_;
+  Doubles upper_;
+  std::optional<Doubles> entry_;
+  std::optional<RankedIntervals> ranks_;
+};
 
 void bind_intervals(py::module_& module) {
   using Mask = py::array_t<std::uint8_t, py::array::c_style | py::array::forcecast>;
+  py::class_<HeldIntervals>(module, "Boxes")
+      .def(py::init<Doubles, Doubles, std::optional<Doubles>, std::optional<std::array<Doubles, 3>>>(),
+           py::arg("lower"), py::arg("upper"), py::arg("entry") = py::none(), py::arg("ranks") = py::none());
   py::class_<Ties>(module, "Ties")
       .def_property_readonly("lower", [](const Ties& ties) { return to_array(ties.lower); })
       .def_property_readonly("upper", [](const Ties& ties) { return to_array(ties.upper); })
@@ -39,11 +61,20 @@ void bind_intervals(py::module_& module) {
     });
     return py::make_tuple(lower, upper);
   });
-  module.def("check_intervals", [](const Doubles& lower, const Doubles& upper, const Names& names) {
-    require_intervals(intervals_of(lower, upper), names);
+  module.def("rank_late_intervals", [](const Doubles& x, const Mask& censored, const Doubles& entry,
+                                       const Names& names) {
+    require(censored.size() == x.size(), "censored must have the shape of x");
+    RankedIntervals ranked;
+    run("ranking", [&, data = matrix(x), marks = censored.data(), starts = matrix(entry)](const Execution& execution) {
+      ranked = rank_intervals(data, {marks, data.rows(), data.cols()}, starts, execution, names);
+    });
+    const auto table = [&](const Vector& ends) { return to_array(ends).reshape({ranked.rows, ranked.cols}); };
+    return py::make_tuple(table(ranked.lower), table(ranked.upper), table(ranked.entry), ranked.caution);
   });
-  module.def("log_likelihood", [](const Copula& copula, const Doubles& lower, const Doubles& upper) {
-    const Intervals rows = intervals_of(lower, upper);
+  module.def("check_intervals",
+             [](const HeldIntervals& boxes, const Names& names) { require_intervals(boxes.view(), names); });
+  module.def("log_likelihood", [](const Copula& copula, const HeldIntervals& boxes) {
+    const Intervals rows = boxes.view();
     Doubles out = new_array(rows.lower.rows());
     run("likelihood",
         [&, target = output(out)](const Execution& execution) { log_likelihood(copula, rows, target, execution); });
@@ -54,10 +85,10 @@ void bind_intervals(py::module_& module) {
 void bind_fitting_types(py::module_& module) {
   py::class_<Recipe>(module, "Recipe")
       .def(py::init<std::string, std::optional<Copula>, std::optional<double>, double, Degrees, std::vector<Recipe>,
-                    Indices, std::size_t>(),
+                    Indices, std::size_t, Columns>(),
            py::arg("family"), py::kw_only(), py::arg("fixed") = py::none(), py::arg("df") = py::none(),
            py::arg("shrinkage") = 0.0, py::arg("degrees") = py::tuple(), py::arg("parts") = py::tuple(),
-           py::arg("sector") = py::tuple(), py::arg("factors") = 0);
+           py::arg("sector") = py::tuple(), py::arg("factors") = 0, py::arg("reflect") = py::tuple());
   py::class_<FitOptions>(module, "FitOptions")
       .def(py::init([](const Degrees& m, std::size_t max_m, const Doubles& weights, const Names& names, double tol,
                        std::size_t max_iter) { return FitOptions{m, max_m, values(weights), names, tol, max_iter}; }),
@@ -151,17 +182,12 @@ void bind_fitting(py::module_& module) {
     require_fit_data(matrix(u), options, allow_missing, allow_ends);
   });
   module.def("link_parameter_count", &link_parameter_count, py::arg("dim"), py::arg("m") = py::none());
-  module.def(
-      "fit",
-      [](const Recipe& recipe, const Doubles& u, const FitOptions& options, const std::optional<Doubles>& upper) {
-        return run_fit([&, rows = intervals_of(u, upper.value_or(u))] { return fit_recipe(recipe, rows, options); });
-      },
-      py::arg("recipe"), py::arg("u"), py::arg("options"), py::arg("upper") = py::none());
-  module.def("invert_kendall", [](const Recipe& recipe, const Doubles& u, const Doubles& lower, const Doubles& upper,
+  module.def("fit", [](const Recipe& recipe, const HeldIntervals& boxes, const FitOptions& options) {
+    return run_fit([&, rows = boxes.view()] { return fit_recipe(recipe, rows, options); });
+  });
+  module.def("invert_kendall", [](const Recipe& recipe, const Doubles& u, const HeldIntervals& boxes,
                                   const FitOptions& options) {
-    return run_fit([&, data = matrix(u), rows = intervals_of(lower, upper)] {
-      return invert_kendall(recipe, data, rows, options);
-    });
+    return run_fit([&, data = matrix(u), rows = boxes.view()] { return invert_kendall(recipe, data, rows, options); });
   });
   module.def("nearest_correlation", [](const Doubles& source, double least) {
     const std::size_t size = matrix(source).rows();
@@ -191,18 +217,17 @@ void bind_fitting(py::module_& module) {
     });
     return py::make_tuple(fit, alpha, gamma);
   });
-  module.def("frechet_covariance",
-             [](const Copula& fitted, const Doubles& lower, const Doubles& upper, const Doubles& weights) {
-               const Intervals rows = intervals_of(lower, upper);
-               const Vector row_weights = values(weights);
-               Doubles out = new_array(2 * fitted.dim(), 2 * fitted.dim());
-               const MatrixView<double> target = output_matrix(out);
-               run_in_scope("standard errors", [&] { frechet_covariance(fitted, rows, row_weights, target); });
-               return out;
-             });
-  module.def("classical_covariance", [](const Copula& fitted, bool with_df, const Doubles& lower, const Doubles& upper,
+  module.def("frechet_covariance", [](const Copula& fitted, const HeldIntervals& boxes, const Doubles& weights) {
+    const Intervals rows = boxes.view();
+    const Vector row_weights = values(weights);
+    Doubles out = new_array(2 * fitted.dim(), 2 * fitted.dim());
+    const MatrixView<double> target = output_matrix(out);
+    run_in_scope("standard errors", [&] { frechet_covariance(fitted, rows, row_weights, target); });
+    return out;
+  });
+  module.def("classical_covariance", [](const Copula& fitted, bool with_df, const HeldIntervals& boxes,
                                         const Doubles& weights) {
-    const Intervals rows = intervals_of(lower, upper);
+    const Intervals rows = boxes.view();
     const Vector row_weights = values(weights);
     Vector covariance;
     run_in_scope("standard errors", [&] { covariance = classical_covariance(fitted, with_df, rows, row_weights); });

@@ -1,3 +1,5 @@
+#include <numeric>
+
 #include "common.hpp"
 
 TEST_CASE("sample rank correlations match a count by hand") {
@@ -57,4 +59,36 @@ TEST_CASE("a fit honours its options, takes intervals, and refuses what it canno
   CHECK(bf::fit_clayton(boxes).copula.parameter("theta")[0] == Approx(2).epsilon(0.2).scale(0));
   u[0] = 1.5;
   CHECK_THROWS_AS(bf::fit_clayton({u.data(), 400, 2}), bf::InvalidArgument);
+}
+
+TEST_CASE("late entry is allowed for, on known margins and on ranks") {
+  const Vector all = sample_of(bf::clayton(2), 3000);
+  Vector u;
+  Vector entry;
+  for (std::size_t r = 0; r < 3000; ++r) {
+    const double start = double(r % 10) / 15;
+    if (std::min(all[2 * r], all[2 * r + 1]) <= start) continue;
+    u.insert(u.end(), {all[2 * r], all[2 * r + 1]});
+    entry.insert(entry.end(), {start, start});
+  }
+  const bf::MatrixView<const double> seen(u.data(), u.size() / 2, 2);
+  const bf::MatrixView<const double> entries(entry.data(), seen.rows(), 2);
+  const bf::RankedIntervals ranked = bf::rank_intervals(seen, {}, entries);
+  CHECK(ranked.caution.empty());
+  for (const bf::Intervals& rows : {bf::Intervals{seen, seen, entries}, ranked.view()}) {
+    const bf::Fit fit = bf::fit_clayton(rows);
+    CHECK(fit.copula.parameter("theta")[0] == Approx(2).epsilon(0.15).scale(0));
+    Vector values(seen.rows());
+    bf::log_likelihood(fit.copula, rows, values);
+    CHECK(std::accumulate(values.begin(), values.end(), 0.0) == Approx(fit.loglik));
+  }
+  entry[0] = (1 + u[0]) / 2;
+  CHECK_THROWS_AS(bf::fit_clayton(bf::Intervals{seen, seen, entries}), bf::InvalidArgument);
+  CHECK_THROWS_AS(bf::rank_intervals(seen, {}, entries), bf::InvalidArgument);
+}
+
+TEST_CASE("counts are brought to uniform margins with their odds ratio") {
+  const std::vector<std::size_t> cells{0, 0, 0, 1, 1, 1, 1, 0};
+  CHECK(bf::with_uniform_margins({2, 2}, {cells.data(), 4, 2}, {80, 10, 10, 5})[1] == Approx(0.1));
+  CHECK_THROWS_AS(bf::with_uniform_margins({2, 2}, {cells.data(), 3, 2}, {80, 10, 10}), bf::InvalidArgument);
 }

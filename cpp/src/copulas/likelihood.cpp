@@ -53,6 +53,24 @@ double log_likelihood_of_row(const Model& part, const KnownColumns& known, const
   return value + log_likelihood_by_walk(part, known.points, lower, upper, stream_of_row(rows, row));
 }
 
+void require_entries(const Intervals& rows, const std::vector<std::string>& names, const char* advice) {
+  require_shape(rows.entry, rows.lower.rows(), rows.lower.cols(), "entry");
+  require_unit_values(rows.entry, "entry", names, true, advice);
+  for (std::size_t r = 0; r < rows.lower.rows(); ++r) {
+    for (std::size_t i = 0; i < rows.lower.cols(); ++i) {
+      const double entry = rows.entry(r, i);
+      const double lower = std::isnan(rows.lower(r, i)) ? 0 : rows.lower(r, i);
+      if (entry <= lower && entry < 1) continue;
+      const std::string place = text(" in row ", r, ", ", column_label(names, i));
+      require(!std::isnan(entry), "entry is NaN", place, "; give 0 for a value that was watched from the start");
+      require(entry < 1, "entry is 1", place, ", and no value lies above that");
+      throw InvalidArgument(text("entry comes after its own exit", place, ": entry is ", entry, ", but lower is ",
+                                 lower, ". A row is seen only above its entry",
+                                 lower == 0 ? ", so a value of which no more is known runs from its entry to 1" : ""));
+    }
+  }
+}
+
 }  // namespace
 
 KnownColumns::KnownColumns(const Boxes& rows, std::size_t row) {
@@ -123,6 +141,7 @@ void require_intervals(const Intervals& rows, const std::vector<std::string>& na
                                  " in row ", r, ", ", column_label(names, i)));
     }
   }
+  if (rows.entry.data() != nullptr) require_entries(rows, names, advice);
 }
 
 std::pair<double, double> working_side(double lower, double upper) {
@@ -170,18 +189,3 @@ BoxList BoxList::distinct(Indices& places) const {
 }
 
 }  // namespace bfcopula::detail
-
-void bfcopula::log_likelihood(const Copula& copula, const Intervals& rows, Span<double> out,
-                              const Execution& execution) {
-  using namespace detail;
-  const ExecutionScope scope(execution);
-  require_shape(rows.lower, rows.lower.rows(), copula.dim(), "lower");
-  require_intervals(rows, copula.names());
-  require_size(out, rows.lower.rows(), "out");
-  require_density(model_of(copula), ", and so no likelihood");
-  Indices places;
-  const BoxList boxes = BoxList(rows).distinct(places);
-  Vector values(boxes.size());
-  box_log_likelihood_in_blocks(model_of(copula), boxes.view(), values.data());
-  for (std::size_t r = 0; r < places.size(); ++r) out[r] = values[places[r]];
-}

@@ -120,10 +120,13 @@ class _Archimedean(Copula):
         choice(method, "method", ("likelihood", "kendall"))
         sample = Sample.for_likelihood(u, weights=weights, tol=tol, max_iter=max_iter)
         columns = [] if reflect is None else column_positions(reflect, sample.dim, sample.labels)
-        sample = sample.reflected(columns) if columns else sample
-        outcome = (invert_kendall if method == "kendall" else maximise)(_core.Recipe(cls._family), sample)
-        if columns:
+        estimator = invert_kendall if method == "kendall" else maximise
+        if columns and sample.entry is None:
+            sample = sample.reflected(columns)
+            outcome = estimator(_core.Recipe(cls._family), sample)
             outcome = replace(outcome, copula=outcome.copula.reflect(columns))
+        else:
+            outcome = estimator(_core.Recipe(cls._family, reflect=columns), sample)
         return ArchimedeanFit._with_data(sample, outcome, method=method, reflect=columns)
 
 

@@ -302,7 +302,7 @@ class BernsteinFrechetFit(Fit[BernsteinFrechet]):
         if self._data is None:
             raise ValueError("standard errors need method='likelihood'")
         sample = Sample.restored(self._data)
-        given_m = _core.frechet_covariance(self.copula._handle, sample.lower, sample.upper, sample.weights)
+        given_m = _core.frechet_covariance(self.copula._handle, sample.boxes(), sample.weights)
         searched = not sample.options.m and 3 < self.copula.m < sample.options.max_m
         return given_m + self._covariance_through_m(self._data) if searched else given_m
 

@@ -36,7 +36,7 @@ CorrAndDf.__module__, CorrAndDf.__qualname__ = "bfcopula", "EllipticalFit._CorrA
 
 def invert_kendall(recipe: _core.Recipe, sample: Sample) -> Outcome:
     sample.require_usable("method='kendall'", ties="ranks", allow_missing=True)
-    found = _core.invert_kendall(recipe, sample.values, sample.lower, sample.upper, sample.options)
+    found = _core.invert_kendall(recipe, sample.values, sample.boxes(), sample.options)
     return replace(Outcome.of(found), method="kendall")
 
 
@@ -65,7 +65,7 @@ class _ClassicalFit(Fit[_Model_co]):
 
     def _by_likelihood(self, copula: Copula, size: int, with_df: bool = False) -> Array:
         sample = Sample.restored(self._data)
-        found = _core.classical_covariance(copula._handle, with_df, sample.lower, sample.upper, sample.weights)
+        found = _core.classical_covariance(copula._handle, with_df, sample.boxes(), sample.weights)
         return found.reshape(size, size) if len(found) else np.full((size, size), math.nan)
 
 
@@ -96,7 +96,12 @@ class ArchimedeanFit(_ClassicalFit[_Model_co]):
             return np.full((1, 1), by_row @ by_row * ((high - low) / 2e-6) ** 2)
         # There the information in the rows near the edge of the support is infinite.
         is_irregular = model._family == "clayton" and model.theta <= -1 / 3
-        return np.full((1, 1), math.nan) if is_irregular else self._by_likelihood(model, 1)
+        if is_irregular:
+            return np.full((1, 1), math.nan)
+        # The data is kept reflected, unless it has late entry.
+        columns = (self._settings or {}).get("reflect")
+        is_turned = columns and getattr(self._data["u"], "entry", None) is None
+        return self._by_likelihood(self.copula.reflect(columns) if is_turned else self.copula, 1)
 
     @property
     def standard_errors(self) -> Theta:

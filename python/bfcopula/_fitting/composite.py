@@ -181,7 +181,7 @@ def fit_by_em(sample: Sample, m: DegreeChoice, base: object, equal_degrees: bool
     @cache
     def fit_at(degrees: _Degrees) -> Outcome:
         recipe = _core.Recipe("composite_bernstein", degrees=degrees, parts=parts)
-        return replace(Outcome.of(_core.fit(recipe, ordered, sample.options)), method="em")
+        return replace(Outcome.of(_core.fit(recipe, _core.Boxes(ordered, ordered), sample.options)), method="em")
 
     def score(degrees: _Degrees) -> float:
         return fit_at(degrees).loglik - fit_at(degrees).n_parameters

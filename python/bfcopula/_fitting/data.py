@@ -32,6 +32,7 @@ class Sample:
     Attributes:
         values: The pseudo-observations, or the intervals' middles. NaN marks a gap.
         lower, upper: The ends, with ties made into intervals. For untied points, both are `values` itself.
+        entry: The entries, if any row entered late.
     """
 
     def __init__(
@@ -50,6 +51,7 @@ class Sample:
         quiet: bool = False,
     ) -> None:
         self.intervals = u if isinstance(u, Intervals) else None
+        self.entry = None if self.intervals is None else self.intervals.entry
         table = Table(u._middles(), u._labels, u._rows) if isinstance(u, Intervals) else read_table(u, "u")
         self.values, self.labels, self.names, self.row_labels = table.values, table.labels, table.names, table.rows
         self.rows, self.dim = self.values.shape
@@ -93,9 +95,17 @@ class Sample:
         """Whether no value is an interval."""
         return self.lower is self.upper
 
+    def boxes(self, rows: Any = None) -> _core.Boxes:
+        """All the rows or some, for the core."""
+        if self.intervals is not None:
+            return (self.intervals if rows is None else self.intervals[rows])._boxes()
+        return _core.Boxes(self.lower, self.upper) if rows is None else _core.Boxes(self.lower[rows], self.upper[rows])
+
     def require_usable(self, estimator: str, *, ties: Ties = "refuse", allow_missing: bool = False) -> None:
         """Refuses, by name, what an estimator cannot use."""
         advice = "Fit a family that can, such as Gaussian, StudentT, Clayton, Gumbel, Frank or BernsteinFrechet"
+        if self.entry is not None and ties != "intervals":
+            raise ValueError(f"u has late entry, and {estimator} cannot allow for it. {advice}, by likelihood")
         if not allow_missing and (gaps := np.isnan(self.values).sum(axis=0)).any():
             first = column_label(self.names, int(np.flatnonzero(gaps)[0]))
             count = f"{gaps.sum()} missing (NaN) value{'s' * bool(gaps.sum() > 1)}"
@@ -121,7 +131,7 @@ class Sample:
         own = self.options
         weights = self.weights if len(self.weights) else None
         settings = {"m": own.m or None, "max_m": own.max_m, "tol": own.tol, "max_iter": own.max_iter}
-        data = self.values.copy() if self.intervals is None else self.intervals._like(self.lower, self.upper)
+        data = self.values.copy() if self.intervals is None else self.intervals._picked(slice(None))
         return {"u": data, "weights": weights, **settings}
 
     @classmethod
@@ -129,7 +139,8 @@ class Sample:
         return cls.for_likelihood(**saved, allow_ends=True, quiet=True)
 
     def reflected(self, columns: list[int]) -> Sample:
-        """With U replaced by 1 - U in these columns."""
+        """With U replaced by 1 - U in these columns. Late entry has no such mirror image."""
+        assert self.entry is None
         flips = np.isin(np.arange(self.dim), columns)
         data: Array | Intervals = np.where(flips, 1 - self.values, self.values)
         if self.intervals is not None:
@@ -159,7 +170,7 @@ class Sample:
         """Each row's log-likelihood, on the one scale that all families share."""
         if self.is_points:
             return np.asarray(copula.with_names(None).logpdf(self.values, missing="marginalise"))
-        return _core.log_likelihood(copula._handle, self.lower, self.upper)
+        return _core.log_likelihood(copula._handle, self.boxes())
 
     def options_for(self, columns: Iterable[int]) -> _core.FitOptions:
         """The options of a fit to just these columns."""

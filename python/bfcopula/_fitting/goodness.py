@@ -20,6 +20,7 @@ from .._support.inputs import Array, Rng, seed_of, vector, whole_number
 from .._support.progress import Progress
 from .._support.warnings import BoundaryWarning
 from .data import Sample
+from .intervals import Intervals
 from .result import Fit
 from .select import Fitter, fitter_of
 
@@ -104,6 +105,14 @@ class _Coarsening:
         return np.take_along_axis((self._lower + self._upper) / 2, rows, axis=0)
 
 
+def _require_no_entry(u: Any) -> None:
+    if isinstance(u, Intervals) and u.entry is not None:
+        raise ValueError(
+            "u has late entry, and goodness_of_fit cannot allow for it, since the data does not say how long each "
+            "simulated row would have been watched. Compare families with select"
+        )
+
+
 def goodness_of_fit(
     family: Any, u: Any = None, *, repetitions: int = 199, rng: Rng = None, **options: Any
 ) -> GoodnessOfFit:
@@ -114,6 +123,7 @@ def goodness_of_fit(
     Each simulated sample is given the data's own gaps, and each column's ties and censoring, and is fitted again. One
     that cannot be fitted is drawn again. Where the model's cdf needs numerical integration in more than two dimensions,
     or values are censored or missing, a large sample stands in for it, for the data and the simulations alike.
+    Late entry is refused.
 
     Args:
         family: A class, a list of classes to mix, a function from `u` to a fit, or a fit whose family is to be tested.
@@ -135,8 +145,10 @@ def goodness_of_fit(
         saved = getattr(given, "_data", None)
         if not isinstance(saved, dict) or saved["weights"] is not None:
             raise TypeError("goodness_of_fit needs u, unless it gets an unweighted fit that keeps its data")
+        _require_no_entry(saved["u"])
         # A reflected fit keeps its data reflected.
         u = Sample.restored(saved).reflected((family._settings or {}).get("reflect", [])).saved()["u"]
+    _require_no_entry(u)
     repetitions = whole_number(repetitions, "repetitions", 1)
     generator = np.random.default_rng(seed_of(rng))
     sample = Sample.for_likelihood(u, allow_ends=True)

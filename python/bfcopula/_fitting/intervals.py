@@ -1,4 +1,4 @@
-"""Rows that are known only to lie in boxes: ties, zeros, flags, censored values and gaps."""
+"""Rows that are known only to lie in boxes: ties, zeros, flags, censored values and gaps; and late entry."""
 
 from __future__ import annotations
 
@@ -9,12 +9,13 @@ import numpy as np
 
 from .. import _core
 from .._copula import Copula, handle_of
-from .._support.alignment import in_model_order, in_row_order, joint_labels, named_rows, read_rows
+from .._support.alignment import in_model_order, in_row_order, joint_labels, model_order, named_rows, read_rows
 from .._support.columns import column_positions, key_positions
 from .._support.frames import Table, column_label, read_table
 from .._support.inputs import Array, floats
 from .._support.labels import Labels, names_of, read_names
 from .._support.totals import read_data
+from .._support.warnings import AccuracyWarning, warn
 
 
 class Intervals:
@@ -25,6 +26,8 @@ class Intervals:
     Args:
         lower, upper: The ends, of shape (rows, dim) and in [0, 1]. Equal ends make a point. The ends 0 and 1, or NaN at
             both, make a missing value.
+        entry: For rows that were seen only because U > entry in every column: values from 0 to `lower`, in its shape.
+            A mapping or a frame may give just some of the columns. The margins then count as known.
         names: The columns' names.
 
     >>> both_low = bf.Intervals([[0, 0]], [[0.5, 0.5]])
@@ -32,20 +35,30 @@ class Intervals:
     [1.333333]
     """
 
-    def __init__(self, lower: Any, upper: Any, *, names: Iterable[str] | None = None) -> None:
+    _entry: Array | None = None
+    #: Under late entry, the (lower, upper, entry) of all the rows that `rank_intervals` ranked with these.
+    _ranks: tuple[Array, ...] | None = None
+
+    def __init__(self, lower: Any, upper: Any, entry: Any = None, *, names: Iterable[str] | None = None) -> None:
         first, second = read_table(lower, "lower"), read_table(upper, "upper")
         low, high = first.values, in_model_order(second, first.labels, "upper")
         if low.shape != high.shape:
             raise ValueError(f"lower has shape {low.shape}, but upper has shape {high.shape}")
-        self._labels, order = named_rows(joint_labels(first.labels, second.labels), names)
+        labels = joint_labels(first.labels, second.labels)
+        self._labels, order = named_rows(labels, names)
         if self._labels is not None and len(self._labels) != low.shape[1]:
             raise ValueError(f"names has {len(self._labels)} entries for {low.shape[1]} columns")
         self._rows = first.rows
         high = in_row_order(high, second.rows, first.rows, "upper", "lower")
+        start = None if entry is None else _by_cell(entry, "entry", Table(low, labels, first.rows), "lower", 0)
         if order is not None:
             low, high = low.take(order, axis=1), high.take(order, axis=1)
-        _core.check_intervals(low, high, self.names or ())
+            start = None if start is None else start.take(order, axis=1)
+        if start is not None:
+            start[np.isnan(start) & (np.isnan(low) | (low == 0) & (high == 1))] = 0
+        _core.check_intervals(_core.Boxes(low, high, start), self.names or ())
         self._lower, self._upper = np.nan_to_num(low, nan=0), np.nan_to_num(high, nan=1)
+        self._entry = start if start is not None and start.any() else None
 
     @property
     def lower(self) -> Array:
@@ -56,6 +69,11 @@ class Intervals:
     def upper(self) -> Array:
         """The upper ends, read-only."""
         return _read_only(self._upper)
+
+    @property
+    def entry(self) -> Array | None:
+        """The entries, read-only; or None if no row entered late."""
+        return None if self._entry is None else _read_only(self._entry)
 
     @property
     def names(self) -> tuple[str, ...] | None:
@@ -74,9 +92,7 @@ class Intervals:
         if isinstance(rows, tuple | str):
             raise TypeError("indexing Intervals picks rows; pick columns with marginal")
         picked = np.atleast_1d(np.arange(len(self))[rows])
-        return self._like(
-            self._lower[picked], self._upper[picked], None if self._rows is None else self._rows.take(picked)
-        )
+        return self._picked(picked, None if self._rows is None else self._rows.take(picked))
 
     def marginal(self, columns: Any) -> Self:
         """Some of the columns.
@@ -85,15 +101,25 @@ class Intervals:
             columns: One column or several, by name or position, in the order wanted.
 
         Returns:
-            The same rows, with just those columns.
+            The same rows, with just those columns. A column with late entry cannot be left out.
         """
         kept = column_positions(columns, self.shape[1], self._labels)
         part = self._like(self._lower[:, kept], self._upper[:, kept], self._rows)
+        if self._entry is not None:
+            late = np.flatnonzero((self._entry if self._ranks is None else self._ranks[2]).any(axis=0))
+            for column in np.setdiff1d(late, kept)[:1]:
+                raise ValueError(
+                    f"{column_label(self.names, int(column))} has late entry, which decided the rows that were seen, "
+                    "so it cannot be left out. Fit all the columns, and take the copula's marginal"
+                )
+            part._entry, part._ranks = self._entry[:, kept], self._ranks and tuple(own[:, kept] for own in self._ranks)
         part._labels = None if self._labels is None else self._labels.take(kept, bool(self.names))
         return part
 
     def loglik(self, copula: Copula) -> Array:
         """The log of each box's probability over the lengths of its sides. For a point, that is the log-density.
+
+        Under late entry, the same for the box above the entry is subtracted.
 
         Args:
             copula: The model. Its columns are matched by name.
@@ -102,11 +128,8 @@ class Intervals:
             An array with a value for each row.
         """
         handle = handle_of(copula, "copula")
-        lower, upper = (
-            in_model_order(Table(ends, self._labels), copula._labels, "Intervals")
-            for ends in (self._lower, self._upper)
-        )
-        return _core.log_likelihood(handle, lower, upper)
+        order = model_order(self._labels, copula._labels, "Intervals")
+        return _core.log_likelihood(handle, self._boxes(slice(None) if order is None else order))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
@@ -120,7 +143,21 @@ class Intervals:
     def __repr__(self) -> str:
         missing = np.isnan(self._middles()).mean() if len(self) else 0
         points = np.mean(self._lower == self._upper) if len(self) else 0
-        return f"Intervals({len(self):,} rows, {self.shape[1]} columns, {points:.0%} points, {missing:.0%} missing)"
+        shares = f"{points:.0%} points, {missing:.0%} missing"
+        if self._entry is not None and len(self):
+            shares += f", {self._entry.any(axis=1).mean():.0%} entered late"
+        return f"Intervals({len(self):,} rows, {self.shape[1]} columns, {shares})"
+
+    def _boxes(self, columns: Any = slice(None)) -> _core.Boxes:
+        entry = None if self._entry is None else self._entry[:, columns]
+        ranks = self._ranks and tuple(own[:, columns] for own in self._ranks)
+        return _core.Boxes(self._lower[:, columns], self._upper[:, columns], entry, ranks)
+
+    def _picked(self, picked: Any, rows: Labels | None = None) -> Self:
+        part = self._like(self._lower[picked], self._upper[picked], rows)
+        if self._entry is not None:
+            part._entry, part._ranks = self._entry[picked], self._ranks
+        return part
 
     def _like(self, lower: Array, upper: Array, rows: Labels | None = None) -> Self:
         other = type(self)(lower, upper)
@@ -140,13 +177,17 @@ class Intervals:
         return None
 
 
-def rank_intervals(x: Any, censored: Any = None) -> Intervals:
+def rank_intervals(x: Any, censored: Any = None, entry: Any = None) -> Intervals:
     """Each value's step of its column's empirical cdf. Tied values share a step, and NaN gets the whole of (0, 1).
 
     Args:
         x: Raw data of shape (rows, dim), as an array or a frame.
         censored: True where a value is only a lower bound, in the shape of `x`. A mapping or a frame may give just some
             of the columns. The cdf is then that of Kaplan and Meier, and a censored row gets all above it.
+        entry: For rows that were seen only because x > entry in every column: values on the scale of `x`, given as
+            `censored` is, with -inf for no late entry. The cdf is then the product-limit estimate, which each fit
+            corrects for the other columns' entries. The data says nothing of the mass below a column's first entry,
+            which is taken as 0: the copula is that of the rows that get so far.
 
     Returns:
         The `Intervals`.
@@ -156,36 +197,57 @@ def rank_intervals(x: Any, censored: Any = None) -> Intervals:
     [[0.0, 0.0, 0.5, 0.75], [0.0, 0.25, 0.25, 0.625]]
     """
     table = read_data(x, "x", ordinal=True)
-    intervals = Intervals(*_core.rank_intervals(table.values, _censoring(censored, table), table.names or ()))
+    marks, names = _censoring(censored, table), table.names or ()
+    if entry is None:
+        intervals = Intervals(*_core.rank_intervals(table.values, marks, names))
+    else:
+        *ends, caution = _core.rank_late_intervals(
+            table.values, marks, _by_cell(entry, "entry", table, "x", -np.inf), names
+        )
+        if caution:
+            warn(caution, AccuracyWarning)
+        intervals = Intervals(*ends)
+        if intervals._entry is not None:
+            intervals._ranks = (intervals._lower, intervals._upper, intervals._entry)
     intervals._labels, intervals._rows = table.labels, table.rows
     return intervals
 
 
-def _censoring(censored: Any, x: Table) -> Any:
+def _by_cell(values: Any, argument: str, x: Table, table: str, default: float) -> Array:
+    """An argument with an entry for each cell of a table, or of some of its columns."""
     shape, names = x.values.shape, x.names
-    marks = np.zeros(shape)
-    if hasattr(censored, "items") and not hasattr(censored, "index"):
-        for position, (column, own) in zip(key_positions(censored, shape[1], x.labels), censored.items(), strict=True):
-            flags = read_rows(own, x.rows, "censored", "x", floats)
-            if flags.shape != shape[:1]:
-                raise ValueError(f"censored has shape {flags.shape} for column {column!r}, but x has {shape[0]} rows")
-            marks[:, position] = flags
-    elif censored is not None:
-        if np.ndim(censored) == 1:
-            raise ValueError("censored must say which columns it marks: give it the shape of x, or {column: flags}")
-        given = read_table(censored, "censored")
-        if given.labels is not None and x.labels is not None and (found := x.labels.find(given.labels)).min() >= 0:
-            columns, flags = found.tolist(), given.values
+    cells = np.full(shape, float(default))
+    if hasattr(values, "items") and not hasattr(values, "index"):
+        for position, (column, own) in zip(key_positions(values, shape[1], x.labels), values.items(), strict=True):
+            found = read_rows(own, x.rows, argument, table, floats)
+            if found.shape != shape[:1]:
+                raise ValueError(
+                    f"{argument} has shape {found.shape} for column {column!r}, but {table} has {shape[0]} rows"
+                )
+            cells[:, position] = found
+    elif values is not None:
+        if np.ndim(values) == 1:
+            raise ValueError(
+                f"{argument} must say which columns it marks: give it the shape of {table}, or {{column: values}}"
+            )
+        given = read_table(values, argument)
+        if given.labels is not None and x.labels is not None and (places := x.labels.find(given.labels)).min() >= 0:
+            columns, found = places.tolist(), given.values
         elif given.names and names:
-            columns, flags = column_positions(given.names, shape[1], x.labels), given.values
+            columns, found = column_positions(given.names, shape[1], x.labels), given.values
         else:
-            columns, flags = list(range(shape[1])), in_model_order(given, x.labels, "censored")
-        flags = in_row_order(flags, given.rows, x.rows, "censored", "x")
-        if flags.shape != (shape[0], len(columns)):
-            raise ValueError(f"censored has shape {given.values.shape}, but x has shape {shape}")
-        marks[:, columns] = flags
+            columns, found = list(range(shape[1])), in_model_order(given, x.labels, argument)
+        found = in_row_order(found, given.rows, x.rows, argument, table)
+        if found.shape != (shape[0], len(columns)):
+            raise ValueError(f"{argument} has shape {given.values.shape}, but {table} has shape {shape}")
+        cells[:, columns] = found
+    return cells
+
+
+def _censoring(censored: Any, x: Table) -> Any:
+    marks = _by_cell(censored, "censored", x, "x", 0)
     for row, column in np.argwhere((marks != 0) & (marks != 1))[:1]:
-        place = f"row {row}, {column_label(names, column)}"
+        place = f"row {row}, {column_label(x.names, column)}"
         raise ValueError(f"censored must be True or False, but is {marks[row, column]} in {place}")
     return marks == 1
 

@@ -55,7 +55,7 @@ class Outcome:
 
 def maximise(recipe: _core.Recipe, sample: Sample) -> Outcome:
     """Maximum likelihood, in the core."""
-    return Outcome.of(_core.fit(recipe, sample.lower, sample.options, sample.upper))
+    return Outcome.of(_core.fit(recipe, sample.boxes(), sample.options))
 
 
 def penalised(criterion: str, loglik: float, count: float, n_obs: float) -> float:

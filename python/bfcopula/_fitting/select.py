@@ -159,7 +159,7 @@ class Selection(Sequence[Fit[Any]]):
 def _reflections(sample: Sample) -> dict[str, Fitter]:
     """The survival copulas, and the reflections that turn the columns' leading signs all one way."""
     turns = {"survival": list(range(sample.dim))}
-    centred = np.nan_to_num(sample.values - 0.5)
+    centred = np.nan_to_num(sample.values - (0.5 if sample.entry is None else (1 + sample.entry) / 2))
     direction = np.linalg.svd(centred[:: 1 + sample.rows // 20_000], full_matrices=False)[2][0]
     opposed = direction * direction[np.abs(direction).argmax()] < 0
     for marks in (opposed, ~opposed) if opposed.any() else ():
@@ -197,7 +197,7 @@ def _held_out_loglik(fitter: Fitter, sample: Sample, folds: int) -> float:
         if sample.is_points:
             total += copula.logpdf(sample.values[rows], missing="marginalise").sum()
         else:
-            total += _core.log_likelihood(copula._handle, sample.lower[rows], sample.upper[rows]).sum()
+            total += _core.log_likelihood(copula._handle, sample.boxes(rows)).sum()
     return float(total)
 
 

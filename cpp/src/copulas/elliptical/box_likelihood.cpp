@@ -334,7 +334,7 @@ void EllipticalBoxes::evaluate_near(const Boxes& plan, const Boxes& rows, double
     if (r % 8 == 7) checkpoint();
     const KnownColumns known(plan, r);
     out[r] = 0;
-    if (known.order.size() < 2) continue;
+    if (known.order.size() < 2 || (weights != nullptr && weights[r] == 0)) continue;
     if (known.order != factor.order) {
       if (gradient != nullptr) factor.flush(*gradient);
       factor.set(corr, known.order);

@@ -14,7 +14,7 @@ struct EllipticalBoxes {
   std::size_t draws;
 
   /// `gradient` may be null. Otherwise it gains the sum of `weights` (null for 1) times each row's derivatives, in
-  /// each entry of the matrix as if its mirror image stood still.
+  /// each entry of the matrix as if its mirror image stood still. A row of weight 0 is skipped, and gets 0.
   void evaluate(const Boxes& rows, double* out, const double* weights = nullptr, Square* gradient = nullptr) const {
     evaluate_near(rows, rows, out, weights, gradient);
   }

@@ -31,7 +31,8 @@ Fit fit_data(const Recipe& recipe, const FitData& data, const FitOptions& option
   // Only these likelihoods are finite at 0 and 1.
   const bool allow_ends = recipe.family == "bernstein_frechet" || recipe.family == "sectors";
   const MatrixView<const double> u = data.boxes.lower;
-  if (u.data() != data.boxes.upper.data()) return fit_intervals(recipe, data.boxes, options, allow_ends, execution);
+  if (u.data() != data.boxes.upper.data() || data.boxes.entry.data() != nullptr)
+    return fit_intervals(recipe, data.boxes, options, allow_ends, execution);
   const ExecutionScope scope(execution);
   return with_ties(u, options, allow_ends, [&](const Intervals& rows) { return fit_recipe(recipe, rows, options); });
 }

@@ -18,6 +18,8 @@ ArrangedRows::ArrangedRows(const Intervals& rows, const Vector& row_weights)
   double total = 0;
   double used = 0;
   weights_.clear();
+  places_.resize(rows.lower.rows());
+  Indices other_rows;
   for (std::size_t r = 0; r < rows.lower.rows(); ++r) {
     const double weight = row_weights.empty() ? 1 : row_weights[r];
     if (weight == 0) continue;
@@ -26,17 +28,20 @@ ArrangedRows::ArrangedRows(const Intervals& rows, const Vector& row_weights)
     for (std::size_t i = 0; i < dim; ++i)
       std::tie(lower[i], upper[i]) = working_side(rows.lower(r, i), rows.upper(r, i));
     if (lower == upper) {
+      places_[r] = weights_.size();
       u_.insert(u_.end(), lower.begin(), lower.end());
       weights_.push_back(weight);
     } else {
       others.lower.insert(others.lower.end(), lower.begin(), lower.end());
       others.upper.insert(others.upper.end(), upper.begin(), upper.end());
       others.counts.push_back(weight);
+      other_rows.push_back(r);
     }
   }
   view_.complete = weights_.size();
   Indices places;
   rest_ = others.distinct(places);
+  for (std::size_t k = 0; k < places.size(); ++k) places_[other_rows[k]] = view_.complete + places[k];
   weights_.insert(weights_.end(), rest_.counts.begin(), rest_.counts.end());
   for (double& count : rest_.counts) count /= total / used;
   const Vector middles = middles_of({{rest_.lower.data(), rest_.size(), dim}, {rest_.upper.data(), rest_.size(), dim}});

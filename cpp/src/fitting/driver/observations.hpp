@@ -31,8 +31,11 @@ class ArrangedRows {
   const Observations& view() const { return view_; }
   /// Empty for equal weights.
   const Vector& weights() const { return weights_; }
+  /// The position of each row whose weight is not 0. Empty if the data was not copied.
+  const Indices& places() const { return places_; }
 
  private:
+  Indices places_;
   Vector u_;
   BoxList rest_;
   Vector weights_;

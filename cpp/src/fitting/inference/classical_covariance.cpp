@@ -1,5 +1,8 @@
 // Standard errors for the Gaussian, the t and the families with one parameter.
+#include <numeric>
+
 #include "copulas/elliptical/box_likelihood.hpp"
+#include "copulas/elliptical/elliptical.hpp"
 #include "fitting/inference/sandwich.hpp"
 #include "fitting/trainers/trainers.hpp"
 #include "numerics/parallel.hpp"
@@ -8,20 +11,23 @@ namespace bfcopula::detail {
 
 namespace {
 
-ScoreFunction scalar_scores(const ScalarFamily& family, const Copula& fitted) {
+ScoreFunction scalar_scores(const ScalarFamily& family, const Copula& fitted, const Columns& reflect) {
   const double theta = fitted.parameter("theta")[0];
   const double step = 5e-4 * std::max(1.0, std::abs(theta));
-  const auto by_row = [&family, step](const Vector& at, const Boxes& rows) {
+  const auto copula = [&family, reflect, dim = fitted.dim()](const Vector& at) {
+    return reflect.empty() ? family.make(at[0], dim) : family.make(at[0], dim).reflect(reflect);
+  };
+  const auto by_row = [copula, step](const Vector& at, const Boxes& rows) {
     Vector above(rows.lower.rows);
     Vector below(rows.lower.rows);
-    box_log_likelihood_in_blocks(model_of(family.make(at[0] + step, rows.lower.dim)), rows, above.data());
-    box_log_likelihood_in_blocks(model_of(family.make(at[0] - step, rows.lower.dim)), rows, below.data());
+    box_log_likelihood_in_blocks(model_of(copula({at[0] + step})), rows, above.data());
+    box_log_likelihood_in_blocks(model_of(copula({at[0] - step})), rows, below.data());
     for (std::size_t r = 0; r < above.size(); ++r) above[r] = (above[r] - below[r]) / (2 * step);
     return above;
   };
   const bool may_be_negative = family.has_negative_pairs && fitted.dim() == 2;
   if (!may_be_negative && theta - 2 * step < family.theta(0)) return {};
-  return {{theta}, {step}, by_row};
+  return {{theta}, {step}, by_row, copula};
 }
 
 /// theta is the correlations above the diagonal, by rows, and then df if it was fitted.
@@ -37,9 +43,7 @@ class EllipticalScores {
   /// The weighted sums over each run of `run` rows, or each row's own scores if `run` is 1.
   Vector sums(const Vector& theta, const Boxes& rows, std::size_t run) const {
     constexpr double kStep = 1e-3;
-    Square matrix = Square::identity(dim_);
-    for_each_pair([&](std::size_t k, std::size_t i, std::size_t j) { matrix(i, j) = matrix(j, i) = theta[k]; });
-    const Correlation corr(matrix);
+    const Correlation corr = correlation_of(theta);
     const bool with_df = theta.size() > pairs_;
     const double df = with_df ? theta.back() : df_;
     const InnovationLaws laws[3] = {{df, dim_}, {df * (1 + kStep), dim_}, {df * (1 - kStep), dim_}};
@@ -52,7 +56,8 @@ class EllipticalScores {
         Vector values(count);
         EllipticalBoxes{corr, law, draws_}.evaluate_near(plan, slice_of(rows, first, count), values.data(), weights,
                                                          gradient);
-        return weighted_sum(values, weights);
+        // Weights are negative for the boxes above entries.
+        return weights != nullptr ? std::inner_product(values.begin(), values.end(), weights, 0.0) : values[0];
       };
       Square gradient(dim_);
       evaluate(laws[0], &gradient);
@@ -66,7 +71,11 @@ class EllipticalScores {
     Square corr(dim_);
     corr.values = fitted.parameter("corr");
     ScoreFunction scores{Vector(pairs_), Vector(pairs_, 1e-4 * least_eigenvalue(corr)),
-                         [this](const Vector& theta, const Boxes& rows) { return sums(theta, rows, 1); }};
+                         [this](const Vector& theta, const Boxes& rows) { return sums(theta, rows, 1); },
+                         [this](const Vector& theta) {
+                           return elliptical(correlation_of(theta), theta.size() > pairs_ ? theta.back() : df_);
+                         }};
+    scores.stride = 100;
     for_each_pair([&](std::size_t k, std::size_t i, std::size_t j) { scores.theta[k] = corr(i, j); });
     if (with_df) {
       scores.theta.push_back(df_);
@@ -82,6 +91,12 @@ class EllipticalScores {
   }
 
  private:
+  Correlation correlation_of(const Vector& theta) const {
+    Square matrix = Square::identity(dim_);
+    for_each_pair([&](std::size_t k, std::size_t i, std::size_t j) { matrix(i, j) = matrix(j, i) = theta[k]; });
+    return Correlation(matrix);
+  }
+
   template <class Visit>
   void for_each_pair(const Visit& visit) const {
     for (std::size_t i = 0, k = 0; i < dim_; ++i) {
@@ -100,10 +115,13 @@ class EllipticalScores {
 
 Vector classical_covariance(const Copula& fitted, bool with_df, const Intervals& rows, const Vector& weights) {
   require_shape(rows.lower, rows.lower.rows(), fitted.dim(), "u");
-  const WeightedBoxes data(rows, weights);
+  const WeightedBoxes data(rows, weights, fitted);
+  const bool is_reflected = fitted.family() == "reflected";
+  const Copula plain = is_reflected ? fitted.parts("copula")[0] : fitted;
+  const Vector reflect = is_reflected ? fitted.parameter("columns") : Vector{};
   std::optional<Square> covariance;
-  if (const ScalarFamily* family = scalar_family(fitted.family())) {
-    const ScoreFunction scores = scalar_scores(*family, fitted);
+  if (const ScalarFamily* family = scalar_family(plain.family())) {
+    const ScoreFunction scores = scalar_scores(*family, plain, Columns(reflect.begin(), reflect.end()));
     if (scores.by_row) covariance = sandwich_covariance(scores, data);
   } else {
     const EllipticalScores scores(data, fitted.family() == "gaussian" ? kInfinity : fitted.parameter("df")[0]);

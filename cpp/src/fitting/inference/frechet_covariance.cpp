@@ -118,19 +118,22 @@ std::optional<Square> covariance_of_points(const BernsteinFrechet& model, const 
 
 std::optional<Square> covariance_of_intervals(const BernsteinFrechet& model, const std::vector<Direction>& directions,
                                               const WeightedBoxes& data) {
-  const auto by_row = [&](const Vector& moves, const Boxes& rows) {
+  const auto copula = [&](const Vector& moves) {
     Vector positive = model.links().positive;
     Vector negative = model.links().negative;
     for (std::size_t d = 0; d < directions.size(); ++d) {
       positive[directions[d].column] += moves[d] * directions[d].positive;
       negative[directions[d].column] += moves[d] * directions[d].negative;
     }
+    return make<BernsteinFrechet>(Links(positive, negative), model.m());
+  };
+  const auto by_row = [&](const Vector& moves, const Boxes& rows) {
     Vector scores(rows.lower.rows * directions.size());
     Vector no_slopes;
-    differentiate(BernsteinFrechet({positive, negative}, model.m()), rows, directions, scores, no_slopes);
+    differentiate(static_cast<const BernsteinFrechet&>(model_of(copula(moves))), rows, directions, scores, no_slopes);
     return scores;
   };
-  return sandwich_covariance({Vector(directions.size()), Vector(directions.size(), kEdge / 10), by_row}, data);
+  return sandwich_covariance({Vector(directions.size()), Vector(directions.size(), kEdge / 10), by_row, copula}, data);
 }
 
 }  // namespace
@@ -144,9 +147,9 @@ void frechet_covariance(const Copula& fitted, const Intervals& rows, const Vecto
   std::fill_n(out.data(), 4 * n * n, kNaN);
   const std::vector<Direction> directions = free_directions(model->links());
   if (directions.empty()) return;
-  const std::optional<Square> covariance = rows.lower.data() == rows.upper.data()
+  const std::optional<Square> covariance = rows.lower.data() == rows.upper.data() && !has_late_entry(rows)
                                                ? covariance_of_points(*model, directions, rows.lower, weights)
-                                               : covariance_of_intervals(*model, directions, {rows, weights});
+                                               : covariance_of_intervals(*model, directions, {rows, weights, fitted});
   if (!covariance) return;
   const auto moves = [n](const Direction& along) {
     return std::array{std::pair{along.column, along.positive}, std::pair{n + along.column, along.negative}};

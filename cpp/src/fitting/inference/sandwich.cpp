@@ -1,16 +1,12 @@
 #include "fitting/inference/sandwich.hpp"
 
+#include "fitting/driver/entered_rows.hpp"
+#include "fitting/inference/ranked_entry.hpp"
 #include "numerics/parallel.hpp"
 
 namespace bfcopula::detail {
 
 namespace {
-
-/// An end of one row's side, with how the row's weighted scores move with it.
-struct MovedEnd {
-  double place;
-  Vector slopes;
-};
 
 /// A point moves with its lower end.
 void move_ends(const ScoreFunction& scores, const WeightedBoxes& data, const Vector& at_fit, std::size_t column,
@@ -72,6 +68,25 @@ void add_margin_effects(const WeightedBoxes& data, std::size_t column, std::vect
   }
 }
 
+std::vector<MovedEnd> moved_ends(const ScoreFunction& scores, const WeightedBoxes& data, const Vector& at_fit,
+                                 std::size_t column) {
+  report_progress(double(scores.theta.size() + column) / double(scores.theta.size() + data.boxes.dim));
+  std::vector<MovedEnd> ends;
+  for (const bool upper : {false, true}) move_ends(scores, data, at_fit, column, upper, ends);
+  return ends;
+}
+
+std::optional<Square> covariance_given_entry(const ScoreFunction& scores, const WeightedBoxes& data,
+                                             const Vector& at_fit, const Square& inverse) {
+  const Vector weights(data.weights.begin(), data.weights.begin() + std::ptrdiff_t(data.weights.size() / 2));
+  Vector influences(at_fit.size() / 2);
+  for (std::size_t k = 0; k < influences.size(); ++k) influences[k] = at_fit[k] - at_fit[influences.size() + k];
+  if (!data.ranks) return inverse * scatter_of(influences, weights) * inverse;
+  std::vector<std::vector<MovedEnd>> ends(data.boxes.dim);
+  for (std::size_t i = 0; i < ends.size(); ++i) ends[i] = moved_ends(scores, data, at_fit, i);
+  return covariance_on_ranks(scores, *data.ranks, ends, weights, std::move(influences), inverse);
+}
+
 std::optional<Square> inverse_information(const ScoreFunction& scores, const WeightedBoxes& data) {
   const std::size_t size = scores.theta.size();
   const auto total = [&](const Vector& theta) {
@@ -100,7 +115,22 @@ std::optional<Square> inverse_information(const ScoreFunction& scores, const Wei
 
 }  // namespace
 
-WeightedBoxes::WeightedBoxes(const Intervals& rows, const Vector& row_weights) : boxes(rows) {
+WeightedBoxes::WeightedBoxes(const Intervals& rows, const Vector& row_weights, const Copula& fitted)
+    : boxes(rows), has_entry(has_late_entry(rows)) {
+  if (rows.ranks != nullptr) {
+    const EntryMargins margins(rows);
+    const EntryMargins::Hazards hazards = margins.under(model_of(fitted));
+    ranks = Ranks{margins, hazards, {rows, hazards}};
+  }
+  if (has_entry) {
+    const Intervals known = ranks ? ranks->rows.view() : rows;
+    boxes = BoxList(known);
+    boxes.lower.insert(boxes.lower.end(), known.entry.data(), known.entry.data() + boxes.upper.size());
+    boxes.upper.resize(boxes.lower.size(), 1);
+    weights = row_weights.empty() ? Vector(rows.lower.rows(), 1) : row_weights;
+    for (std::size_t r = 0; r < rows.lower.rows(); ++r) weights.push_back(-weights[r]);
+    return;
+  }
   boxes.counts = row_weights;
   Indices places;
   boxes = boxes.distinct(places);
@@ -129,13 +159,10 @@ std::optional<Square> sandwich_covariance(const ScoreFunction& scores, const Wei
   const std::optional<Square> inverse = inverse_information(scores, data);
   if (!inverse) return std::nullopt;
   const Vector at_fit = scores.by_row(scores.theta, data.boxes.view());
+  if (data.has_entry) return covariance_given_entry(scores, data, at_fit, *inverse);
   Vector influences = at_fit;
-  for (std::size_t i = 0; i < data.boxes.dim; ++i) {
-    report_progress(double(size + i) / double(size + data.boxes.dim));
-    std::vector<MovedEnd> ends;
-    for (const bool upper : {false, true}) move_ends(scores, data, at_fit, i, upper, ends);
-    add_margin_effects(data, i, std::move(ends), influences);
-  }
+  for (std::size_t i = 0; i < data.boxes.dim; ++i)
+    add_margin_effects(data, i, moved_ends(scores, data, at_fit, i), influences);
   return *inverse * scatter_of(influences, data.weights) * *inverse;
 }
 

@@ -1,7 +1,7 @@
 // The covariance of a likelihood estimator whose margins came from the data (Genest, Ghoudi and Rivest, 1995).
 #pragma once
 
-#include "copulas/likelihood.hpp"
+#include "fitting/driver/entry_margins.hpp"
 #include "numerics/linalg.hpp"
 
 namespace bfcopula::detail {
@@ -13,19 +13,40 @@ struct ScoreFunction {
   Vector steps;
   /// As [row][parameter]. The rows may differ slightly from the data's.
   std::function<Vector(const Vector& theta, const Boxes& rows)> by_row;
+  /// The model at some parameters.
+  std::function<Copula(const Vector& theta)> copula;
   /// Their weighted sum over the data, if that has a quicker way.
   std::function<Vector(const Vector& theta)> total = {};
+  /// How many steps a difference of the model's own likelihood needs, to outgrow the noise of its integration.
+  double stride = 1;
 };
 
-/// Distinct rows with their weights.
+/// An end of one row's side, with how the row's weighted scores move with it.
+struct MovedEnd {
+  double place;
+  Vector slopes;
+};
+
+/// Distinct rows with their weights. Under late entry, all the rows, and then the boxes above their entries with the
+/// opposite weights.
 struct WeightedBoxes {
-  WeightedBoxes(const Intervals& rows, const Vector& row_weights);
+  WeightedBoxes(const Intervals& rows, const Vector& row_weights, const Copula& fitted);
 
   BoxList boxes;
   Vector weights;
+  bool has_entry;
+
+  /// For rows that were ranked under late entry.
+  struct Ranks {
+    EntryMargins margins;
+    EntryMargins::Hazards hazards;
+    CorrectedRows rows;
+  };
+  std::optional<Ranks> ranks;
 };
 
 /// From the observed Hessian, so it holds for a wrong family too. Nothing if the likelihood is not curved downwards.
+/// Under late entry, margins that are not ranks count as known.
 std::optional<Square> sandwich_covariance(const ScoreFunction& scores, const WeightedBoxes& data);
 
 /// The weighted sum of each row's outer product with itself.

@@ -13,8 +13,14 @@ constexpr double kLargestStrength = 0.999;
 /// theta is the strength.
 class ScalarTrainer final : public Trainer {
  public:
-  ScalarTrainer(const ScalarFamily& family, const Observations& rows)
-      : Trainer(rows.u.rows), family_(family), data_(rows), signed_(family.has_negative_pairs && rows.u.dim == 2) {}
+  /// `entered` may be null. Otherwise `rows` is its view, and the trainer's rows are those that were seen.
+  ScalarTrainer(const ScalarFamily& family, const Observations& rows, const EnteredRows* entered, Columns reflect)
+      : Trainer(entered != nullptr ? entered->seen() : rows.u.rows),
+        family_(family),
+        data_(rows),
+        entered_(entered),
+        reflect_(std::move(reflect)),
+        signed_(family.has_negative_pairs && rows.u.dim == 2) {}
 
   Vector start(const double* weights) override {
     const Function at = [&](double strength) { return loglik(strength, weights); };
@@ -43,7 +49,10 @@ class ScalarTrainer final : public Trainer {
     theta[0] = std::clamp(theta[0], least_, kLargestStrength);
     return true;
   }
-  Copula copula(const Vector& theta) const override { return family_.make(family_.theta(theta[0]), data_.u.dim); }
+  Copula copula(const Vector& theta) const override {
+    const Copula own = family_.make(family_.theta(theta[0]), data_.u.dim);
+    return reflect_.empty() ? own : own.reflect(reflect_);
+  }
   std::size_t parameter_count() const override { return 1; }
   std::string boundary(const Vector& theta) const override {
     if (std::abs(theta[0]) > kLargestStrength - 1e-7) {
@@ -63,7 +72,9 @@ class ScalarTrainer final : public Trainer {
   const Vector& values_at(double strength) {
     if (std::exchange(evaluated_, strength) == strength) return values_;
     values_.resize(rows());
-    log_likelihood_in_blocks(model_of(copula({strength})), data_, values_.data());
+    Vector of_boxes(entered_ != nullptr ? data_.u.rows : 0);
+    log_likelihood_in_blocks(model_of(copula({strength})), data_, (entered_ != nullptr ? of_boxes : values_).data());
+    if (entered_ != nullptr) entered_->given_entry(of_boxes, values_.data());
     return values_;
   }
 
@@ -80,6 +91,8 @@ class ScalarTrainer final : public Trainer {
 
   const ScalarFamily& family_;
   Observations data_;
+  const EnteredRows* entered_;
+  Columns reflect_;
   bool signed_;
   double least_ = 0;
   double evaluated_ = kNaN;
@@ -89,7 +102,11 @@ class ScalarTrainer final : public Trainer {
 }  // namespace
 
 TrainerPtr scalar_trainer(const ScalarFamily& family, const Observations& rows) {
-  return std::make_unique<ScalarTrainer>(family, rows);
+  return std::make_unique<ScalarTrainer>(family, rows, nullptr, Columns{});
+}
+
+TrainerPtr scalar_trainer(const ScalarFamily& family, const EnteredRows& rows, const Columns& reflect) {
+  return std::make_unique<ScalarTrainer>(family, rows.view(), &rows, reflect);
 }
 
 double theta_from_kendall(const ScalarFamily& family, double tau, std::size_t dim) {

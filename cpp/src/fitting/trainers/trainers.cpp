@@ -64,12 +64,16 @@ TrainerPtr make_trainer(const Recipe& recipe, const Observations& rows, const Fi
 }
 
 Fit fit_recipe(const Recipe& recipe, const Intervals& rows, const FitOptions& options) {
-  const ArrangedRows arranged(rows, options.weights);
-  FitOptions arranged_options = options;
-  arranged_options.weights = arranged.weights();
   // Intervals leave some parameters almost free, and EM would creep along them for gains that no score can show.
-  if (rows.lower.data() != rows.upper.data() && !arranged.view().is_complete())
-    arranged_options.tol = std::max(options.tol, 3e-7);
+  const double interval_tol = std::max(options.tol, 3e-7);
+  FitOptions arranged_options = options;
+  if (has_late_entry(rows)) {
+    arranged_options.tol = interval_tol;
+    return fit_given_entry(recipe, rows, arranged_options);
+  }
+  const ArrangedRows arranged(rows, options.weights);
+  arranged_options.weights = arranged.weights();
+  if (rows.lower.data() != rows.upper.data() && !arranged.view().is_complete()) arranged_options.tol = interval_tol;
   return fit_trainer(*make_trainer(recipe, arranged.view(), arranged_options), arranged_options);
 }
 

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "bfcopula/families.hpp"
+#include "fitting/driver/entered_rows.hpp"
 #include "fitting/driver/trainer.hpp"
 
 namespace bfcopula::detail {
@@ -22,6 +23,8 @@ struct Recipe {
   Indices sector = {};
   /// How many factors a Gaussian or t copula has, or 0 for a whole correlation matrix.
   std::size_t factors = 0;
+  /// The columns in which a family with one parameter is reflected, under late entry. Other data is reflected itself.
+  Columns reflect = {};
 };
 
 /// A family with one parameter. Fits move its strength, which like Kendall's tau is 0 at independence and under 1.
@@ -41,6 +44,7 @@ ProfiledParameter freedom_search(const Recipe& recipe);
 /// The rows and the options must outlive the trainer.
 TrainerPtr make_trainer(const Recipe& recipe, const Observations& rows, const FitOptions& options);
 TrainerPtr scalar_trainer(const ScalarFamily& family, const Observations& rows);
+TrainerPtr scalar_trainer(const ScalarFamily& family, const EnteredRows& rows, const Columns& reflect);
 TrainerPtr frechet_trainer(const Observations& rows, const FitOptions& options);
 TrainerPtr elliptical_trainer(const Recipe& recipe, const Observations& rows, const FitOptions& options);
 TrainerPtr mixture_trainer(const Recipe& recipe, const Observations& rows, const FitOptions& options);
@@ -52,6 +56,9 @@ std::size_t link_parameter_count(std::size_t dim, std::optional<std::size_t> m);
 /// Maximises the likelihood of data that has passed require_fit_data.
 /// For points, `lower` and `upper` are one matrix.
 Fit fit_recipe(const Recipe& recipe, const Intervals& rows, const FitOptions& options);
+
+/// The part of that for rows with late entry.
+Fit fit_given_entry(const Recipe& recipe, const Intervals& rows, const FitOptions& options);
 
 /// The model whose Kendall's tau is that of `u`, with its likelihood of `rows`.
 Fit invert_kendall(const Recipe& recipe, MatrixView<const double> u, const Intervals& rows, const FitOptions& options);
