@@ -17,6 +17,8 @@ from .._valuation.total import aggregate
 from ..insurance import value_at_risk_bounds
 from ._axes import add_legend, as_text, axes, copula_of
 
+_SHADE = "0.93"
+
 
 def capital_bounds(
     models: Mapping[str, Copula | Fit[Any] | RiskDistribution],
@@ -54,7 +56,7 @@ def capital_bounds(
     values, errors = np.transpose([total.value_at_risk(level, return_error=True) for total in totals])
     errors *= [1 if total.paths is None else 2 for total in totals]
     ax, places = axes(ax), np.arange(len(totals))
-    ax.axvspan(float(best), float(worst), color="0.93", linewidth=0, zorder=0)
+    ax.axvspan(float(best), float(worst), color=_SHADE, linewidth=0, zorder=0)
     for name, bound, colour in (("best", best, "C2"), ("worst", worst, "C3")):
         ax.axvline(float(bound), color=colour, label=f"{name}: {_amount(float(bound))}")
         ends = float(bound) - float(bound.error), float(bound) + float(bound.error)
@@ -62,8 +64,9 @@ def capital_bounds(
     text = f"sum of the lines' own:\n{_amount(undiversified)}"
     ax.axvline(undiversified, color="0.4", linestyle="--", linewidth=1, label=text)
     ax.errorbar(values, places, xerr=errors, fmt="o", color="black", markersize=5)
+    style: dict[str, Any] = {"fontsize": "small", "bbox": {"facecolor": _SHADE, "linewidth": 0, "pad": 1}}
     for place, value in zip(places, values, strict=True):
-        ax.annotate(_amount(value), (value, place), (0, 6), textcoords="offset points", ha="center", fontsize="small")
+        ax.annotate(_amount(value), (value, place), (0, 6), textcoords="offset points", ha="center", **style)
     ax.set_yticks(places, [as_text(name) for name in models])
     ax.set(ylim=(len(places) - 0.5, -0.7), xlabel=f"{100 * level:g}% value at risk of the total")
     return add_legend(ax)
