@@ -85,10 +85,21 @@ void bind_intervals(py::module_& module) {
 void bind_fitting_types(py::module_& module) {
   py::class_<Recipe>(module, "Recipe")
       .def(py::init<std::string, std::optional<Copula>, std::optional<double>, double, Degrees, std::vector<Recipe>,
-                    Indices, std::size_t, Columns>(),
+                    Indices, std::size_t, Columns, Degrees>(),
            py::arg("family"), py::kw_only(), py::arg("fixed") = py::none(), py::arg("df") = py::none(),
            py::arg("shrinkage") = 0.0, py::arg("degrees") = py::tuple(), py::arg("parts") = py::tuple(),
-           py::arg("sector") = py::tuple(), py::arg("factors") = 0, py::arg("reflect") = py::tuple());
+           py::arg("sector") = py::tuple(), py::arg("factors") = 0, py::arg("reflect") = py::tuple(),
+           py::arg("m") = py::tuple())
+      .def_static("like", &recipe_like, py::arg("model"), py::kw_only(), py::arg("keep_df"), py::arg("keep_m"),
+                  py::arg("shrinkage"))
+      .def_readonly("family", &Recipe::family)
+      .def_readonly("fixed", &Recipe::fixed)
+      .def_readwrite("df", &Recipe::df)
+      .def_readwrite("degrees", &Recipe::degrees)
+      .def_readwrite("parts", &Recipe::parts)
+      .def_readwrite("factors", &Recipe::factors)
+      .def_readwrite("m", &Recipe::m)
+      .def_readwrite("start", &Recipe::start);
   py::class_<FitOptions>(module, "FitOptions")
       .def(py::init([](const Degrees& m, std::size_t max_m, const Doubles& weights, const Names& names, double tol,
                        std::size_t max_iter) { return FitOptions{m, max_m, values(weights), names, tol, max_iter}; }),

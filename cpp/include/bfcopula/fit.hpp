@@ -78,7 +78,7 @@ struct EllipticalOptions : FitOptions {
   std::optional<double> df;
   /// Pulls the correlations towards their mean, with the force of this many rows.
   double shrinkage = 0;
-  /// Fits loadings on this many factors, which takes no ties or gaps. 0 fits a whole matrix.
+  /// Fits loadings on this many factors. 0 fits a whole matrix.
   std::size_t factors = 0;
 };
 
@@ -99,6 +99,23 @@ inline EllipticalOptions mixture_options() {
 /// and "bernstein_frechet".
 BFCOPULA_API Fit fit_mixture(const FitData& u, const std::vector<std::string>& families,
                              const EllipticalOptions& options = mixture_options(), const Execution& execution = {});
+
+struct RefitOptions : FitOptions {
+  RefitOptions() { tol = mixture_options().tol; }
+
+  /// Climbs from the model's own parameters to the nearest peak. Otherwise the search starts afresh, in several ways.
+  bool warm_start = true;
+  /// Whether each t keeps its df, and each Bernstein Fréchet part its degrees. Otherwise they are searched for.
+  bool keep_df = true;
+  bool keep_m = true;
+  /// As in EllipticalOptions, for each whole correlation matrix.
+  double shrinkage = 0;
+};
+
+/// Fits the model's family again, with its structure: a mixture's parts, and their factors, sectors, df and degrees.
+/// The options' `m`, if any, replaces the names' degrees. The columns of `u` are the model's, in its order.
+BFCOPULA_API Fit refit(const Copula& model, const FitData& u, const RefitOptions& options = {},
+                       const Execution& execution = {});
 
 /// The "gaussian", "student_t", "clayton", "gumbel" or "frank" copula with the sample's Kendall's tau, as Python's
 /// method="kendall". The last three take the mean over the pairs. The t's df is the most likely, unless it is given.

@@ -28,4 +28,13 @@ BFCOPULA_API double optimal_degree(const Copula& composite, MatrixView<const dou
 BFCOPULA_API std::size_t plug_in_degree(MatrixView<const double> data, const Copula& base, bool ranks = true,
                                         const Execution& execution = {});
 
+/// The same for rows with weights, or with none if `weights` is empty. A weight of 2 counts the row twice.
+BFCOPULA_API std::size_t plug_in_degree(MatrixView<const double> data, const std::vector<double>& weights,
+                                        const Copula& base, bool ranks = true, const Execution& execution = {});
+
+/// The target of an empirical composite copula of degrees `m`, for rows with weights: the mass that they give each
+/// cell. Each row is spread over its step of the weighted cdf. Without `ranks`, it lies in the cell of its values.
+BFCOPULA_API Copula weighted_cells(MatrixView<const double> data, const std::vector<double>& weights,
+                                   const std::vector<std::size_t>& m, bool ranks = true);
+
 }  // namespace bfcopula

@@ -10,6 +10,18 @@ from .laws import Measure
 _Array = NDArray[np.float64]
 
 class Recipe:
+    df: float | None
+    degrees: list[int]
+    parts: list[Recipe]
+    factors: int
+    m: list[int]
+    start: Handle | None
+    @property
+    def family(self) -> str: ...
+    @property
+    def fixed(self) -> Handle | None: ...
+    @staticmethod
+    def like(model: Handle, *, keep_df: bool, keep_m: bool, shrinkage: float) -> Recipe: ...
     def __init__(
         self,
         family: str,
@@ -22,6 +34,7 @@ class Recipe:
         sector: Sequence[int] = (),
         factors: int = 0,
         reflect: Sequence[int] = (),
+        m: Sequence[int] = (),
     ) -> None: ...
 
 class FitOptions:

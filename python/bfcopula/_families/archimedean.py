@@ -10,6 +10,7 @@ from .. import _core
 from .._copula import Copula
 from .._fitting.classical import ArchimedeanFit, invert_kendall
 from .._fitting.data import MAX_ITER, TOL, Sample
+from .._fitting.recipes import WarmStart, started
 from .._fitting.result import maximise
 from .._support.columns import Column, column_positions
 from .._support.inputs import choice, number, percent_advice, whole_number
@@ -76,6 +77,7 @@ class _Archimedean(Copula):
         max_iter: int = ...,
         method: _Method = ...,
         reflect: None = ...,
+        warm_start: WarmStart = ...,
     ) -> ArchimedeanFit[Self]: ...
     @overload
     @classmethod
@@ -88,6 +90,7 @@ class _Archimedean(Copula):
         max_iter: int = ...,
         method: _Method = ...,
         reflect: Column | Iterable[Column],
+        warm_start: WarmStart = ...,
     ) -> ArchimedeanFit[Self | Reflected]: ...
     @classmethod
     def fit(
@@ -99,6 +102,7 @@ class _Archimedean(Copula):
         max_iter: int = MAX_ITER,
         method: _Method = "likelihood",
         reflect: Column | Iterable[Column] | None = None,
+        warm_start: WarmStart = False,
     ) -> ArchimedeanFit[Self | Reflected]:
         """Fits pseudo-observations or `Intervals`. Ties and rows with NaN are used.
 
@@ -109,6 +113,8 @@ class _Archimedean(Copula):
             max_iter: The most steps. A fit that needs more gives a `ConvergenceWarning`.
             method: Maximum likelihood, or the theta that has the mean of the pairs' Kendall's tau.
             reflect: Fits the family with these columns reflected. All of them give its survival copula.
+            warm_start: True climbs from the parameters of the model that `fit` is called on, to the nearest peak. A
+                model or a fit given here is started from in the same way, but supplies no arguments.
 
         Returns:
             An `ArchimedeanFit`, with the standard error of theta.
@@ -123,10 +129,10 @@ class _Archimedean(Copula):
         estimator = invert_kendall if method == "kendall" else maximise
         if columns and sample.entry is None:
             sample = sample.reflected(columns)
-            outcome = estimator(_core.Recipe(cls._family), sample)
+            outcome = estimator(started(_core.Recipe(cls._family), warm_start, sample, method), sample)
             outcome = replace(outcome, copula=outcome.copula.reflect(columns))
         else:
-            outcome = estimator(_core.Recipe(cls._family, reflect=columns), sample)
+            outcome = estimator(started(_core.Recipe(cls._family, reflect=columns), warm_start, sample, method), sample)
         return ArchimedeanFit._with_data(sample, outcome, method=method, reflect=columns)
 
 

@@ -22,6 +22,7 @@ from .._fitting.pairs import (
     read_pairs,
     reduced_to_difference,
 )
+from .._fitting.recipes import WarmStart, started
 from .._fitting.result import Fit, maximise
 from .._support.inputs import ROUNDING_SLACK, Array, choice, confidence_score, number, whole_number
 from .._support.text import table
@@ -227,6 +228,7 @@ class BernsteinFrechet(Linked, family="bernstein_frechet"):
         tol: float = TOL,
         max_iter: int = MAX_ITER,
         degree_rule: DegreeRule | None = None,
+        warm_start: WarmStart = False,
     ) -> BernsteinFrechetFit:
         """Fits the weights and the degree. Rows with NaN are used, and so are ties by the likelihood method.
 
@@ -243,6 +245,8 @@ class BernsteinFrechet(Linked, family="bernstein_frechet"):
             max_iter: The most steps. A fit that needs more gives a `ConvergenceWarning`.
             degree_rule: "shared" picks one m by the pairs' summed likelihood. "mean" averages each pair's own m, as the
                 paper does, and is the default only for "published".
+            warm_start: True climbs from the parameters of the model that `fit` is called on, to the nearest peak. A
+                model or a fit given here is started from in the same way, but supplies no arguments.
 
         Returns:
             A `BernsteinFrechetFit`.
@@ -261,8 +265,9 @@ class BernsteinFrechet(Linked, family="bernstein_frechet"):
         sample = Sample.for_likelihood(
             u, weights=weights, m=m, max_m=max_m, tol=tol, max_iter=max_iter, allow_ends=True
         )
+        recipe = started(Recipe(cls._family), warm_start, sample, method)
         if method == "likelihood":
-            return _fit_by_likelihood(sample)
+            return _fit_by_likelihood(recipe, sample)
         sample.require_usable(f"BernsteinFrechet.fit with method={method!r}", allow_missing=True)
         return _fit_by_pairs(cls, sample, method, _core.PairWeights.__members__[pairs], rule)
 
@@ -359,8 +364,8 @@ class BernsteinFrechetFit(Fit[BernsteinFrechet]):
         return f"m = {copula.m}\n" + table(["column", "positive", "s.e.", "negative", "s.e.", "independent"], rows)
 
 
-def _fit_by_likelihood(sample: Sample) -> BernsteinFrechetFit:
-    fit = BernsteinFrechetFit._of(sample, maximise(Recipe("bernstein_frechet"), sample))
+def _fit_by_likelihood(recipe: Recipe, sample: Sample) -> BernsteinFrechetFit:
+    fit = BernsteinFrechetFit._of(sample, maximise(recipe, sample))
     fit._data = sample.saved()
     fit._settings = {"m": fit._data["m"], "max_m": fit._data["max_m"]}
     return fit

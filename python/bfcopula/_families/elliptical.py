@@ -7,6 +7,7 @@ from typing import Any, Literal, Self
 
 from .._fitting.classical import EllipticalFit
 from .._fitting.data import MAX_ITER, TOL
+from .._fitting.recipes import WarmStart
 from .._support.inputs import number
 from .elliptical_base import Elliptical
 from .factor_loadings import build_from_factors
@@ -116,6 +117,7 @@ class Gaussian(Elliptical, family="gaussian"):
         max_iter: int = MAX_ITER,
         method: _Method = "likelihood",
         factors: int | None = None,
+        warm_start: WarmStart = False,
     ) -> EllipticalFit[Self]:
         """Fits the correlations. Ties and rows with NaN are used.
 
@@ -128,6 +130,8 @@ class Gaussian(Elliptical, family="gaussian"):
             method: Maximum likelihood, or corr = sin(pi tau / 2) from each pair's Kendall's tau.
             factors: Fits loadings on this many factors, which is linear in the columns and needs few rows, but takes no
                 ties or gaps. Called on a model with factors, it keeps their number.
+            warm_start: True climbs from the parameters of the model that `fit` is called on, to the nearest peak. A
+                model or a fit given here is started from in the same way, but supplies no arguments.
 
         Returns:
             An `EllipticalFit`.
@@ -136,7 +140,7 @@ class Gaussian(Elliptical, family="gaussian"):
         >>> round(float(bf.Gaussian.fit(u).params["corr"][0, 1]), 1)
         0.6
         """
-        return cls._fit(u, method, None, shrinkage, factors, weights=weights, tol=tol, max_iter=max_iter)
+        return cls._fit(u, method, None, shrinkage, factors, warm_start, weights=weights, tol=tol, max_iter=max_iter)
 
 
 class StudentT(Elliptical, family="student_t"):
@@ -249,6 +253,7 @@ class StudentT(Elliptical, family="student_t"):
         max_iter: int = MAX_ITER,
         method: _Method = "likelihood",
         factors: int | None = None,
+        warm_start: WarmStart = False,
     ) -> EllipticalFit[Self]:
         """Fits the correlations and the degrees of freedom. Ties and rows with NaN are used.
 
@@ -263,6 +268,8 @@ class StudentT(Elliptical, family="student_t"):
             max_iter: The most steps. A fit that needs more gives a `ConvergenceWarning`.
             method: Maximum likelihood, or corr = sin(pi tau / 2) from each pair's Kendall's tau.
             factors: Fits loadings on this many factors, as in `Gaussian.fit`.
+            warm_start: True climbs from the parameters of the model that `fit` is called on, to the nearest peak. A
+                model or a fit given here is started from in the same way, but supplies no arguments.
 
         Returns:
             An `EllipticalFit`.
@@ -272,7 +279,9 @@ class StudentT(Elliptical, family="student_t"):
         0.6
         """
         fixed_df = None if df is None else number(df, "df")
-        return cls._fit(u, method, fixed_df, shrinkage, factors, weights=weights, tol=tol, max_iter=max_iter)
+        return cls._fit(
+            u, method, fixed_df, shrinkage, factors, warm_start, weights=weights, tol=tol, max_iter=max_iter
+        )
 
     def _describe(self) -> str:
         return f"df = {self.df:.3f}\n{super()._describe()}"

@@ -13,6 +13,7 @@ from .._core import Recipe
 from .._fitting.classical import EllipticalFit, invert_kendall
 from .._fitting.data import Sample
 from .._fitting.nearest import nearest_correlation
+from .._fitting.recipes import WarmStart, started
 from .._fitting.result import maximise
 from .._support.alignment import labels_of, named_rows, per_column
 from .._support.inputs import Array, choice, number, whole_number
@@ -49,14 +50,22 @@ class Elliptical(Copula):
 
     @classmethod
     def _fit(
-        cls, u: Any, method: str, df: float | None, shrinkage: float, factors: int | None, **options: Any
+        cls,
+        u: Any,
+        method: str,
+        df: float | None,
+        shrinkage: float,
+        factors: int | None,
+        warm_start: WarmStart,
+        **options: Any,
     ) -> EllipticalFit[Self]:
         choice(method, "method", ("likelihood", "kendall"))
         sample = Sample.for_likelihood(u, **options)
         shrinkage = number(shrinkage, "shrinkage")
         count = 0 if factors is None else whole_number(factors, "factors", 1)
         estimator = maximise if method == "likelihood" else invert_kendall
-        outcome = estimator(Recipe(cls._family, df=df, shrinkage=shrinkage, factors=count), sample)
+        recipe = Recipe(cls._family, df=df, shrinkage=shrinkage, factors=count)
+        outcome = estimator(started(recipe, warm_start, sample, method), sample)
         settings = {"method": method, "shrinkage": shrinkage, **({} if df is None else {"df": df})}
         settings |= {} if factors is None else {"factors": factors}
         return EllipticalFit._with_data(sample, outcome, **settings)

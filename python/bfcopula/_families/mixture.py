@@ -13,7 +13,7 @@ from .._copula import Copula, handle_of, in_one_order
 from .._core import Recipe
 from .._fitting.data import MAX_ITER, MAX_M, MIXTURE_TOL, Sample
 from .._fitting.distortion_search import FittedDistortions, fit_distorted
-from .._fitting.recipes import part_recipe
+from .._fitting.recipes import Like, WarmStart, part_recipe, started
 from .._fitting.result import Fit, Outcome, maximise
 from .._support.alignment import paired
 from .._support.inputs import Array, number, summing_to_one, vector, whole_number
@@ -123,15 +123,18 @@ class Mixture(Copula, family="mixture"):
         tol: float = MIXTURE_TOL,
         max_iter: int = MAX_ITER,
         distortion: FittedDistortions = None,
+        factors: int | None = None,
+        refit: bool = False,
+        warm_start: WarmStart = False,
     ) -> Fit[Mixture]:
         """Fits the weights and all the components together, by EM.
 
-        Called on a model, it keeps that model's families and distortion, and the `m` and `df` that its components
-        share.
+        Called on a model, it keeps that model's distortion, and each component's family, factors, sectors, degrees and
+        `df`. `m=None`, `df=None` and `factors=None` free them.
 
         Args:
             u: Pseudo-observations of shape (rows, dim), or `Intervals`.
-            families: Families with a density, which may repeat. A copula among them is held fixed.
+            families: Families with a density, which may repeat. A copula among them is held fixed, but see `refit`.
             m: Each Bernstein component's degree. By default a Bernstein Fréchet one has its own searched for.
             df: Each t component's degrees of freedom. By default they are searched for.
             shrinkage: Pulls each correlation matrix towards equal correlations, with the force of this many rows.
@@ -141,6 +144,10 @@ class Mixture(Copula, family="mixture"):
             max_iter: The most steps. A fit that needs more gives a `ConvergenceWarning`.
             distortion: The first component's, as in the constructor. The class `PowerDistortion` or
                 `ExponentialDistortion` has its beta estimated, and `profile` then holds each beta's log-likelihood.
+            factors: Gives each Gaussian or t component loadings on this many factors, in place of a whole matrix.
+            refit: Fits the copulas among `families` too. Each keeps its factors, sectors, degrees and `df`.
+            warm_start: True climbs from the parameters of the model that `fit` is called on, to the nearest peak. A
+                model or a fit given here is started from in the same way, but supplies no arguments.
 
         Returns:
             A `Fit` of a `Mixture`.
@@ -152,10 +159,18 @@ class Mixture(Copula, family="mixture"):
         if not isinstance(families, list | tuple):
             raise TypeError(f"families must be a list such as [StudentT, BernsteinFrechet], but is {families!r}")
         sample = Sample.for_likelihood(u, weights=weights, m=m, max_m=max_m, tol=tol, max_iter=max_iter)
-        settings = {"df": None if df is None else number(df, "df"), "shrinkage": number(shrinkage, "shrinkage")}
-        parts = tuple(part_recipe(family, sample, "each of families", **settings) for family in families)
+        settings = {
+            "df": None if df is None else number(df, "df"),
+            "shrinkage": number(shrinkage, "shrinkage"),
+            "factors": 0 if factors is None else whole_number(factors, "factors", 1),
+        }
+        wanted = [Like(own) if refit and isinstance(own, Copula) else own for own in families]
+        parts = tuple(part_recipe(own, sample, "each of families", **settings) for own in wanted)
+        recipe = started(Recipe(cls._family, parts=parts), warm_start, sample)
         if distortion is None:
-            return Fit._of(sample, maximise(Recipe(cls._family, parts=parts), sample))
+            return Fit._of(sample, maximise(recipe, sample))
+        if recipe.start is not None:
+            raise ValueError("a mixture with a distortion cannot start from a model; leave out warm_start")
         sample.require_usable("Mixture.fit with a distortion")
 
         def fit_at(distortions: list[_core.Distortion]) -> Outcome:
@@ -171,10 +186,13 @@ class Mixture(Copula, family="mixture"):
 
     def _structure(self, given: Container[str]) -> dict[str, Any]:
         parts, (first, *later) = self.components, self.component_distortions
-        held: dict[str, Any] = {"families": [type(part) for part in parts], "distortion": first}
+        held: dict[str, Any] = {"distortion": first}
         if any(own is not None for own in later):
             warn_of_unheld(self, "component_distortions, since it distorts only the first component")
             del held["distortion"]
+        if "families" not in given:
+            freed = frozenset(key for key in ("m", "df", "factors") if key in given)
+            return held | {"families": [Like(part, freed) for part in parts]}
         for key in ("m", "df"):
             values = {value for part in parts for value in np.ravel(getattr(part, key, ())).tolist()}
             if len(values) == 1:

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from .._copula import Copula, handle_of, wrap
 from .._core import Recipe
 from .._fitting.data import MAX_ITER, MAX_M, MIXTURE_TOL, Sample
+from .._fitting.recipes import WarmStart, started
 from .._fitting.result import Fit, maximise
 from .._support.alignment import by_name, labels_of, matching, shared_labels
 from .._support.columns import is_exchangeable, only_labels
@@ -134,6 +135,7 @@ class Sectors(Copula, family="sectors"):
         max_m: int = MAX_M,
         tol: float = MIXTURE_TOL,
         max_iter: int = MAX_ITER,
+        warm_start: WarmStart = False,
     ) -> Fit[Self]:
         """Fits Bernstein Fréchet copulas at both levels, by EM. Ties and rows with NaN are used.
 
@@ -148,6 +150,8 @@ class Sectors(Copula, family="sectors"):
             max_m: The largest degree that a search tries.
             tol: It stops once a cycle gains less log-likelihood than this for each row.
             max_iter: The most steps. A fit that needs more gives a `ConvergenceWarning`.
+            warm_start: True climbs from the parameters of the model that `fit` is called on, to the nearest peak. A
+                model or a fit given here is started from in the same way, but supplies no arguments.
 
         Returns:
             A `Fit` of a `Sectors` copula.
@@ -163,7 +167,7 @@ class Sectors(Copula, family="sectors"):
         groups = None if sector is None else read_groups(sector, sample.labels, sample.dim, "sector")
         places = [] if groups is None else groups.places
         degrees = [] if m_across is None else whole_numbers(m_across, "m_across", least=1)
-        outcome = maximise(Recipe(cls._family, sector=places, degrees=degrees), sample)
+        outcome = maximise(started(Recipe(cls._family, sector=places, degrees=degrees), warm_start, sample), sample)
         fit: Fit[Self] = Fit._of(sample, outcome)
         if groups is not None and not groups.labels.is_default:
             found = fit.copula

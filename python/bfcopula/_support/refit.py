@@ -8,6 +8,8 @@ from collections.abc import Callable
 from types import MethodType
 from typing import Any
 
+import numpy as np
+
 from .alignment import matching
 from .frames import is_frame, read_table
 from .warnings import warn
@@ -32,6 +34,8 @@ def _fit_like(model: Any, fit: Callable[..., Any], arguments: tuple[Any, ...], k
     given = inspect.signature(fit).bind_partial(*arguments, **keywords).arguments
     held = _in_data_order(model, given.get("u"))._structure(given)
     held = {key: value for key, value in held.items() if value is not None and key not in given}
+    if "warm_start" in given and is_true(given["warm_start"]):
+        return fit(*arguments, **keywords | {"warm_start": model}, **held)
     if not held:
         return fit(*arguments, **keywords)
     try:
@@ -44,6 +48,10 @@ def _fit_like(model: Any, fit: Callable[..., Any], arguments: tuple[Any, ...], k
             raise conflict from None
         warn_of_unheld(model, f"{' and '.join(held)} ({conflict})")
         return result
+
+
+def is_true(value: object) -> bool:
+    return isinstance(value, bool | np.bool_) and bool(value)
 
 
 def _in_data_order(model: Any, u: Any) -> Any:

@@ -44,6 +44,11 @@ Recipe recipe_for(const std::string& family, const EllipticalOptions& options) {
   return recipe;
 }
 
+void clear_own_degrees(Recipe& recipe) {
+  recipe.m.clear();
+  for (Recipe& part : recipe.parts) clear_own_degrees(part);
+}
+
 }  // namespace
 
 Fit fit_bernstein_frechet(MatrixView<const double> u, const FitOptions& options, const Execution& execution) {
@@ -91,6 +96,19 @@ Fit fit_mixture(const FitData& u, const std::vector<std::string>& families, cons
     recipe.parts.push_back(recipe_for(family, options));
   }
   return fit_data(recipe, u, options, execution);
+}
+
+Fit refit(const Copula& model, const FitData& u, const RefitOptions& options, const Execution& execution) {
+  const FloatScope arithmetic;
+  require_shape(u.boxes.lower, u.boxes.lower.rows(), model.dim(), "u");
+  require(options.names.empty() || model.names().empty() || options.names == model.names(),
+          "names must be the model's own, in its order");
+  Recipe recipe = recipe_like(model, options.keep_df, options.keep_m, options.shrinkage);
+  if (!options.m.empty()) clear_own_degrees(recipe);
+  if (options.warm_start) recipe.start = model;
+  FitOptions named = static_cast<const FitOptions&>(options);
+  if (named.names.empty()) named.names = model.names();
+  return fit_data(recipe, u, named, execution);
 }
 
 Fit fit_by_kendall(MatrixView<const double> u, const std::string& family, const EllipticalOptions& options,

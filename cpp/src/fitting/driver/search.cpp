@@ -15,6 +15,9 @@ constexpr double kProfileTolerance = 0.02;
 /// A sampled likelihood is less accurate than this.
 constexpr double kSampledTolerance = 0.005;
 
+/// The ratio of the first values tried around a profiled value that should be near its best.
+constexpr double kNearStride = 1.1;
+
 /// Where an ascent ended, with the profiled parameters' values there.
 struct Peak {
   Ascent ascent;
@@ -33,13 +36,20 @@ class PeakSearch {
         n_obs_(total_weight(weights_, trainer.rows())),
         tolerance_(std::max(options.tol * n_obs_,
                             trainer.accuracy() == Trainer::Accuracy::by_sampling ? kSampledTolerance : 0)),
-        trial_tolerance_(std::max({kProfileTolerance, tolerance_, std::min(200 * options.tol, 6e-5) * n_obs_})) {}
-
-  Fit run(std::optional<Vector> start) {
-    Ascent first{start ? std::move(*start) : trainer_.start(weights_)};
+        trial_tolerance_(std::max({kProfileTolerance, tolerance_, std::min(200 * options.tol, 6e-5) * n_obs_})) {
     for (ProfiledParameter* parameter : trainer_.profiled()) {
       if (parameter->candidates.size() != 1) free_.push_back(parameter);
     }
+  }
+
+  Fit run_from(const Copula& model) {
+    first_stride_ = kNearStride;
+    const Peak peak = over_profiles(peak_at({trainer_.start_from(model, weights_)}), -kInfinity);
+    return report(polished(among_neighbours(peak)));
+  }
+
+  Fit run(std::optional<Vector> start) {
+    Ascent first{start ? std::move(*start) : trainer_.start(weights_)};
     const Peak unmoved = peak_at({});
     std::vector<Peak> rivals;
     if (trainer_.has_second_start()) {
@@ -109,7 +119,8 @@ class PeakSearch {
     restore(peak);
     for (int round = 0; round < (free_.size() > 1 ? 4 : 1); ++round) {
       const double before = peak.ascent.objective;
-      for (ProfiledParameter* parameter : free_) peak = along_profile(*parameter, peak, round == 0 ? 1.5 : 1.1);
+      for (ProfiledParameter* parameter : free_)
+        peak = along_profile(*parameter, peak, round == 0 ? first_stride_ : kNearStride);
       if (peak.ascent.objective - before < std::max(1.0, target - peak.score)) break;
     }
     return peak;
@@ -212,6 +223,7 @@ class PeakSearch {
   double trial_tolerance_;
   /// The profiled parameters that have more than one value to try.
   std::vector<ProfiledParameter*> free_;
+  double first_stride_ = 1.5;
   std::size_t iterations_ = 0;
 };
 
@@ -220,6 +232,12 @@ class PeakSearch {
 Fit fit_trainer(Trainer& trainer, const FitOptions& options, std::optional<Vector> start) {
   report_progress(0);
   return PeakSearch(trainer, options).run(std::move(start));
+}
+
+Fit fit_trainer_from(Trainer& trainer, const FitOptions& options, const std::optional<Copula>& model) {
+  if (!model) return fit_trainer(trainer, options);
+  report_progress(0);
+  return PeakSearch(trainer, options).run_from(*model);
 }
 
 }  // namespace bfcopula::detail

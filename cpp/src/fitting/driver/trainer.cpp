@@ -7,6 +7,10 @@
 
 namespace bfcopula::detail {
 
+Vector Trainer::start_from(const Copula& model, const double* /*weights*/) {
+  throw Unsupported(text("this fit cannot start from a ", model.family(), " copula"));
+}
+
 bool Trainer::is_same_peak(const Vector& first, const Vector& second) const {
   return std::equal(first.begin(), first.end(), second.begin(),
                     [](double a, double b) { return std::abs(a - b) < 0.1; });

@@ -37,6 +37,8 @@ class Trainer {
 
   std::size_t rows() const { return rows_; }
   virtual Vector start(const double* weights) = 0;
+  /// In place of `start`: the parameters of a model of this family, whose profiled ones it takes too.
+  virtual Vector start_from(const Copula& model, const double* weights);
   /// Another start that is worth a trial, given the peak that the first one reached.
   virtual bool has_second_start() const { return false; }
   virtual Vector second_start(const Vector& theta, const double* /*weights*/) { return theta; }
@@ -77,6 +79,9 @@ Ascent ascend(Trainer& trainer, Vector theta, const double* weights, double tole
 
 /// Fits all the parameters, the profiled ones included.
 Fit fit_trainer(Trainer& trainer, const FitOptions& options, std::optional<Vector> start = std::nullopt);
+
+/// The same from a model, if there is one, to the nearest peak alone.
+Fit fit_trainer_from(Trainer& trainer, const FitOptions& options, const std::optional<Copula>& model);
 
 /// One safeguarded Newton step from x, by differences of width `pitch`. Never returns a worse point.
 double improve_scalar(const Function& function, double x, double value, double low, double high, double pitch);

@@ -1,5 +1,7 @@
 // EM for a composite Bernstein copula's cell probabilities and its base together, which Guo, Wang and Yang (2017)
 // announce.
+#include <map>
+
 #include "copulas/grid/checkerboard.hpp"
 #include "copulas/grid/composite.hpp"
 #include "fitting/trainers/trainers.hpp"
@@ -157,6 +159,22 @@ class CellTrainer final : public Trainer {
     share_rows(theta, weights, false);
     const Vector own = base_->start(posterior_.data());
     theta.insert(theta.end(), own.begin(), own.end());
+    return theta;
+  }
+
+  /// A little of the data's own mass opens the cells that the model leaves empty.
+  Vector start_from(const Copula& model, const double* weights) override {
+    Vector theta = start(weights);
+    const CellList given = model_of(model.parts("target")[0]).cells(degrees_).listed("EM");
+    const auto cell = [this](const CellList& list, std::size_t c) {
+      const auto first = list.indices.begin() + std::ptrdiff_t(c * degrees_.size());
+      return std::vector<std::uint32_t>(first, first + std::ptrdiff_t(degrees_.size()));
+    };
+    std::map<std::vector<std::uint32_t>, double> known;
+    for (std::size_t c = 0; c < given.masses.size(); ++c) known[cell(given, c)] = given.masses[c];
+    Vector counts(count_);
+    for (std::size_t c = 0; c < count_; ++c) counts[c] = known[cell(cells_, c)] + 1e-3 * cells_.masses[c];
+    set_masses(counts, theta);
     return theta;
   }
 

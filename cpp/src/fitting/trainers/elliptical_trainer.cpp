@@ -65,6 +65,16 @@ class EllipticalTrainer final : public Trainer {
              " copula cannot represent that with a density: its correlation matrix would be singular"));
   }
 
+  Vector start_from(const Copula& model, const double* weights) override {
+    // The cold start checks the data, and sets what shrinkage pulls towards.
+    start(weights);
+    if (model.family() == "student_t") df_.set_near(model.parameter("df")[0]);
+    last_ = Factored::of(correlations_of(model));
+    if (!last_)
+      throw InvalidArgument("the model to start from has a singular correlation matrix, and so no likelihood");
+    return theta_of(last_->corr);
+  }
+
   void logpdf(const Vector& theta, double* out) override {
     evaluate(theta);
     std::copy(logpdf_.begin(), logpdf_.end(), out);

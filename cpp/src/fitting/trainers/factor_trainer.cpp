@@ -97,6 +97,21 @@ class FactorTrainer final : public Trainer {
     return basis;
   }
 
+  Vector start_from(const Copula& model, const double* weights) override {
+    if (model.family() == "student_t") df_.set_near(model.parameter("df")[0]);
+    Vector theta = independent_loadings(model);
+    Square products(k_);
+    add_scatter(theta.data(), nullptr, u_.dim, products);
+    mirror_lower(products);
+    // EM never brings in a factor that no name loads on.
+    if (least_eigenvalue(products) < 1e-6) {
+      const Vector fresh = start(weights);
+      for (std::size_t k = 0; k < theta.size(); ++k) theta[k] += 0.1 * fresh[k];
+    }
+    admit(theta);
+    return theta;
+  }
+
   void logpdf(const Vector& theta, double* out) override {
     evaluate(theta);
     std::copy(logpdf_.begin(), logpdf_.end(), out);

@@ -19,8 +19,8 @@ constexpr double kSharpDegree = 24;
 
 class FrechetTrainer final : public Trainer {
  public:
-  FrechetTrainer(const Observations& data, const FitOptions& options)
-      : Trainer(data.u.rows), u_(data.u), names_(options.names), degree_(degree_search(options)), logpdf_(rows()) {
+  FrechetTrainer(const Observations& data, const Names& names, ProfiledParameter degree)
+      : Trainer(data.u.rows), u_(data.u), names_(names), degree_(std::move(degree)), logpdf_(rows()) {
     if (data.is_complete()) return;
     points_.assign(u_.u, u_.u + rows() * u_.dim);
     sided_slab_ = kTileRows * std::max<std::size_t>(16, 1 + rows() / kTileRows / 16);
@@ -33,6 +33,12 @@ class FrechetTrainer final : public Trainer {
   }
 
   Vector start(const double* weights) override { return link_roots(leading_loadings(u_, weights)); }
+  Vector start_from(const Copula& model, const double* /*weights*/) override {
+    degree_.set_near(model.parameter("m")[0]);
+    Vector theta = link_roots_of(model);
+    reopen_start(theta);
+    return theta;
+  }
 
   /// The likelihood has a peak for each block of dependent columns, and the tighter the block the higher its degree.
   std::vector<Start> other_starts(const Vector& peak, const double* weights) override {
@@ -98,24 +104,7 @@ class FrechetTrainer final : public Trainer {
   void reopen(Vector& theta) override { raise_link_roots(theta, kReopenedLinkWeight); }
   std::vector<ProfiledParameter*> profiled() override { return {&degree_}; }
 
-  /// Of the weights that give one copula, this is the set that fits report.
-  Copula copula(const Vector& theta) const override {
-    Links links = links_of(theta);
-    Vector& positive = links.positive;
-    Vector& negative = links.negative;
-    if (u_.dim == 2) links = Links({1, links.alpha(0, 1)}, {0, links.gamma(0, 1)});
-    double lead = 0;
-    double first_lead = 0;
-    for (std::size_t i = 0; i < u_.dim; ++i) {
-      const double common = m() == 2 ? std::min(positive[i], negative[i]) : 0;
-      positive[i] = m() == 1 ? 0 : positive[i] - common;
-      negative[i] = m() == 1 ? 0 : negative[i] - common;
-      lead += positive[i] - negative[i];
-      if (first_lead == 0) first_lead = positive[i] - negative[i];
-    }
-    if (lead < 0 || (lead == 0 && first_lead < 0)) positive.swap(negative);
-    return bernstein_frechet(positive, negative, m());
-  }
+  Copula copula(const Vector& theta) const override { return reported_frechet(theta.data(), u_.dim, m()); }
 
   std::size_t parameter_count() const override { return link_parameter_count(u_.dim, m()); }
 
@@ -135,16 +124,6 @@ class FrechetTrainer final : public Trainer {
   static double largest_size(const Vector& values) {
     const auto [least, most] = std::minmax_element(values.begin(), values.end());
     return std::max(-*least, *most);
-  }
-
-  Links links_of(const Vector& theta) const {
-    Vector positive;
-    Vector negative;
-    for (std::size_t k = 0; k < theta.size(); k += 3) {
-      positive.push_back(square(theta[k]));
-      negative.push_back(square(theta[k + 1]));
-    }
-    return {positive, negative};
   }
 
   /// The rows are cut into slabs by their number alone, so the sums do not depend on the threads.
@@ -212,8 +191,8 @@ std::size_t link_parameter_count(std::size_t dim, std::optional<std::size_t> m) 
   return std::min<std::size_t>(m.value_or(3) - 1, 2) * (dim == 2 ? 1 : dim);
 }
 
-TrainerPtr frechet_trainer(const Observations& rows, const FitOptions& options) {
-  return std::make_unique<FrechetTrainer>(rows, options);
+TrainerPtr frechet_trainer(const Recipe& recipe, const Observations& rows, const FitOptions& options) {
+  return std::make_unique<FrechetTrainer>(rows, options.names, degree_search(recipe, options));
 }
 
 }  // namespace bfcopula::detail

@@ -2,6 +2,8 @@
 
 #include <numeric>
 
+#include "bfcopula/families.hpp"
+#include "copulas/frechet/links.hpp"
 #include "numerics/parallel.hpp"
 
 namespace bfcopula::detail {
@@ -159,6 +161,53 @@ Vector link_roots(const Vector& loadings) {
     roots.insert(roots.end(), {std::sqrt(positive), std::sqrt(negative), std::sqrt(1 - positive - negative)});
   }
   return roots;
+}
+
+Vector link_roots_of(const Copula& model, const Columns& columns) {
+  const Links links(model.parameter("positive"), model.parameter("negative"));
+  Vector roots;
+  for (const std::size_t i : columns) {
+    for (const double weight : {links.positive[i], links.negative[i], links.independent[i]})
+      roots.push_back(std::sqrt(weight));
+  }
+  raise_link_roots(roots, kLeastLinkWeight);
+  return roots;
+}
+
+Vector link_roots_of(const Copula& model) {
+  Columns all(model.dim());
+  std::iota(all.begin(), all.end(), 0);
+  return link_roots_of(model, all);
+}
+
+Copula reported_frechet(const double* roots, std::size_t dim, std::size_t m) {
+  Vector positive;
+  Vector negative;
+  for (std::size_t i = 0; i < dim; ++i) {
+    positive.push_back(square(roots[3 * i]));
+    negative.push_back(square(roots[3 * i + 1]));
+  }
+  Links links(positive, negative);
+  if (dim == 2) links = Links({1, links.alpha(0, 1)}, {0, links.gamma(0, 1)});
+  double lead = 0;
+  double first_lead = 0;
+  for (std::size_t i = 0; i < dim; ++i) {
+    const double common = m == 2 ? std::min(links.positive[i], links.negative[i]) : 0;
+    positive[i] = m == 1 ? 0 : links.positive[i] - common;
+    negative[i] = m == 1 ? 0 : links.negative[i] - common;
+    lead += positive[i] - negative[i];
+    if (first_lead == 0) first_lead = positive[i] - negative[i];
+  }
+  if (lead < 0 || (lead == 0 && first_lead < 0)) positive.swap(negative);
+  return bernstein_frechet(positive, negative, m);
+}
+
+void reopen_start(Vector& roots) {
+  // Columns that ignore the factor, or follow and mirror it alike, can be a fixed point however dependent the data.
+  bool is_even = true;
+  for (std::size_t k = 0; k < roots.size(); k += 3) is_even = is_even && roots[k] == roots[k + 1];
+  for (std::size_t k = 0; is_even && k < roots.size(); k += 3) roots[k] += 0.3;
+  raise_link_roots(roots, kReopenedLinkWeight);
 }
 
 bool raise_link_roots(Vector& roots, double least) {

@@ -13,6 +13,14 @@ constexpr double kReopenedLinkWeight = 3e-4;
 
 /// The start for columns with these loadings on one factor.
 Vector link_roots(const Vector& loadings);
+/// The roots of a Bernstein Fréchet copula's own weights, in these columns.
+Vector link_roots_of(const Copula& model, const Columns& columns);
+/// Those of all its columns.
+Vector link_roots_of(const Copula& model);
+/// Of the weights that give one copula of degree m, this is the set that fits report.
+Copula reported_frechet(const double* roots, std::size_t dim, std::size_t m);
+/// Moves a model's roots off the fixed points that EM could not leave.
+void reopen_start(Vector& roots);
 /// Makes each column's weights sum to 1, and be `least` or more. False if some column has none.
 bool raise_link_roots(Vector& roots, double least);
 /// EM's next roots, from the expected counts of the links. A column with none keeps its `old` ones.

@@ -7,6 +7,8 @@ namespace bfcopula::detail {
 namespace {
 
 constexpr double kLeastPartWeight = 1e-12;
+/// EM can bring a component back from here.
+constexpr double kReopenedPartWeight = 1e-3;
 
 /// theta is the roots of the weights, and then each component's own parameters.
 class MixtureTrainer final : public Trainer {
@@ -28,6 +30,20 @@ class MixtureTrainer final : public Trainer {
       starts_.push_back(theta.size());
     }
     return first_start_ = theta;
+  }
+
+  Vector start_from(const Copula& model, const double* weights) override {
+    Vector theta = model.parameter("weights");
+    for (double& weight : theta) weight = std::sqrt(weight);
+    normalise_roots(theta.data(), parts_.size(), kReopenedPartWeight);
+    starts_ = {theta.size()};
+    const std::vector<Copula> components = model.parts("components");
+    for (std::size_t c = 0; c < parts_.size(); ++c) {
+      const Vector own = parts_[c]->start_from(components[c], weights);
+      theta.insert(theta.end(), own.begin(), own.end());
+      starts_.push_back(theta.size());
+    }
+    return theta;
   }
 
   /// EM can part the rows into the right groups and give each to the wrong family, so the families trade groups.
@@ -114,7 +130,7 @@ class MixtureTrainer final : public Trainer {
     return admitted;
   }
   void reopen(Vector& theta) override {
-    normalise_roots(theta.data(), parts_.size(), 1e-3);
+    normalise_roots(theta.data(), parts_.size(), kReopenedPartWeight);
     edit_each(theta, [](Trainer& part, Vector& own) { part.reopen(own); });
   }
 

@@ -35,6 +35,14 @@ class ScalarTrainer final : public Trainer {
     const double negative = find_maximum(at, least_, 0, 8);
     return {at(negative) > at(positive) ? negative : positive};
   }
+  Vector start_from(const Copula& model, const double* weights) override {
+    const double theta = (model.family() == "reflected" ? model.parts("copula")[0] : model).parameter("theta")[0];
+    const Function at = [&](double strength) { return loglik(strength, weights); };
+    if (signed_) least_ = std::isfinite(at(-kLargestStrength)) ? -kLargestStrength : end_of_support(at);
+    const Function excess = [&](double strength) { return family_.theta(strength) - theta; };
+    if (excess(least_) >= 0) return {least_ * (1 - 1e-2)};
+    return {excess(kLargestStrength) <= 0 ? kLargestStrength : find_root(excess, least_, kLargestStrength)};
+  }
   void logpdf(const Vector& theta, double* out) override {
     const Vector& values = values_at(theta[0]);
     std::copy(values.begin(), values.end(), out);
@@ -101,8 +109,8 @@ class ScalarTrainer final : public Trainer {
 
 }  // namespace
 
-TrainerPtr scalar_trainer(const ScalarFamily& family, const Observations& rows) {
-  return std::make_unique<ScalarTrainer>(family, rows, nullptr, Columns{});
+TrainerPtr scalar_trainer(const ScalarFamily& family, const Observations& rows, const Columns& reflect) {
+  return std::make_unique<ScalarTrainer>(family, rows, nullptr, reflect);
 }
 
 TrainerPtr scalar_trainer(const ScalarFamily& family, const EnteredRows& rows, const Columns& reflect) {

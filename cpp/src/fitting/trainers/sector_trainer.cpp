@@ -37,12 +37,12 @@ Vector upward_loadings(const Vector& values, std::size_t dim, const double* weig
 /// theta is the roots of the names' three weights, sector by sector, and then those of the sectors.
 class SectorTrainer final : public Trainer {
  public:
-  SectorTrainer(const Observations& data, Indices sector, const FitOptions& options, const Degrees& degrees_across)
+  SectorTrainer(const Observations& data, Indices sector, const FitOptions& options, const Recipe& recipe)
       : Trainer(data.u.rows),
         data_(data),
         sector_(std::move(sector)),
         order_(sector_.size()),
-        degree_(degree_search(options)),
+        degree_(degree_search(recipe, options)),
         degree_across_(degree_),
         lanes_(kernels().lanes),
         logpdf_((rows() + lanes_ - 1) / lanes_ * lanes_) {
@@ -55,11 +55,11 @@ class SectorTrainer final : public Trainer {
       ends_.push_back(k + 1);
     }
     FitOptions across = {};
-    across.m = sectors() == 1 ? Degrees{1} : degrees_across;
+    across.m = sectors() == 1 ? Degrees{1} : recipe.degrees;
     across.max_m = options.max_m;
     degree_across_ = degree_search(across);
     degree_across_.name = "m_across";
-    if (options.m.empty()) degree_.value = std::min(kFirstDegree, degree_.high);
+    if (degree_.candidates.empty()) degree_.value = std::min(kFirstDegree, degree_.high);
     if (across.m.empty()) degree_across_.value = std::min(kFirstDegreeAcross, degree_.high);
   }
 
@@ -86,6 +86,32 @@ class SectorTrainer final : public Trainer {
     return theta;
   }
 
+  Vector start_from(const Copula& model, const double* /*weights*/) override {
+    degree_.set_near(model.parts("within")[0].parameter("m")[0]);
+    degree_across_.set_near(model.parts("across")[0].parameter("m")[0]);
+    auto [theta, across] = roots_of(model);
+    reopen_start(theta);
+    reopen_start(across);
+    theta.insert(theta.end(), across.begin(), across.end());
+    return theta;
+  }
+
+  /// Each row's log-likelihood under a model, and its derivatives in each name's and then each sector's three weights.
+  Vector differentiate(const Copula& model, double* out) {
+    auto [theta, across] = roots_of(model);
+    theta.insert(theta.end(), across.begin(), across.end());
+    Vector slopes(logpdf_.size() * theta.size());
+    sweep(theta, nullptr, slopes.data(), true);
+    std::copy_n(logpdf_.begin(), rows(), out);
+    slopes.resize(rows() * theta.size());
+    Vector sorted(3 * names());
+    for (std::size_t first = 0; first < slopes.size(); first += theta.size()) {
+      std::copy_n(&slopes[first], sorted.size(), sorted.begin());
+      for (std::size_t k = 0; k < names(); ++k) std::copy_n(&sorted[3 * k], 3, &slopes[first + 3 * order_[k]]);
+    }
+    return slopes;
+  }
+
   void logpdf(const Vector& theta, double* out) override {
     sweep(theta, nullptr, nullptr);
     std::copy_n(logpdf_.begin(), rows(), out);
@@ -104,13 +130,15 @@ class SectorTrainer final : public Trainer {
   std::vector<ProfiledParameter*> profiled() override { return {&degree_across_, &degree_}; }
 
   Copula copula(const Vector& theta) const override {
-    Vector weights[4] = {Vector(names()), Vector(names()), Vector(sectors()), Vector(sectors())};
-    for (std::size_t k = 0; k < names() + sectors(); ++k) {
-      for (const std::size_t link : {0U, 1U})
-        (k < names() ? weights[link][order_[k]] : weights[2 + link][k - names()]) = square(theta[3 * k + link]);
+    Vector positive(names());
+    Vector negative(names());
+    for (std::size_t k = 0; k < names(); ++k) {
+      positive[order_[k]] = square(theta[3 * k]);
+      negative[order_[k]] = square(theta[3 * k + 1]);
     }
-    return bfcopula::sectors(bernstein_frechet(weights[0], weights[1], inner()), sector_,
-                             bernstein_frechet(weights[2], weights[3], outer()));
+    const double* const across = &theta[3 * names()];
+    return bfcopula::sectors(bernstein_frechet(positive, negative, inner()), sector_,
+                             reported_frechet(across, sectors(), outer()));
   }
 
   std::size_t parameter_count() const override {
@@ -123,6 +151,14 @@ class SectorTrainer final : public Trainer {
   std::size_t inner() const { return static_cast<std::size_t>(degree_.value); }
   std::size_t outer() const { return static_cast<std::size_t>(degree_across_.value); }
   std::size_t batch_values() const { return names() * inner() * lanes_; }
+
+  /// Within and across. The model may number the same sectors in another order.
+  std::pair<Vector, Vector> roots_of(const Copula& model) const {
+    const Vector sector = model.parameter("sector");
+    Columns factors;
+    for (const std::size_t end : ends_) factors.push_back(static_cast<std::size_t>(sector[order_[end - 1]]));
+    return {link_roots_of(model.parts("within")[0], order_), link_roots_of(model.parts("across")[0], factors)};
+  }
 
   /// Each order statistic's density at a point, or its mean over an interval. Spare lanes repeat the last row.
   void fill_basis(std::size_t batch, double* out) const {
@@ -166,8 +202,9 @@ class SectorTrainer final : public Trainer {
   }
 
   /// Sets each row's log-likelihood, and adds the derivatives in the weights to `slopes` unless that is null. The rows
-  /// are cut into slabs by their number alone, so the sums do not depend on the threads.
-  void sweep(const Vector& theta, const double* weights, double* slopes) {
+  /// are cut into slabs by their number alone, so the sums do not depend on the threads. With `by_row`, `slopes` has
+  /// each row's own, for whole batches.
+  void sweep(const Vector& theta, const double* weights, double* slopes, bool by_row = false) {
     const std::size_t batches = logpdf_.size() / lanes_;
     prepare_basis(batches);
     Vector links(theta.size());
@@ -188,7 +225,7 @@ class SectorTrainer final : public Trainer {
       AlignedVector scratch(((names() + sectors() + 1) * (inner() + 1) + (sectors() + 1) * outer()) * lanes_);
       AlignedVector by_lane(slopes != nullptr ? sums[0].size() * lanes_ : 0);
       AlignedVector fresh(basis_.empty() ? batch_values() : 0);
-      const std::size_t burst = basis_.empty() ? 1 : 16;
+      const std::size_t burst = basis_.empty() || by_row ? 1 : 16;
       for (std::size_t batch = first; batch < first + count; batch += burst) {
         checkpoint();
         if (basis_.empty()) fill_basis(batch, fresh.data());
@@ -197,20 +234,30 @@ class SectorTrainer final : public Trainer {
                                std::min(burst, first + count - batch), scratch.data(), &logpdf_[batch * lanes_],
                                slopes != nullptr ? by_lane.data() : nullptr,
                                slopes != nullptr ? &by_lane[3 * names() * lanes_] : nullptr});
+        if (!by_row) continue;
+        Vector of_row(sums[0].size());
+        for (std::size_t lane = 0; lane < lanes_; ++lane) {
+          for (std::size_t k = 0; k < of_row.size(); ++k) of_row[k] = std::exchange(by_lane[k * lanes_ + lane], 0);
+          add_link_slopes(of_row.data(), cells, slopes + (batch * lanes_ + lane) * theta.size());
+        }
       }
       for (std::size_t k = 0; k * lanes_ < by_lane.size(); ++k)
         sums[first / slab][k] = std::accumulate(&by_lane[k * lanes_], &by_lane[k * lanes_] + lanes_, 0.0);
     });
-    for (std::size_t part = 0; slopes != nullptr && part < sums.size(); ++part) {
-      const double* sum = sums[part].data();
-      for (std::size_t k = 0; k < 3 * names(); ++k) slopes[k] += *sum++;
-      for (double* own = slopes + 3 * names(); own != slopes + theta.size(); own += 3, sum += cells.size()) {
-        for (std::size_t j = 0; j < outer(); ++j) {
-          const double* row = sum + j * inner();
-          own[0] += std::inner_product(row, row + inner(), &cells[j * inner()], 0.0);
-          own[1] += std::inner_product(row, row + inner(), &cells[(outer() - 1 - j) * inner()], 0.0);
-          own[2] += std::accumulate(row, row + inner(), 0.0) / degree_.value;
-        }
+    for (std::size_t part = 0; slopes != nullptr && !by_row && part < sums.size(); ++part)
+      add_link_slopes(sums[part].data(), cells, slopes);
+  }
+
+  /// Carries the kernel's derivatives in the chances back to the sectors' weights.
+  void add_link_slopes(const double* sum, const Vector& cells, double* slopes) const {
+    for (std::size_t k = 0; k < 3 * names(); ++k) slopes[k] += *sum++;
+    for (std::size_t s = 0; s < sectors(); ++s, sum += cells.size()) {
+      double* const own = slopes + 3 * (names() + s);
+      for (std::size_t j = 0; j < outer(); ++j) {
+        const double* row = sum + j * inner();
+        own[0] += std::inner_product(row, row + inner(), &cells[j * inner()], 0.0);
+        own[1] += std::inner_product(row, row + inner(), &cells[(outer() - 1 - j) * inner()], 0.0);
+        own[2] += std::accumulate(row, row + inner(), 0.0) / degree_.value;
       }
     }
   }
@@ -238,7 +285,7 @@ Indices found_sectors(const Recipe& recipe, const Observations& rows, const FitO
   for (std::size_t count = 1, misses = 0; misses < 2 && (count == 1 || 2 * count <= rows.u.dim);
        count += 1 + count / 8) {
     const Indices sector = tree.cut(count);
-    SectorTrainer trial(rows, sector, options, recipe.degrees);
+    SectorTrainer trial(rows, sector, options, recipe);
     // Each sector is also a choice of members, which costs about a parameter for each.
     const double score = ascend(trial, trial.start(weights), weights, 0.5, kTrialSteps).objective -
                          double(trial.parameter_count()) - double(rows.u.dim) * std::log(double(count));
@@ -254,7 +301,15 @@ TrainerPtr sector_trainer(const Recipe& recipe, const Observations& rows, const 
   require(recipe.sector.empty() || recipe.sector.size() == rows.u.dim, "sector has length ", recipe.sector.size(),
           ", but u has ", rows.u.dim, " columns");
   return std::make_unique<SectorTrainer>(
-      rows, recipe.sector.empty() ? found_sectors(recipe, rows, options) : recipe.sector, options, recipe.degrees);
+      rows, recipe.sector.empty() ? found_sectors(recipe, rows, options) : recipe.sector, options, recipe);
+}
+
+Vector sector_link_slopes(const Copula& model, const Boxes& rows, double* log_likelihoods) {
+  Observations data(rows.lower);
+  data.complete = 0;
+  data.rest = rows;
+  const Recipe recipe = recipe_like(model, true, true, 0);
+  return SectorTrainer(data, recipe.sector, {}, recipe).differentiate(model, log_likelihoods);
 }
 
 }  // namespace bfcopula::detail

@@ -8,6 +8,10 @@ namespace bfcopula::detail {
 /// The recipe's `sector` is found if it is empty, and its `degrees` are those to try across the sectors.
 TrainerPtr sector_trainer(const Recipe& recipe, const Observations& rows, const FitOptions& options);
 
+/// Each row's derivatives in (positive, negative, independent) of each name, and then of each sector, for a model that
+/// such a trainer fitted.
+Vector sector_link_slopes(const Copula& model, const Boxes& rows, double* log_likelihoods);
+
 /// Nested groupings of the columns, by Ward's (1963) clustering of their rank correlations.
 class ColumnTree {
  public:

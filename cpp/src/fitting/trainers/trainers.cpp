@@ -20,6 +20,7 @@ class FixedTrainer final : public Trainer {
   }
 
   Vector start(const double* /*weights*/) override { return {}; }
+  Vector start_from(const Copula& /*model*/, const double* /*weights*/) override { return {}; }
   void logpdf(const Vector& /*theta*/, double* out) override { std::copy(logpdf_.begin(), logpdf_.end(), out); }
   double step(const Vector& /*theta*/, const double* weights, Vector& next) override {
     next.clear();
@@ -42,18 +43,22 @@ ProfiledParameter freedom_search(const Recipe& recipe) {
   return df;
 }
 
+ProfiledParameter degree_search(const Recipe& recipe, const FitOptions& options) {
+  return degree_search({recipe.m.empty() ? options.m : recipe.m, options.max_m, {}, {}});
+}
+
 TrainerPtr make_trainer(const Recipe& recipe, const Observations& rows, const FitOptions& options) {
   const std::string& family = recipe.family;
   if (recipe.fixed) return std::make_unique<FixedTrainer>(*recipe.fixed, rows);
   if (family == "independence") return std::make_unique<FixedTrainer>(independence(rows.u.dim), rows);
-  if (const ScalarFamily* scalar = scalar_family(family)) return scalar_trainer(*scalar, rows);
+  if (const ScalarFamily* scalar = scalar_family(family)) return scalar_trainer(*scalar, rows, recipe.reflect);
   if (family == "gaussian" || family == "student_t") {
     if (recipe.factors > 0) return factor_trainer(recipe, rows, options);
     require_dense_fit(rows.u.dim);
     return elliptical_trainer(recipe, rows, options);
   }
   if (family == "sectors") return sector_trainer(recipe, rows, options);
-  if (family == "bernstein_frechet") return frechet_trainer(rows, options);
+  if (family == "bernstein_frechet") return frechet_trainer(recipe, rows, options);
   if (family == "composite_bernstein") {
     require<Unsupported>(rows.is_complete(),
                          "the EM of CompositeBernstein cannot use ties, intervals or missing values");
@@ -66,6 +71,7 @@ TrainerPtr make_trainer(const Recipe& recipe, const Observations& rows, const Fi
 Fit fit_recipe(const Recipe& recipe, const Intervals& rows, const FitOptions& options) {
   // Intervals leave some parameters almost free, and EM would creep along them for gains that no score can show.
   const double interval_tol = std::max(options.tol, 3e-7);
+  if (recipe.start) require_start(recipe, *recipe.start, rows.lower.cols());
   FitOptions arranged_options = options;
   if (has_late_entry(rows)) {
     arranged_options.tol = interval_tol;
@@ -74,7 +80,7 @@ Fit fit_recipe(const Recipe& recipe, const Intervals& rows, const FitOptions& op
   const ArrangedRows arranged(rows, options.weights);
   arranged_options.weights = arranged.weights();
   if (rows.lower.data() != rows.upper.data() && !arranged.view().is_complete()) arranged_options.tol = interval_tol;
-  return fit_trainer(*make_trainer(recipe, arranged.view(), arranged_options), arranged_options);
+  return fit_trainer_from(*make_trainer(recipe, arranged.view(), arranged_options), arranged_options, recipe.start);
 }
 
 }  // namespace bfcopula::detail

@@ -4,6 +4,7 @@
 #include "bfcopula/families.hpp"
 #include "fitting/driver/entered_rows.hpp"
 #include "fitting/driver/trainer.hpp"
+#include "numerics/linalg.hpp"
 
 namespace bfcopula::detail {
 
@@ -23,9 +24,24 @@ struct Recipe {
   Indices sector = {};
   /// How many factors a Gaussian or t copula has, or 0 for a whole correlation matrix.
   std::size_t factors = 0;
-  /// The columns in which a family with one parameter is reflected, under late entry. Other data is reflected itself.
+  /// The columns in which a family with one parameter is reflected, unless the data was reflected instead.
   Columns reflect = {};
+  /// The degrees to try for Bernstein Fréchet names, in place of the options'.
+  Degrees m = {};
+  /// A model with this structure, whose parameters the fit starts from. Only the outermost recipe has one.
+  std::optional<Copula> start = std::nullopt;
 };
+
+/// The model's structure. What is not kept is searched for.
+Recipe recipe_like(const Copula& model, bool keep_df, bool keep_m, double shrinkage);
+
+/// Refuses a start whose families, factors or sectors are not the recipe's.
+void require_start(const Recipe& recipe, const Copula& start, std::size_t dim);
+
+/// A Gaussian or t copula's loadings on independent factors, as [name][factor]. Empty if it has a whole matrix.
+Vector independent_loadings(const Copula& model);
+/// Its correlations, however it holds them.
+Square correlations_of(const Copula& model);
 
 /// A family with one parameter. Fits move its strength, which like Kendall's tau is 0 at independence and under 1.
 struct ScalarFamily {
@@ -41,11 +57,14 @@ const ScalarFamily* scalar_family(const std::string& name);
 /// The search for a t copula's degrees of freedom, or the one value that the recipe gives.
 ProfiledParameter freedom_search(const Recipe& recipe);
 
+/// The search over the recipe's own m, or else over the options'.
+ProfiledParameter degree_search(const Recipe& recipe, const FitOptions& options);
+
 /// The rows and the options must outlive the trainer.
 TrainerPtr make_trainer(const Recipe& recipe, const Observations& rows, const FitOptions& options);
-TrainerPtr scalar_trainer(const ScalarFamily& family, const Observations& rows);
+TrainerPtr scalar_trainer(const ScalarFamily& family, const Observations& rows, const Columns& reflect);
 TrainerPtr scalar_trainer(const ScalarFamily& family, const EnteredRows& rows, const Columns& reflect);
-TrainerPtr frechet_trainer(const Observations& rows, const FitOptions& options);
+TrainerPtr frechet_trainer(const Recipe& recipe, const Observations& rows, const FitOptions& options);
 TrainerPtr elliptical_trainer(const Recipe& recipe, const Observations& rows, const FitOptions& options);
 TrainerPtr mixture_trainer(const Recipe& recipe, const Observations& rows, const FitOptions& options);
 TrainerPtr cell_trainer(const Recipe& recipe, Points u, const FitOptions& options);
@@ -74,6 +93,19 @@ Fit fit_frechet_pairs(MatrixView<const double> u, const FitOptions& options, Pai
 /// The covariance of the fitted (positive, negative) weights, 2 dim by 2 dim, allowing for the ranks.
 /// Weights on the edge of the simplex get NaN.
 void frechet_covariance(const Copula& fitted, const Intervals& rows, const Vector& weights, MatrixView<double> out);
+
+/// Which of a part's parameters were estimated, beyond those that every fit of its family estimates.
+struct Estimated {
+  bool any = true;
+  bool df = false;
+};
+
+/// The covariance of a sectors copula's or a mixture's parameters, given its degrees. A mixture has its weights and
+/// then each component's, with an entry of `estimated` for each. In their order, a family's parameters are theta; the
+/// correlations above the diagonal or the loadings, and a t's df; or (positive, negative), within and then across.
+/// Those that were held, lie on an edge or are not identified get NaN.
+Square model_covariance(const Copula& fitted, const std::vector<Estimated>& estimated, const Intervals& rows,
+                        const Vector& weights);
 
 /// The covariance of theta, or of the correlations above the diagonal and then df. Empty if there is none.
 Vector classical_covariance(const Copula& fitted, bool with_df, const Intervals& rows, const Vector& weights);
