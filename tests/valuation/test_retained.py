@@ -217,3 +217,42 @@ def test_bad_covers_are_refused():
     for call in (lambda: below.scenarios(1), lambda: below.contributions("std")):
         with pytest.raises(ValueError, match="attaches at -1"):
             call()
+
+
+@pytest.mark.parametrize(
+    ("loadings", "tables", "cover", "level"),
+    [
+        # The atom is thin, and all but 0.5% of it is one outcome.
+        (
+            [0.58, 0.53, 0.22],
+            [{600: 468, 1100: 377, 1200: 73, 1800: 72, 2400: 10}, {21: 835, 35: 165}, {5: 998, 7: 2}],
+            (1240, 368),
+            0.9,
+        ),
+        # Beside a giant, the small lines' means jump about as the sum rises.
+        (
+            [0.42, -0.26, 0.72, 0.16, -0.08],
+            [
+                {900: 763, 6400: 120, 12000: 117},
+                {6: 894, 40: 88, 194: 18},
+                {7: 821, 15: 84, 22: 79, 34: 16},
+                {45: 579, 67: 421},
+                {28: 439, 36: 399, 87: 132, 91: 30},
+            ],
+            (12086, 2433.4),
+            0.99,
+        ),
+    ],
+)
+def test_the_parts_of_lumpy_tables_have_errors_that_cover(loadings, tables, cover, level):
+    factor, weights = np.polynomial.hermite_e.hermegauss(120)
+    given, margins = np.ones((len(factor), 1)), []
+    for loading, table in zip(loadings, tables, strict=True):
+        counts = np.array(list(table.values()))
+        edges = special.ndtri(np.cumsum([0, *counts]) / 1000) - loading * factor[:, None]
+        own = np.diff(special.ndtr(edges / np.sqrt(1 - loading**2)))
+        given = (given[:, :, None] * own[:, None, :]).reshape(len(factor), -1)
+        margins.append(stats.rv_discrete(values=(list(table), counts / 1000)))
+    amounts, masses = np.array(list(itertools.product(*tables)), float), weights @ given / weights.sum()
+    net = bf.aggregate(bf.Gaussian.one_factor(loadings), margins).retained(*cover)
+    check(net, *literal(amounts, masses, [cover], level), level, 1e-3)

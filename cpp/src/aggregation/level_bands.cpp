@@ -14,6 +14,8 @@ constexpr double kLeastLowerBand = 1e-8;
 /// Each split costs an allocation. Beyond a few terms that is slow, so the aim is no finer than a total's.
 constexpr int kMaxBandSplits = 64;
 constexpr std::size_t kMaxQuickTerms = 64;
+/// A band is lumpy if one value holds this share of it. A term's mean then jumps about as the sum rises.
+constexpr double kLumpyShare = 0.02;
 /// Gauss's two nodes on (-1, 1).
 constexpr double kGaussNode = 0.5773502691896258;
 
@@ -41,6 +43,8 @@ struct LevelBands::Band {
   Vector values = {};
   /// What splitting may yet change.
   Vector doubts = {};
+  /// The part of that which stays in a lumpy band, however little its last split changed.
+  Vector lump_doubts = {};
   /// By quantiles: what the allocations' errors add.
   Vector errors = {};
   bool can_split = true;
@@ -72,6 +76,15 @@ Vector LevelBands::means_in(const Band& band) {
   return means;
 }
 
+// A simulation's own noise hides its lumps.
+double LevelBands::mass_at(Measure edge, const Band& band) const {
+  if (sum.options.method != Method::exact || !std::isfinite(edge.value)) return 0;
+  const double reach =
+      edge.error + 1e-9 * (std::abs(edge.value) + (std::isinf(sum.least()) ? 0 : std::abs(sum.least())));
+  return std::min(sum.sf_anywhere(edge.value - reach).value, band.low.v) -
+         std::max(sum.sf_anywhere(edge.value + reach).value, band.high.v);
+}
+
 // Two points stand for the band. They keep its mean, and are Gauss's if it is even.
 void LevelBands::evaluate_by_tails(Band& band, const Payoff& payoff) {
   const Vector means = means_in(band);
@@ -94,20 +107,29 @@ void LevelBands::evaluate_by_tails(Band& band, const Payoff& payoff) {
     band.values.push_back(band.mass() * (means[g] * (at_low + weight * rise) + band.slopes[g] * above * weight * rise));
     band.doubts.push_back(band.mass() * (std::abs(means[g]) + below + above) * std::abs(rise));
   }
+  band.lump_doubts = Vector(groups.count);
+  const Measure middle = sum.quantile(level_with_tail(std::max(band.high.v + band.mass() / 2, kLeastUpperBand)));
+  if (rise == 0 || mass_at(middle, band) < kLumpyShare * band.mass()) return;
+  for (std::size_t g = 0; g < groups.count; ++g) band.lump_doubts[g] = band.doubts[g] / 8;
 }
 
 void LevelBands::evaluate_by_quantiles(Band& band, const Payoff& payoff) {
-  band.values = band.doubts = band.errors = Vector(groups.count);
+  band.values = band.doubts = band.lump_doubts = band.errors = Vector(groups.count);
   for (const double side : {-1.0, 1.0}) {
     const double tail = band.high.v + band.mass() * (1 + side * kGaussNode) / 2;
     const Cut& cut = cut_at(level_with_tail(std::clamp(tail, kEpsilon, kMostInside)));
     const double scale = payoff(cut.edge.value, band.low) * band.mass() / 2;
+    // Nodes that fall on atoms say nothing of the rest of the band.
+    const double lump = mass_at(cut.edge, band) / band.mass();
+    const double unseen = lump < kLumpyShare ? 0 : std::abs(scale) * std::max(1 - lump, 0.0);
     for (std::size_t g = 0; g < groups.count; ++g) {
+      band.lump_doubts[g] += unseen * (std::abs(cut.parts[g].value) + std::abs(cut.edge.value) / double(groups.count));
       band.doubts[g] = std::abs(band.values[g] - scale * cut.parts[g].value);
       band.values[g] += scale * cut.parts[g].value;
       band.errors[g] += std::abs(scale) * cut.parts[g].error;
     }
   }
+  for (std::size_t g = 0; g < groups.count; ++g) band.doubts[g] = std::max(band.doubts[g], band.lump_doubts[g]);
 }
 
 void LevelBands::evaluate(Band& band, const Payoff& payoff) {
@@ -196,8 +218,9 @@ LevelBands::Integral LevelBands::integrate(const Payoff& payoff, const std::vect
     evaluate(upper, payoff);
     // A change can be small by accident, so some of the earlier one lasts. The 32 is derived for a smooth sum.
     for (std::size_t g = 0; g < groups.count; ++g) {
-      lower.doubts[g] = upper.doubts[g] =
+      const double doubt =
           std::max(std::abs(lower.values[g] + upper.values[g] - worst->values[g]), worst->doubts[g] / 32);
+      for (Band* half : {&lower, &upper}) half->doubts[g] = std::max(doubt, half->lump_doubts[g]);
     }
     *worst = std::move(upper);
     bands.insert(worst, std::move(lower));
