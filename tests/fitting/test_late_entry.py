@@ -205,6 +205,17 @@ def test_bad_entries_are_named(entry, words):
         bf.rank_intervals(pd.DataFrame(values, columns=["a", "b"]), entry=entries)
 
 
+def test_one_deductible_serves_a_whole_column():
+    u = pd.DataFrame(bf.Gumbel(2).rvs(200, rng=0), columns=["loss", "cost"]).query("loss > 0.3 and cost > 0.1")
+    for given, cells in (({"cost": 0.1, "loss": 0.3}, [0.3, 0.1]), ({"cost": 0.1}, [0, 0.1]), (0.05, [0.05, 0.05])):
+        assert np.array_equal(bf.Intervals(u, u, given).entry, np.tile(cells, (len(u), 1)))
+    own = np.where(u["cost"] > 0.6, 0.4, 0)
+    found, expected = (bf.rank_intervals(u, entry={"loss": loss, "cost": own}) for loss in (0.3, np.full(len(u), 0.3)))
+    assert np.array_equal(found.upper, expected.upper) and np.array_equal(found.entry, expected.entry)
+    with pytest.raises(ValueError, match="after its own exit"):
+        bf.rank_intervals(u, entry=0.5)
+
+
 def test_thin_risk_sets_are_reported():
     def ranked(ages, entry):
         return bf.rank_intervals(np.column_stack([ages, np.arange(len(ages))]), entry={0: entry})

@@ -12,7 +12,7 @@ from .._copula import Copula, handle_of
 from .._support.alignment import in_model_order, in_row_order, joint_labels, model_order, named_rows, read_rows
 from .._support.columns import column_positions, key_positions
 from .._support.frames import Table, column_label, read_table
-from .._support.inputs import Array, floats
+from .._support.inputs import Array, floats, number
 from .._support.labels import Labels, names_of, read_names
 from .._support.totals import read_data
 from .._support.warnings import AccuracyWarning, warn
@@ -27,7 +27,8 @@ class Intervals:
         lower, upper: The ends, of shape (rows, dim) and in [0, 1]. Equal ends make a point. The ends 0 and 1, or NaN at
             both, make a missing value.
         entry: For rows that were seen only because U > entry in every column: values from 0 to `lower`, in its shape.
-            A mapping or a frame may give just some of the columns. The margins then count as known.
+            A mapping or a frame may give just some of the columns, and one number serves a whole column, or all.
+            The margins then count as known.
         names: The columns' names.
 
     >>> both_low = bf.Intervals([[0, 0]], [[0.5, 0.5]])
@@ -185,9 +186,10 @@ def rank_intervals(x: Any, censored: Any = None, entry: Any = None) -> Intervals
         censored: True where a value is only a lower bound, in the shape of `x`. A mapping or a frame may give just some
             of the columns. The cdf is then that of Kaplan and Meier, and a censored row gets all above it.
         entry: For rows that were seen only because x > entry in every column: values on the scale of `x`, given as
-            `censored` is, with -inf for no late entry. The cdf is then the product-limit estimate, which each fit
-            corrects for the other columns' entries. The data says nothing of the mass below a column's first entry,
-            which is taken as 0: the copula is that of the rows that get so far.
+            `censored` is, with -inf for no late entry. One number serves a whole column, or all of them. The cdf is
+            then the product-limit estimate, which each fit corrects for the other columns' entries. The data says
+            nothing of the mass below a column's first entry, which is taken as 0: the copula is that of the rows that
+            get so far.
 
     Returns:
         The `Intervals`.
@@ -213,18 +215,20 @@ def rank_intervals(x: Any, censored: Any = None, entry: Any = None) -> Intervals
     return intervals
 
 
-def _by_cell(values: Any, argument: str, x: Table, table: str, default: float) -> Array:
-    """An argument with an entry for each cell of a table, or of some of its columns."""
+def _by_cell(values: Any, argument: str, x: Table, table: str, default: float, takes_one: bool = True) -> Array:
+    """An argument with an entry for each cell of a table, or of some of its columns; or with one number for many."""
     shape, names = x.values.shape, x.names
     cells = np.full(shape, float(default))
     if hasattr(values, "items") and not hasattr(values, "index"):
         for position, (column, own) in zip(key_positions(values, shape[1], x.labels), values.items(), strict=True):
             found = read_rows(own, x.rows, argument, table, floats)
-            if found.shape != shape[:1]:
+            if found.shape != shape[:1] and not (takes_one and found.ndim == 0):
                 raise ValueError(
                     f"{argument} has shape {found.shape} for column {column!r}, but {table} has {shape[0]} rows"
                 )
             cells[:, position] = found
+    elif takes_one and np.isscalar(values):
+        cells[:] = number(values, argument)
     elif values is not None:
         if np.ndim(values) == 1:
             raise ValueError(
@@ -245,7 +249,7 @@ def _by_cell(values: Any, argument: str, x: Table, table: str, default: float) -
 
 
 def _censoring(censored: Any, x: Table) -> Any:
-    marks = _by_cell(censored, "censored", x, "x", 0)
+    marks = _by_cell(censored, "censored", x, "x", 0, takes_one=False)
     for row, column in np.argwhere((marks != 0) & (marks != 1))[:1]:
         place = f"row {row}, {column_label(x.names, column)}"
         raise ValueError(f"censored must be True or False, but is {marks[row, column]} in {place}")
