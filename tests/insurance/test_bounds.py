@@ -145,6 +145,8 @@ def test_bad_arguments_are_refused():
             value_at_risk_bounds(margins, level, tol=tol)
     with pytest.raises(TypeError, match="a list or a mapping"):
         value_at_risk_bounds(stats.norm(), 0.99)
+    with pytest.warns(UserWarning, match="give 0.995"):
+        value_at_risk_bounds([stats.norm()] * 2, 0.005)
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,7 @@ from .. import _core
 from .._support.inputs import floats, number
 from .._support.totals import warn_of_totals
 from .._support.types import Numbers
+from .._support.units import warn_unless_confidence
 from .._support.warnings import AccuracyWarning, warn
 from .._valuation.margins import read_margin_list
 from .._valuation.settings import Value
@@ -41,6 +42,7 @@ def value_at_risk_bounds(margins: Any, level: float | Numbers, *, tol: float | N
     levels, aim = floats(level, "level"), _core.bounds_tolerance if tol is None else number(tol, "tol")
     tables = [line.in_core for line in lines]
     found = [_core.value_at_risk_bounds(tables, own, aim) for own in levels.flat]
+    warn_unless_confidence(levels)
 
     def value_of(side: int, name: str) -> Value:
         bounds = [pair[side] for pair in found]
