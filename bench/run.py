@@ -1,10 +1,11 @@
-"""Runs the speed benchmarks, and writes the tables in docs/benchmarks.md. Name some tables to write just those."""
+"""Runs the speed benchmarks, and writes their tables in the docs. Name some tables to write just those."""
 
 import sys
 from collections.abc import Callable, Iterator
 
 import openturns as ot
 
+import bounds
 import families
 import races_credit
 import races_elliptical
@@ -27,8 +28,11 @@ TABLES = {
     "families": families.table,
     "costs": scaling.costs,
     "growth": scaling.growth,
+    "bounds": bounds.table,
 }
+#: The tables that are not in benchmarks.md.
+PAGES = {"bounds": "bounds.md"}
 one_thread()
 ot.TBB.SetThreadsNumber(1)
 for name in sys.argv[1:] or TABLES:
-    publish("benchmarks.md", name, TABLES[name]())
+    publish(PAGES.get(name, "benchmarks.md"), name, TABLES[name]())

@@ -54,6 +54,14 @@ RESULTS = {
         lambda: bf.Gumbel.fit(bf.rank_intervals(np.round(4 * U), U > 0.9), reflect=1),
         lambda fit: [*scores(fit), *fit.standard_errors],
     ),
+    "late_entry_fit": (
+        lambda: bf.Frank.fit(bf.rank_intervals(U, U > 0.9, np.where(U > 0.6, 0.3, 0))),
+        lambda fit: [*scores(fit), *fit.standard_errors],
+    ),
+    "late_intervals": (
+        lambda: bf.rank_intervals(U, U > 0.9, np.where(U > 0.6, 0.3, 0))[:9],
+        lambda rows: [*rows.entry.ravel(), *rows.loglik(LINKED)],
+    ),
     "classical_errors": (lambda: bf.Gaussian.fit(U).standard_errors, lambda errors: errors.corr[0]),
     "pairs_fit": (
         lambda: bf.BernsteinFrechet.fit(U, 5, "convex"),
@@ -129,6 +137,16 @@ RESULTS = {
     "simulated_total": (
         lambda: bf.aggregate(LINKED, stats.expon(), [1, -2, 3], method="monte_carlo", paths=2000, rng=5),
         lambda total: [total.sf(5), total.std(), total.layer(3).value, *total.contributions("value_at_risk", 0.9)],
+    ),
+    "retained": (
+        lambda: (
+            credit.loss_distribution(LINKED, [0.1, 0.2, 0.05], [1, 2, 4]).retained(1, 1.5).retained(3).what_if(limit=1)
+        ),
+        lambda net: [net.std(), *net.shortfall_contributions(0.9), net.change("expected_shortfall", 0.9)],
+    ),
+    "bounds": (
+        lambda: insurance.value_at_risk_bounds([stats.expon(), stats.gamma(2), stats.lomax(2)], [0.9, 0.99]),
+        lambda bounds: [*bounds[0].value, *bounds[1].value],
     ),
     "short_law": (lambda: credit.loss_distribution(LINKED, [0.1, 0.2, 0.05], [1, -2, 4], 0.5), measures),
     "exact_law": (lambda: credit.loss_distribution(LINKED, [0.1, 0.2, 0.05], [1, 2, 4], 0.5), measures),

@@ -4,11 +4,15 @@ import numpy as np
 import pandas as pd
 import polars as pl
 
+import bfcopula as bf
+
 LABELS = {
     "default": lambda count: list(range(count)),
     "integer": lambda count: [501 + 7 * k % 11 + 20 * (k // 11) for k in range(count)],
     "text": lambda count: [f"{'mqbzd'[k % 5]}{k // 5}" for k in range(count)],
 }
+POSITIVE, NEGATIVE, POINT = np.array([0.8, 0.3, 0.55]), np.array([0.05, 0.4, 0.0]), np.array([0.3, 0.85, 0.6])
+HAZARD, EXPOSURE, RECOVERY = [0.02, 0.09, 0.05], [1.0, 4.0, 2.0], [0.5, 0.25, 0.75]
 
 
 class Tables:
@@ -68,3 +72,15 @@ def by_label(result):
     if isinstance(result, pd.DataFrame):
         return result.rename(index=str, columns=str).sort_index().sort_index(axis=1).to_numpy()
     return result.rename(index=str).sort_index().to_numpy()
+
+
+def model(t, argument="the model's table"):
+    return bf.BernsteinFrechet(t.column(argument, POSITIVE), t.column(None, NEGATIVE), m=4)
+
+
+def pool(t):
+    return {"exposure": t.column("exposure", EXPOSURE), "recovery": t.column("recovery", RECOVERY)}
+
+
+def hazard(t):
+    return t.column("hazard", HAZARD)

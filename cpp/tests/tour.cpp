@@ -217,6 +217,35 @@ Vector visit_estimators() {
           bf::fit_by_kendall({u.data(), 60, 3}, "frank").loglik, fit.loglik, fit.default_prob[0].value};
 }
 
+Vector visit_covers_and_bounds() {
+  const bf::Copula copula = bf::bernstein_frechet({0.8, 0.5, 0.3}, {}, 3);
+  const bf::RiskDistribution net =
+      credit::loss_distribution(copula, {0.2}, {{1, 2, 4}, {0}}).distribution().retained(1.5, 3);
+  const insurance::ValueAtRiskBounds bounds = insurance::value_at_risk_bounds(
+      {bf::Margin::from_table({0, 1, 5}, {0, 0.7, 1}), bf::Margin::from_atoms({0, 2.5}, {0.85, 0.15})}, 0.8);
+  Vector out{1, 20, 300, 2, 10, 100, 3, 30, 200};
+  bf::reorder(copula, {out.data(), 3, 3}, {out.data(), 3, 3}, 1);
+  const std::vector<std::size_t> cells{0, 0, 0, 1, 1, 0, 1, 1};
+  insurance::LifeContract reserve;
+  reserve.survived = {0.5, 0, 1.25};
+  out.insert(out.end(), {net.mean().value, net.contributions(bf::RiskMeasure::expected_shortfall, 0.83)[1].value,
+                         bounds.best.value, bounds.worst.value,
+                         bf::with_uniform_margins({2, 2}, {cells.data(), 4, 2}, {70, 10, 5, 10})[0],
+                         insurance::joint_life_value(copula, {{0.1, 0.3, 1}}, 0.03, reserve).value});
+  return out;
+}
+
+Vector visit_late_entry() {
+  constexpr std::size_t kRows = 60;
+  const Vector x = sample_of(bf::clayton(2), kRows);
+  Vector entry;
+  for (const double value : x) entry.push_back(value > 0.6 ? 0.3 : 0);
+  const bf::MatrixView<const double> u(x.data(), kRows, 2);
+  const bf::RankedIntervals ranked = bf::rank_intervals(u, {}, {entry.data(), kRows, 2});
+  return {ranked.upper[5], bf::fit_clayton(ranked.view()).loglik,
+          bf::fit_clayton(bf::Intervals{u, u, {entry.data(), kRows, 2}}).loglik};
+}
+
 }  // namespace
 
 std::vector<Figures> tour_of_models(const NamedFiles& files) {
@@ -247,5 +276,7 @@ std::vector<Figures> tour_of_interface() {
           {"contracts", kSearchTolerance, visit_contracts()},
           {"insurance", 1e-9, visit_insurance()},
           {"sums", 1e-9, visit_sums()},
+          {"covers_and_bounds", 1e-9, visit_covers_and_bounds()},
+          {"late_entry", kSearchTolerance, visit_late_entry()},
           {"estimators", kSearchTolerance, visit_estimators()}};
 }

@@ -11,12 +11,12 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
+from shuffled_contracts import CONTRACT_CASES, strikes
 
 import bfcopula as bf
 from bfcopula import credit, insurance, plot
-from tables import LABELS, Tables, by_label
+from tables import EXPOSURE, HAZARD, LABELS, NEGATIVE, POINT, POSITIVE, Tables, by_label, hazard, model, pool
 
-POSITIVE, NEGATIVE, POINT = np.array([0.8, 0.3, 0.55]), np.array([0.05, 0.4, 0.0]), np.array([0.3, 0.85, 0.6])
 CORR = np.array([[1, 0.6, 0.1], [0.6, 1, 0.3], [0.1, 0.3, 1]])
 LOADINGS, FACTORS = [[0.7, 0.1, 0], [0.2, 0.5, 0.1], [0, 0.3, 0.6]], ["oil", "rates", "trade"]
 FRECHET = bf.FactorFrechet(POSITIVE, NEGATIVE)
@@ -24,21 +24,12 @@ U = bf.pseudo_obs(bf.BernsteinFrechet(POSITIVE, NEGATIVE, m=5).rvs(60, rng=0))
 RISING = bf.pseudo_obs(bf.Gaussian(CORR).rvs(60, rng=0))
 WEIGHTS = np.linspace(0.2, 1.8, 60)
 MARGINS = [stats.expon(), stats.uniform(0, 3), stats.gamma(3)]
-HAZARD, EXPOSURE, RECOVERY = [0.02, 0.09, 0.05], [1.0, 4.0, 2.0], [0.5, 0.25, 0.75]
-ATTACH, DETACH, COUPON = [0, 0.1, 0.3], [0.1, 0.3, 0.6], [0.05, 0.01, 0.002]
-YEARS, TENORS, SPREADS = [0.5, 1, 3], ["6M", "1Y", "3Y"], [0.02, 0.023, 0.028]
-TERMS, MARKET = {"maturity": 1, "rate": 0.03}, {"recovery": 0.4, "rate": 0.03}
-QUOTE = credit.TrancheQuote(0, 0.2, 0.115)
 GRADES, COUNTS = ["B", "BB", "CCC"], np.array([[9, 3, 30], [25, 9, 41], [4, 1, 12], [13, 2, 33]])
 RATINGS = ["AAA", "A", "BB", "D"]
 TRANSITION = [[0.9, 0.06, 0.03, 0.01], [0.02, 0.8, 0.15, 0.03], [0, 0.1, 0.7, 0.2], [0, 0, 0, 1]]
 DEATHS = np.array([[0.1, 0.2, 0.5, 1], [0.05, 0.3, 0.4, 1], [0.3, 0.35, 0.9, 1]])
 RETURNS = np.random.default_rng(0).normal(size=(100, 3)) * [1, 2, 3]
 GAB = {"alpha": 0.4, "distortion": bf.PowerDistortion(1.5)}
-
-
-def model(t, argument="the model's table"):
-    return bf.BernsteinFrechet(t.column(argument, POSITIVE), t.column(None, NEGATIVE), m=4)
 
 
 def gaussian(t, argument="the Gaussian's table"):
@@ -61,25 +52,9 @@ def total(t):
     return insurance.aggregate(model(t), t.mapping("margins", [stats.binom(n, 0.4) for n in (2, 9, 5)]))
 
 
-def pool(t):
-    return {"exposure": t.column("exposure", EXPOSURE), "recovery": t.column("recovery", RECOVERY)}
-
-
 def facilities(t):
     obligor = t.series("obligor", np.take(t.labels(3), [2, 0, 0, 1, 2]).tolist())
     return {"exposure": t.column("exposure", [1.0, 4, 2, 8, 5]), "recovery": 0.25, "obligor": obligor}
-
-
-def hazard(t):
-    return t.column("hazard", HAZARD)
-
-
-def strikes(t):
-    return t.series(None, ATTACH), t.series("detach", DETACH)
-
-
-def priced(t, **options):
-    return credit.price_tranche(model(t, None), HAZARD, *strikes(t), recovery=0.4, **TERMS, **options)
 
 
 def weighted(t, u=U):
@@ -88,13 +63,6 @@ def weighted(t, u=U):
 
 def groups(t):
     return t.column("by", ["x", "y", "x"])
-
-
-def curve_table(t, **columns):
-    """The times as a column of one table with the values, and the values by tenor."""
-    if t.library == "pandas":
-        return t.series("times", YEARS), *(t.series(name, values) for name, values in columns.items())
-    return YEARS, *(t.column(name, values, TENORS) for name, values in columns.items())
 
 
 def lines(ax):
@@ -164,6 +132,10 @@ CASES = [
     (bf.Copula.rosenblatt, lambda f, t: f(model(t, None), t.wide("u", U[:3], rows="rows"), frame="pandas")),
     (bf.Copula.inverse_rosenblatt, lambda f, t: f(model(t, None), t.wide("z", U[:3], rows="rows"), frame="pandas")),
     (bf.Copula.conditional_rvs, lambda f, t: f(model(t, None), 3, t.mapping("given", [0.1, 0.7]), rng=0)),
+    (
+        bf.Copula.reorder,
+        lambda f, t: f(model(t, None), t.wide("samples", RETURNS[:9], rows="rows"), 0).reset_index(drop=True),
+    ),
     (bf.Copula.kendall_tau, lambda f, t: f(model(t), frame="pandas")),
     (bf.Copula.survival, lambda f, t: f(model(t))),
     (bf.pseudo_obs, lambda f, t: bf.Empirical(f(t.wide("x", RETURNS)))),
@@ -174,6 +146,20 @@ CASES = [
     (
         bf.rank_intervals,
         lambda f, t: f(t.wide("x", U, "rows"), t.wide("flags", U > 0.8, "flags' rows")).loglik(model(t)).sum(),
+    ),
+    (
+        bf.Intervals,
+        lambda f, t: (
+            f(t.wide("lower", U**2, "rows"), t.wide(None, U, "upper"), t.wide("entry", U**5, "entry's rows"))
+            .loglik(model(t))
+            .sum()
+        ),
+    ),
+    (
+        bf.rank_intervals,
+        lambda f, t: (
+            f(t.wide("x", U, "rows"), entry=t.wide("entry", (U > 0.6) * 0.3, "entry's rows")).loglik(model(t)).sum()
+        ),
     ),
     (bf.BernsteinFrechet.fit, lambda f, t: f(**weighted(t), m=5, tol=1e-12)),
     (bf.Gaussian.fit, lambda f, t: f(**weighted(t))),
@@ -282,82 +268,7 @@ CASES = [
     ),
     (credit.LossDistribution.shortfall_contributions, lambda f, t: f(loss(t), 0.9, groups(t))),
     (credit.LossDistribution.tranche_loss, lambda f, t: f(loss(t), *strikes(t))),
-    (credit.price_tranche, lambda f, t: f(model(t), hazard(t), *strikes(t), **pool(t), **TERMS).spread),
-    (
-        credit.price_tranche,
-        lambda f, t: (
-            f(
-                model(t), hazard(t), 0.1, 0.6, **pool(t), **TERMS, defaulted=t.series(None, [0.3], t.labels(2)[1:])
-            ).spread
-        ),
-    ),
-    (credit.price_nth_to_default, lambda f, t: f(model(t), hazard(t), 2, recovery=pool(t)["recovery"], **TERMS).spread),
-    (credit.Legs.upfront, lambda f, t: f(priced(t), t.series("coupon", COUPON))),
-    (
-        credit.Sensitivities.upfront,
-        lambda f, t: f(priced(t, sensitivities=True).sensitivities, t.series("coupon", COUPON)),
-    ),
-    (
-        credit.hedge_tranche,
-        lambda f, t: f(model(t), hazard(t), *strikes(t), coupon=t.series("coupon", COUPON), **pool(t), **TERMS)[
-            1
-        ].to_frame(),
-    ),
-    (credit.hedge_nth_to_default, lambda f, t: f(model(t), hazard(t), 2, recovery=0.4, **TERMS).to_frame()),
-    (credit.implied_correlation, lambda f, t: f(QUOTE, hazard(t), **pool(t), **TERMS)),
-    (credit.base_correlation, lambda f, t: f([QUOTE], hazard(t), **pool(t), **TERMS)),
-    (credit.BaseCorrelation.from_quotes, lambda f, t: f([QUOTE], hazard(t), **pool(t), **TERMS).correlations),
-    (
-        credit.BaseCorrelation,
-        lambda f, t: (
-            f(t.series("detach", DETACH), t.series("corr", [0.2, 0.22, 0.25]), hazard(t), **pool(t), **TERMS)
-            .price(0, 0.2)
-            .spread
-        ),
-    ),
-    (
-        credit.BaseCorrelation.price,
-        lambda f, t: f(credit.BaseCorrelation([0.1], [0.2], HAZARD, maturity=1, **MARKET), *strikes(t)).spread,
-    ),
-    (credit.imply, lambda f, t: f([QUOTE], hazard(t), **pool(t), **TERMS).price(*strikes(t)).spread),
-    (
-        credit.calibrate,
-        lambda f, t: (
-            f(
-                lambda x: bf.BernsteinFrechet(t.column("model", x[0] * POSITIVE), m=4),
-                [0.5],
-                [QUOTE],
-                hazard(t),
-                **pool(t),
-                **TERMS,
-            ).fitted
-        ),
-    ),
-    (
-        credit.scale_to_index,
-        lambda f, t: sorted(
-            own.rates[-1] for own in values(f(hazard(t), *curve_table(t, spreads=SPREADS), **pool(t), rate=0))
-        ),
-    ),
-    (credit.HazardCurve, lambda f, t: f(*curve_table(t, rates=SPREADS)).rates),
-    (credit.DiscountCurve, lambda f, t: f(*curve_table(t, rates=SPREADS)).rates),
-    (credit.DiscountCurve.from_factors, lambda f, t: f(*curve_table(t, factors=[0.99, 0.97, 0.9])).rates),
-    (credit.DiscountCurve.from_zero_rates, lambda f, t: f(*curve_table(t, rates=SPREADS)).rates),
-    (credit.HazardCurve.from_spreads, lambda f, t: f(*curve_table(t, spreads=SPREADS), **MARKET).rates),
-    (
-        credit.HazardCurve.from_upfronts,
-        lambda f, t: f(*curve_table(t, upfronts=SPREADS, coupon=[0.01, 0.02, 0.05]), **MARKET).rates,
-    ),
-    (
-        credit.price_cds,
-        lambda f, t: (
-            f(
-                0.02,
-                **dict(zip(("payment_times", "accruals"), curve_table(t, accruals=[0.5, 0.51, 2]), strict=True)),
-                **MARKET,
-            ).spread
-        ),
-    ),
+    *CONTRACT_CASES,
     (
         credit.fit_default_counts,
         lambda f, t: pd.Series(
@@ -402,6 +313,9 @@ CASES = [
         bf.RiskDistribution.scenarios,
         lambda f, t: f(credit.loss_distribution(model(t, None), 0.3, **pool(t)), 20, 0, groups(t), frame="pandas"),
     ),
+    (bf.RiskDistribution.retained, lambda f, t: f(total(t), 6, 3).contributions("std", by=groups(t))),
+    (bf.RiskDistribution.retained, lambda f, t: f(loss(t), 1, 1).what_if(exposure=t.column("new", [3.0, 1, 8])).std()),
+    (insurance.value_at_risk_bounds, lambda f, t: [own.value for own in f(t.mapping("margins", MARGINS), 0.9)]),
     (insurance.stop_loss_premium, lambda f, t: f(model(t), t.mapping("margins", MARGINS), 6).value),
     (insurance.TotalLoss.shortfall_contributions, lambda f, t: f(total(t), 0.9, frame="pandas")),
     (insurance.TotalLoss.shortfall_contributions, lambda f, t: f(total(t), 0.9, groups(t))),
@@ -420,15 +334,28 @@ CASES = [
             ).value
         ),
     ),
+    (
+        insurance.joint_life_value,
+        lambda f, t: (
+            f(
+                model(t),
+                t.wide("mortality", DEATHS.T),
+                force_of_interest=0.03,
+                survived=t.column("survived", [0.5, 2, 0]),
+            ).value
+        ),
+    ),
+    (
+        plot.capital_bounds,
+        lambda f, t: np.concatenate(
+            [line.get_xdata() for line in f({"own": model(t)}, t.mapping("margins", MARGINS), 0.9).lines]
+        ),
+    ),
     (plot.scatter, lambda f, t: f(model(t, None), t.wide("u", U), rng=0).collections[0].get_offsets().data),
     (plot.tail_concentration, lambda f, t: lines(f(model(t, None), t.wide("u", U)))),
     (plot.contributions, lambda f, t: [bar.get_width() for bar in f(loss(t), "std", by=groups(t)).patches]),
 ]
 COHORTS = ["2019-12-31", "2020-12-31", "2021-12-31", "2022-12-31"]
-
-
-def values(curves):
-    return curves.values() if isinstance(curves, dict) else curves
 
 
 def numbers(result, t):
