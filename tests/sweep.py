@@ -17,6 +17,7 @@ from scipy import special, stats
 
 import bfcopula as bf
 import sweep_books
+import sweep_margins
 import sweep_parts
 from bfcopula import credit, insurance
 from pool_oracle import Pool, gauss_panels, random_pool, random_table
@@ -223,7 +224,7 @@ def simulated_tranches(rng):
 CASES = [
     common_unit, few_names_without_a_unit, many_names_on_a_coarse_lattice, tranches, claim_tables, multimodal_sums,
     joint_lives, cdfs, cdfs_of_whole_matrices, simulations, simulated_tranches, *sweep_parts.CASES,
-    *sweep_books.CASES,
+    *sweep_books.CASES, *sweep_margins.CASES,
 ]  # fmt: skip
 
 

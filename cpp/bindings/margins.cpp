@@ -1,5 +1,6 @@
 // Margins.
 #include "common.hpp"
+#include "margins/data_table.hpp"
 #include "margins/linear_tables.hpp"
 
 namespace bfcopula::bindings {
@@ -31,6 +32,25 @@ Margin margin_from_pmf(const py::function& pmf, double centre, double low, doubl
       count_table(evaluate, centre, low, high, [&] { return call_python(mean, py::tuple()).cast<double>(); }, origin));
 }
 
+/// (threshold, shape, scale), or None.
+using TailFields = std::optional<std::array<double, 3>>;
+
+std::optional<ParetoTail> tail_of(const TailFields& fields) {
+  if (!fields) return std::nullopt;
+  return ParetoTail{(*fields)[0], (*fields)[1], (*fields)[2]};
+}
+
+TailFields fields_of(const std::optional<ParetoTail>& tail) {
+  if (!tail) return std::nullopt;
+  return {{tail->threshold, tail->shape, tail->scale}};
+}
+
+Margin without_gil(const char* label, const std::function<Margin(const Execution&)>& make) {
+  std::optional<Margin> made;
+  run(label, [&](const Execution& execution) { made = make(execution); });
+  return std::move(made).value();  // NOLINT(bugprone-unchecked-optional-access): `run` throws otherwise.
+}
+
 /// Calls write(x, its place) for each entry, without the GIL.
 template <class Write>
 void for_each_entry(const Doubles& x, const Write& write) {
@@ -43,6 +63,12 @@ void for_each_entry(const Doubles& x, const Write& write) {
 
 Doubles shaped_like(const Doubles& x) { return Doubles(std::vector<py::ssize_t>(x.shape(), x.shape() + x.ndim())); }
 
+Doubles map_entries(const Doubles& x, const detail::Function& function) {
+  Doubles found = shaped_like(x);
+  for_each_entry(x, [&, out = found.mutable_data()](double value, std::size_t k) { out[k] = function(value); });
+  return found;
+}
+
 }  // namespace
 
 void bind_margins(py::module_& module) {
@@ -52,12 +78,45 @@ void bind_margins(py::module_& module) {
                     return Margin::from_atoms(values(x), values(probabilities));
                   })
       .def_static("from_data",
-                  [](const Doubles& x, bool interpolate, const Doubles& counts) {
-                    return Margin::from_data(values(x), interpolate, values(counts));
+                  [](const Doubles& x, bool interpolate, const Doubles& counts, const Doubles& weights,
+                     const TailFields& lower, const TailFields& upper) {
+                    const FloatScope arithmetic;
+                    return MarginHandles::wrap(data_table(seen_values(values(x), values(counts), values(weights)),
+                                                          interpolate, {tail_of(lower), tail_of(upper)}));
                   })
+      .def_static("fit_tails",
+                  [](const Doubles& x, const Doubles& counts, const Doubles& weights, double lower, double upper) {
+                    const FloatScope arithmetic;
+                    const ParetoTails tails =
+                        fit_tails(seen_values(values(x), values(counts), values(weights)), {lower, upper});
+                    return std::pair{fields_of(tails.lower), fields_of(tails.upper)};
+                  })
+      .def_static("from_total",
+                  [](const RiskDistribution& total) {
+                    return without_gil("margin of a total", [&](const Execution& execution) {
+                      return Margin::from_total(total, execution);
+                    });
+                  })
+      .def_static("compound",
+                  [](const Margin& frequency, const Margin& severity) {
+                    return without_gil("compound", [&](const Execution& execution) {
+                      return insurance::compound(frequency, severity, execution);
+                    });
+                  })
+      .def_static("from_json", [](const py::bytes& text) { return Margin::from_json(std::string_view(text)); })
       .def_static("from_pmf", &margin_from_pmf)
       .def_static("from_function", &margin_from_function)
+      .def("to_json", &Margin::to_json)
       .def("mean", &Margin::mean)
+      .def("mean_error", &Margin::mean_error)
+      .def("standard_deviation", &Margin::standard_deviation)
+      .def("support",
+           [](const Margin& self) {
+             return std::pair{MarginHandles::table(self).least(), MarginHandles::table(self).greatest()};
+           })
+      .def("scaled", &Margin::scaled)
+      .def("ceded", &Margin::ceded)
+      .def("retained", &Margin::retained)
       .def("tails",
            [](const Margin& self, const Doubles& x, bool before) {
              Doubles cdf = shaped_like(x);
@@ -69,12 +128,21 @@ void bind_margins(py::module_& module) {
              });
              return py::make_tuple(cdf, sf);
            })
-      .def("quantile", [](const Margin& self, const Doubles& levels, bool from_top) {
-        Doubles x = shaped_like(levels);
-        for_each_entry(levels, [&, out = x.mutable_data()](double level, std::size_t k) {
-          out[k] = MarginHandles::table(self).exact_quantile(level, from_top);
-        });
-        return x;
+      .def("quantile",
+           [](const Margin& self, const Doubles& levels, bool from_top) {
+             return map_entries(levels,
+                                [&](double q) { return MarginHandles::table(self).exact_quantile(q, from_top); });
+           })
+      .def("density",
+           [](const Margin& self, const Doubles& x) {
+             return map_entries(x, [&](double value) { return MarginHandles::table(self).density(value); });
+           })
+      .def("cdf_error",
+           [](const Margin& self, const Doubles& x) {
+             return map_entries(x, [&](double value) { return self.cdf_error(value); });
+           })
+      .def("quantile_error", [](const Margin& self, const Doubles& levels, bool from_top) {
+        return map_entries(levels, [&](double q) { return from_top ? self.isf_error(q) : self.ppf_error(q); });
       });
 }
 

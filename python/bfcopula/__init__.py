@@ -41,6 +41,7 @@ from ._support.warnings import AccuracyWarning, BoundaryWarning, ConvergenceWarn
 from ._valuation.empirical_margin import EmpiricalMargin
 from ._valuation.expectation import Decomposition, decompose, expectation
 from ._valuation.joint import JointDistribution
+from ._valuation.margin import Margin
 from ._valuation.risk_distribution import RiskDistribution
 from ._valuation.settings import Value
 from ._valuation.total import aggregate
@@ -59,7 +60,7 @@ __all__ = [
     "Clayton", "Comonotonic", "Components", "CompositeBernstein", "CompositeFit", "ConvergenceWarning", "Copula",
     "Countermonotonic", "Decomposition", "DistortedGAB", "DistortedGABFit", "Distortion", "EllipticalFit", "Empirical",
     "EmpiricalMargin", "EstimationError", "ExponentialDistortion", "FactorFrechet", "Fit", "Frank", "Gaussian",
-    "GoodnessOfFit", "Gumbel", "Implied", "Independence", "Intervals", "JointDistribution", "Mixture",
+    "GoodnessOfFit", "Gumbel", "Implied", "Independence", "Intervals", "JointDistribution", "Margin", "Mixture",
     "PowerDistortion", "RationalDistortion", "Reflected", "RiskDistribution", "Sectors", "Selection",
     "SmoothFactorFrechet", "StudentT", "TabulatedDistortion", "TailDependence", "Value", "aggregate", "build_info",
     "cmake_dir", "decompose", "expectation", "from_json", "goodness_of_fit", "kendall_tau", "load", "pseudo_obs",

@@ -14,7 +14,7 @@ from ._copula import Copula
 from ._families.bernstein_frechet import Weights
 from ._support.foreign import Adapter
 from ._support.inputs import Array
-from ._valuation.margins import Margin
+from ._valuation.margins import ColumnMargin
 
 
 class _FitOptions(NamedTuple):
@@ -58,7 +58,7 @@ _FORMER_MODULES: dict[str, dict[str, object]] = {
     "bfcopula._fit": {"FitOptions": _FitOptions},
     "bfcopula._foreign": {"Adapter": Adapter},
     "bfcopula._frechet_fit": {"Weights": Weights},
-    "bfcopula._margins": {"Margin": Margin},
+    "bfcopula._margins": {"Margin": ColumnMargin},
     "bfcopula.credit._calibration": {},
     "bfcopula.credit._contracts": {},
     "bfcopula.credit._curves": {},

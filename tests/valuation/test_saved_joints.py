@@ -81,7 +81,7 @@ def test_a_margin_with_no_json_form_is_refused_before_writing(law, tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"version": 1,\n  "copula"', '"version": 2,\n  "copula"', "version 2, newer"),
+        ('"version": 1,\n  "copula"', '"version": 3,\n  "copula"', "version 3, newer"),
         ('"version": 1,\n  "copula"', '"copula"', "numeric field 'version'"),
         ('"margins"', '"laws"', "top level must have just"),
         ('"theta": 1.5', '"theta": -7', "in the field 'copula'.*theta"),

@@ -3,6 +3,7 @@
 #include <map>
 
 #include "aggregation/lines/sum_of_lines.hpp"
+#include "margins/transforms.hpp"
 #include "numerics/float_scope.hpp"
 
 namespace bfcopula::detail {
@@ -57,6 +58,12 @@ Measure integral_from(double start, double end, double step, const std::function
 
 Measure RetainedSum::judged(Measure found, double size) const {
   return {found.value, found.error, !aims_each_measure_at_tol() || found.error <= options.tol * size};
+}
+
+MarginTable RetainedSum::as_margin() const {
+  MarginTable out = gross->as_margin();
+  for (const CededRange& range : covers.ranges()) out = retained_table(out, {range.net, range.to - range.from});
+  return out;
 }
 
 void RetainedSum::require_moment(int order, bool below_too, const char* wanted) const {

@@ -33,6 +33,7 @@ class RetainedSum final : public SumDistribution {
                        const PathVisitor& take) const override;
   std::optional<Measure> change_from(const SumDistribution& earlier, RiskMeasure measure,
                                      Probability level) const override;
+  MarginTable as_margin() const override;
 
   /// Never a RetainedSum itself: a tower is one map.
   const std::shared_ptr<const SumDistribution> gross;

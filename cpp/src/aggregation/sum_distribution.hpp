@@ -97,6 +97,8 @@ class SumDistribution {
   /// its value at risk. By default, two simulated sums are compared on the same scenarios.
   virtual std::optional<Measure> change_from(const SumDistribution& before, RiskMeasure measure,
                                              Probability level) const;
+  /// The whole distribution, with its errors.
+  virtual MarginTable as_margin() const = 0;
 
   const Copula copula;
   /// With the method settled.

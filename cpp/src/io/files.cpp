@@ -28,6 +28,13 @@ Document read_document(const std::filesystem::path& path, Document (*from_text)(
   }
 }
 
+void write_document(const std::filesystem::path& path, const std::string& contents) {
+  const FloatScope arithmetic;
+  require<TooLarge>(contents.size() <= kLargestFile, "the model needs ", contents.size(),
+                    " bytes, and files are limited to 1 GiB");
+  replace_whole_file(path, contents);
+}
+
 }  // namespace
 
 void fail(const char* action, const std::filesystem::path& path, int code) {
@@ -41,11 +48,13 @@ void require_readable_size(std::uintmax_t bytes) {
 }  // namespace bfcopula::detail
 
 void bfcopula::save(const Copula& copula, const std::filesystem::path& path) {
-  const detail::FloatScope arithmetic;
-  const std::string contents = to_json(copula);
-  detail::require<TooLarge>(contents.size() <= detail::kLargestFile, "the model needs ", contents.size(),
-                            " bytes, and files are limited to 1 GiB");
-  detail::replace_whole_file(path, contents);
+  detail::write_document(path, to_json(copula));
+}
+
+void bfcopula::Margin::save(const std::filesystem::path& path) const { detail::write_document(path, to_json()); }
+
+bfcopula::Margin bfcopula::Margin::load(const std::filesystem::path& path) {
+  return detail::read_document(path, from_json);
 }
 
 bfcopula::Copula bfcopula::load(const std::filesystem::path& path) { return detail::read_document(path, from_json); }

@@ -42,15 +42,7 @@ class Writer {
     out_ += ']';
   }
 
-  void write(double number) {
-    char digits[32];
-    const bool whole = number == std::floor(number) && std::abs(number) < 1e15;
-    out_.append(digits, (whole ? std::to_chars(digits, digits + 32, number, std::chars_format::fixed)
-                               : std::to_chars(digits, digits + 32, number))
-                            .ptr);
-    // Readers take "-0" for the integer 0.
-    if (number == 0 && std::signbit(number)) out_ += ".0";
-  }
+  void write(double number) { append_number(number, out_); }
 
   void write(const std::string& word) {
     const std::string quoted = json::serialize(json::string_view(word));
@@ -179,6 +171,33 @@ Copula model_from(const json::value& value) {
 
 }  // namespace
 
+void require_fields(const json::object& object, const char* owner, const std::vector<std::string>& fields) {
+  std::string listed;
+  bool has_all = object.size() == fields.size();
+  for (const std::string& field : fields) {
+    listed += (listed.empty() ? "'" : ", '") + field + "'";
+    has_all = has_all && object.contains(field);
+  }
+  require<FormatError>(has_all, owner, " must have just the fields ", listed);
+}
+
+void append_number(double number, std::string& out) {
+  char digits[32];
+  const bool whole = number == std::floor(number) && std::abs(number) < 1e15;
+  out.append(digits, (whole ? std::to_chars(digits, digits + 32, number, std::chars_format::fixed)
+                            : std::to_chars(digits, digits + 32, number))
+                         .ptr);
+  // Readers take "-0" for the integer 0.
+  if (number == 0 && std::signbit(number)) out += ".0";
+}
+
+Vector numbers_from(const json::object& entry, const char* field) {
+  require(entry.at(field).is_array(), field, " must be a list of finite numbers");
+  Vector numbers;
+  for (const json::value& item : entry.at(field).get_array()) numbers.push_back(number_from(item, field));
+  return numbers;
+}
+
 double number_from(const json::value& value, const std::string& name) {
   require(value.is_number(), name, " must hold only numbers, in rows of equal length");
   const auto number = value.to_number<double>();
@@ -213,7 +232,8 @@ const json::object& checked_root(const json::value& document, const char* format
         : *given == "bfcopula" ? ". It holds a copula alone, which load and from_json read"
         : *given == "bfcopula.joint"
             ? ". It holds a joint distribution, which C++ reads with load_joint or joint_from_json"
-            : "";
+        : *given == "bfcopula.margin" ? ". It holds a margin, which Margin's load and from_json read"
+                                      : "";
     throw FormatError(text("this is not a bfcopula ", noun, ": it lacks \"format\": \"", format, "\"", advice));
   }
   given = root->if_contains("version");
@@ -221,7 +241,7 @@ const json::object& checked_root(const json::value& document, const char* format
   const auto number = given->to_number<double>();
   require<FormatError>(number <= version, "the ", noun, " has format version ", number, ", newer than this release's ",
                        version, "; upgrade bfcopula");
-  require<FormatError>(number == version, "there is no format version ", number);
+  require<FormatError>(number >= 1 && number == std::floor(number), "there is no format version ", number);
   return *root;
 }
 

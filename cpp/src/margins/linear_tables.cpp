@@ -10,6 +10,7 @@ MarginTable linear_table(const Vector& values, const Vector& cdf, const Vector& 
   require(cdf.front() <= 1e-9 && cdf.back() >= 1 - 1e-9, "the table's cdf must run from 0 to 1, but runs from ",
           cdf.front(), " to ", cdf.back());
   std::vector<MarginPiece> pieces;
+  pieces.reserve(values.size() / 2);
   Probability reached = kZero;
   for (std::size_t k = 1; k < values.size(); ++k) {
     require(std::isfinite(values[k] - values[k - 1]) && values[k] >= values[k - 1] && cdf[k] >= cdf[k - 1] &&
@@ -28,6 +29,8 @@ MarginTable linear_table(const Vector& values, const Vector& cdf, const Vector& 
           8 * kEpsilon + errors.relative,
           errors.absolute};
 }
+
+MarginTable constant_table(double value) { return linear_table({value, value}, {0, 1}, {}); }
 
 MarginTable table_of_ranges(const std::vector<MassRange>& ranges, TableErrors errors) {
   double total = 0;

@@ -17,6 +17,8 @@ struct TableErrors {
 /// Margin::from_table.
 MarginTable linear_table(const Vector& values, const Vector& cdf, const Vector& sf, TableErrors errors = {});
 
+MarginTable constant_table(double value);
+
 /// Probability spread evenly over a range, which is an atom if its ends are equal.
 struct MassRange {
   double from;

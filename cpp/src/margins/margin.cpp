@@ -1,7 +1,11 @@
 // The public margin.
+#include "margins/compound/compound.hpp"
+#include "margins/data_table.hpp"
 #include "margins/linear_tables.hpp"
+#include "margins/named.hpp"
+#include "margins/transforms.hpp"
 #include "numerics/checks.hpp"
-#include "numerics/float_scope.hpp"
+#include "numerics/parallel.hpp"
 
 namespace bfcopula {
 
@@ -20,10 +24,14 @@ std::vector<MassRange> merged_atoms(std::vector<MassRange> atoms) {
   return merged;
 }
 
+double checked_probability(double q) {
+  require(q >= 0 && q <= 1, "q must lie in [0, 1], but is ", q);
+  return q;
+}
+
 double checked_quantile(const MarginTable& table, double q, bool from_top) {
   const FloatScope arithmetic;
-  require(q >= 0 && q <= 1, "q must lie in [0, 1], but is ", q);
-  return table.exact_quantile(q, from_top);
+  return table.exact_quantile(checked_probability(q), from_top);
 }
 
 }  // namespace
@@ -55,38 +63,16 @@ Margin Margin::from_table(const std::vector<double>& values, const std::vector<d
   return MarginHandles::wrap(linear_table(values, cdf, sf));
 }
 
-Margin Margin::from_data(const std::vector<double>& data, bool interpolate, const std::vector<double>& counts) {
+Margin Margin::from_data(const std::vector<double>& data, bool interpolate, const std::vector<double>& counts,
+                         const std::vector<double>& weights, TailShares tails) {
   const FloatScope arithmetic;
-  require(counts.empty() || counts.size() == data.size(), "there are ", counts.size(), " counts for ", data.size(),
-          " values");
-  std::vector<MassRange> seen;
-  double rows = 0;
-  for (std::size_t k = 0; k < data.size(); ++k) {
-    const double count = counts.empty() ? 1 : counts[k];
-    require(!std::isinf(data[k]), "data must be finite, but row ", k, " is infinite");
-    require(count >= 1 && count < 0x1p53 && count == std::floor(count),
-            "counts must be positive whole numbers, but one is ", count);
-    if (!std::isnan(data[k])) rows += seen.emplace_back(MassRange{data[k], data[k], count}).mass;
-  }
-  require(rows >= 2, "data needs at least 2 rows that are not missing (NaN), but has ", rows);
-  seen = merged_atoms(std::move(seen));
-  // The levels are ranks, from 0 to rows + 1. Where every value is an atom, nothing is left over for the ends.
-  const auto is_atom = [interpolate](const MassRange& value) { return value.mass > 1 || !interpolate; };
-  const double spare = std::all_of(seen.begin(), seen.end(), is_atom) ? 0 : 0.5;
-  const double total = rows + 2 * spare;
-  Vector values;
-  Vector cdf;
-  double rank = 0;
-  for (const MassRange& value : seen) {
-    rank += value.mass;
-    values.insert(values.end(), 2, value.from);
-    cdf.insert(cdf.end(), {is_atom(value) ? rank - value.mass + spare : rank, is_atom(value) ? rank + spare : rank});
-  }
-  cdf.front() = 0;
-  cdf.back() = total;
-  Vector sf;
-  for (double& level : cdf) sf.push_back((total - std::exchange(level, level / total)) / total);
-  return MarginHandles::wrap(linear_table(values, cdf, sf));
+  const SeenValues seen = seen_values(data, counts, weights);
+  return MarginHandles::wrap(data_table(seen, interpolate, fit_tails(seen, tails)));
+}
+
+Margin Margin::from_family(const std::string& name, const std::map<std::string, double>& parameters) {
+  const FloatScope arithmetic;
+  return named_margin(name, parameters);
 }
 
 Margin Margin::from_pmf(const Pmf& pmf, double centre, double low, double high, const std::function<double()>& mean) {
@@ -110,6 +96,53 @@ double Margin::isf(double q) const { return checked_quantile(*table_, q, true); 
 double Margin::mean() const {
   const FloatScope arithmetic;
   return table_->mean().value;
+}
+
+double Margin::standard_deviation() const {
+  const FloatScope arithmetic;
+  return std::sqrt(table_->variance().value);
+}
+
+double Margin::cdf_error(double x) const {
+  const FloatScope arithmetic;
+  return std::isnan(x) ? x : table_->cdf_error(x);
+}
+
+double Margin::ppf_error(double q) const {
+  const FloatScope arithmetic;
+  return table_->quantile_error(Probability::of(checked_probability(q)));
+}
+
+double Margin::isf_error(double q) const {
+  const FloatScope arithmetic;
+  return table_->quantile_error(Probability::of(checked_probability(q)).flipped());
+}
+
+double Margin::mean_error() const {
+  const FloatScope arithmetic;
+  return table_->mean().error;
+}
+
+Margin Margin::scaled(double weight, double shift) const {
+  const FloatScope arithmetic;
+  require(std::isfinite(weight) && std::isfinite(shift), "a margin's factor and shift must be finite, but are ", weight,
+          " and ", shift);
+  return MarginHandles::wrap(affine_table(*table_, weight, shift));
+}
+
+Margin Margin::ceded(double attach, double limit) const {
+  const FloatScope arithmetic;
+  return MarginHandles::wrap(ceded_table(*table_, {attach, limit}));
+}
+
+Margin Margin::retained(double attach, double limit) const {
+  const FloatScope arithmetic;
+  return MarginHandles::wrap(retained_table(*table_, {attach, limit}));
+}
+
+Margin insurance::compound(const Margin& frequency, const Margin& severity, const Execution& execution) {
+  const ExecutionScope scope(execution);
+  return MarginHandles::wrap(compound_table(MarginHandles::table(frequency), MarginHandles::table(severity)));
 }
 
 }  // namespace bfcopula

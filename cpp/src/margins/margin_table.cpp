@@ -2,72 +2,24 @@
 
 #include <numeric>
 
-#include "margins/linear_tables.hpp"
-#include "numerics/checks.hpp"
-
 namespace bfcopula::detail {
 
 namespace {
-
-/// Clenshaw's recurrence, with the series' slope.
-std::pair<double, double> chebyshev_at(const MarginPiece::Curve& curve, double t) {
-  double value[2] = {};
-  double slope[2] = {};
-  for (std::size_t k = MarginPiece::kDegree; k > 0; --k) {
-    slope[1] = std::exchange(slope[0], 2 * value[0] + 2 * t * slope[0] - slope[1]);
-    value[1] = std::exchange(value[0], curve[k] + 2 * t * value[0] - value[1]);
-  }
-  return {curve[0] + t * value[0] - value[1], value[0] + t * slope[0] - slope[1]};
-}
 
 Probability operator+(Probability a, Probability b) { return {a.u + b.u, a.v + b.v}; }
 
 }  // namespace
 
-Probability MarginPiece::at(double x) const {
-  if (x <= from || x >= to) return x <= from ? start : end;
-  const double after = (x - from) / (to - from);
-  const double before = (to - x) / (to - from);
-  if (!curved) return {start.u + after * (end.u - start.u), end.v + before * (start.v - end.v)};
-  const double odds = std::exp(chebyshev_at(curve, after - before).first);
-  return std::clamp(Probability{odds / (1 + odds), 1 / (1 + odds)}, start, end);
-}
-
-Probability MarginPiece::integrals(double low, double high) const {
-  const double width = high - low;
-  if (!curved) {
-    const Probability middle = at(low + width / 2);
-    return {middle.u * width, middle.v * width};
-  }
-  // The log-odds change by at most 2 over a piece, so Gauss's 7 nodes leave only rounding; over a small part of it,
-  // 2 nodes do.
-  Probability sum{0, 0};
-  const auto add = [&](double node, double weight) {
-    const Probability value = at(low + width * (1 + node) / 2);
-    sum = sum + Probability{value.u * weight * width / 2, value.v * weight * width / 2};
-  };
-  if (width * 40 < to - from) {
-    for (const double node : {-1.0, 1.0}) add(node / std::sqrt(3.0), 1);
-  } else {
-    for (const Node& node : kronrod_rule()) {
-      if (node.check_weight > 0) add(node.x, node.check_weight);
-    }
-  }
-  return sum;
-}
-
-double MarginPiece::quantile(Probability level) const {
-  const double mass = gap(start, end);
-  if (!(mass > 0)) return from;
-  double t = 2 * std::min(1.0, gap(start, level) / mass) - 1;
-  const double target = curved ? std::log(level.u / level.v) : 0;
-  for (int iteration = 0; curved && iteration < 30; ++iteration) {
-    const auto [value, slope] = chebyshev_at(curve, t);
-    if (!(slope > 0)) break;
-    const double before = std::exchange(t, std::clamp(t - (value - target) / slope, -1.0, 1.0));
-    if (std::abs(t - before) < 1e-7) break;
-  }
-  return t == 1 ? to : from + (to - from) * (1 + t) / 2;
+MarginTable::MarginTable(Definition given)
+    : count_origin(given.count_origin),
+      pieces_(std::move(given.pieces)),
+      ends_(given.ends),
+      accuracy_(given.accuracy),
+      noise_(given.noise),
+      under_(given.under),
+      over_(given.over),
+      mean_(given.mean) {
+  sum_pieces();
 }
 
 MarginTable::MarginTable(std::vector<MarginPiece> pieces, Ends ends, const std::function<double()>& mean,
@@ -81,12 +33,8 @@ MarginTable::MarginTable(std::vector<MarginPiece> pieces, Ends ends, const std::
 }
 
 void MarginTable::sum_pieces() {
-  atoms_.clear();
-  wholes_.clear();
-  above_.clear();
   below_ = {0};
-  discrete_until_ = kInfinity;
-  spread_ = 0;
+  wholes_.reserve(pieces_.size());
   Probability reached = ends_.open_below ? pieces_.front().start : kZero;
   const auto note_atom = [&](double value, Probability after) {
     if (const double mass = gap(reached, after); mass > 0) atoms_.push_back({value, mass});
@@ -94,6 +42,7 @@ void MarginTable::sum_pieces() {
   for (const MarginPiece& piece : pieces_) {
     note_atom(piece.from, piece.start);
     reached = piece.end;
+    is_estimated_ = is_estimated_ || piece.relative_error + piece.absolute_error > 0;
     if (piece.start < piece.end) discrete_until_ = std::min(discrete_until_, piece.from);
     const Probability whole = wholes_.emplace_back(piece.integrals(piece.from, piece.to));
     below_.push_back(below_.back() + whole.u);
@@ -203,20 +152,54 @@ void MarginTable::settle_tails_by(double mean) {
   const Probability inner{integrals(pieces_.front().from, median).u, integrals(median, pieces_.back().to).v};
   const double rest = (mean - (median + inner.v - inner.u)) * (ends_.open_above ? 1 : -1);
   // A mean may itself come from a quadrature, so it is used only where the table is less sure.
-  const double doubt = 1e-8 * (inner.u + inner.v) + 4 * kEpsilon * std::abs(mean);
+  const double doubt = 1e-8 * (inner.u + inner.v) + 4 * kEpsilon * std::abs(mean) + area_error(-kInfinity, kInfinity);
   if (ends_.cut_short || (rest > -doubt && (std::isinf(tail.value) || tail.error > doubt)))
     tail = {std::max(rest, 0.0), std::max(doubt, -rest)};
 }
 
-double MarginTable::sampling_error(double x, bool above, bool squared) const {
+double MarginTable::cdf_error(double x) const {
+  const Probability level = cdf(x);
+  const bool is_certain = x < least() || x >= greatest();
+  return is_certain ? 0 : accuracy_ * std::min(level.u, level.v) + noise_ + pieces_[piece_at(x)].error_at(level);
+}
+
+double MarginTable::error_at(Probability level) const {
+  return accuracy_ * std::min(level.u, level.v) + noise_ + pieces_[piece_at(quantile(level))].error_at(level);
+}
+
+double MarginTable::quantile_error(Probability level) const {
+  const double x = quantile(level);
+  if (discrete_until_ > x && !is_estimated_) return 0;
+  const auto moved = [&](double by) {
+    return quantile(std::clamp(Probability{level.u + by, level.v - by}, kZero, kOne));
+  };
+  // The true quantile is where the cdf has its own error, which may be larger there.
+  double doubt = std::max(cdf_error(x), cdf_error(std::nextafter(x, -kInfinity)));
+  doubt = std::max({doubt, cdf_error(moved(-doubt)), cdf_error(moved(doubt))});
+  return std::max(moved(doubt) - x, x - moved(-doubt));
+}
+
+double MarginTable::area_error(double low, double high) const {
   double sum = 0;
-  for (std::size_t k = 0; k < pieces_.size() && sampling_ > 0; ++k) {
+  for (std::size_t k = piece_at(low); is_estimated_ && k < pieces_.size() && pieces_[k].from < high; ++k) {
+    const MarginPiece& piece = pieces_[k];
+    const double from = std::max(low, piece.from);
+    const double to = std::min(high, piece.to);
+    if (!(from < to)) continue;
+    const Probability areas = to - from < piece.to - piece.from ? piece.integrals(from, to) : wholes_[k];
+    sum += piece.relative_error * std::min(areas.u, areas.v) + piece.absolute_error * (to - from);
+  }
+  return sum;
+}
+
+double MarginTable::squared_area_error(double x, bool above) const {
+  double sum = 0;
+  for (std::size_t k = 0; is_estimated_ && k < pieces_.size(); ++k) {
     const MarginPiece& piece = pieces_[k];
     const double near = std::max(0.0, above ? piece.from - x : x - piece.to);
     const double far = std::max(0.0, above ? piece.to - x : x - piece.from);
-    const double side = std::min(wholes_[k].u, wholes_[k].v) / (piece.to - piece.from);
-    // A probability that no draw has met may still be several times its estimate.
-    if (side > 0) sum += std::min(sampling_ * std::sqrt(side), 3 * side) * (far - near) * (squared ? far + near : 1);
+    const double width = piece.to - piece.from;
+    if (far > near) sum += piece.error_at({wholes_[k].u / width, wholes_[k].v / width}) * (far - near) * (far + near);
   }
   return sum;
 }
@@ -228,16 +211,17 @@ Estimate MarginTable::excess(double x) const {
   // Past the last piece, all that is known is that less remains.
   if (x > pieces_.back().to) return {over_.value, over_.value < kInfinity ? over_.value + over_.error : 0};
   return {inside + over_.value,
-          accuracy_ * inside + std::min(noise_ * range, 1e-7 * spread_) + over_.error + sampling_error(x, true, false)};
+          accuracy_ * inside + std::min(noise_ * range, 1e-7 * spread_) + over_.error + area_error(x, kInfinity)};
 }
 
 Estimate MarginTable::shortage(double x) const {
   const std::size_t k = piece_at(x);
   const double inside = below_[k] + (x > pieces_[k].from ? integrals(pieces_[k].from, x).u : 0);
-  return {inside + under_.value, accuracy_ * inside + under_.error + sampling_error(x, false, false)};
+  return {inside + under_.value, accuracy_ * inside + under_.error + area_error(-kInfinity, x)};
 }
 
 Estimate MarginTable::mean() const {
+  if (mean_) return *mean_;
   const double median = quantile({0.5, 0.5});
   const Estimate up = excess(median);
   const Estimate down = shortage(median);
@@ -276,7 +260,7 @@ Estimate MarginTable::squared_excess(double x, bool above) const {
   const Estimate beyond = is_open ? beyond_end(above, 2) : Estimate{};
   const double range = std::max(0.0, above ? pieces_.back().to - x : x - pieces_.front().from);
   return {sum + beyond.value, (accuracy_ + 64 * kEpsilon) * sum + std::min(noise_ * square(range), 1e-6 * sum) +
-                                  beyond.error + sampling_error(x, above, true)};
+                                  beyond.error + squared_area_error(x, above)};
 }
 
 Estimate MarginTable::variance() const {
@@ -285,54 +269,6 @@ Estimate MarginTable::variance() const {
   const Estimate up = squared_excess(centre);
   const Estimate down = squared_excess(centre, false);
   return {up.value + down.value, up.error + down.error};
-}
-
-MarginTable MarginTable::scaled(double weight) const {
-  if (weight == 0) return linear_table({0, 0}, {0, 1}, {});
-  MarginTable out = *this;
-  out.count_origin = std::nullopt;
-  for (MarginPiece& piece : out.pieces_) {
-    piece.from *= weight;
-    piece.to *= weight;
-    if (weight > 0) continue;
-    piece = {piece.to, piece.from, piece.end.flipped(), piece.start.flipped(), piece.curved, piece.curve};
-    // The log-odds change their sign, and so does their argument.
-    for (std::size_t k = 0; k < piece.curve.size(); k += 2) piece.curve[k] = -piece.curve[k];
-  }
-  for (Estimate* end : {&out.under_, &out.over_}) *end = {end->value * std::abs(weight), end->error * std::abs(weight)};
-  if (weight < 0) {
-    std::reverse(out.pieces_.begin(), out.pieces_.end());
-    std::swap(out.ends_.open_below, out.ends_.open_above);
-    std::swap(out.under_, out.over_);
-  }
-  require(std::isfinite(out.pieces_.back().to - out.pieces_.front().from), "a weight of ", weight,
-          " makes its margin overflow");
-  out.sum_pieces();
-  return out;
-}
-
-QuantileGuide::QuantileGuide(const MarginTable& margin) : margin_(margin) {
-  for (const MarginPiece& piece : margin.pieces()) {
-    const double mass = piece.end.u - piece.start.u;
-    knots_.push_back({piece.start.u, piece.end.u, piece.from,
-                      piece.curved ? kNaN
-                      : mass > 0   ? (piece.to - piece.from) / mass
-                                   : 0});
-  }
-  knots_.push_back({1, 2, margin.pieces().back().to, 0});
-  // A power of two makes the guide's levels exact.
-  std::size_t cells = 256;
-  while (cells < 2 * knots_.size()) cells *= 2;
-  cells_ = double(cells);
-  for (std::uint32_t cell = 0, knot = 0; cell <= cells; ++cell) {
-    while (knots_[knot].end < double(cell) / cells_) ++knot;
-    guide_.push_back(knot);
-  }
-}
-
-double QuantileGuide::curved(std::size_t piece, double level) const {
-  const MarginPiece& found = margin_.pieces()[piece];
-  return found.start < Probability::of(level) ? found.quantile(Probability::of(level)) : found.from;
 }
 
 }  // namespace bfcopula::detail

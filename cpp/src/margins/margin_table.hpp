@@ -3,7 +3,7 @@
 #pragma once
 
 #include <array>
-#include <cstdint>
+#include <cmath>
 #include <optional>
 
 #include "bfcopula/margin.hpp"
@@ -11,16 +11,31 @@
 
 namespace bfcopula::detail {
 
+inline double log_odds_rise(Probability start, Probability end) {
+  return std::log(end.u / end.v) - std::log(start.u / start.v);
+}
+
 /// The cdf over (from, to). It is a straight line, unless `curve` is set.
 struct MarginPiece {
   static constexpr std::size_t kDegree = 8;
+  /// The log-odds rise by no more than this over a curve.
+  static constexpr double kMaxRise = 2;
   /// The Chebyshev series of the log-odds, which keeps both tails' relative accuracy.
   using Curve = std::array<double, kDegree + 1>;
 
   Probability at(double x) const;
+  double density(double x) const;
   /// The integrals of the cdf and of its complement, over part of the piece.
   Probability integrals(double low, double high) const;
   double quantile(Probability level) const;
+  /// Where in a piece the values that define its curve lie, from 0 to 1.
+  static const Curve& node_fractions();
+  double node(std::size_t k) const { return from + (to - from) * node_fractions()[k]; }
+  /// Sets `curve` from the cdf at the nodes, and returns the size of its last terms.
+  double fit_curve(const Probability* values);
+  /// The same cdf over part of its range.
+  MarginPiece part(double low, double high) const;
+  double error_at(Probability level) const { return relative_error * std::min(level.u, level.v) + absolute_error; }
 
   double from = 0;
   double to = 0;
@@ -28,6 +43,9 @@ struct MarginPiece {
   Probability end;
   bool curved = false;
   Curve curve = {};
+  /// Where the cdf is itself an estimate: its error as a share of the smaller tail, and absolutely.
+  double relative_error = 0;
+  double absolute_error = 0;
 };
 
 struct MarginAtom {
@@ -44,6 +62,22 @@ class MarginTable {
     /// Whether only the mean tells what lies above the last piece.
     bool cut_short = false;
   };
+  /// All that defines a table.
+  struct Definition {
+    std::vector<MarginPiece> pieces;
+    Ends ends;
+    double accuracy;
+    double noise;
+    /// The means of what lies beyond the first and the last piece.
+    Estimate under;
+    Estimate over;
+    /// Where it is known better than the pieces tell it.
+    std::optional<Estimate> mean;
+    std::optional<double> count_origin;
+  };
+  explicit MarginTable(Definition given);
+  Definition definition() const { return {pieces_, ends_, accuracy_, noise_, under_, over_, mean_, count_origin}; }
+
   /// `accuracy` is the relative error of the pieces; `noise` the absolute error of their probabilities.
   MarginTable(std::vector<MarginPiece> pieces, Ends ends, const std::function<double()>& mean, double accuracy,
               double noise);
@@ -57,6 +91,8 @@ class MarginTable {
   /// The same for a user: counts stay whole, and with `from_top` the level is the probability above.
   Probability exact_cdf(double x, bool before) const;
   double exact_quantile(double level, bool from_top) const;
+  /// Of the pieces, without the atoms.
+  double density(double x) const { return pieces_[piece_at(x)].density(x); }
   /// The mean of the quantile over a range of levels.
   double mean_between(Probability low, Probability high) const;
   /// The integrals of the cdf and of its complement over a finite range.
@@ -68,8 +104,7 @@ class MarginTable {
   /// The mean of the square of (X - x)+, or of (x - X)+. Either may be infinite, and so may the variance.
   Estimate squared_excess(double x, bool above = true) const;
   Estimate variance() const;
-  /// The margin of weight times X.
-  MarginTable scaled(double weight) const;
+  void know_mean(Estimate mean) { mean_ = mean; }
   /// Replaces each of many levels with a rising function of it.
   using LevelMap = std::function<void(std::vector<Probability>&)>;
   /// A map's error at a probability p, or at 1 - p, is `relative` times p, and `sampling` times its root.
@@ -88,11 +123,15 @@ class MarginTable {
   bool is_discrete() const { return std::isinf(discrete_until_); }
   double accuracy() const { return accuracy_; }
   double noise() const { return noise_; }
-  /// The error of the cdf at this level, from all causes.
-  double error_at(Probability level) const {
-    const double side = std::min(level.u, level.v);
-    return accuracy_ * side + noise_ + sampling_ * std::sqrt(side);
-  }
+  /// Whether some piece has an error of its own.
+  bool is_estimated() const { return is_estimated_; }
+  /// The errors from all causes.
+  double cdf_error(double x) const;
+  /// That of the cdf where it passes this level.
+  double error_at(Probability level) const;
+  double quantile_error(Probability level) const;
+  /// The integral of the pieces' own errors.
+  double area_error(double low, double high) const;
 
   /// If set, the true values are this plus whole numbers. Far out, the pieces are straight lines through their steps.
   std::optional<double> count_origin;
@@ -103,16 +142,15 @@ class MarginTable {
   void sum_pieces();
   /// The moment of this order about the median, in what lies past the table.
   Estimate beyond_end(bool above, double order = 1) const;
-  /// What `sampling_` adds to the error of the mean of (X - x)+ or (x - X)+, or of its square.
-  double sampling_error(double x, bool above, bool squared) const;
+  /// What the pieces' own errors add to that of the mean square of (X - x)+ or (x - X)+.
+  double squared_area_error(double x, bool above) const;
   void settle_tails_by(double mean);
 
   std::vector<MarginPiece> pieces_;
   Ends ends_;
   double accuracy_;
   double noise_;
-  /// As in MapError.
-  double sampling_ = 0;
+  bool is_estimated_ = false;
   std::vector<MarginAtom> atoms_;
   double discrete_until_ = kInfinity;
   double spread_ = 0;
@@ -124,37 +162,7 @@ class MarginTable {
   /// What lies beyond the first and the last piece.
   Estimate under_;
   Estimate over_;
-};
-
-/// Quantiles of many levels, from a guide to the pieces (Chen and Asau, 1974) and a compact copy of them.
-class QuantileGuide {
- public:
-  explicit QuantileGuide(const MarginTable& margin);
-
-  /// For a level strictly inside (0, 1).
-  double operator()(double level) const {
-    const Knot* knot = &knots_[guide_[std::size_t(static_cast<int>(level * cells_))]];
-    // Most cells of the guide hold at most one knot, and a branch on it would often be guessed wrongly.
-    knot += level > knot->end ? 1 : 0;
-    while (level > knot->end) ++knot;
-    if (std::isnan(knot->slope)) return curved(std::size_t(knot - knots_.data()), level);
-    return knot->from + knot->slope * std::max(level - knot->start, 0.0);
-  }
-
- private:
-  /// A piece, whose slope is NaN if it is curved.
-  struct Knot {
-    double start;
-    double end;
-    double from;
-    double slope;
-  };
-  double curved(std::size_t piece, double level) const;
-
-  const MarginTable& margin_;
-  std::vector<Knot> knots_;
-  std::vector<std::uint32_t> guide_;
-  double cells_;
+  std::optional<Estimate> mean_;
 };
 
 struct MarginHandles {

@@ -126,7 +126,7 @@ Margin read_margin(const std::string& name, ParameterReader& read) {
   throw Unsupported(
       text("it is SciPy's ", name,
            ", and C++ holds only bernoulli, beta, binom, expon, gamma, genpareto, lognorm, lomax, nbinom, "
-           "norm, pareto, poisson, t, uniform and weibull_min. Save the copula alone, and make this margin "
+           "norm, pareto, poisson, t, uniform and weibull_min. Make this margin "
            "with Margin::from_function or Margin::from_pmf"));
 }
 

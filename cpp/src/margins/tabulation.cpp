@@ -3,7 +3,6 @@
 #include <tuple>
 
 #include "margins/margin_table.hpp"
-#include "numerics/chebyshev.hpp"
 #include "numerics/checks.hpp"
 #include "numerics/float_scope.hpp"
 
@@ -28,9 +27,7 @@ class Tabulator {
         high_(high),
         origin_(std::isfinite(low)    ? low
                 : std::isfinite(high) ? high
-                                      : 0) {
-    for (std::size_t k = 0; k < transform_.size(); ++k) fractions_.push_back(transform_.fraction(k));
-  }
+                                      : 0) {}
 
   MarginTable table(const std::function<double()>& mean) {
     std::vector<MarginPiece> pieces = refined(first_pieces());
@@ -145,10 +142,6 @@ class Tabulator {
     return std::max(before, value);
   }
 
-  double node(const MarginPiece& piece, std::size_t k) const {
-    return piece.from + (piece.to - piece.from) * fractions_[k];
-  }
-
   bool is_point(const MarginPiece& piece) const {
     return piece.to - piece.from <= kNarrowestPiece * std::max(std::abs(piece.from), 1e-3 * scale_);
   }
@@ -160,18 +153,15 @@ class Tabulator {
         noise_ + gap(piece.start, piece.end) * blur_ * std::max(std::abs(piece.from), scale_) / (piece.to - piece.from);
     bool straight = true;
     for (std::size_t k = 1; k < kPieceDegree; ++k) {
-      const Probability line = piece.at(node(piece, k));
+      const Probability line = piece.at(piece.node(k));
       straight =
           straight && gap(line, values[k]) + gap(values[k], line) <= accuracy_ * std::min(line.u, line.v) + 2 * noise;
     }
     if (straight || !(least > 0)) return straight;
-    MarginPiece::Curve logs{};
-    for (std::size_t k = 0; k <= kPieceDegree; ++k) logs[k] = std::log(values[k].u / values[k].v);
-    for (std::size_t order = 0; order <= kPieceDegree; ++order)
-      piece.curve[order] = transform_.coefficient(order, logs.data());
     // A smooth curve's coefficients fall fast, so that its error is far below the last two.
-    const double last = std::abs(piece.curve[kPieceDegree]) + std::abs(piece.curve[kPieceDegree - 1]) / 10;
-    piece.curved = logs.back() - logs.front() <= 2 && last <= 20 * accuracy_ + 2 * noise / least;
+    const double last = piece.fit_curve(values);
+    piece.curved =
+        log_odds_rise(piece.start, piece.end) <= MarginPiece::kMaxRise && last <= 20 * accuracy_ + 2 * noise / least;
     return piece.curved;
   }
 
@@ -183,7 +173,7 @@ class Tabulator {
       const bool settled =
           gap(piece.start, piece.end) == 0 || std::min(piece.end.u, piece.start.v) < kLeastTabulated / 16;
       (settled || is_point(piece) ? done : open).push_back(piece);
-      for (std::size_t k = 1; k < kPieceDegree && !(settled || is_point(piece)); ++k) x.push_back(node(piece, k));
+      for (std::size_t k = 1; k < kPieceDegree && !(settled || is_point(piece)); ++k) x.push_back(piece.node(k));
     }
     if (open.empty()) return {};
     const std::vector<Probability> inner = evaluate(x);
@@ -194,23 +184,23 @@ class Tabulator {
       MarginPiece& piece = open[p];
       Probability values[kPieceDegree + 1] = {piece.start};
       for (std::size_t k = 1; k < kPieceDegree; ++k)
-        values[k] = std::min(rising(values[k - 1], inner[p * (kPieceDegree - 1) + k - 1], node(piece, k)), piece.end);
+        values[k] = std::min(rising(values[k - 1], inner[p * (kPieceDegree - 1) + k - 1], piece.node(k)), piece.end);
       values[kPieceDegree] = piece.end;
       const bool fits = fit(piece, values);
       if (fits || crowded) {
         for (std::size_t k = 1; k < kPieceDegree && !fits; ++k) {
-          const Probability line = piece.at(node(piece, k));
+          const Probability line = piece.at(piece.node(k));
           noise_ = std::max(noise_, 2 * (gap(line, values[k]) + gap(values[k], line)));
         }
         done.push_back(piece);
         continue;
       }
       // A curve that nearly fits is halved, and any other is cut at every node, which finds a jump in fewer rounds.
-      const double rise = std::log(piece.end.u / piece.end.v) - std::log(piece.start.u / piece.start.v);
+      const double rise = log_odds_rise(piece.start, piece.end);
       const std::size_t stride = rise < 4 && std::abs(piece.curve[kPieceDegree]) < 1e-4 * rise ? kPieceDegree / 2 : 1;
       for (std::size_t k = 0; k < kPieceDegree; k += stride) {
-        const double to = k + stride == kPieceDegree ? piece.to : node(piece, k + stride);
-        if (to > node(piece, k)) next.push_back({node(piece, k), to, values[k], values[k + stride]});
+        const double to = k + stride == kPieceDegree ? piece.to : piece.node(k + stride);
+        if (to > piece.node(k)) next.push_back({piece.node(k), to, values[k], values[k + stride]});
       }
     }
     return next;
@@ -256,8 +246,6 @@ class Tabulator {
   /// 0.
   double blur_ = 0;
   std::size_t max_pieces_ = kMaxPieces;
-  const ChebyshevTransform transform_{kPieceDegree};
-  Vector fractions_;
 };
 
 /// The same pieces with their ends mapped. Open ends are cut where neither table has much left, since a map is less
@@ -289,6 +277,8 @@ std::vector<MarginPiece> mapped_pieces(const std::vector<MarginPiece>& pieces, M
 MarginTable MarginTable::remapped(const LevelMap& map, MapError error) const {
   // The map's own absolute error.
   constexpr double kMapNoise = 1e-32;
+  // Empirical: a map seldom magnifies a relative error more than this.
+  constexpr double kMapGain = 10;
   const Margin::Function function = [&](Span<const double> x, Span<double> below, Span<double> above) {
     std::vector<Probability> levels;
     for (const double place : x) levels.push_back(cdf(place));
@@ -309,10 +299,17 @@ MarginTable MarginTable::remapped(const LevelMap& map, MapError error) const {
     const double tail = std::min(before.u, before.v);
     if (tail > noise_ && tail < 1e-6) gain = std::max(gain, std::min(piece.start.u, piece.start.v) / tail);
   }
-  // Empirical: a map seldom magnifies a relative error more than tenfold.
-  MarginTable out(std::move(pieces), ends, nullptr, 10 * accuracy_ + accuracy + error.relative,
+  for (MarginPiece& piece : pieces) {
+    const Probability middle = piece.at((piece.from + piece.to) / 2);
+    const double side = std::min(middle.u, middle.v);
+    const Probability before = cdf((piece.from + piece.to) / 2);
+    const double inherited = pieces_[piece_at(piece.from)].error_at(before) / std::min(before.u, before.v);
+    // A probability that no draw has met may still be several times its estimate.
+    if (side > 0) piece.relative_error = std::min(error.sampling / std::sqrt(side), 3.0);
+    if (inherited > 0 && inherited < kInfinity) piece.relative_error += kMapGain * inherited;
+  }
+  MarginTable out(std::move(pieces), ends, nullptr, kMapGain * accuracy_ + accuracy + error.relative,
                   tabulator.noise() + gain * noise_);
-  out.sampling_ = error.sampling;
   // Where only the mean told what lies beyond, it is scaled as the last probability is, and is wholly in doubt.
   const double end = out.pieces_.back().to;
   if (ends.cut_short ||

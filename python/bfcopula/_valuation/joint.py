@@ -11,19 +11,20 @@ import numpy as np
 
 from .. import _core
 from .._copula import OTHER_FORMATS, Copula, from_json, handle_of, load
-from .._support.alignment import in_model_order, labels_of
+from .._support.alignment import by_name, in_model_order, labels_of, read_rows
 from .._support.columns import read_given
 from .._support.files import replace_file
 from .._support.frames import FrameKind, column_label, labelled, require_complete
-from .._support.inputs import Array, RandomState, Rng, either_rng, seed_of, whole_number
+from .._support.inputs import Array, RandomState, Rng, either_rng, seed_of, vector, whole_number
 from .._support.points import Shape, read_grid, shaped
 from .._support.sampling import Size, sample_shape
 from .._support.scipy_laws import HoldsLaws, picklable
 from .._support.totals import read_data
 from .._support.types import Frame, FrameName, Grid, Matrix, Numbers, Point
-from .empirical_margin import EmpiricalMargin, require_observations
+from .data_source import DataSource
 from .joint_format import FORMAT, read_joint, write_joint
-from .margins import quantiles, ranks_at_ends, read_margins
+from .margin import atom_masses
+from .margins import margin_of, quantiles, ranks_at_ends, read_margins, split_years
 from .settings import Method, Settings
 from .stress import Factors, Given
 from .total import DEFAULT_TOL, Lines, TotalLoss, total_of
@@ -34,8 +35,8 @@ class JointDistribution(HoldsLaws):
 
     Args:
         copula: The dependence.
-        margins: SciPy laws, `EmpiricalMargin`s or objects with `cdf` and `ppf`: one for all the columns, a list, or a
-            mapping by name. They may be discrete.
+        margins: Whatever a `Margin` is made from: one for all the columns, a list, a mapping by name, or a table of
+            simulated years. They may be discrete.
 
     >>> from scipy import stats
     >>> joint = bf.JointDistribution(bf.Gaussian(0.5), [stats.norm(), stats.lognorm(1)])
@@ -46,17 +47,19 @@ class JointDistribution(HoldsLaws):
     def __init__(self, copula: Copula, margins: Any) -> None:
         handle_of(copula, "copula")
         self._copula = copula
-        self._margins = read_margins(copula, margins)
+        self._margins = read_margins(copula, margins := split_years(margins, copula.dim))
         if copula._labels is None and (labels := labels_of(margins, "margins")) and len(labels) == copula.dim:
             self._copula = copula._with_labels(labels.unnamed())
 
     @classmethod
-    def from_data(cls, copula: Copula, data: Any) -> Self:
+    def from_data(cls, copula: Copula, data: Any, weights: Any = None, tails: Any = None) -> Self:
         """The copula with the empirical margins of raw data.
 
         Args:
             copula: The dependence.
             data: Of shape (rows, dim). A frame is matched to the copula by name, and each margin leaves out its NaN.
+            weights: One for each row, as for `EmpiricalMargin`.
+            tails: As for `EmpiricalMargin`: a share or a pair for every column, or a mapping by name.
 
         Returns:
             A joint distribution with an `EmpiricalMargin` for each column.
@@ -64,11 +67,17 @@ class JointDistribution(HoldsLaws):
         handle_of(copula, "copula")
         table = read_data(data, "data")
         values = in_model_order(table, copula._labels, "data")
-        for position, column in enumerate(values.T):
-            require_observations(column, f"{column_label(copula.names or table.names, position)} of data")
         if copula._labels is None and table.labels is not None and len(table.labels) == copula.dim:
             copula = copula._with_labels(table.labels.unnamed())
-        return cls(copula, [EmpiricalMargin(column) for column in values.T])
+        if weights is not None:
+            weights = read_rows(weights, table.rows, "weights", "data", vector)
+        shares = by_name(tails, copula._labels, "tails") if isinstance(tails, Mapping) else [tails] * values.shape[1]
+        names = copula.names or table.names
+        sources = [
+            DataSource.read(column, f"{column_label(names, position)} of data", weights, own)
+            for position, (column, own) in enumerate(zip(values.T, shares, strict=True))
+        ]
+        return cls(copula, list(map(margin_of, sources)))
 
     @property
     def copula(self) -> Copula:
@@ -89,7 +98,7 @@ class JointDistribution(HoldsLaws):
 
     def _tails(self, points: Array, *, before: bool = False) -> Array:
         """Each column's (cdf, sf), of shape (2, rows, dim)."""
-        pairs = zip(self._margins, points.T, strict=True)
+        pairs = zip((margin.source for margin in self._margins), points.T, strict=True)
         return np.stack([margin.tails_before(x) if before else margin.tails(x) for margin, x in pairs], axis=-1)
 
     @overload
@@ -148,11 +157,11 @@ class JointDistribution(HoldsLaws):
         """
         points, shape = self._rows(x, others)
         upper, lower = self._tails(points), self._tails(points, before=True)
-        masses = np.where(upper[0] < lower[1], upper[0] - lower[0], lower[1] - upper[1])
+        masses = atom_masses(lower, upper)
         values = np.zeros(len(points))
         for margin, column, mass in zip(self._margins, points.T, masses.T, strict=True):
             values[mass > 0] += np.log(mass[mass > 0])
-            values[mass <= 0] += margin.log_density(column[mass <= 0]) if (mass <= 0).any() else 0
+            values[mass <= 0] += margin.source.log_density(column[mass <= 0]) if (mass <= 0).any() else 0
         possible = values > -np.inf
         values[possible] += self._copula._handle.logpdf_with_complement(*lower[:, possible], *upper[:, possible])
         return shaped(values, shape)
@@ -329,8 +338,8 @@ class JointDistribution(HoldsLaws):
     def to_json(self) -> str:
         """The copula and the margins as versioned JSON, with every number kept to the bit.
 
-        A margin must be one of SciPy's named laws, an `rv_discrete(values=...)` or an `EmpiricalMargin`, which is
-        written with all its values. Any other raises `ValueError`.
+        Each margin is written as `Margin.to_json` writes it. A distribution of your own raises `ValueError`, unless
+        it is wrapped in a `Margin`, since only its table could be kept.
 
         Returns:
             The text, which `from_json` reads.
@@ -376,7 +385,8 @@ class JointDistribution(HoldsLaws):
     @classmethod
     def _checked(cls, found: object, source: str) -> Self:
         if not isinstance(found, JointDistribution):
-            raise ValueError(f"{source} holds a copula with no margins; read it with bfcopula.load or from_json")
+            held = "a copula with no margins" if isinstance(found, Copula) else "a margin alone"
+            raise ValueError(f"{source} holds {held}; read it with bfcopula.load or from_json")
         return found if isinstance(found, cls) else cls(found.copula, found.margins)
 
     def __reduce__(self) -> tuple[Any, ...]:

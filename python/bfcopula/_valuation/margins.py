@@ -1,172 +1,88 @@
-"""One interface over every kind of margin, which knows its atoms."""
+"""Reads the margins of a call: one for each column, in the model's order."""
 
 from __future__ import annotations
 
-import math
-import warnings
-from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from .. import _core
-from .._copula import Copula
-from .._support.alignment import by_name, labels_of
-from .._support.frames import column_label
+from .._copula import OTHER_FORMATS, Copula
+from .._support.alignment import Keyed, by_name, keyed, labels_of
+from .._support.frames import column_label, is_frame
 from .._support.inputs import Array
 from .._support.labels import Labels, Names, names_of
-from .._support.scipy_laws import parameters_of, restore_parameters, with_parameters
+from .._support.totals import read_data
+from .data_source import DataSource
 from .empirical_margin import EmpiricalMargin
+from .margin import Margin, source_of
+from .margin_format import FORMAT, read_margin
+from .margin_sources import Source
 
-_NEWER_NAMES = {"sf": "ccdf", "ppf": "icdf", "isf": "iccdf"}
-#: A cdf that rises by this share of its tail from the double before x to x has an atom there.
-_LEAST_JUMP = 1e-6
 
-
-class Margin:
-    """A SciPy law of any kind, an `EmpiricalMargin`, or any object with `cdf` and `ppf`."""
+class ColumnMargin:
+    """A margin as it was given, and the source of its numbers."""
 
     def __init__(self, law: Any, label: str) -> None:
-        if not (hasattr(law, "cdf") and (hasattr(law, "ppf") or hasattr(law, "icdf"))):
-            raise TypeError(
-                f"the margin of {label} must be a scipy distribution or an EmpiricalMargin, "
-                f"but is a {type(law).__name__}"
-            )
-        restore_parameters(law)
-        self.law = law
-        self.label = label
-        # Any level shows whether the parameters are valid, and some quantile functions are slow.
-        level = self._call("cdf", np.array(0.0))
-        if level.ndim != 0 or np.isnan(level):
-            raise ValueError(
-                f"the margin of {label} must be one distribution with valid parameters, but its cdf at 0 is {level}"
-            )
+        self.source = source_of(law, f"the margin of {label}")
+        # A column of years is kept as its distribution, which is smaller and cannot change.
+        is_data = isinstance(self.source, DataSource) and not isinstance(law, Margin)
+        self.law, self.label = margin_of(self.source) if is_data else law, label
+
+    @property
+    def in_core(self) -> _core.Margin:
+        return self.source.in_core
 
     def __getstate__(self) -> dict[str, Any]:
         return {"law": self.law, "label": self.label}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        restore_parameters(state["law"])
-        vars(self).update(state)
-
-    def _function(self, method: str) -> Any:
-        return getattr(self.law, method, None) or getattr(self.law, _NEWER_NAMES.get(method, ""), None)
-
-    def _call(self, method: str, *values: Array) -> Array:
-        function = self._function(method)
-        if function is None:
-            raise TypeError(f"the margin of {self.label} has no {method}")
-        with np.errstate(all="ignore"):
-            return np.asarray(function(*values), dtype=float)
-
-    def _support(self) -> tuple[float, float]:
-        low, high = self._call("support") if self._function("support") else self._call("ppf", np.array([0.0, 1.0]))
-        return -math.inf if math.isnan(low) else float(low), math.inf if math.isnan(high) else float(high)
-
-    @cached_property
-    def _table(self) -> _core.Margin | None:
-        """For a discrete or an empirical law."""
-        if isinstance(self.law, EmpiricalMargin):
-            return self.law._table
-        family = getattr(self.law, "dist", self.law)
-        if not {"rv_discrete", "DiscreteDistribution"} & {kind.__name__ for kind in type(family).__mro__}:
-            return None
-        if hasattr(family, "xk"):
-            values, masses = np.asarray(family.xk, dtype=float), np.asarray(family.pk, dtype=float)
-            return _core.Margin.from_atoms(values + (self._support()[0] - values.min()), masses / masses.sum())
-        # SciPy's pmf is 0 wherever x - loc is rounded off a whole number.
-        loc, whole = float(parameters_of(self.law).get("loc", 0)), self
-        if origin := loc if loc % 1 else 0.0:
-            whole = Margin(with_parameters(self.law, lambda name, value: 0 if name == "loc" else value), self.label)
-        pmf, (low, high) = partial(whole._call, "pmf"), whole._support()
-        # Only a distribution with its mass far out needs its median, which a heavy tail can make slow to find.
-        centre = low if math.isfinite(low) and pmf(np.array(low)) > 1e-4 else float(whole._call("ppf", np.array(0.5)))
-        try:
-            return _core.Margin.from_pmf(pmf, centre, low, high, self._mean, origin)
-        except ValueError as unlisted:
-            raise ValueError(f"the discrete margin of {self.label} cannot be tabulated: {unlisted}") from None
-
-    def tails(self, x: Array) -> tuple[Array, Array]:
-        """P(X <= x) and P(X > x)."""
-        if isinstance(self.law, EmpiricalMargin):
-            return self.law._tails(x)
-        if self._table is not None:
-            return self._table.tails(x, False)
-        below = self._call("cdf", x)
-        return below, self._call("sf", x) if self._function("sf") else 1 - below
-
-    def tails_before(self, x: Array) -> tuple[Array, Array]:
-        """P(X < x) and P(X >= x), which equal `tails(x)` except at an atom."""
-        below, above = self.tails(x)
-        under, over = self.tails(np.nextafter(x, -np.inf)) if self._table is None else self._table.tails(x, True)
-        if isinstance(self.law, EmpiricalMargin):
-            atom = self.law._is_atom(x)
-        elif self._table is None:
-            atom = np.where(below < 0.5, below - under, over - above) > _LEAST_JUMP * np.minimum(below, over) + 1e-15
-        else:
-            return under, over
-        return np.where(atom, under, below), np.where(atom, over, above)
-
-    def log_density(self, x: Array) -> Array:
-        """Away from the atoms."""
-        if self._table is not None and not isinstance(self.law, EmpiricalMargin):
-            return np.full(np.shape(x), -np.inf)
-        if self._function("logpdf") is None and self._function("pdf") is not None:
-            with np.errstate(divide="ignore"):
-                return np.log(self._call("pdf", x))
-        return self._call("logpdf", x)
-
-    def quantile(self, level: Array, complement: Array | None = None) -> Array:
-        """`complement` gives the upper half its own digits."""
-        values = self._call("ppf", level) if self._table is None else self._table.quantile(level, False)
-        if (
-            complement is not None
-            and (high := complement < 1e-3).any()
-            and (self._table is not None or self._function("isf"))
-        ):
-            tail = complement[high]
-            values[high] = self._call("isf", tail) if self._table is None else self._table.quantile(tail, True)
-        return values
-
-    def _mean(self) -> float:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            return float(self._call("mean")) if self._function("mean") else math.nan
-
-    @cached_property
-    def in_core(self) -> _core.Margin:
-        if self._table is not None:
-            return self._table
-        try:
-            with warnings.catch_warnings():
-                # Far tails overflow, and numerical cdfs give up there; the table ends where they do.
-                warnings.simplefilter("ignore")
-                return _core.Margin.from_function(lambda x: np.array(self.tails(x)), *self._support(), self._mean)
-        except ValueError as invalid:
-            raise ValueError(f"the margin of {self.label} cannot be tabulated: {invalid}") from None
+        ColumnMargin.__init__(self, state["law"], state["label"])
 
 
-def read_margins(copula: Copula, margins: Any, labels: Labels | None = None) -> list[Margin]:
-    """One law for all the columns, a list of them, or a mapping by name. A repeated law gives the same Margin."""
+def margin_of(source: Source) -> Margin:
+    return (EmpiricalMargin if isinstance(source, DataSource) else Margin)._of(source)
+
+
+def split_years(margins: Any, dim: int | None = None) -> Any:
+    """A table of simulated years as its columns, with any labels. Anything else is left as it is."""
+    if not is_frame(margins):
+        is_numeric = hasattr(margins, "dtype") and np.asarray(margins).dtype.kind in "iuf"
+        # As many numbers as there are columns are more likely to be weights in the wrong place.
+        if is_numeric and np.ndim(margins) == 1 and dim not in (None, len(margins)):
+            return Margin._of(DataSource.read(margins, "margins", interpolate=False))
+        if not (is_numeric and np.ndim(margins) == 2):
+            return margins
+    elif (column := keyed(margins, "margins")) is not None and not all(map(np.isscalar, column.values[:1])):
+        return margins
+    table = read_data(margins, "margins")
+    if dim not in (None, width := table.values.shape[1]) and table.labels is None:
+        raise ValueError(f"margins has {width} columns of years, but the copula has {dim} dimensions")
+    columns = list(table.values.T)
+    return columns if table.labels is None else Keyed(table.labels, columns, True)
+
+
+def read_margins(copula: Copula, margins: Any, labels: Labels | None = None) -> list[ColumnMargin]:
+    """One for all the columns, a list, a mapping by name, or a table of years. A repeated one is read once."""
     labels = labels or copula._labels
-    laws = by_name(margins, labels, "margins")
+    laws = by_name(split_years(margins, copula.dim), labels, "margins")
     laws = list(laws) if np.iterable(laws) else [laws] * copula.dim
     if len(laws) != copula.dim:
         raise ValueError(f"margins has length {len(laws)}, but the copula has {copula.dim} dimensions")
     return _adapted(laws, labels)
 
 
-def _adapted(laws: list[Any], labels: Labels | None) -> list[Margin]:
-    known: dict[int, Margin] = {}
+def _adapted(laws: list[Any], labels: Labels | None) -> list[ColumnMargin]:
+    known: dict[int, ColumnMargin] = {}
     for position, law in enumerate(laws):
         if id(law) not in known:
-            known[id(law)] = Margin(law, column_label(names_of(labels), position))
+            known[id(law)] = ColumnMargin(law, column_label(names_of(labels), position))
     return [known[id(law)] for law in laws]
 
 
-def read_margin_list(margins: Any) -> tuple[list[Margin], Labels | None]:
+def read_margin_list(margins: Any) -> tuple[list[ColumnMargin], Labels | None]:
     """For a call without a copula: the margins in their own order, and their labels."""
-    labels = labels_of(margins, "margins")
+    labels = labels_of(margins := split_years(margins), "margins")
     laws = by_name(margins, labels, "margins")
     if not np.iterable(laws):
         raise TypeError("margins must be a list or a mapping, with a margin for each line")
@@ -174,10 +90,10 @@ def read_margin_list(margins: Any) -> tuple[list[Margin], Labels | None]:
 
 
 def ranks_at_ends(
-    margins: list[Margin], names: Names, column: int, lower: float, upper: float
+    margins: list[ColumnMargin], names: Names, column: int, lower: float, upper: float
 ) -> list[tuple[float, float]]:
     """The cdf and the sf at each end of a given interval."""
-    margin = margins[column]
+    margin = margins[column].source
     low = margin.tails_before(np.array(lower)) if lower == upper else margin.tails(np.array(lower))
     high = margin.tails(np.array(upper))
     holds_mass = low[0] < high[0] or low[1] > high[1]
@@ -187,8 +103,14 @@ def ranks_at_ends(
     return [(float(below), float(above)) for below, above in (low, high)]
 
 
-def quantiles(margins: list[Margin], u: Array, complement: Array | None = None) -> Array:
+def quantiles(margins: list[ColumnMargin], u: Array, complement: Array | None = None) -> Array:
     """Each column through its own margin."""
     return np.column_stack(
-        [margin.quantile(u[:, k], None if complement is None else complement[:, k]) for k, margin in enumerate(margins)]
+        [
+            margin.source.quantile(u[:, k], None if complement is None else complement[:, k])
+            for k, margin in enumerate(margins)
+        ]
     )
+
+
+OTHER_FORMATS[FORMAT] = lambda document: margin_of(read_margin(document))

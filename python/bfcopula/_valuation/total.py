@@ -19,7 +19,7 @@ from .._support.scipy_laws import HoldsLaws, picklable
 from .._support.totals import warn_of_totals
 from .._support.types import Numbers
 from .._support.warnings import AccuracyWarning, warn
-from .margins import Margin, ranks_at_ends, read_margins
+from .margins import ColumnMargin, ranks_at_ends, read_margins, split_years
 from .pickled import VERSION, total_state
 from .risk_distribution import RiskDistribution
 from .settings import Method, Settings, Value, relative
@@ -46,7 +46,7 @@ class Lines:
     """The terms of a sum, in the copula's order."""
 
     copula: Copula
-    margins: list[Margin]
+    margins: list[ColumnMargin]
     weights: Array
     labels: Labels | None
     stress: Stress | None = None
@@ -55,7 +55,7 @@ class Lines:
 
     @classmethod
     def read(cls, c: Copula, margins: Any, weights: Any, given: Given = None, factors: Factors = None) -> Lines:
-        labels = c._shared_labels(margins=margins, weights=weights)
+        labels = c._shared_labels(margins=(margins := split_years(margins, c.dim)), weights=weights)
         lines = read_margins(c, margins, labels)
         if weights is None:
             warn_of_totals(labels, None, "margins")
@@ -64,7 +64,7 @@ class Lines:
 
     @classmethod
     def of_holdings(
-        cls, c: Copula, margins: list[Margin], order: Labels | None, holdings: Any, given: Given, factors: Factors
+        cls, c: Copula, margins: list[ColumnMargin], order: Labels | None, holdings: Any, given: Given, factors: Factors
     ) -> Lines:
         if holdings is None:
             raise TypeError("holdings must be numbers, but is None")
@@ -129,8 +129,10 @@ class TotalLoss(RiskDistribution, HoldsLaws):
             # The default tolerance is an aim, which cautious estimates may pass tenfold.
             if not measure.resolved and (tol or measure.error > 10 * DEFAULT_TOL * max(abs(measure.value), size)):
                 aim = tol or DEFAULT_TOL
+                simulated = [own.label for own in self._lines.margins if getattr(own.law, "paths", None)]
+                cause = f"; the margin of {simulated[0]} is simulated, and more paths would help" if simulated else ""
                 return warn(
-                    f"{measure.value:.6g} has an error of {measure.error:.2g}, which misses tol = {aim:g}",
+                    f"{measure.value:.6g} has an error of {measure.error:.2g}, which misses tol = {aim:g}{cause}",
                     AccuracyWarning,
                 )
 
@@ -261,8 +263,9 @@ def aggregate(
 
     Args:
         c: The copula, with a column for each line.
-        margins: One for all the lines, a list, or a mapping by name. Each is a SciPy distribution, an
-            `EmpiricalMargin`, or an object with `cdf` and `ppf`. It may have atoms, negative values, or no mean.
+        margins: One for all the lines, a list, a mapping by name, or a table of simulated years. Each is a `Margin`, or
+            whatever one is made from, such as a SciPy distribution or another total. It may have atoms, negative
+            values, or no mean.
         weights: One for all the lines, a list, or by name; of either sign. The default is 1.
         given: A stress: a value or a (lower, upper) of U by column, as for `Copula.conditional_rvs`. Every measure is
             then conditional on it, and the given columns still count in the sum.

@@ -11,8 +11,6 @@ namespace bfcopula::detail {
 namespace {
 
 constexpr double kMaxPoints = 2e7;
-/// A loss within this many units of a lattice point is on it.
-constexpr double kSnap = 1e-9;
 
 /// The unit, made a little finer if that spares a loss which most names share from being split.
 double fitted_to_typical(const Vector& amounts, double limit, double unit) {
@@ -59,26 +57,6 @@ double unit_for(const Vector& largest, const std::optional<Vector>& listed, bool
 }
 
 }  // namespace
-
-double common_unit(const Vector& amounts, double limit, double least) {
-  double unit = 0;
-  for (const double amount : amounts) {
-    if (amount == 0 || amount == unit || amount > limit) continue;
-    if (amount < least) return 0;
-    if (unit == 0) unit = amount;
-    // The continued fraction of amount / unit gives the least factor by which the unit must shrink.
-    const double ratio = amount / unit;
-    double divisor = 1;
-    double earlier = 0;
-    for (double rest = ratio - std::floor(ratio); std::abs(ratio * divisor - std::round(ratio * divisor)) > kSnap;) {
-      earlier = std::exchange(divisor, std::floor(1 / rest) * divisor + earlier);
-      rest = 1 / rest - std::floor(1 / rest);
-      if (!(unit / divisor >= least)) return 0;
-    }
-    unit /= divisor;
-  }
-  return unit >= least ? unit : 0;
-}
 
 LatticeLoss loss_at(double position) {
   const double nearest = std::nearbyint(position);

@@ -5,6 +5,7 @@
 #include <memory>
 #include <optional>
 
+#include "numerics/common_unit.hpp"
 #include "numerics/kernels.hpp"
 #include "numerics/probability.hpp"
 
@@ -66,9 +67,6 @@ struct Lattice {
   /// The point that the limit gives.
   double last_point() const;
 };
-
-/// The largest unit of which every amount under the limit is a multiple, or 0 if that is under `least`.
-double common_unit(const Vector& amounts, double limit, double least);
 
 /// A position in lattice units, between its two neighbouring points.
 LatticeLoss loss_at(double position);

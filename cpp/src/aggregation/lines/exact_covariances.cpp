@@ -133,6 +133,7 @@ std::vector<Measure> exact_covariances(const SumOfLines& lines, const Model& mod
   const std::vector<Estimate> found = extrapolated(std::max<std::size_t>(n, 5), convergence, with_ranges,
                                                    [&](const Vector& values) { return tol / 2 * size(values); });
   for (std::size_t i = 0; i < n; ++i) errors[i] += lost[i] + state_errors[i] + 64 * kEpsilon * variances[i];
+  lines.inherited().add_to_covariances(lines.variances(), errors);
   const Vector other_errors = groups.sums(errors);
   Vector values;
   for (const Estimate& estimate : found) values.push_back(estimate.value);

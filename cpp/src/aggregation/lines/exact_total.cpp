@@ -6,7 +6,7 @@
 
 #include "aggregation/lines/exact_covariances.hpp"
 #include "aggregation/lines/extrapolation.hpp"
-#include "aggregation/lines/lattice_sum.hpp"
+#include "aggregation/lines/total_margin.hpp"
 #include "numerics/parallel.hpp"
 
 namespace bfcopula::detail {
@@ -23,10 +23,6 @@ constexpr double kNegligible = 1e-30;
 
 /// An error under this share of a typical line is mere rounding, even beside a premium of 0.
 constexpr double kRoundingShare = 1e-13;
-
-Convergence convergence_of(const LatticeSummer& summer) {
-  return summer.is_exact() ? Convergence::exact : summer.pins_ranks() ? Convergence::irregular : Convergence::regular;
-}
 
 /// Lines that share a rank leave a comb on the lattice. Its teeth look like clusters, but lose mass as it is refined.
 struct LastingClusters {
@@ -74,12 +70,12 @@ class ExactTotal final : public SumOfLines {
     double state_error = 0;
     const auto on_lattice = [&](std::size_t points) {
       const LatticeSum sum = summer.sum(points);
-      state_error = sum.state_error(x);
+      state_error = sum.state_error(x) + inherited().in_tail(sum.sf(x), sum.density(x));
       // Lines that offset each other leave an atom, which every lattice smears in the same way.
       const Cluster cluster = sum.cluster_at(x);
       return LatticeValues{{sum.sf(x)}, sum.work, {cluster.sharpness * cluster.mass}};
     };
-    const Estimate tail = extrapolated(copula.dim(), convergence_of(summer), on_lattice,
+    const Estimate tail = extrapolated(copula.dim(), summer.convergence(), on_lattice,
                                        [this](const Vector& values) { return goal() * smaller_side(values[0]); })[0];
     const double value = std::clamp(tail.value, 0.0, 1.0);
     return judged(value, tail.error + state_error + floors.clamping_error + margins_error(value), smaller_side(value));
@@ -125,6 +121,16 @@ class ExactTotal final : public SumOfLines {
     return out;
   }
 
+  MarginTable as_margin() const override {
+    return tabulate_total(*this, least() > -kInfinity ? above_least() : Measure{1}, [this](double low, double high) {
+      // The lower end has the more to fear from lines that were moved up to their floors, except far in the upper tail.
+      Floors floors = floors_for(high);
+      if (Floors lower = floors_for(low); lower.sum < floors.sum) floors = std::move(lower);
+      const double x = high - floors.sum;
+      return TotalWindow{summer_for(floors, kHeadroom * x, x), floors.lines, floors.sum, comb_unit(floors, x)};
+    });
+  }
+
   RawParts raw_parts(const AllocationRequest& request) const override {
     if (request.measure == RiskMeasure::standard_deviation) return {exact_covariances(*this, model_, request.groups)};
     const bool in_tail = request.measure == RiskMeasure::expected_shortfall;
@@ -150,6 +156,7 @@ class ExactTotal final : public SumOfLines {
       if (may_jump)
         errors.back() += std::min(margin(i).greatest() - floors.lines[i].floor, reached + request.whole.error);
     }
+    inherited().add_to_parts(level, in_tail, errors);
     outside = request.groups.sums(outside);
     errors = request.groups.sums(errors);
     spreads = request.groups.sums(spreads);
@@ -165,7 +172,7 @@ class ExactTotal final : public SumOfLines {
       return found;
     };
     const std::vector<Estimate> inside = summer
-                                             ? extrapolated(copula.dim(), convergence_of(*summer), on_lattice,
+                                             ? extrapolated(copula.dim(), summer->convergence(), on_lattice,
                                                             [&](const Vector& values) { return goal() * size(values); })
                                              : std::vector<Estimate>(outside.size());
     Vector values;
@@ -233,7 +240,7 @@ class ExactTotal final : public SumOfLines {
     std::vector<Probability> upper;
     for (std::size_t i = 0; i < copula.dim(); ++i) upper.push_back(margin(i).cdf(margin(i).least()));
     const Estimate at_least = model_.box(lower.data(), upper.data());
-    return {1 - at_least.value, at_least.error + kEpsilon};
+    return {1 - at_least.value, at_least.error + kEpsilon + inherited().in_tail(at_least.value, 0)};
   }
 
   /// `reach` is how far a floor may lie under its line's median, in that line's spreads, plus `shift`.
@@ -297,7 +304,9 @@ class ExactTotal final : public SumOfLines {
       const auto on_lattice = [&](std::size_t points) {
         const LatticeSum sum = summer.sum(points);
         const double x = sum.upper_quantile(level.v);
-        const double shift = x < kInfinity ? sum.state_error(x) + floors.clamping_error + margins_error(level.v) : 0;
+        const double shift = x < kInfinity ? sum.state_error(x) + floors.clamping_error + margins_error(level.v) +
+                                                 inherited().in_tail(level.v, sum.density(x))
+                                           : 0;
         // Where the tail is flat to the lattice's end, only the margins bound the quantile.
         const double highest =
             std::min(sum.upper_quantile(level.v - shift),
@@ -307,7 +316,7 @@ class ExactTotal final : public SumOfLines {
         return LatticeValues{{x}, sum.work, {x < kInfinity ? clusters.at(sum, x).sharpness * sum.blur() : 0}};
       };
       const auto size = [&](double x) { return std::max(std::abs(floors.sum + x), typical_size() / 10); };
-      const Estimate x = extrapolated(copula.dim(), convergence_of(summer), on_lattice,
+      const Estimate x = extrapolated(copula.dim(), summer.convergence(), on_lattice,
                                       [&](const Vector& values) { return goal() * size(values[0]); })[0];
       if (const double comb = summer.is_exact() ? 0 : comb_unit(floors, top);
           comb > 0 && std::isfinite(x.value + x.error)) {
@@ -354,6 +363,7 @@ class ExactTotal final : public SumOfLines {
                : own_tails(floors, low > 0 ? summers[0].top() : 0, std::isinf(high) ? high : summers.back().top());
     for (LatticeSummer& summer : summers) summer.for_excess_only();
     double state_error = 0;
+    double paying = 1;
     LastingClusters at_ends[] = {{traits_.pins_ranks}, {traits_.pins_ranks}};
     const auto on_lattice = [&](std::size_t points) {
       LatticeValues found{{certain + between.value}, 0, {0}};
@@ -374,15 +384,17 @@ class ExactTotal final : public SumOfLines {
         // empirical.
         const double tail = sum.sf(x);
         state_error += sum.state_error(x) * (shared ? high - low : 3 * (tail > 0 ? std::abs(part) / tail : sum.top()));
+        if (k == 0) paying = starts ? tail : 1;
       }
       return found;
     };
     Convergence convergence = Convergence::exact;
-    for (const LatticeSummer& summer : summers) convergence = std::max(convergence, convergence_of(summer));
+    for (const LatticeSummer& summer : summers) convergence = std::max(convergence, summer.convergence());
     const Estimate paid = extrapolated(copula.dim(), convergence, on_lattice,
                                        [&](const Vector& values) { return goal() * std::max(values[0], size); })[0];
     const double value = std::clamp(paid.value, 0.0, detach - attach);
-    const double margins = sum_of([](const MarginTable& line) { return line.accuracy(); }) * value;
+    const double margins = sum_of([](const MarginTable& line) { return line.accuracy(); }) * value +
+                           inherited().in_layer(paying, detach - attach);
     // Empirical: twice the typical depth covers the lines' deeper values.
     const double clamping = floors.clamping_error * std::min(2 * floors.depth, detach - attach);
     return judged(value, paid.error + state_error + between.error + margins + clamping,

@@ -11,13 +11,19 @@ constexpr double kMaxSumWork = 2e10;
 }  // namespace
 
 // The factors on the two changes are empirical: tests/sweep.py checks that they cover the true error.
+Estimate Extrapolation::add(double finer, Convergence convergence) {
+  const double next = finer + (finer - std::exchange(last_, finer)) / 3;
+  const double earlier = std::exchange(change_, std::abs(next - best_));
+  return {best_ = next, std::max(2 * change_, earlier / (convergence == Convergence::regular ? 4 : 2))};
+}
+
 std::vector<Estimate> extrapolated(std::size_t lines, Convergence convergence,
                                    const std::function<LatticeValues(std::size_t)>& on_lattice,
                                    const std::function<double(const Vector&)>& goal) {
-  std::size_t points = lines <= 4 && convergence == Convergence::regular ? 16 : lines <= 4 ? 32 : 64;
+  std::size_t points = first_points(lines, convergence);
   LatticeValues coarse = on_lattice(points);
   Vector best = coarse.values;
-  Vector change(best.size());
+  std::vector<Extrapolation> series(best.begin(), best.end());
   std::vector<Estimate> out;
   for (const double value : best) out.push_back({value, 0});
   for (int round = 1; convergence != Convergence::exact; ++round) {
@@ -25,10 +31,9 @@ std::vector<Estimate> extrapolated(std::size_t lines, Convergence convergence,
     double worst = 0;
     bool nearly_zero = goal(Vector(best.size())) == 0;
     for (std::size_t k = 0; k < best.size(); ++k) {
-      const double next = fine.values[k] + (fine.values[k] - coarse.values[k]) / 3;
-      const double earlier = std::exchange(change[k], std::abs(next - best[k]));
-      out[k] = {best[k] = next, std::max(2 * change[k], earlier / (convergence == Convergence::regular ? 4 : 2))};
-      nearly_zero = nearly_zero && std::abs(next) <= out[k].error;
+      out[k] = series[k].add(fine.values[k], convergence);
+      best[k] = out[k].value;
+      nearly_zero = nearly_zero && std::abs(best[k]) <= out[k].error;
       if (!fine.bounds.empty()) out[k].error += fine.bounds[k];
       worst = std::max(worst, out[k].error);
     }

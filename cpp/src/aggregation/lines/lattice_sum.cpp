@@ -63,11 +63,11 @@ std::uint32_t range_of(std::size_t cell, std::size_t cells) {
 
 }  // namespace
 
-double LatticeSum::sf(double x) const {
-  const double smooth =
-      smooth_tail.empty() ? 0 : tail_between(*this, x, [this](std::size_t k) { return smooth_tail[k]; });
-  return smooth + (atoms.empty() ? 0 : atom_tail[atom_at(*this, x)]);
+double LatticeSum::smooth_sf(double x) const {
+  return smooth_tail.empty() ? 0 : tail_between(*this, x, [this](std::size_t k) { return smooth_tail[k]; });
 }
+
+double LatticeSum::sf(double x) const { return smooth_sf(x) + (atoms.empty() ? 0 : atom_tail[atom_at(*this, x)]); }
 
 Vector LatticeSum::beyond(double x) const {
   Vector payoff(tail.size() + 1);

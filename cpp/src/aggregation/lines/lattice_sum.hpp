@@ -16,6 +16,9 @@ struct LatticeSum {
   /// How far splitting may move a sum, in money.
   double blur() const { return unit * double(half_band); }
   double sf(double x) const;
+  /// Without the listed atoms' sums.
+  double smooth_sf(double x) const;
+  double density(double x) const { return std::max(smooth_sf(x - unit / 2) - smooth_sf(x + unit / 2), 0.0) / unit; }
   /// E(sum - x)+.
   double excess(double x) const;
   /// The smallest x with sf(x) <= probability; infinite if that is too near the top.
@@ -60,8 +63,10 @@ class LatticeSummer {
   bool is_exact() const { return exact_unit_ > 0; }
   /// Whether the sums of the lines' atoms are on the lattice, or else listed.
   bool has_exact_atoms() const { return is_exact() || atoms_.has_value(); }
-  /// Whether the error may be less regular than a smooth distribution's.
-  bool pins_ranks() const { return pins_ranks_; }
+  /// Pinned ranks make the error less regular than a smooth distribution's.
+  Convergence convergence() const {
+    return is_exact() ? Convergence::exact : pins_ranks_ ? Convergence::irregular : Convergence::regular;
+  }
   double top() const { return top_; }
   /// An excess is an integral, which needs none of the care that pinned ranks otherwise call for.
   void for_excess_only() { pins_ranks_ = false; }

@@ -5,6 +5,7 @@
 #include <tuple>
 
 #include "aggregation/path_allocation.hpp"
+#include "aggregation/sum_margin.hpp"
 #include "numerics/parallel.hpp"
 #include "simulation/simulated_mean.hpp"
 
@@ -20,6 +21,10 @@ constexpr std::uint64_t kPathsInPart = 1 << 18;
 constexpr double kHedgedVariance = 0.6;
 
 bool is_earlier(const KeptPath& a, const KeptPath& b) { return a.row < b.row; }
+
+Measure with_inherited(Measure own, double inherited) {
+  return {own.value, std::hypot(own.error, inherited / kErrorsInBound), own.resolved};
+}
 
 PricingOptions by_monte_carlo(PricingOptions options) {
   options.method = Method::monte_carlo;
@@ -236,7 +241,10 @@ Measure SimulatedTotal::variance() const {
     out = {out.value + variances()[i].value, out.error + variances()[i].error};
     unseen += 2 * unseen_covariance(i);
   }
-  return {out.value, std::hypot(out.error, unseen)};
+  Vector of_lines(copula.dim());
+  inherited().add_to_covariances(variances(), of_lines);
+  return with_inherited({out.value, std::hypot(out.error, unseen)},
+                        std::accumulate(of_lines.begin(), of_lines.end(), 0.0));
 }
 
 // The part of a line that lies beyond the paths' reach could move with the others. Cauchy and Schwarz bound that, if it
@@ -260,7 +268,16 @@ double SimulatedTotal::unseen_covariance(std::size_t line) const {
 
 Measure SimulatedTotal::sf(double loss) const {
   const TailTable& tail = sample().tail;
-  return loss + tail.slack < tail.points[0].loss ? Measure{1, padded_standard_error(0, 1, tail.paths)} : tail.sf(loss);
+  if (loss + tail.slack < tail.points[0].loss) return {1, padded_standard_error(0, 1, tail.paths)};
+  const Measure found = tail.sf(loss);
+  if (inherited().is_empty()) return found;
+  // The density over the levels nearby, unless one atom holds them all.
+  const double reach = std::min(found.value, 1 - found.value) / 4;
+  const auto quantile = [&](double beyond) {
+    return tail.points[tail.quantile_point(Probability::of(beyond).flipped(), 0)].loss;
+  };
+  const double range = quantile(found.value - reach) - quantile(found.value + reach);
+  return with_inherited(found, inherited().in_tail(found.value, range > 0 ? 2 * reach / range : 0));
 }
 
 Measure SimulatedTotal::quantile(Probability level) const {
@@ -272,7 +289,9 @@ Measure SimulatedTotal::quantile(Probability level) const {
                        : level.u < tail.least_resolved
                            ? sum_of([shared](const MarginTable& line) { return line.quantile(shared); })
                            : found.value;
-  return {found.value, std::max(found.error, std::abs(bound - found.value) / 1.96), bound == found.value};
+  return with_inherited(
+      {found.value, std::max(found.error, std::abs(bound - found.value) / 1.96), bound == found.value},
+      inherited().in_quantile(level.v));
 }
 
 Measure SimulatedTotal::expected_shortfall(Probability level) const {
@@ -364,7 +383,10 @@ Measure SimulatedTotal::layer(Layer layer) const {
 
 std::vector<Measure> SimulatedTotal::layers(const std::vector<Layer>& layers, double /*size*/) const {
   std::vector<Measure> out;
-  for (const Layer& cover : layers) out.push_back(layer(cover));
+  for (const Layer& cover : layers) {
+    const double paying = inherited().is_empty() ? 0 : sf(cover.attach).value;
+    out.push_back(with_inherited(layer(cover), inherited().in_layer(paying, cover.limit)));
+  }
   return out;
 }
 
@@ -411,6 +433,14 @@ RawParts SimulatedTotal::raw_parts(const AllocationRequest& request) const {
     };
   });
   RawParts raw{allocation.parts(sums)};
+  Vector of_lines(n);
+  if (by_variance) {
+    inherited().add_to_covariances(variances(), of_lines);
+  } else {
+    inherited().add_to_parts(request.level, by_shortfall, of_lines);
+  }
+  of_lines = request.groups.sums(of_lines);
+  for (std::size_t g = 0; g < raw.parts.size(); ++g) raw.parts[g] = with_inherited(raw.parts[g], of_lines[g]);
   if (by_variance) return raw;
   raw.origins = request.groups.sums(centres_);
   for (std::size_t g = 0; g < raw.parts.size(); ++g) raw.parts[g].value += raw.origins[g];

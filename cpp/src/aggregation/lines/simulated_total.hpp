@@ -35,6 +35,7 @@ class SimulatedTotal final : public SumOfLines {
   Measure expected_shortfall(Probability level) const override;
   std::vector<Measure> layers(const std::vector<Layer>& layers, double size) const override;
   RawParts raw_parts(const AllocationRequest& request) const override;
+  MarginTable as_margin() const override;
 
  private:
   struct Sample {

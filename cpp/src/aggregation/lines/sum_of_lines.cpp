@@ -5,6 +5,7 @@
 #include "aggregation/lines/simulated_total.hpp"
 #include "aggregation/method.hpp"
 #include "bfcopula/joint.hpp"
+#include "margins/transforms.hpp"
 #include "numerics/float_scope.hpp"
 #include "numerics/kernels.hpp"
 #include "numerics/parallel.hpp"
@@ -22,7 +23,7 @@ std::vector<Margin> weighted_lines(const std::vector<Margin>& margins, const Vec
     const bool repeats = i > 0 && &table == &MarginHandles::table(margins[i - 1]) && weights[i] == weights[i - 1];
     lines.push_back(repeats           ? lines.back()
                     : weights[i] == 1 ? margins[i]
-                                      : MarginHandles::wrap(table.scaled(weights[i])));
+                                      : MarginHandles::wrap(affine_table(table, weights[i])));
   }
   return lines;
 }
@@ -33,7 +34,8 @@ SumOfLines::SumOfLines(LineInputs given, const PricingOptions& settings)
     : SumDistribution(given.model, settings),
       inputs(std::move(given)),
       every_line_(copula.dim()),
-      lines_(weighted_lines(inputs.stressed_margins, inputs.weights)) {
+      lines_(weighted_lines(inputs.stressed_margins, inputs.weights)),
+      inherited_(lines_, inputs.margins) {
   std::iota(every_line_.begin(), every_line_.end(), 0);
   if (!inputs.stress.empty()) unstressed_lines_ = weighted_lines(inputs.margins, inputs.weights);
 }
@@ -129,10 +131,7 @@ std::vector<Measure> Total::standalone_value_at_risk(double level) const {
   for (std::size_t i = 0; i < lines.copula.dim(); ++i) {
     const MarginTable& line = lines.margin(i);
     // A level that ties with an atom's is reached by it, whatever the rounding.
-    const double doubt = line.error_at(at);
-    const double value = line.quantile({at.u * (1 - 1e-12), at.v * (1 + 1e-12) + kEpsilon / 2});
-    out.push_back(
-        {value, line.discrete_until() > value ? 0 : std::abs(line.quantile({at.u + doubt, at.v - doubt}) - value)});
+    out.push_back({line.quantile({at.u * (1 - 1e-12), at.v * (1 + 1e-12) + kEpsilon / 2}), line.quantile_error(at)});
   }
   return out;
 }

@@ -1,8 +1,10 @@
 // What the two methods for a weighted sum of margins have in common.
 #pragma once
 
+#include "aggregation/lines/inherited_errors.hpp"
 #include "aggregation/lines/line_inputs.hpp"
 #include "aggregation/sum_distribution.hpp"
+#include "margins/quantile_guide.hpp"
 #include "numerics/lazy.hpp"
 
 namespace bfcopula::detail {
@@ -43,6 +45,7 @@ class SumOfLines : public SumDistribution {
     return sum_of([shared](const MarginTable& line) { return line.quantile(shared); });
   }
   Vector medians() const;
+  const InheritedErrors& inherited() const { return inherited_; }
   const std::vector<Estimate>& variances() const;
   /// The copula of the lines, in which a column with a negative weight is reflected.
   Copula copula_of_lines() const;
@@ -62,6 +65,7 @@ class SumOfLines : public SumDistribution {
   Lazy<std::shared_ptr<const SumOfLines>> refined_;
   std::vector<Margin> lines_;
   std::vector<Margin> unstressed_lines_;
+  InheritedErrors inherited_;
   Lazy<std::vector<std::shared_ptr<const QuantileGuide>>> guides_;
   Lazy<std::vector<Estimate>> variances_;
 };

@@ -1,6 +1,7 @@
 // The measures of a solved pool that its table of tails does not give by itself.
 #include <numeric>
 
+#include "aggregation/sum_margin.hpp"
 #include "credit/portfolio/loss_paths.hpp"
 #include "credit/portfolio/lumpiness.hpp"
 #include "simulation/simulated_mean.hpp"
@@ -99,6 +100,10 @@ Vector PoolLoss::unseen_covariances() const {
     unseen[i] = std::min(problem.spans[i], open[i]) * others / tail.paths;
   }
   return unseen;
+}
+
+MarginTable PoolLoss::as_margin() const {
+  return margin_of_points(solution.tail, problem.least, problem.greatest, mean());
 }
 
 Measure PoolLoss::variance() const {

@@ -1,0 +1,23 @@
+// A total's whole distribution as a table, so that it can be one line of a larger sum.
+#pragma once
+
+#include "aggregation/lines/lattice_sum.hpp"
+#include "aggregation/lines/sum_of_lines.hpp"
+
+namespace bfcopula::detail {
+
+/// What gives the lattices for one range of losses.
+struct TotalWindow {
+  LatticeSummer summer;
+  std::vector<Line> lines;
+  /// The sum of their floors.
+  double floor;
+  /// The unit of all the values, if that is too fine for the lattice; or else 0.
+  double comb;
+};
+
+/// `above_least` is the probability that the total is above its least value.
+MarginTable tabulate_total(const SumOfLines& total, Measure above_least,
+                           const std::function<TotalWindow(double low, double high)>& window_for);
+
+}  // namespace bfcopula::detail
