@@ -91,6 +91,19 @@ RESULTS = {
     "joint_from_data": (lambda: bf.JointDistribution.from_data(LINKED, 3 * U), joint),
     "tied_margin": (lambda: bf.EmpiricalMargin([0, 0, 0, 1, 2, 2, 5]), lambda law: [law.cdf(1), *law.support()]),
     "step_margin": (lambda: bf.EmpiricalMargin([0, 0, 1, 5], interpolate=False), lambda law: [law.cdf(3), law.mean()]),
+    "tailed_margin": (
+        lambda: bf.EmpiricalMargin(1 / U[:, 0], U[:, 1], tails=(0, 0.3)),
+        lambda law: [law.sf(500), law.cdf(2), *law.tails[1].values()],
+    ),
+    "scipy_margin": (lambda: bf.Margin(stats.gamma(2)), lambda law: [law.cdf(3), law.ceded(1).mean()]),
+    "compound": (
+        lambda: insurance.compound(stats.poisson(3), stats.expon()).retained(4, 2),
+        lambda law: [*law.ppf(0.99, return_error=True), law.mean()],
+    ),
+    "tree": (
+        lambda: bf.aggregate(bf.Clayton(2), [bf.aggregate(LINKED, U), stats.expon()]),
+        lambda total: [total.sf(4), *total.shortfall_contributions(0.9)],
+    ),
     "distortion": (lambda: bf.ExponentialDistortion(1.5), lambda own: [own(0.3, 0.4), own.beta]),
     "tabulated_distortion": (lambda: bf.TabulatedDistortion([0, 0.4, 1], [0, 0.1, 1]), lambda own: [own(0.7, 0.4)]),
     "estimation_error": (lambda: bf.CompositeBernstein.fit(U, 30).estimation_error(POINT), list),

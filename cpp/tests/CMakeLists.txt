@@ -4,8 +4,8 @@ find_path(DOCTEST_DIR doctest/doctest.h PATHS /usr/include REQUIRED NO_CMAKE_FIN
 configure_file(${DOCTEST_DIR}/doctest/doctest.h include/doctest/doctest.h COPYONLY)
 find_package(Threads REQUIRED)
 
-add_executable(bfcopula_tests copulas.cpp books.cpp files.cpp fits.cpp hosts.cpp insurance.cpp pricing.cpp stress.cpp
-                              sums.cpp tour.cpp tranches.cpp)
+add_executable(bfcopula_tests copulas.cpp books.cpp files.cpp fits.cpp hosts.cpp insurance.cpp margins.cpp pricing.cpp
+                              stress.cpp sums.cpp tour.cpp tranches.cpp)
 target_link_libraries(bfcopula_tests PRIVATE bfcopula::bfcopula)
 target_include_directories(bfcopula_tests SYSTEM PRIVATE ${CMAKE_CURRENT_BINARY_DIR}/include)
 target_compile_options(bfcopula_tests PRIVATE "$<IF:$<BOOL:${MSVC}>,/utf-8,-O0;-Wall;-Wextra>")

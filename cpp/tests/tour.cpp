@@ -235,6 +235,15 @@ Vector visit_covers_and_bounds() {
   return out;
 }
 
+Vector visit_margins() {
+  const bf::Margin claim = bf::Margin::from_family("lognorm", {{"s", 1.2}}).retained(4, 10);
+  const bf::Margin year = insurance::compound(bf::Margin::from_family("poisson", {{"mu", 3}}), claim);
+  const bf::Margin data = bf::Margin::from_data({0, 1, 2, 3, 4, 5, 7, 9, 14, 30, 90}, true, {}, {}, {0, 0.6});
+  const bf::Margin total = bf::Margin::from_total(
+      bf::aggregate(bf::independence(2), {year, data.ceded(1, 20).scaled(0.5, 2)}, {}, {bf::Method::exact, 1e-3}));
+  return {year.ppf(0.995), year.standard_deviation(), data.sf(200), bf::Margin::from_json(total.to_json()).sf(20)};
+}
+
 Vector visit_late_entry() {
   constexpr std::size_t kRows = 60;
   const Vector x = sample_of(bf::clayton(2), kRows);
@@ -277,6 +286,7 @@ std::vector<Figures> tour_of_interface() {
           {"insurance", 1e-9, visit_insurance()},
           {"sums", 1e-9, visit_sums()},
           {"covers_and_bounds", 1e-9, visit_covers_and_bounds()},
+          {"margins", kSearchTolerance, visit_margins()},
           {"late_entry", kSearchTolerance, visit_late_entry()},
           {"estimators", kSearchTolerance, visit_estimators()}};
 }

@@ -289,6 +289,8 @@ CASES = [
         )[1],
     ),
     (bf.aggregate, lambda f, t: total(t).sf(8)),
+    (bf.aggregate, lambda f, t: f(model(t), t.wide("margins", RETURNS[:9])).std()),
+    (bf.EmpiricalMargin, lambda f, t: f(t.series("data", RETURNS[:60, 0]), t.column("weights", WEIGHTS)).cdf(0.3)),
     (bf.aggregate, lambda f, t: f(model(t), t.mapping("margins", MARGINS), t.column("weights", [1, -4, 2])).std()),
     (
         bf.dask.aggregate,
@@ -403,7 +405,7 @@ NEVER_ALIGNED = {
 }  # fmt: skip
 #: These take one column alone, cells without labels, or the single values of one contract.
 NO_SECOND_LABELS = (
-    "Checkerboard", "CompositeBernstein.from_cells", "Implied", "EmpiricalMargin", "Distortion", "TabulatedDistortion",
+    "Checkerboard", "CompositeBernstein.from_cells", "Implied", "Distortion", "TabulatedDistortion",
     "TrancheQuote", "FactorFrechet.bivariate", "BernsteinFrechet.bivariate", "RiskMeasures",
 )  # fmt: skip
 

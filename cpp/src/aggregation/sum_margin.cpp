@@ -19,9 +19,15 @@ void add_points(const TailTable& table, std::size_t first, std::size_t last, con
     // Paths that are light beside the error are joined by one line, which keeps the table short.
     const CdfEstimate start = after(k);
     std::size_t end = k;
-    while (table.paths > 0 && end + 1 < last && gap(start.cdf, table.points[end + 1].cdf) <= start.error / 32) ++end;
-    const double error = std::max(start.error, after(end).error) + gap(start.cdf, table.points[end].cdf);
-    fitter.add_line(loss(end + 1), {start.cdf, error}, {table.points[end].cdf, error});
+    const auto is_light = [&](std::size_t point, double share) {
+      const Probability cdf = table.points[point].cdf;
+      return table.paths > 0 && cdf.v > 0 && gap(start.cdf, cdf) <= share * start.error;
+    };
+    while (end + 1 < last && is_light(end + 1, 1.0 / 16)) ++end;
+    // A single path is no atom.
+    const Probability reached = table.points[is_light(end + 1, 0.25) ? end + 1 : end].cdf;
+    const double error = std::max(start.error, after(end).error) + gap(start.cdf, reached);
+    fitter.add_line(loss(end + 1), {start.cdf, error}, {reached, error});
     k = end + 1;
   }
 }

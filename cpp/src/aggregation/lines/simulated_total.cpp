@@ -22,10 +22,6 @@ constexpr double kHedgedVariance = 0.6;
 
 bool is_earlier(const KeptPath& a, const KeptPath& b) { return a.row < b.row; }
 
-Measure with_inherited(Measure own, double inherited) {
-  return {own.value, std::hypot(own.error, inherited / kErrorsInBound), own.resolved};
-}
-
 PricingOptions by_monte_carlo(PricingOptions options) {
   options.method = Method::monte_carlo;
   return options;
