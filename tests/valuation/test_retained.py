@@ -229,6 +229,8 @@ def test_bad_covers_are_refused():
             (1240, 368),
             0.9,
         ),
+        # A band that is one atom, with neighbours far on both sides.
+        ([0.54, 0.66], [{10: 972, 340: 28}, {2: 388, 11: 325, 29: 214, 35: 68, 54: 5}], (32.37, 163.49), 0.9),
         # Beside a giant, the small lines' means jump about as the sum rises.
         (
             [0.42, -0.26, 0.72, 0.16, -0.08],

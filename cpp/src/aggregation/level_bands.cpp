@@ -77,12 +77,11 @@ Vector LevelBands::means_in(const Band& band) {
 }
 
 // A simulation's own noise hides its lumps.
-double LevelBands::mass_at(Measure edge, const Band& band) const {
-  if (sum.options.method != Method::exact || !std::isfinite(edge.value)) return 0;
-  const double reach =
-      edge.error + 1e-9 * (std::abs(edge.value) + (std::isinf(sum.least()) ? 0 : std::abs(sum.least())));
-  return std::min(sum.sf_anywhere(edge.value - reach).value, band.low.v) -
-         std::max(sum.sf_anywhere(edge.value + reach).value, band.high.v);
+double LevelBands::mass_at(double value, const Band& band) const {
+  if (sum.options.method != Method::exact || !std::isfinite(value)) return 0;
+  const double slack = 1e-9 * (std::abs(value) + (std::isinf(sum.least()) ? 0 : std::abs(sum.least())));
+  return std::min(sum.sf_anywhere(value - slack).value, band.low.v) -
+         std::max(sum.sf_anywhere(value + slack).value, band.high.v);
 }
 
 // Two points stand for the band. They keep its mean, and are Gauss's if it is even.
@@ -108,8 +107,10 @@ void LevelBands::evaluate_by_tails(Band& band, const Payoff& payoff) {
     band.doubts.push_back(band.mass() * (std::abs(means[g]) + below + above) * std::abs(rise));
   }
   band.lump_doubts = Vector(groups.count);
+  // Among many terms, the lumps are only a lattice's points, and the means run smoothly over them.
+  if (rise == 0 || sum.terms() > kMaxQuickTerms) return;
   const Measure middle = sum.quantile(level_with_tail(std::max(band.high.v + band.mass() / 2, kLeastUpperBand)));
-  if (rise == 0 || mass_at(middle, band) < kLumpyShare * band.mass()) return;
+  if (mass_at(middle.value, band) < kLumpyShare * band.mass()) return;
   for (std::size_t g = 0; g < groups.count; ++g) band.lump_doubts[g] = band.doubts[g] / 8;
 }
 
@@ -120,7 +121,7 @@ void LevelBands::evaluate_by_quantiles(Band& band, const Payoff& payoff) {
     const Cut& cut = cut_at(level_with_tail(std::clamp(tail, kEpsilon, kMostInside)));
     const double scale = payoff(cut.edge.value, band.low) * band.mass() / 2;
     // Nodes that fall on atoms say nothing of the rest of the band.
-    const double lump = mass_at(cut.edge, band) / band.mass();
+    const double lump = mass_at(cut.edge.value, band) / band.mass();
     const double unseen = lump < kLumpyShare ? 0 : std::abs(scale) * std::max(1 - lump, 0.0);
     for (std::size_t g = 0; g < groups.count; ++g) {
       band.lump_doubts[g] += unseen * (std::abs(cut.parts[g].value) + std::abs(cut.edge.value) / double(groups.count));
@@ -148,6 +149,8 @@ std::optional<std::pair<LevelBands::Band, LevelBands::Band>> LevelBands::halves_
         std::abs(payoff(place.value + 2 * place.error, band.low) - payoff(place.value - 2 * place.error, band.low));
     const Vector means = means_in(band);
     for (std::size_t g = 0; g < groups.count; ++g) {
+      // Rounding may have put the band's edges at the neighbouring atoms, and so given it a spread.
+      band.values[g] = band.mass() * means[g] * band.payoff;
       double& doubt = band.doubts[g];
       const double hidden =
           std::min(doubt * tail.error / band.mass(), band.mass() * rise * (std::abs(means[g]) + std::abs(place.value)));

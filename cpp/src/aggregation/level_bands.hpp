@@ -46,8 +46,8 @@ class LevelBands {
   const Cut& cut_at(Probability level);
   /// Each group's mean in the band, and last the sum's.
   Vector means_in(const Band& band);
-  /// The probability in the band that lies at a quantile.
-  double mass_at(Measure edge, const Band& band) const;
+  /// The probability in the band that lies at one value.
+  double mass_at(double value, const Band& band) const;
   void evaluate_by_tails(Band& band, const Payoff& payoff);
   void evaluate_by_quantiles(Band& band, const Payoff& payoff);
   void evaluate(Band& band, const Payoff& payoff);
