@@ -67,6 +67,8 @@ def capital_bounds(
     style: dict[str, Any] = {"fontsize": "small", "bbox": {"facecolor": _SHADE, "linewidth": 0, "pad": 1}}
     for place, value in zip(places, values, strict=True):
         ax.annotate(_amount(value), (value, place), (0, 6), textcoords="offset points", ha="center", **style)
+    # Amounts of money are wide, and the legend takes room from the axis.
+    ax.locator_params(axis="x", nbins=4)
     ax.set_yticks(places, [as_text(name) for name in models])
     ax.set(ylim=(len(places) - 0.5, -0.7), xlabel=f"{100 * level:g}% value at risk of the total")
     return add_legend(ax)
