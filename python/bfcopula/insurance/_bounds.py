@@ -38,7 +38,7 @@ def value_at_risk_bounds(margins: Any, level: float | Numbers, *, tol: float | N
     (9.0, 141.67)
     """
     lines, labels = read_margin_list(margins)
-    warn_of_totals(labels, None, "margins")
+    warn_of_totals(labels, None, "margins", kind="line")
     levels, aim = floats(level, "level"), _core.bounds_tolerance if tol is None else number(tol, "tol")
     tables = [line.in_core for line in lines]
     found = [_core.value_at_risk_bounds(tables, own, aim) for own in levels.flat]
