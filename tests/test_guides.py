@@ -21,8 +21,8 @@ GUIDES = {
         "fit.price(0.05, 0.09).spread, *base.correlations, hedges.by_index, *hedges.to_frame().sort_index()['default']",
     ),
     "insurer": (
-        ["claims", "survivors"],
-        "copula.theta, *total.shortfall_contributions(0.995), cover.value, annuity.value",
+        ["claims", "storm_years"],
+        "gross.value_at_risk(0.995), *pd.DataFrame(parts).sort_index().to_numpy().ravel(), best.value, worst.value",
     ),
     "engine": (["weights"], "*bf.load('model.json').spearman_rho(frame='pandas').sort_index()['name 7']"),
 }

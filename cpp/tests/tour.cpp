@@ -240,7 +240,7 @@ Vector visit_margins() {
   const bf::Margin year = insurance::compound(bf::Margin::from_family("poisson", {{"mu", 3}}), claim);
   const bf::Margin data = bf::Margin::from_data({0, 1, 2, 3, 4, 5, 7, 9, 14, 30, 90}, true, {}, {}, {0, 0.6});
   const bf::Margin total = bf::Margin::from_total(
-      bf::aggregate(bf::independence(2), {year, data.ceded(1, 20).scaled(0.5, 2)}, {}, {bf::Method::exact, 1e-3}));
+      bf::aggregate(bf::independence(2), {year, data.ceded(1, 20).scaled(0.5, 2)}, {bf::Method::exact, 1e-3}));
   return {year.ppf(0.995), year.standard_deviation(), data.sf(200), bf::Margin::from_json(total.to_json()).sf(20)};
 }
 

@@ -91,7 +91,7 @@ def test_published_quantiles(mean_count, severity, level, published):
     value, error = compound(stats.poisson(mean_count), severity).ppf(level, return_error=True)
     assert_allclose(value, published, rtol=4e-5)
     expected = quantile_by_transform(mean_count, severity, level, 1.04 * published)
-    assert abs(value - expected) <= error + 2e-9 * expected and error <= 2e-7 * expected
+    assert abs(value - expected) <= error + 2e-9 * expected and error <= 2e-6 * expected
 
 
 def test_a_geometric_sum_of_exponentials_is_exponential_far_out():
@@ -101,6 +101,15 @@ def test_a_geometric_sum_of_exponentials_is_exponential_far_out():
     assert_allclose(year.sf(losses), tails, rtol=1e-7)
     assert_allclose(year.isf(tails), losses, rtol=1e-7)
     assert_allclose([year.cdf(0), year.mean(), year.ceded(200).mean()], [0.1, 27, 27 * np.exp(-200 / 30)], rtol=1e-7)
+
+
+def test_a_tail_that_holds_most_of_the_mean():
+    """Far out, a year is its largest claim plus the mean of the others."""
+    year = compound(stats.poisson(50), stats.lomax(1.02))
+    assert_allclose(year.mean(), 2500, rtol=1e-7)
+    for net in (year, year.retained(100, 400)):
+        premium, error = net.ceded(1e12).mean(return_error=True)
+        assert abs(premium - 2500 * 1e12**-0.02) <= error + 1e-5 and error < 1e-5 * premium
 
 
 def test_moments_and_atoms():

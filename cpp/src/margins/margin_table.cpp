@@ -210,8 +210,14 @@ Estimate MarginTable::excess(double x) const {
   const double range = std::max(0.0, pieces_.back().to - x);
   // Past the last piece, all that is known is that less remains.
   if (x > pieces_.back().to) return {over_.value, over_.value < kInfinity ? over_.value + over_.error : 0};
-  return {inside + over_.value,
-          accuracy_ * inside + std::min(noise_ * range, 1e-7 * spread_) + over_.error + area_error(x, kInfinity)};
+  const Estimate direct{inside + over_.value, accuracy_ * inside + std::min(noise_ * range, 1e-7 * spread_) +
+                                                  over_.error + area_error(x, kInfinity)};
+  if (!mean_ || !std::isfinite(direct.value)) return direct;
+  // A very heavy tail holds much of the mean where the pieces are least sure.
+  const Estimate under = shortage(x);
+  const double rounding = (noise_ + 16 * kEpsilon) * (std::abs(x) + std::abs(mean_->value) + under.value);
+  const Estimate by_mean{mean_->value - x + under.value, mean_->error + under.error + rounding};
+  return by_mean.error < direct.error / 10 && by_mean.value > 0 ? by_mean : direct;
 }
 
 Estimate MarginTable::shortage(double x) const {

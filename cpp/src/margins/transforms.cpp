@@ -84,7 +84,11 @@ MarginTable ceded_table(const MarginTable& margin, Layer cover) {
   if (!out.pieces.empty() && detach <= margin.pieces().back().to) out.pieces.back().to = cover.limit;
   out.ends.open_below = false;
   out.under = {};
-  if (std::isfinite(detach)) close_above(out);
+  if (std::isfinite(detach)) {
+    close_above(out);
+  } else if (margin.definition().mean) {
+    out.mean = margin.excess(cover.attach);
+  }
   return table_of_moved(std::move(out), std::clamp(margin.pieces().front().from - cover.attach, 0.0, cover.limit));
 }
 
@@ -98,6 +102,10 @@ MarginTable retained_table(const MarginTable& margin, Layer cover) {
   }
   if (std::isfinite(detach)) {
     append_range(margin.pieces(), detach, kInfinity, cover.attach, out.pieces);
+    if (const std::optional<Estimate> mean = margin.definition().mean; mean && out.ends.open_above) {
+      const double paid = margin.integrals(cover.attach, detach).v;
+      out.mean = {mean->value - paid, mean->error + margin.area_error(cover.attach, detach) + margin.accuracy() * paid};
+    }
   } else {
     close_above(out);
   }

@@ -128,7 +128,10 @@ std::optional<ListedAtoms> list_atoms(const std::vector<Line>& lines, double top
   std::size_t most = 0;
   for (const Line& line : lines) {
     auto& atoms = by_mass.emplace_back(atoms_within(line, top));
-    if (atoms.empty()) return {};
+    // The sum then has no atom worth listing, as beside a compound of many claims.
+    constexpr double kLeastListedMass = 1e-13;
+    if (std::none_of(atoms.begin(), atoms.end(), [](MarginAtom atom) { return atom.mass > kLeastListedMass; }))
+      return {};
     std::stable_sort(atoms.begin(), atoms.end(), [](MarginAtom a, MarginAtom b) { return a.mass > b.mass; });
     most = std::max(most, atoms.size());
   }

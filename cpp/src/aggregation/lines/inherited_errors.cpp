@@ -68,7 +68,8 @@ const InheritedErrors::Band& InheritedErrors::EstimatedLine::at(double tail) con
 double InheritedErrors::EstimatedLine::over_tail(double tail, double limit) const {
   const MarginTable& line = MarginHandles::table(margin);
   const double edge = line.quantile(Probability::of(std::min(tail, 0.5) / 2).flipped());
-  return tail * at(std::min(tail, 0.5)).move + line.area_error(edge, edge + limit);
+  const double beyond = line.area_error(edge, edge + limit);
+  return tail * at(std::min(tail, 0.5)).move + (std::isinf(limit) ? std::min(beyond, line.excess(edge).error) : beyond);
 }
 
 double InheritedErrors::in_quantile(double tail) const {
