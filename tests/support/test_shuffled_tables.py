@@ -406,7 +406,7 @@ NEVER_ALIGNED = {
 #: These take one column alone, cells without labels, or the single values of one contract.
 NO_SECOND_LABELS = (
     "Checkerboard", "CompositeBernstein.from_cells", "Implied", "Distortion", "TabulatedDistortion",
-    "TrancheQuote", "FactorFrechet.bivariate", "BernsteinFrechet.bivariate", "RiskMeasures",
+    "TrancheQuote", "FactorFrechet.bivariate", "BernsteinFrechet.bivariate", "RiskMeasures", "Margin.", "compound",
 )  # fmt: skip
 
 RESULTS = bf.Fit, bf.Selection, bf.Components, bf.Decomposition, bf.RiskDistribution

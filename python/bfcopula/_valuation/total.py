@@ -58,7 +58,7 @@ class Lines:
         labels = c._shared_labels(margins=(margins := split_years(margins, c.dim)), weights=weights)
         lines = read_margins(c, margins, labels)
         if weights is None:
-            warn_of_totals(labels, None, "margins")
+            warn_of_totals(labels, None, "margins", kind="line")
         amounts = np.ones(1) if weights is None else read_weights(c, weights, labels, "weights")
         return cls(c, lines, amounts, labels, read_stress(c, labels, given, factors))
 
