@@ -104,6 +104,11 @@ RESULTS = {
         lambda: bf.aggregate(bf.Clayton(2), [bf.aggregate(LINKED, U), stats.expon()]),
         lambda total: [total.sf(4), *total.shortfall_contributions(0.9)],
     ),
+    "filtered": (
+        lambda: bf.timeseries.arma_garch(stats.t.ppf(LINKED.rvs(120, rng=0), 3), (0, 0), dist="normal").update(U[:5]),
+        lambda own: [*own.update(U[5:9]).next_volatility, *own.params["beta"], *own.next_returns(POINT)],
+    ),
+    "coverage_test": (lambda: bf.timeseries.coverage_test(U[:, 0], U[:, 1] + 0.5, 0.9), list),
     "distortion": (lambda: bf.ExponentialDistortion(1.5), lambda own: [own(0.3, 0.4), own.beta]),
     "tabulated_distortion": (lambda: bf.TabulatedDistortion([0, 0.4, 1], [0, 0.1, 1]), lambda own: [own(0.7, 0.4)]),
     "estimation_error": (lambda: bf.CompositeBernstein.fit(U, 30).estimation_error(POINT), list),

@@ -91,6 +91,14 @@ def test_the_insurers_capital_comes_from_the_model_that_made_its_claims():
     assert example["allocation"].sum() == pytest.approx(totals[-20:].mean(), rel=0.1)
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::bfcopula.BoundaryWarning")
+def test_the_backtests_forecasts_hold_through_2008():
+    loss, value_at_risk = runpy.run_path(str(ROOT / "examples" / "rolling_backtest.py"))["backtest"](2008, 2008)
+    assert bf.timeseries.coverage_test(loss, value_at_risk, 0.99).coverage_pvalue > 0.01
+    assert value_at_risk["2008-11"].mean() > 2 * value_at_risk["2008-05"].mean()
+
+
 def test_the_basket_option_reprices_to_its_own_value():
     example = runpy.run_path(str(ROOT / "examples" / "basket_option.py"))
     direct = bf.expectation(example["copula"], example["call"], example["margins"], rng=1, qmc=True)

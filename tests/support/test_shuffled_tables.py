@@ -69,6 +69,12 @@ def lines(ax):
     return np.concatenate([np.ravel(line.get_ydata()) for line in ax.lines])
 
 
+def backtest(f, t, *level):
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "loss must be in time order")
+        return f(t.series(None, U[:, 0]), t.series("value_at_risk", U[:, 1] + 0.3), *level)
+
+
 def filtered(t):
     return bf.timeseries.arma_garch(t.wide(None, RETURNS), (0, 0), dist="normal")
 
@@ -217,6 +223,13 @@ CASES = [
             t.wide("returns", RETURNS), t.mapping("order", [(0, 0), (1, 0), (0, 0)]), dist="normal"
         ).next_returns(t.wide("u", U[:1]), frame="pandas"),
     ),
+    (
+        bf.timeseries.Filtered.update,
+        lambda f, t: f(filtered(t), t.wide("new_returns", U[:3])).next_returns([0.4] * 3, frame="pandas"),
+    ),
+    (bf.timeseries.Filtered.next_distribution, lambda f, t: f(filtered(t), model(t)).cdf(t.wide("x", POINT))),
+    (bf.timeseries.coverage_test, lambda f, t: backtest(f, t, 0.9)[0]),
+    (plot.breaches, lambda f, t: backtest(f, t).lines[1].get_ydata()),
     (bf.timeseries.Filtered.next_returns, lambda f, t: f(filtered(t), t.wide("u", U[:2]))),
     (credit.loss_distribution, lambda f, t: loss(t).std()),
     (
@@ -402,6 +415,7 @@ NEVER_ALIGNED = {
     "corner_density", "nearest", "skip_zero", "chunk_size", "columns", "copula", "c", "model", "law", "fit", "fits",
     "totals", "label", "ax", "scale", "tranches", "maturity", "time", "rate", "date", "trade", "holidays",
     "accrual_dates", "coupon", "function", "partner", "target", "interpolate", "attach", "detach", "options",
+    "periods",
 }  # fmt: skip
 #: These take one column alone, cells without labels, or the single values of one contract.
 NO_SECOND_LABELS = (

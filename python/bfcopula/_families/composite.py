@@ -110,7 +110,12 @@ class CompositeBernstein(Copula, family="composite_bernstein"):
         >>> bf.CompositeBernstein.from_cells([[80, 10], [5, 10]], rescale=True).target.probabilities.round(6).tolist()
         [[0.4, 0.1], [0.1, 0.4]]
         """
-        target = Checkerboard(with_uniform_margins(probabilities) if rescale else probabilities)
+        try:
+            target = Checkerboard(with_uniform_margins(probabilities) if rescale else probabilities)
+        except ValueError as invalid:
+            if rescale or not any(words in str(invalid) for words in ("sum to 1", "uniform")):
+                raise
+            raise ValueError(f"{invalid}. For a table of counts, pass rescale=True") from None
         return cls(target, base, m=target.m, names=names)
 
     def _part(self, name: str) -> Copula | OwnCopula:

@@ -18,6 +18,7 @@ _FORMATS = (
     "%b-%d-%Y", "%B-%d-%Y", "%Y-%b-%d", "%d%b%Y", "%a-%d-%b-%Y", "%a-%b-%d-%Y", "%A-%d-%B-%Y", "%A-%B-%d-%Y",
     "%Y-%m", "%m-%Y", "%b-%Y", "%B-%Y", "%b-%y", "%Y-%b", "%YM%m",
 )  # fmt: skip
+_KEPT_ROWS = 40
 _CENTURY = datetime.timedelta(days=36525)
 _DIGIT_FORMATS = {8: ("%Y%m%d", "%d%m%Y", "%m%d%Y"), 6: ("%Y%m", "%y%m%d")}
 _TIME = re.compile(r"[T ]+(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([AP]M)?.*", re.IGNORECASE)
@@ -107,3 +108,42 @@ def require_oldest_first(rows: Labels | None, argument: str) -> None:
             f"{argument} must be in time order, oldest first, but its labels, such as {rows.text[0]!r}, cannot all be "
             "read as dates in one spelling, so their order is not checked"
         )
+
+
+def last_rows(rows: Labels | None, earlier: tuple[Any, ...] = ()) -> tuple[Any, ...]:
+    """Enough labels for `require_later`: the last of these rows, which follow the `earlier` ones."""
+    if rows is None or rows.is_default:
+        return earlier
+    return (*earlier, *rows.values[-_KEPT_ROWS:])[-_KEPT_ROWS:]
+
+
+def _moments(dates: Any) -> list[datetime.datetime]:
+    """Comparable, whatever their type and time zone."""
+    found = [getattr(own, "start_time", own) for own in dates]
+    times = [
+        own if isinstance(own, datetime.datetime) else datetime.datetime.combine(own, datetime.time()) for own in found
+    ]
+    return [own.astimezone(datetime.UTC).replace(tzinfo=None) if own.tzinfo else own for own in times]
+
+
+def require_later(rows: Labels | None, earlier: Labels | None, argument: str) -> None:
+    """Both are oldest first. Dates may be spelled in two ways, and any reading that fits will do."""
+    if rows is None or rows.is_default or earlier is None or not len(rows):
+        return
+    first, last = rows.text[0], earlier.text[-1]
+    steps = [
+        (_moments(new[:1])[0] - old[-1], max(np.diff(np.array(old, object)), default=datetime.timedelta.max / 3))
+        for old in map(_moments, date_readings(earlier))
+        for new in date_readings(rows)
+        if old == sorted(old)
+    ]
+    later = [(step, usual) for step, usual in steps if step > datetime.timedelta(0)]
+    is_numbered = rows.integers is not None and earlier.integers is not None
+    is_behind = not later if steps else is_numbered and int(first) <= int(last)
+    if is_behind or not set(rows.text).isdisjoint(earlier.text):
+        raise ValueError(
+            f"{argument} overlaps the filtered returns: it starts at {first}, and they run to {last}. Give only the "
+            "periods after that"
+        )
+    if later and all(step > 3 * usual for step, usual in later):
+        warn(f"{argument} starts at {first}, long after the last filtered period, {last}; it counts as the next one")

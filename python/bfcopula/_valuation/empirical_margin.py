@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
+from .._support.alignment import by_name
+from .._support.labels import Labels
 from .data_source import DataSource
 from .margin import Margin
 
@@ -48,3 +51,8 @@ class EmpiricalMargin(Margin):
         fits = zip(("lower", "upper"), self.tails, strict=True)
         tails = "".join(f", {side} tail of shape {tail['shape']:.3g}" for side, tail in fits if tail)
         return f"EmpiricalMargin({len(values)} values from {values[0]:.4g} to {values[-1]:.4g}{tails})"
+
+
+def tails_by_column(tails: Any, labels: Labels | None, dim: int) -> list[Any]:
+    """One share or pair for all the columns, or a mapping by name."""
+    return list(by_name(tails, labels, "tails")) if isinstance(tails, Mapping) else [tails] * dim

@@ -11,7 +11,7 @@ import numpy as np
 
 from .. import _core
 from .._copula import OTHER_FORMATS, Copula, from_json, handle_of, load
-from .._support.alignment import by_name, in_model_order, labels_of, read_rows
+from .._support.alignment import in_model_order, labels_of, read_rows
 from .._support.columns import read_given
 from .._support.files import replace_file
 from .._support.frames import FrameKind, column_label, labelled, require_complete
@@ -22,6 +22,7 @@ from .._support.scipy_laws import HoldsLaws, picklable
 from .._support.totals import read_data
 from .._support.types import Frame, FrameName, Grid, Matrix, Numbers, Point
 from .data_source import DataSource
+from .empirical_margin import tails_by_column
 from .joint_format import FORMAT, read_joint, write_joint
 from .margin import atom_masses
 from .margins import margin_of, quantiles, ranks_at_ends, read_margins, split_years
@@ -71,7 +72,7 @@ class JointDistribution(HoldsLaws):
             copula = copula._with_labels(table.labels.unnamed())
         if weights is not None:
             weights = read_rows(weights, table.rows, "weights", "data", vector)
-        shares = by_name(tails, copula._labels, "tails") if isinstance(tails, Mapping) else [tails] * values.shape[1]
+        shares = tails_by_column(tails, copula._labels, values.shape[1])
         names = copula.names or table.names
         sources = [
             DataSource.read(column, f"{column_label(names, position)} of data", weights, own)

@@ -7,14 +7,15 @@ from .._support.runtime import needs_extra
 
 with needs_extra("plot"):
     from ._bounds import capital_bounds
+    from ._breaches import breaches
     from ._losses import contributions, loss_distribution, total_tail
     from ._models import likelihood_profile, weights
     from ._pairs import density, scatter, tail_concentration
     from ._quotes import implied_losses, tranche_quotes
 
 __all__ = [
-    "capital_bounds", "contributions", "density", "implied_losses", "likelihood_profile", "loss_distribution",
-    "scatter", "tail_concentration", "total_tail", "tranche_quotes", "weights",
+    "breaches", "capital_bounds", "contributions", "density", "implied_losses", "likelihood_profile",
+    "loss_distribution", "scatter", "tail_concentration", "total_tail", "tranche_quotes", "weights",
 ]  # fmt: skip
 
 # Messages then hold the public name, which later releases keep.
