@@ -375,3 +375,28 @@ def test_losses_that_a_stress_rules_out_do_not_swell_the_error_of_a_deviation(se
         for paths in (100_000, 400_000)
     )
     assert many == pytest.approx(few / 2, rel=0.1)
+
+
+def test_rows_with_and_without_labels_are_not_mixed():
+    rows = [np.linspace(100, 30, 8), pd.Series(np.linspace(90, 200, 8), GRADES[::-1])]
+    for values in (rows, rows[::-1]):
+        with pytest.raises(ValueError, match="some rows of values have labels and others have none"):
+            credit.migration_distribution(bf.Gaussian(0.3), PERCENT, ["A", "BBB"], values)
+
+
+def test_new_values_need_labels_if_the_grades_were_reordered():
+    values = pd.Series(np.linspace(100, 30, 8), GRADES)
+    book = credit.migration_distribution(bf.Gaussian(0.3), PERCENT[sorted(GRADES)], ["A", "BBB"], values)
+    with pytest.raises(ValueError, match="values needs labels too"):
+        book.what_if(values=values[sorted(GRADES)].to_numpy())
+    assert_allclose(book.what_if(values=2 * values).mean(), 2 * book.mean())
+
+
+def test_a_column_of_identifiers_is_not_silently_a_period():
+    def mean(title, curve):
+        table = pl.DataFrame({title: [101, 102], "year1": [90.0, 50], "year2": [60.0, 50]})
+        return credit.lifetime_distribution(bf.Independence(2), curve, table).mean()
+
+    assert_allclose(mean("account", [0.1, 0.3]), 36)
+    with pytest.warns(UserWarning, match="column 'ref' of exposure counts as the first period"):
+        mean("ref", [0.1, 0.3, 0.4])

@@ -156,7 +156,9 @@ def _columns_of(entries: list[Any], names: Labels | None, rows: Labels | None, d
 def _holds_labels(first: Any) -> bool:
     """In polars or Arrow: text, or whole numbers under a title that no grade or period has."""
     is_titled = re.search(
-        r"(\b|_)id|name|index|obligor|customer|borrower|facility|loan|bond", first.name, re.IGNORECASE
+        r"(\b|_)id|name|index|obligor|customer|borrower|facility|loan|bond|account|contract|client|counterparty|issuer",
+        first.name,
+        re.IGNORECASE,
     )
     is_amount = re.search(r"\d|amount|balance", first.name, re.IGNORECASE)  # as in "loan_year1"
     return not first.dtype.is_numeric() or (first.dtype.is_integer() and is_titled is not None and is_amount is None)
@@ -164,7 +166,9 @@ def _holds_labels(first: Any) -> bool:
 
 def _aligned_rows(rows: Sequence[Any], argument: str) -> tuple[Array, Labels | None]:
     """Rows that are Series or mappings follow the labels of the first."""
-    columns = labels_of(rows[0], argument)
+    columns, *others = (labels_of(row, argument) for row in rows)
+    if len({own is None or own.is_default for own in (columns, *others)}) > 1:
+        raise ValueError(f"some rows of {argument} have labels and others have none; give them to all, or to none")
     return floats([by_name(row, columns, argument) for row in rows], argument), columns
 
 
@@ -175,7 +179,7 @@ def read_rows(data: Any, argument: str) -> tuple[Keyed | Array, Labels | None]:
         if rows is not None and all(map(is_list, rows.values)):
             aligned, columns = _aligned_rows(rows.values, argument)
             return rows._replace(values=aligned), columns
-    if isinstance(data, list | tuple) and not isinstance(data, Table) and data and keyed(data[0], argument) is not None:
+    if isinstance(data, list | tuple) and not isinstance(data, Table) and any(keyed(row, argument) for row in data):
         return _aligned_rows(data, argument)
     if not isinstance(data, Table) and not is_frame(data) and (isinstance(data, Mapping) or np.ndim(data) < 2):
         row = keyed(data, argument)
@@ -198,6 +202,15 @@ def _warn_unless_in_step(columns: Labels, of_periods: Labels | None) -> None:
         warn(
             f"the periods of exposure, which start {', '.join(columns.text[:3])}, are not labelled as those of "
             "default_prob, so they are matched by position. Give both the same labels"
+        )
+
+
+def _warn_of_identifiers(columns: Labels, first: Array) -> None:
+    has_number = [re.search(r"\d", label) is not None for label in columns.text]
+    if not has_number[0] and all(has_number[1:]) and len(set(first)) == len(first) > 1 and not (first % 1).any():
+        warn(
+            f"the column {columns.text[0]!r} of exposure counts as the first period, though its title has no number as "
+            "the others' have. If it holds the rows' labels, make it the index, or call it 'id'"
         )
 
 
@@ -225,4 +238,5 @@ def read_exposures(exposure: Any, periods: int, of_periods: Labels | None, rows:
         values = values[:, order]
     elif columns is not None:
         _warn_unless_in_step(columns, of_periods)
+        _warn_of_identifiers(columns, values[:, 0])
     return table._replace(values=values) if isinstance(table, Keyed) else values

@@ -30,11 +30,6 @@ class Transition(NamedTuple):
     #: Whether its columns were given in another order.
     is_reordered: bool = False
 
-    def as_table(self) -> Table:
-        if self.grades is None:
-            return Table(self.rows)
-        return Table(self.rows, Labels(self.grades, True), Labels(tuple(self.grades[k] for k in self.starts), True))
-
     def square(self) -> Array:
         """A grade without a row stays where it is, which matters to no name."""
         is_percent = np.median(self.rows.sum(axis=1)) > 10
@@ -103,8 +98,9 @@ def _with_row_labels(table: Table) -> Table:
 
 
 def read_transition(transition: Any) -> Transition:
-    table = transition if isinstance(transition, Table) else read_table(transition, "transition", is_index=holds_names)
-    table = _with_row_labels(table)
+    if isinstance(transition, Transition):
+        return transition
+    table = _with_row_labels(read_table(transition, "transition", is_index=holds_names))
     count, width = table.values.shape
     given = None if table.rows is None or table.rows.is_default else _texts(table.rows)
     if count > width + sum(map(bool, map(_WITHDRAWN.fullmatch, given or ()))):

@@ -144,12 +144,12 @@ class Problem:
         shared = {"recovery": with_labels(recovery, self.rows), "obligor": obligor}
         shared |= stress_arguments(self.stress, self.labels)
         if self.transition is not None and self.rating is not None:
-            matrix, grades = self.transition.as_table(), self.transition.grades
+            grades = self.transition.grades
             rating = with_labels([grades[k] for k in self.rating] if grades else self.rating, self.labels)
             return {
-                "transition": matrix,
+                "transition": self.transition,
                 "rating": rating,
-                "values": _table(self.exposure, matrix.labels, self.rows),
+                "values": _table(self.exposure, Labels(grades, True) if grades else None, self.rows),
             } | shared
         if np.ndim(self.exposure) == 2:
             periods = None if self.periods is None else Labels(self.periods, True)
