@@ -17,6 +17,11 @@ from .._support.totals import check_obligors, warn_of_totals
 from .._support.warnings import warn
 from ._recovery import RecoveryLaws, read_recovery, recovery_columns, warn_of_lost_labels
 
+_TITLE_OF_LABELS = re.compile(
+    r"(\b|_)id|name|index|obligor|customer|borrower|facility|loan|bond|account|contract|client|counterparty|issuer",
+    re.IGNORECASE,
+)
+
 
 class KeptRecovery(NamedTuple):
     """An earlier call's recovery distributions, with each row's choice among them."""
@@ -155,11 +160,7 @@ def _columns_of(entries: list[Any], names: Labels | None, rows: Labels | None, d
 
 def _holds_labels(first: Any) -> bool:
     """In polars or Arrow: text, or whole numbers under a title that no grade or period has."""
-    is_titled = re.search(
-        r"(\b|_)id|name|index|obligor|customer|borrower|facility|loan|bond|account|contract|client|counterparty|issuer",
-        first.name,
-        re.IGNORECASE,
-    )
+    is_titled = _TITLE_OF_LABELS.search(first.name)
     is_amount = re.search(r"\d|amount|balance", first.name, re.IGNORECASE)  # as in "loan_year1"
     return not first.dtype.is_numeric() or (first.dtype.is_integer() and is_titled is not None and is_amount is None)
 
