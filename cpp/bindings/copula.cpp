@@ -1,9 +1,9 @@
 // Models: building and describing them, and evaluating them.
 #include <array>
 #include "common.hpp"
-#include "copulas/conditioning.hpp"
 #include "copulas/frechet/bernstein_frechet.hpp"
 #include "copulas/likelihood.hpp"
+#include "copulas/stress/given_samples.hpp"
 #include "io/whole_file.hpp"
 
 namespace bfcopula::bindings {

@@ -40,3 +40,44 @@ TEST_CASE("a stress that cannot be met names its column or its factor") {
   CHECK_THROWS_AS(total(bf::clayton(2), {{}, {{0, 0, 0.1}, {0, 0, 0.2}}}), bf::InvalidArgument);
   CHECK_THROWS_AS(total(bf::independence(2), {{}, {{0, 0, 0.1}}}), bf::Unsupported);
 }
+
+TEST_CASE("given one normal column, another is normal, in each scenario") {
+  const bf::JointDistribution joint{bf::gaussian_one_factor({0.8, 0.75}), {bf::Margin::from_family("norm", {})}};
+  const Vector values{-2, 0.5, 9};
+  const bf::Conditions given{{0}, {values.data(), 3, 1}};
+  const Vector levels{standard_normal_cdf(-1), standard_normal_cdf(2)};
+  Vector quantiles(6);
+  Vector errors(6);
+  Vector back(6);
+  Vector means(3);
+  joint.conditional_ppf(1, {levels.data(), 1, 2}, given, {quantiles.data(), 3, 2}, {errors.data(), 3, 2});
+  joint.conditional_cdf(1, {quantiles.data(), 3, 2}, given, {back.data(), 3, 2});
+  joint.conditional_mean(1, given, means);
+  for (std::size_t k = 0; k < 6; ++k) {
+    CHECK(std::abs(quantiles[k] - (0.6 * values[k / 2] + (k % 2 == 0 ? -0.8 : 1.6))) <= errors[k]);
+    CHECK(errors[k] < 1e-7);
+    CHECK(back[k] == Approx(levels[k % 2]).epsilon(1e-8));
+    CHECK(means[k / 2] == Approx(0.6 * values[k / 2]).epsilon(1e-8));
+  }
+}
+
+TEST_CASE("a given count is an interval of ranks, and a value between two counts is refused") {
+  const bf::JointDistribution joint{bf::clayton(2), {bf::Margin::from_atoms({0, 1, 5}, {0.3, 0.5, 0.2})}};
+  const Vector corners{0.3, 0.3, 0.8, 0.3};
+  Vector cdf(2);
+  joint.copula.cdf({corners.data(), 2, 2}, cdf);
+  const double zero = 0;
+  double value = 1;
+  double level = 0;
+  double quantile = 1;
+  const bf::Conditions given{{0}, {&value, 1, 1}};
+  joint.conditional_cdf(1, {&zero, 1, 1}, given, {&level, 1, 1});
+  CHECK(level == Approx((cdf[1] - cdf[0]) / 0.5));
+  joint.conditional_ppf(1, {&level, 1, 1}, given, {&quantile, 1, 1});
+  CHECK(quantile == 0);
+  CHECK_THROWS_AS(joint.conditional_cdf(1, {&zero, 1, 1}, given, {cdf.data(), 2, 1}), bf::InvalidArgument);
+  CHECK_THROWS_AS(joint.conditional_mean(2, given, {&level, 1}), bf::InvalidArgument);
+  value = 2;
+  CHECK_THROWS_WITH(joint.conditional_mean(1, given, {&level, 1}),
+                    "the given value 2 of column 0 is outside its margin's range");
+}

@@ -244,6 +244,21 @@ Vector visit_margins() {
   return {year.ppf(0.995), year.standard_deviation(), data.sf(200), bf::Margin::from_json(total.to_json()).sf(20)};
 }
 
+Vector visit_conditionals() {
+  const bf::JointDistribution joint{bf::clayton(2), {bf::Margin::from_family("expon", {})}};
+  const Vector lower{0.3, 0.1};
+  const Vector upper{0.3, 0.6};
+  const bf::Conditions given{{0}, {lower.data(), 2, 1}, {upper.data(), 2, 1}};
+  const double level = 0.35;
+  Vector out(10);
+  joint.copula.conditional_cdf(1, {&level, 1, 1}, given, {out.data(), 2, 1});
+  joint.copula.conditional_ppf(1, {&level, 1, 1}, given, {&out[2], 2, 1});
+  joint.conditional_cdf(1, {&level, 1, 1}, given, {&out[4], 2, 1});
+  joint.conditional_ppf(1, {&level, 1, 1}, given, {&out[6], 2, 1});
+  joint.conditional_mean(1, given, {&out[8], 2});
+  return out;
+}
+
 Vector visit_late_entry() {
   constexpr std::size_t kRows = 60;
   const Vector x = sample_of(bf::clayton(2), kRows);
@@ -285,6 +300,7 @@ std::vector<Figures> tour_of_interface() {
           {"contracts", kSearchTolerance, visit_contracts()},
           {"insurance", 1e-9, visit_insurance()},
           {"sums", 1e-9, visit_sums()},
+          {"conditionals", 1e-9, visit_conditionals()},
           {"covers_and_bounds", 1e-9, visit_covers_and_bounds()},
           {"margins", kSearchTolerance, visit_margins()},
           {"late_entry", kSearchTolerance, visit_late_entry()},

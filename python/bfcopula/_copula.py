@@ -13,6 +13,7 @@ import numpy as np
 from . import _core
 from ._support.alignment import joint_labels, model_order, shared_labels, warn_of_position
 from ._support.columns import Column, is_exchangeable
+from ._support.conditioning import Conditioning
 from ._support.dependence import Dependence
 from ._support.evaluation import Evaluation
 from ._support.files import parse_object, path_bytes, read_again
@@ -33,7 +34,7 @@ _Model = TypeVar("_Model", bound="Copula")
 OTHER_FORMATS: dict[str, Callable[[dict[str, Any]], Any]] = {}
 
 
-class Copula(Evaluation, Sampling, Dependence):
+class Copula(Evaluation, Sampling, Conditioning, Dependence):
     """An immutable joint law of uniform variables, safe to share between threads. Every family derives from it.
 
     Points have shape (rows, dim), or (dim,) for one, and values in [0, 1]. A data frame is matched to the model's

@@ -10,7 +10,7 @@ from models import CORR, DISTORTIONS, FRECHET, LOADINGS, MODELS, NEGATIVE, POSIT
 
 RANK_TWO = np.cos(np.subtract.outer([0, 1, 2.5, 0.4], [0, 1, 2.5, 0.4]))
 SINGULAR = {
-    **{name: model for name, model in MODELS.items() if not model.has_density and not isinstance(model, bf.Sectors)},
+    **{name: model for name, model in MODELS.items() if not model.has_density},
     "student_t_singular": bf.StudentT(RANK_TWO, 3).marginal([0, 1, 2]),
     "mixture_of_lines": bf.Mixture([bf.Comonotonic(3), FRECHET, bf.Clayton(2, 3)], [0.3, 0.5, 0.2], DISTORTIONS),
     "composite_comonotonic_base": bf.CompositeBernstein(bf.Gaussian(CORR), bf.Comonotonic(3), m=[3, 3, 2]),
@@ -124,8 +124,3 @@ def test_a_stress_of_a_thousand_names():
     sample = copula.conditional_rvs(400, {7: 1e-4}, rng=0)
     share = np.mean(np.delete(sample, 7, axis=1) == 1e-4, axis=1)
     assert abs(share.mean() - (0.3**2 + 0.05**2)) < 4.5 * stats.sem(share)
-
-
-def test_sectors_without_a_density_refuse_to_condition():
-    with pytest.raises(ValueError, match="sectors copula does not give its conditional laws"):
-        MODELS["sectors_frechet"].conditional_rvs(5, {0: 0.2}, rng=0)

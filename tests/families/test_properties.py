@@ -167,6 +167,34 @@ def test_conditional_samples_follow_the_conditional_cdf(copula):
     assert_allclose((sample[:, :1] <= levels).mean(axis=0), expected, atol=0.055)
 
 
+def conditions(copula):
+    """A value, intervals, and where there are enough columns both. The column that is left free is 1."""
+    known = [{0: 0.21}, {0: (0.1, 0.45)}, {0: (0.1, 0.7), 1: (0.2, 0.85)}]
+    return known + [{0: 0.21, 2: (0.1, 0.9)}, {0: (0.1, 0.45), 2: (0.3, None)}] * (copula.dim > 2)
+
+
+@every_model
+def test_conditional_cdfs_agree_with_plain_and_conditional_samples(copula):
+    plain, levels = copula.rvs(30_000, rng=5), np.array([0.15, 0.4, 0.6, 0.9])
+    for given in conditions(copula):
+        cdf, samples = copula.conditional_cdf(1, levels, given), [copula.conditional_rvs(1500, given, rng=6)]
+        if all(isinstance(own, tuple) for own in given.values()):
+            inside = [(plain[:, i] > lower) & (plain[:, i] <= (upper or 1)) for i, (lower, upper) in given.items()]
+            samples.append(plain[np.all(inside, axis=0)])
+        for sample in samples:
+            misses = np.abs((sample[:, 1:2] <= levels).mean(axis=0) - cdf)
+            assert np.all(misses <= 4.5 * np.sqrt(cdf * (1 - cdf) / len(sample)) + 1e-3), given
+
+
+@every_model
+def test_conditional_quantiles_invert_the_conditional_cdf(copula):
+    levels = np.array([1e-6, 0.13, 0.52, 0.97])
+    for given in conditions(copula):
+        found = copula.conditional_ppf(1, levels, given)
+        assert np.all(copula.conditional_cdf(1, found, given) >= levels * (1 - 1e-8)), given
+        assert np.all(copula.conditional_cdf(1, found * (1 - 1e-7), given) < levels), given
+
+
 @every_model
 def test_the_edges_of_the_cube_give_no_nan(copula):
     u = np.array([*itertools.product([0, 1e-30, 0.4, 1], repeat=copula.dim), [1e-300, 0.4, 0.7][: copula.dim]])

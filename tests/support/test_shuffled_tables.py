@@ -4,6 +4,7 @@ import dataclasses
 import inspect
 import re
 import warnings
+from functools import partial
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -42,6 +43,15 @@ def frechet(t):
 
 def joint(t):
     return bf.JointDistribution(model(t), t.mapping("margins", MARGINS))
+
+
+def plain_joint(t):
+    return bf.JointDistribution(model(t, None), MARGINS)
+
+
+def scenarios(t):
+    first, second = map(str, t.labels(3)[:2]) if t.labels(3) != [0, 1, 2] else (0, 1)
+    return {first: t.series(None, U[:3, 0]), second: (0.01, t.series("an end", POSITIVE))}
 
 
 def loss(t, **options):
@@ -142,6 +152,13 @@ CASES = [
         bf.Copula.reorder,
         lambda f, t: f(model(t, None), t.wide("samples", RETURNS[:9], rows="rows"), 0).reset_index(drop=True),
     ),
+    *(
+        (function, lambda f, t, owner=owner: f(owner(t), 2, t.series("u", POINT), scenarios(t)))
+        for owner, kind in ((partial(model, argument=None), bf.Copula), (plain_joint, bf.JointDistribution))
+        for function in (kind.conditional_cdf, kind.conditional_ppf)
+    ),
+    (bf.JointDistribution.conditional_mean, lambda f, t: f(plain_joint(t), 2, scenarios(t))),
+    (bf.Copula.conditional_cdf, lambda f, t: f(model(t, None), 2, 0.4, t.wide("given", U[:3, :2]))),
     (bf.Copula.kendall_tau, lambda f, t: f(model(t), frame="pandas")),
     (bf.Copula.survival, lambda f, t: f(model(t))),
     (bf.pseudo_obs, lambda f, t: bf.Empirical(f(t.wide("x", RETURNS)))),

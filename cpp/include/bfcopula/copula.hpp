@@ -19,6 +19,15 @@ struct Handles;
 /// A corner of the unit square. In `lower_upper` the row's coordinate is low and the column's is high.
 enum class Corner { lower, upper, lower_upper, upper_lower };
 
+/// What is given of some columns, in one scenario or in many. Each matrix has a row for each scenario, and a column for
+/// each of `columns`. A column lies in (lower, upper], or equals them where they are the same.
+struct Conditions {
+  std::vector<std::size_t> columns;
+  MatrixView<const double> lower;
+  /// Leave it out to give values.
+  MatrixView<const double> upper = {};
+};
+
 /// An immutable model: cheap to copy, and safe to share between threads. families.hpp makes them.
 ///
 /// Points are the rows of a matrix with dim() columns and values in [0, 1]. An `error` buffer receives
@@ -68,6 +77,13 @@ class BFCOPULA_API Copula {
   void conditional_rvs(const std::vector<std::size_t>& columns, const std::vector<double>& lower,
                        const std::vector<double>& upper, MatrixView<double> out, std::uint64_t seed,
                        const Execution& execution = {}) const;
+  /// P(U <= u) for one column, given others. `out` has a row for each scenario. So has `u`, or else one row for all of
+  /// them. `error` may be empty.
+  void conditional_cdf(std::size_t column, MatrixView<const double> u, const Conditions& given, MatrixView<double> out,
+                       MatrixView<double> error = {}, const Execution& execution = {}) const;
+  /// The least u at which that reaches q.
+  void conditional_ppf(std::size_t column, MatrixView<const double> q, const Conditions& given, MatrixView<double> out,
+                       MatrixView<double> error = {}, const Execution& execution = {}) const;
   /// Each coordinate's cdf given those before it.
   void rosenblatt(MatrixView<const double> u, MatrixView<double> out, const Execution& execution = {}) const;
   void inverse_rosenblatt(MatrixView<const double> z, MatrixView<double> out, const Execution& execution = {}) const;

@@ -14,6 +14,15 @@ struct BFCOPULA_API JointDistribution {
   /// The stress is on the uniform scale, to which Margin::cdf takes a return.
   Total portfolio_loss(const std::vector<double>& holdings, const PricingOptions& options = kTotalOptions,
                        const Execution& execution = {}, const Stress& stress = {}) const;
+  /// As the copula's own, but all is in the margins' units, and an interval's end may be infinite. A value that lies on
+  /// an atom fixes only an interval of ranks.
+  void conditional_cdf(std::size_t column, MatrixView<const double> x, const Conditions& given, MatrixView<double> out,
+                       MatrixView<double> error = {}, const Execution& execution = {}) const;
+  void conditional_ppf(std::size_t column, MatrixView<const double> q, const Conditions& given, MatrixView<double> out,
+                       MatrixView<double> error = {}, const Execution& execution = {}) const;
+  /// One value for each scenario. It may be infinite, or NaN if both tails are too heavy.
+  void conditional_mean(std::size_t column, const Conditions& given, Span<double> out, Span<double> error = {},
+                        const Execution& execution = {}) const;
 
   Copula copula;
   std::vector<Margin> margins;

@@ -10,17 +10,14 @@ namespace {
 
 /// About a second for one row.
 constexpr std::size_t kMaxConditionalTries = 1000000;
-/// Empirical, and it sets only the cost.
-constexpr std::size_t kTriesBeforeRescue = 32;
 
 class GivenSampler {
  public:
   GivenSampler(const Copula& copula, const std::vector<Given>& given, const Columns& order, const Model& reordered)
       : copula_(copula), given_(given), order_(order), walk_(reordered.conditional()), row_(order.size()) {}
 
-  const std::vector<Probability>& draw(RowStream stream, const GivenRows::Rescue& rescue) {
-    for (std::size_t tries = 1; !try_row(stream, given_); ++tries) {
-      if (rescue && tries == kTriesBeforeRescue && try_row(stream, rescue(stream))) break;
+  const std::vector<Probability>& draw(RowStream stream) {
+    for (std::size_t tries = 1; !try_row(stream); ++tries) {
       if (tries % 64 == 0) checkpoint();
       require<TooLarge>(tries < kMaxConditionalTries, "none of ", kMaxConditionalTries,
                         " draws met all the given intervals; widen them, or give some of the columns as values");
@@ -29,14 +26,14 @@ class GivenSampler {
   }
 
  private:
-  bool try_row(RowStream& stream, const std::vector<Given>& given) {
+  bool try_row(RowStream& stream) {
     walk_->reset();
     for (std::size_t k = 0; k < order_.size(); ++k) {
       Probability level = Probability::of(stream.uniform());
-      const bool fixed = k < given.size() && given[k].is_point();
-      if (k < given.size() && !fixed && !place_in_interval(k, level)) return false;
-      row_[k] = fixed ? given[k].lower : walk_->quantile(level);
-      if (k < given.size()) row_[k] = std::clamp(row_[k], given[k].lower, given[k].upper);
+      const bool fixed = k < given_.size() && given_[k].is_point();
+      if (k < given_.size() && !fixed && !place_in_interval(k, level)) return false;
+      row_[k] = fixed ? given_[k].lower : walk_->quantile(level);
+      if (k < given_.size()) row_[k] = std::clamp(row_[k], given_[k].lower, given_[k].upper);
       if (k + 1 < order_.size() && !(observe_value(*walk_, row_[k]) > -kInfinity)) refuse(k);
     }
     return true;
@@ -73,21 +70,33 @@ Probability cdf_with_atoms(Conditional& walk, Probability x) {
   return cdf;
 }
 
+void require_given(const Given& given, const std::vector<std::string>& names, const std::string& where) {
+  for (const Probability end : {given.lower, given.upper}) {
+    if (end.u >= 0 && end.v >= 0) continue;
+    throw InvalidArgument(text("the given value of ", column_label(names, given.column), where,
+                               " must lie in [0, 1], but is ", end.u, unit_advice(end.u)));
+  }
+  if (!(given.upper < given.lower)) return;
+  throw InvalidArgument(text("the given interval of ", column_label(names, given.column), where,
+                             " must rise, but runs from ", given.lower.u, " to ", given.upper.u));
+}
+
+std::unique_ptr<Conditional> walk_of(const Model& model) {
+  try {
+    return model.conditional();
+  } catch (const Unsupported&) {
+    return nullptr;
+  }
+}
+
 void sort_from_narrowest(std::vector<Given>& given) {
   std::stable_sort(given.begin(), given.end(), [](const Given& a, const Given& b) { return a.width() < b.width(); });
 }
 
-GivenRows::GivenRows(const Copula& copula, std::vector<Given> given, Rescue rescue)
-    : copula_(copula), given_(std::move(given)), reordered_(copula), rescue_(std::move(rescue)) {
+GivenRows::GivenRows(const Copula& copula, std::vector<Given> given)
+    : copula_(copula), given_(std::move(given)), reordered_(copula) {
   for (const Given& own : given_) order_.push_back(own.column);
   const Flags known = mark_columns(copula, order_);
-  for (const Given& own : given_) {
-    const std::string label = column_label(copula.names(), own.column);
-    for (const Probability end : {own.lower, own.upper})
-      require(end.u >= 0 && end.v >= 0, "the given value of ", label, " must lie in [0, 1], but is ", end.u);
-    require(!(own.upper < own.lower), "the given interval of ", label, " must rise, but runs from ", own.lower.u,
-            " to ", own.upper.u);
-  }
   sort_from_narrowest(given_);
   for (std::size_t k = 0; k < given_.size(); ++k) order_[k] = given_[k].column;
   for (std::size_t i = 0; i < copula.dim(); ++i) {
@@ -101,7 +110,7 @@ void GivenRows::draw(RandomKey key, RowIndices rows, double* out, double* comple
   GivenSampler sampler(copula_, given_, order_, model_of(reordered_));
   for (std::size_t r = 0; r < rows.size(); ++r) {
     if (r % 8 == 7) checkpoint();
-    const std::vector<Probability>& row = sampler.draw({key, rows[r]}, rescue_);
+    const std::vector<Probability>& row = sampler.draw({key, rows[r]});
     for (std::size_t k = 0; k < row.size(); ++k) {
       const bool fixed = k < given_.size() && given_[k].is_point();
       const std::size_t at = r * row.size() + order_[k];
@@ -109,16 +118,6 @@ void GivenRows::draw(RandomKey key, RowIndices rows, double* out, double* comple
       if (complement != nullptr) complement[at] = fixed ? row[k].v : strictly_inside(row[k].v);
     }
   }
-}
-
-void sample_given(const Copula& copula, std::vector<Given> given, std::uint64_t seed, MatrixView<double> out,
-                  MatrixView<double> complement) {
-  require_shape(out, out.rows(), copula.dim(), "out");
-  const GivenRows rows(copula, std::move(given));
-  parallel_blocks(out.rows(), rows.block(), [&](std::size_t first, std::size_t count) {
-    rows.draw({seed, 0}, consecutive_rows(first, count), out.row(first),
-              complement.rows() > 0 ? complement.row(first) : nullptr);
-  });
 }
 
 }  // namespace bfcopula::detail

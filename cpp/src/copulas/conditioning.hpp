@@ -14,14 +14,28 @@ struct Given {
   double width() const { return gap(lower, upper); }
 };
 
+/// P(U <= x) given that U lies in a range, from the cdf at x and at the range's ends.
+inline Probability restricted(Probability cdf, Probability lower, Probability upper) {
+  const double below = gap(lower, cdf);
+  const double above = gap(cdf, upper);
+  return below == 0 ? kZero : Probability{below / (below + above), above / (below + above)};
+}
+
+/// The point with this share of the range below it.
+inline Probability part_way(Probability lower, Probability upper, double share) {
+  const double width = gap(lower, upper);
+  return {lower.u + share * width, upper.v + (1 - share) * width};
+}
+
+/// Requires ends that lie in [0, 1] and rise. `where` follows the column's label in a message.
+void require_given(const Given& given, const std::vector<std::string>& names, const std::string& where = "");
+/// Null if the model does not give its conditional distributions a coordinate at a time.
+std::unique_ptr<Conditional> walk_of(const Model& model);
+
 /// Rows given some columns, by the copula's conditional distributions.
 class GivenRows {
  public:
-  /// Draws a value for each given column, from the narrowest, with no rejection. It may be dear.
-  using Rescue = std::function<std::vector<Given>(RowStream&)>;
-
-  /// `rescue` may be null. Otherwise it serves a row that has missed the intervals many times.
-  GivenRows(const Copula& copula, std::vector<Given> given, Rescue rescue = nullptr);
+  GivenRows(const Copula& copula, std::vector<Given> given);
 
   /// About how many rows make a block of work.
   std::size_t block() const { return model_of(reordered_).density_cost() > 1e5 ? 4 : 96; }
@@ -35,14 +49,9 @@ class GivenRows {
   /// The given columns, and then the rest.
   Columns order_;
   Copula reordered_;
-  Rescue rescue_;
 };
 
 void sort_from_narrowest(std::vector<Given>& given);
 Probability cdf_with_atoms(Conditional& walk, Probability x);
-
-/// Samples all the columns. `complement` may be empty; otherwise it receives 1 - out, with its own digits.
-void sample_given(const Copula& copula, std::vector<Given> given, std::uint64_t seed, MatrixView<double> out,
-                  MatrixView<double> complement);
 
 }  // namespace bfcopula::detail

@@ -4,8 +4,8 @@
 #include <numeric>
 #include <set>
 
-#include "copulas/conditioning.hpp"
 #include "copulas/reflected.hpp"
+#include "copulas/stress/given_samples.hpp"
 #include "numerics/float_scope.hpp"
 #include "numerics/kernels.hpp"
 #include "numerics/parallel.hpp"

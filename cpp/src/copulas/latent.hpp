@@ -2,6 +2,7 @@
 #pragma once
 
 #include <memory>
+#include <optional>
 #include <vector>
 
 #include "bfcopula/view.hpp"
@@ -82,6 +83,11 @@ class States {
   /// upward, whether F_i moves the conditional probabilities or the states themselves.
   virtual void rates(std::size_t level, std::size_t first, std::size_t count, std::size_t stride,
                      double* out) const = 0;
+
+  /// Where a coordinate's cdf in one state reaches z. Nothing if the states know it only at their thresholds.
+  virtual std::optional<Probability> quantile(std::size_t /*state*/, std::size_t /*column*/, Probability /*z*/) const {
+    return std::nullopt;
+  }
 
   Vector weights;
   /// The weights under a coarser rule, to estimate the error. Empty for finite states.

@@ -150,6 +150,9 @@ class Model {
   virtual bool quick_log_likelihood(const Boxes& /*rows*/, double* /*out*/) const { return false; }
   virtual std::unique_ptr<Conditional> conditional() const;
 
+  /// The total error in the probabilities that conditional() and latent() take as exact, such as a composite's cells.
+  virtual double table_error() const { return 0; }
+
   /// A faster way than conditional(), if there is one. Rows that it leaves to conditional() end in NaN.
   virtual bool quick_inverse_rosenblatt(Points /*z*/, double* /*out*/) const { return false; }
 

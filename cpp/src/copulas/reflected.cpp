@@ -7,6 +7,9 @@ namespace bfcopula::detail {
 
 namespace {
 
+/// Down to this, 1 - u keeps all but three digits.
+constexpr double kLeastTurned = 1e-3;
+
 Probability flip_if(bool flip, Probability x) { return flip ? x.flipped() : x; }
 
 class ReflectedConditional final : public Conditional {
@@ -123,6 +126,17 @@ class Reflected final : public Model {
   }
   std::unique_ptr<Conditional> conditional() const override {
     return std::make_unique<ReflectedConditional>(inner_.conditional(), flips_);
+  }
+  double table_error() const override { return inner_.table_error(); }
+  bool quick_inverse_rosenblatt(Points z, double* out) const override {
+    if (!inner_.quick_inverse_rosenblatt(turned(z).view(), out)) return false;
+    turn_rows(z.rows, out);
+    for (std::size_t k = 0; k < z.rows * dim(); ++k) {
+      // A turned value near 0 has lost its digits.
+      const std::size_t last = k - k % dim() + dim() - 1;
+      if (flips_[k % dim()] && !(std::min(out[k], z.u[k]) > kLeastTurned)) out[last] = kNaN;
+    }
+    return true;
   }
 
   void sample(RandomKey key, RowIndices rows, double* out) const override {

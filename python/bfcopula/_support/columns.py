@@ -85,13 +85,22 @@ def key_positions(mapping: Any, dim: int, labels: Labels | None) -> list[int]:
     return [_column_position(key, dim, labels) for key in keys]
 
 
-def read_given(given: Any, dim: int, labels: Labels | None) -> list[tuple[int, float, float]]:
-    """(column, lower, upper) from a mapping of columns to values or to pairs."""
+def closed(value: Any, whole: tuple[float, float]) -> Any:
+    """A pair with the ends of `whole` in place of None. Anything else is left as it is."""
+    if not (isinstance(value, tuple | list) and len(value) == 2):
+        return value
+    return tuple(end if own is None else own for own, end in zip(value, whole, strict=True))
+
+
+def read_given(
+    given: Any, dim: int, labels: Labels | None, whole: tuple[float, float] = (0, 1)
+) -> list[tuple[int, float, float]]:
+    """(column, lower, upper) from a mapping of columns to values or to pairs. `whole` is what an open end reaches."""
     if not hasattr(given, "items"):
         raise TypeError(f"given must map columns to values, but is a {type(given).__name__}")
     known = []
     for position, (column, value) in zip(key_positions(given, dim, labels), given.items(), strict=True):
-        ends = vector(value, f"the given value of column {column!r}")
+        ends = vector(closed(value, whole), f"the given value of column {column!r}")
         if len(ends) not in (1, 2):
             raise ValueError(
                 f"column {column!r} must be given one value or (lower, upper), but has {len(ends)} numbers"

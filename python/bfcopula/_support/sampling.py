@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
 from typing import Any, TypeAlias, overload
 
 import numpy as np
 
 from .. import _core
 from .columns import read_given
+from .conditioning import OneScenario
 from .evaluation import Handled
 from .frames import FrameKind, labelled, labelled_rows
 from .inputs import Array, RandomState, Rng, either_rng, seed_of, whole_number
@@ -17,7 +17,6 @@ from .points import Shape
 from .types import Frame, FrameName, Matrix, Point, Rows
 
 Size: TypeAlias = int | tuple[int, ...] | None
-_Given: TypeAlias = Mapping[Any, float | tuple[float, float]]
 
 
 class Sampling(Handled):
@@ -103,21 +102,27 @@ class Sampling(Handled):
 
     @overload
     def conditional_rvs(
-        self, size: int, given: _Given, rng: Rng = None, *, frame: None = None, random_state: RandomState = None
+        self, size: int, given: OneScenario, rng: Rng = None, *, frame: None = None, random_state: RandomState = None
     ) -> Matrix: ...
     @overload
     def conditional_rvs(
-        self, size: int, given: _Given, rng: Rng = None, *, frame: FrameName, random_state: RandomState = None
+        self, size: int, given: OneScenario, rng: Rng = None, *, frame: FrameName, random_state: RandomState = None
     ) -> Frame: ...
     def conditional_rvs(
-        self, size: int, given: _Given, rng: Rng = None, *, frame: FrameKind = None, random_state: RandomState = None
+        self,
+        size: int,
+        given: OneScenario,
+        rng: Rng = None,
+        *,
+        frame: FrameKind = None,
+        random_state: RandomState = None,
     ) -> Any:
         """A sample given some columns' values or intervals.
 
         Args:
             size: The number of rows.
             given: A value or a (lower, upper) by column. `{"a": 0.5, "b": (0, 0.01)}` holds a at its median, with b
-                anywhere in its lowest 1%.
+                anywhere in its lowest 1%. None is an open end.
             rng: A seed, a `numpy.random.Generator`, or None for fresh randomness.
             frame: "pandas" or "polars", for a labelled result.
             random_state: SciPy's name for `rng`, which also takes a `numpy.random.RandomState`. Give only one of the

@@ -99,6 +99,10 @@ class DataSource(Source):
             is_atom[is_beyond] = False
         return np.where(is_atom, under, below), np.where(is_atom, over, above)
 
+    def can_equal(self, x: Array) -> Any:
+        """Data that are interpolated measure a continuous amount, even between two repeated values."""
+        return np.full(np.shape(x), self.interpolate)
+
     def log_density(self, x: Array) -> Array:
         # At one of the values, that of the range below it.
         found = np.array(super().log_density(np.where(x == self.values[0], x, np.nextafter(x, -np.inf))))

@@ -23,6 +23,7 @@ from .._support.totals import read_data
 from .._support.types import Frame, FrameName, Grid, Matrix, Numbers, Point
 from .data_source import DataSource
 from .empirical_margin import tails_by_column
+from .joint_conditionals import JointConditionals
 from .joint_format import FORMAT, read_joint, write_joint
 from .margin import atom_masses
 from .margins import margin_of, quantiles, ranks_at_ends, read_margins, split_years
@@ -31,7 +32,7 @@ from .stress import Factors, Given
 from .total import DEFAULT_TOL, Lines, TotalLoss, total_of
 
 
-class JointDistribution(HoldsLaws):
+class JointDistribution(JointConditionals, HoldsLaws):
     """The law of X = (F_1^-1(U_1), ..., F_n^-1(U_n)), where U follows the copula C. Its cdf is C(F_1(x_1), ...).
 
     Args:
@@ -276,11 +277,11 @@ class JointDistribution(HoldsLaws):
         frame: FrameKind = None,
         random_state: RandomState = None,
     ) -> Any:
-        """A sample.
+        """A sample given some columns' values or intervals.
 
         Args:
             size: The number of rows.
-            given: A value or a (lower, upper) by column.
+            given: A value or a (lower, upper) by column, in its own units. None is an open end.
             rng: A seed, a `numpy.random.Generator`, or None for fresh randomness.
             frame: "pandas" or "polars", for a labelled result.
             random_state: SciPy's name for `rng`, which also takes a `numpy.random.RandomState`. Give only one of the
@@ -289,7 +290,7 @@ class JointDistribution(HoldsLaws):
         Returns:
             An array of shape (size, dim), or a frame.
         """
-        known = read_given(given, self._copula.dim, self._copula._labels)
+        known = read_given(given, self._copula.dim, self._copula._labels, (-math.inf, math.inf))
         complement = np.empty((whole_number(size, "size"), self._copula.dim))
         ends = [ranks_at_ends(self._margins, self._copula.names, *own) for own in known]
         ranks = [

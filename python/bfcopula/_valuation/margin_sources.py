@@ -41,6 +41,14 @@ class Source:
         with np.errstate(divide="ignore"):
             return np.log(self.in_core.density(x))
 
+    def can_equal(self, x: Array) -> Any:
+        """Whether these values, which are no atoms, can be given."""
+        return self.log_density(x) > -np.inf
+
+    def tail_errors(self, x: Array) -> Array:
+        """Those of `tails`."""
+        return self.in_core.cdf_error(x)
+
     def inverse(self, level: Array, from_top: bool) -> Array:
         return self.in_core.quantile(level, from_top)
 
@@ -140,6 +148,16 @@ class ForeignSource(Source):
             with np.errstate(divide="ignore"):
                 return np.log(self._call("pdf", x))
         return self._call("logpdf", x)
+
+    def can_equal(self, x: Array) -> Any:
+        has_density = self._discrete is not None or self._function("logpdf") or self._function("pdf")
+        return super().can_equal(x) if has_density else np.full(np.shape(x), True)
+
+    def tail_errors(self, x: Array) -> Array:
+        if self._discrete is not None:
+            return super().tail_errors(x)
+        # Its own functions are taken as exact, but 1 - cdf has lost the digits of an upper tail.
+        return np.zeros(np.shape(x)) if self._function("sf") else np.finfo(float).eps * self._call("cdf", x)
 
     def inverse(self, level: Array, from_top: bool) -> Array:
         if self._discrete is not None or (from_top and not self.inverts_from_top()):

@@ -89,18 +89,35 @@ def read_margin_list(margins: Any) -> tuple[list[ColumnMargin], Labels | None]:
     return _adapted(list(laws), labels), labels
 
 
+def given_ranks(margins: list[ColumnMargin], names: Names, column: int, lower: Array, upper: Array) -> list[Array]:
+    """For each scenario's interval, the cdf and the sf at its lower end, and then at its upper end."""
+    margin, is_value = margins[column].source, lower == upper
+
+    def owner(row: int) -> str:
+        return column_label(names, column) + f" in scenario {row}" * (len(lower) > 1)
+
+    for row in np.flatnonzero(~(lower <= upper))[:1]:
+        ends = float(lower[row]), float(upper[row])
+        raise ValueError(f"{owner(row)} must be given a number or a rising interval, but has {ends}")
+    high = margin.tails(upper)
+    low = margin.tails_before(lower) if is_value.any() else margin.tails(lower)
+    if is_value.any() and not is_value.all():
+        low = tuple(np.where(is_value, *pair) for pair in zip(low, margin.tails(lower), strict=True))  # type: ignore[assignment]
+    is_possible = (low[0] < high[0]) | (low[1] > high[1])
+    if (is_point := is_value & ~is_possible & (np.minimum(*high) > 0)).any():
+        is_possible[is_point] = margin.can_equal(lower[is_point])
+    for row in np.flatnonzero(~is_possible)[:1]:
+        given = f"value {lower[row]}" if is_value[row] else f"interval ({lower[row]}, {upper[row]}]"
+        raise ValueError(f"the given {given} of {owner(row)} is outside its margin's range")
+    return [*low, *high]
+
+
 def ranks_at_ends(
     margins: list[ColumnMargin], names: Names, column: int, lower: float, upper: float
 ) -> list[tuple[float, float]]:
-    """The cdf and the sf at each end of a given interval."""
-    margin = margins[column].source
-    low = margin.tails_before(np.array(lower)) if lower == upper else margin.tails(np.array(lower))
-    high = margin.tails(np.array(upper))
-    holds_mass = low[0] < high[0] or low[1] > high[1]
-    if not holds_mass and (lower != upper or not min(high) > 0 or margin.log_density(np.array(lower)) == -np.inf):
-        given = f"value {lower}" if lower == upper else f"interval ({lower}, {upper}]"
-        raise ValueError(f"the given {given} of {column_label(names, column)} is outside its margin's range")
-    return [(float(below), float(above)) for below, above in (low, high)]
+    """The cdf and the sf at each end of one given interval."""
+    ranks = np.concatenate(given_ranks(margins, names, column, np.array([lower]), np.array([upper]))).tolist()
+    return [(ranks[0], ranks[1]), (ranks[2], ranks[3])]
 
 
 def quantiles(margins: list[ColumnMargin], u: Array, complement: Array | None = None) -> Array:

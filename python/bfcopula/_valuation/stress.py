@@ -9,13 +9,12 @@ import numpy as np
 
 from .. import _core
 from .._copula import Copula
-from .._support.columns import read_given
-from .._support.frames import column_label
+from .._support.columns import closed, read_given
 from .._support.inputs import vector
-from .._support.labels import Labels, as_list, is_pandas, names_of
+from .._support.labels import Labels, as_list, is_pandas
 from .._support.warnings import warn
 
-Range: TypeAlias = float | tuple[float, float]
+Range: TypeAlias = float | tuple[float | None, float | None]
 Given: TypeAlias = Mapping[Any, Range] | None
 Factors: TypeAlias = Range | Mapping[Any, Range] | None
 #: Under "columns" and "factors", the fields of each `_core.StressRange`. A factor with no index is every factor.
@@ -28,13 +27,10 @@ def read_stress(
     c: Copula, labels: Labels | None, given: Any, factors: Any, ranks: Ranks | None = None
 ) -> Stress | None:
     """`labels` are those of the copula's columns in this call. None means that there is no stress."""
-    known = [] if given is None else read_given(given, c.dim, labels)
+    known = [] if given is None else read_given(given, c.dim, labels, (0, 1) if ranks is None else (-np.inf, np.inf))
     columns = [{"index": column, "lower": lower, "upper": upper} for column, lower, upper in known]
     for fields, own in zip(columns, known, strict=True):
         if ranks is not None:
-            if not own[1] <= own[2]:
-                owner = column_label(names_of(labels), own[0])
-                raise ValueError(f"{owner} must be given a number or a rising interval, but has {own[1:]}")
             (fields["lower"], fields["lower_complement"]), (fields["upper"], fields["upper_complement"]) = ranks(*own)
     ranges = _read_factors(c, factors)
     return {"columns": columns, "factors": ranges} if columns or ranges else None
@@ -84,7 +80,7 @@ def _factor_position(key: Any, names: tuple[str, ...] | None) -> int:
 
 
 def _read_range(value: Any, owner: str, alternative: str = "") -> dict[str, Any]:
-    ends = vector(value, owner)
+    ends = vector(closed(value, (0, 1)), owner)
     if len(ends) not in (1, 2):
         raise ValueError(f"{owner} must be one value or (lower, upper){alternative}, but has {len(ends)} numbers")
     return {"lower": float(ends[0]), "upper": float(ends[-1])}

@@ -1,5 +1,6 @@
 #include "aggregation/lines/line_inputs.hpp"
 
+#include "aggregation/given_margins.hpp"
 #include "copulas/stress/stressed_model.hpp"
 #include "numerics/parallel.hpp"
 
@@ -48,41 +49,9 @@ class StressedRanks final : public StressedModel {
   const Model& model_;
 };
 
-/// From a few probes. Without a latent state the margins may be sampled, and are then least sure in their tails.
-MarginTable::MapError error_under(const Copula& model, std::size_t column) {
-  if (model.has_latent_state()) return {margin_error_of(model, {column})};
-  MarginTable::MapError error;
-  for (const double tail : {1e-4, 3e-3, 0.05, 0.3}) {
-    for (const Probability level : {Probability::of(tail), Probability::of(tail).flipped()}) {
-      const Margins found = margins_of(model, {column}, {1, {level}});
-      const double side = std::max(std::min(found.values[0].u, found.values[0].v), Margins::kLeastJudged);
-      if (found.error < 1e-8)
-        error.relative = std::max(error.relative, found.error);
-      else
-        error.sampling = std::max(error.sampling, found.error * std::sqrt(side));
-    }
-  }
-  return error;
-}
-
-/// An open tail is tabulated down to this, or to the rounding in its cdf.
-constexpr double kLeastKnownTail = 1e-40;
-
-void require_known_tails(const Copula& model, std::size_t column, const MarginTable& table) {
-  const double known = std::max(kLeastKnownTail, table.noise());
-  for (const bool is_upper : {false, true}) {
-    if (std::isfinite(is_upper ? table.greatest() : table.least())) continue;
-    const Probability level = is_upper ? Probability::of(known).flipped() : Probability::of(known);
-    const Probability found = margins_of(model, {column}, {1, {level}}).values[0];
-    const double beyond = is_upper ? found.v : found.u;
-    require(beyond <= std::max(1e-8, 1e6 * known), "the stress takes ", column_label(model.names(), column),
-            " into the last ", known, " of its margin's probability, where its values are not known; ease the stress, ",
-            "or give it a heavier tail");
-  }
-}
-
 Margin margin_under(const Copula& model, std::size_t column, const Margin& margin) {
-  require_known_tails(model, column, MarginHandles::table(margin));
+  const auto probe = [&](Probability level) { return margins_of(model, {column}, {1, {level}}); };
+  require_known_tails(probe, MarginHandles::table(margin), "the stress", column_label(model.names(), column));
   // Every call asks for one far level too, so that all reach equally far and agree with each other.
   constexpr Probability kFarLevel{1e-20, 1};
   // Where ranks are shared, the states grow in number with the levels of one call.
@@ -95,7 +64,9 @@ Margin margin_under(const Copula& model, std::size_t column, const Margin& margi
       std::copy_n(margins_of(model, {column}, thresholds).values.begin(), count, &levels[first]);
     }
   };
-  return MarginHandles::wrap(MarginHandles::table(margin).remapped(map, error_under(model, column)));
+  const MarginTable::MapError error =
+      model.has_latent_state() ? MarginTable::MapError{margin_error_of(model, {column})} : probed_error(probe);
+  return MarginHandles::wrap(MarginHandles::table(margin).remapped(map, error));
 }
 
 }  // namespace

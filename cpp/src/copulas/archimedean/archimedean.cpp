@@ -142,6 +142,18 @@ std::unique_ptr<Conditional> Archimedean::conditional() const {
   return std::make_unique<ArchimedeanConditional>(*this);
 }
 
+bool Archimedean::quick_inverse_rosenblatt(Points z, double* out) const {
+  if (dim() != 2) return false;
+  for (std::size_t r = 0; r < z.rows; ++r) {
+    const Probability first = z.at(r, 0);
+    const Probability level = z.at(r, 1);
+    const double second = std::min({first.u, first.v, level.u, level.v}) > 1e-100 ? pair_quantile(first, level) : kNaN;
+    out[2 * r] = strictly_inside(first.u);
+    out[2 * r + 1] = second > 1e-300 ? std::min(second, kMostInside) : kNaN;
+  }
+  return true;
+}
+
 // Marshall and Olkin (1988).
 void Archimedean::sample(RandomKey key, RowIndices rows, double* out) const {
   const Vector draws = uniforms(key, rows, dim());

@@ -46,6 +46,7 @@ class Archimedean : public Model {
   void logpdf(Points u, double* out) const override;
   bool quick_log_likelihood(const Boxes& rows, double* out) const override;
   std::unique_ptr<Conditional> conditional() const override;
+  bool quick_inverse_rosenblatt(Points z, double* out) const override;
   void sample(RandomKey key, RowIndices rows, double* out) const override;
   bool has_latent_state() const override;
   LatentTraits latent_traits() const override { return LatentTraits::of(StateKind::quadrature); }
@@ -53,6 +54,8 @@ class Archimedean : public Model {
   /// The same for any distribution of the frailty, whose rules `tables` keeps.
   Latent frailty_states(const FrailtyRule& rule, const FrailtyTables& tables, const Thresholds& thresholds,
                         const Resolution& resolution) const;
+  /// The nodes that `latent` keeps for steps of about this size, or a little less.
+  const std::vector<FrailtyNode>& kept_frailty_rule(double step) const;
   std::optional<Copula> given_stress(const CheckedStress& stress) const override;
   /// All pairs are alike, so one integral serves.
   Estimate spearman(std::size_t i, std::size_t j) const override;
@@ -72,6 +75,8 @@ class Archimedean : public Model {
   virtual void given_frailty(double log_frailty, Span<double> waits) const;
 
  protected:
+  /// The second of a pair at which its cdf given the first is z, in plain numbers. NaN where those would lose digits.
+  virtual double pair_quantile(Probability first, Probability z) const = 0;
   /// log_derivative is too large by this for each order.
   virtual double log_derivative_scale() const { return 0; }
   /// log psi(t + step) - log psi(t), without cancellation.

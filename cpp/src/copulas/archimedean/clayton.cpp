@@ -32,6 +32,12 @@ class Clayton final : public Archimedean {
     return (1 + theta_ * double(order)) * log_psi_change(log_t, log_step);
   }
 
+  /// u^-theta = 1 + first^-theta (z^(-theta / (1 + theta)) - 1).
+  double pair_quantile(Probability first, Probability z) const override {
+    const double t = std::exp(-theta_ * first.log()) * std::expm1(-theta_ / (1 + theta_) * z.log());
+    return t > 1e-290 ? std::exp(-(t > 1 ? std::log(1 + t) : std::log1p(t)) / theta_) : kNaN;
+  }
+
   /// The trapezoid rule. Its low end serves every u above 1e-17, and every u at all unless theta is over 20.
   std::vector<FrailtyNode> frailty_rule(double step) const override {
     const double shape = 1 / theta_;

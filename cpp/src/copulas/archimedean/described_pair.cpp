@@ -29,6 +29,7 @@ class DescribedPair final : public Model {
     return pair_.quick_log_likelihood(rows, out);
   }
   std::unique_ptr<Conditional> conditional() const override { return pair_.conditional(); }
+  bool quick_inverse_rosenblatt(Points z, double* out) const override { return pair_.quick_inverse_rosenblatt(z, out); }
   void sample(RandomKey key, RowIndices rows, double* out) const override { pair_.sample(key, rows, out); }
   Estimate spearman(std::size_t i, std::size_t j) const override { return pair_.spearman(i, j); }
   Estimate kendall(std::size_t i, std::size_t j) const override { return pair_.kendall(i, j); }

@@ -112,7 +112,17 @@ FrailtyTable tabulated_frailty(std::vector<FrailtyNode> nodes) {
   return table;
 }
 
+const FrailtyTable& table_for(const FrailtyRule& rule, const FrailtyTables& tables, double spacing) {
+  const auto rung = static_cast<std::size_t>(
+      std::clamp(std::ceil(3 * std::log2(kWidestFrailtyStep / spacing)), 0.0, double(tables.size() - 1)));
+  return tables[rung].get([&] { return tabulated_frailty(rule(kWidestFrailtyStep * std::exp2(-double(rung) / 3))); });
+}
+
 }  // namespace
+
+const std::vector<FrailtyNode>& Archimedean::kept_frailty_rule(double step) const {
+  return table_for([this](double own) { return frailty_rule(own); }, frailty_tables_, step).nodes;
+}
 
 bool Archimedean::has_latent_state() const { return theta_ <= kLargestLatentTheta; }
 
@@ -129,11 +139,7 @@ Latent Archimedean::latent(const Thresholds& thresholds, const Resolution& resol
 
 Latent Archimedean::frailty_states(const FrailtyRule& rule, const FrailtyTables& tables, const Thresholds& thresholds,
                                    const Resolution& resolution) const {
-  const double spacing = frailty_step(dim(), resolution);
-  const auto rung = static_cast<std::size_t>(
-      std::clamp(std::ceil(3 * std::log2(kWidestFrailtyStep / spacing)), 0.0, double(tables.size() - 1)));
-  const FrailtyTable& table =
-      tables[rung].get([&] { return tabulated_frailty(rule(kWidestFrailtyStep * std::exp2(-double(rung) / 3))); });
+  const FrailtyTable& table = table_for(rule, tables, frailty_step(dim(), resolution));
   Latent latent(
       std::make_unique<FrailtyStates>(*this, table, thresholds, resolution.max_truncation, log_derivative_scale()));
   latent.truncated_mass = resolution.max_truncation;

@@ -35,6 +35,7 @@ class Frank final : public Archimedean {
  public:
   Frank(double theta, std::size_t dim)
       : Archimedean("frank", theta, dim),
+        q_(-std::expm1(-theta)),
         log_theta_(std::log(theta)),
         log_q_(log_one_minus_exp(log_theta_)),
         log_offset_(log_of_minus_log(theta)) {}
@@ -53,14 +54,13 @@ class Frank final : public Archimedean {
   void logpdf(Points u, double* out) const override {
     constexpr std::size_t kMaxColumns = 150;
     if (dim() == 1 || dim() > kMaxColumns) return Archimedean::logpdf(u, out);
-    const double q = -std::expm1(-theta_);
     Vector coefficients(log_coefficients().end() - std::ptrdiff_t(dim()), log_coefficients().end());
     for (double& coefficient : coefficients) coefficient = std::exp(coefficient);
     for (std::size_t r = 0; r < u.rows; ++r) {
-      double h = q;
+      double h = q_;
       double sum = 0;
       for (std::size_t i = 0; i < dim(); ++i) {
-        h *= -std::expm1(-theta_ * u.at(r, i).u) / q;
+        h *= -std::expm1(-theta_ * u.at(r, i).u) / q_;
         sum += u.at(r, i).u;
       }
       const double odds = h / (1 - h);
@@ -90,6 +90,14 @@ class Frank final : public Archimedean {
     for (std::size_t j = 1; j <= order; ++j)
       change += std::exp(coefficients[j - 1] + double(j) * log_r - log_total) * std::expm1(-double(j) * fall);
     return change > -0.5 ? std::log1p(change) : log_polynomial(order, log_r - fall) - log_total;
+  }
+
+  /// e^(-theta u) = 1 - z q / (z + (1 - z) e^(-theta first)).
+  double pair_quantile(Probability first, Probability z) const override {
+    if (theta_ > 400 || theta_ < 1e-100) return kNaN;
+    const double rest = z.v * std::exp(-theta_ * first.u);
+    const double lost = z.u * q_ / (z.u + rest);
+    return -(lost < 0.5 ? std::log1p(-lost) : std::log((rest + z.u * std::exp(-theta_)) / (z.u + rest))) / theta_;
   }
 
   /// The first whole numbers, and then the trapezoid rule in log V, which must also resolve the handover.
@@ -224,6 +232,7 @@ class Frank final : public Archimedean {
     return integrate(integrand, {0, std::min(1.0, 5 / theta_), std::min(1.0, 40 / theta_), 1}, 1e-13);
   }
 
+  double q_;
   double log_theta_;
   double log_q_;
   /// log(-log q).

@@ -49,6 +49,27 @@ class Gumbel final : public Archimedean {
                          : log_derivative(order, log_t + growth) - log_derivative(order, log_t);
   }
 
+  /// With x = -log first and -log C = x e^d, z sets x (e^d - 1) + (theta - 1) d = -log z. Halley's method finds d.
+  double pair_quantile(Probability first, Probability z) const override {
+    const double x = -first.log();
+    const double target = -z.log();
+    double d = target / (x + (theta_ - 1));
+    if (d > 0.5) d = std::min(d, std::log(1 + target / x));
+    for (int iteration = 0; iteration < 40; ++iteration) {
+      const double grown = d > 0.5 ? std::exp(d) - 1 : std::expm1(d);
+      const double curvature = x * (1 + grown);
+      const double slope = curvature + (theta_ - 1);
+      const double miss = x * grown + (theta_ - 1) * d - target;
+      const double step = miss * slope / (slope * slope - miss * curvature / 2);
+      d -= step;
+      if (std::abs(step) < 1e-5 * std::min(d, 1.0)) {
+        const double power = theta_ * d;
+        return std::exp(-x * std::exp(d + a_ * std::log(power > 0.5 ? 1 - std::exp(-power) : -std::expm1(-power))));
+      }
+    }
+    return kNaN;
+  }
+
   /// The trapezoid rule in x. Near theta = 1 the density of log V is a spike of width theta - 1 with a long tail, so
   /// log V moves slowly with x at the spike and as fast as x beyond it. It serves every 1 - u above 1e-16.
   std::vector<FrailtyNode> frailty_rule(double step) const override {

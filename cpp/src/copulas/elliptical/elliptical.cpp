@@ -137,6 +137,34 @@ class Elliptical final : public Model {
   std::unique_ptr<Conditional> conditional() const override {
     return std::make_unique<EllipticalConditional>(corr_, *laws_);
   }
+  bool quick_inverse_rosenblatt(Points z, double* out) const override {
+    if (dim() != 2 || corr_.singular()) return false;
+    const auto scores_of = [&](const ScoreLaw& own, std::size_t column) {
+      Vector ranks(2 * z.rows);
+      for (std::size_t r = 0; r < z.rows; ++r) {
+        ranks[r] = z.at(r, column).u;
+        ranks[z.rows + r] = z.at(r, column).v;
+      }
+      Vector scores(z.rows);
+      own.quantiles(ranks.data(), ranks.data() + z.rows, z.rows, scores.data());
+      return scores;
+    };
+    Vector firsts = scores_of(law(), 0);
+    Vector seconds = scores_of(laws_->after(1), 1);
+    const double rho = corr_(0, 1);
+    const double spread = residual_spread(rho);
+    for (std::size_t r = 0; r < z.rows; ++r) {
+      const double stretch = law().is_normal() ? 1 : std::sqrt((law().df() + square(firsts[r])) / (law().df() + 1));
+      const double score = rho * firsts[r] + spread * stretch * seconds[r];
+      const bool is_plain = std::abs(score) < kLargestScore && std::abs(firsts[r]) < kLargestScore;
+      seconds[r] = is_plain ? score : 0;
+      out[2 * r] = strictly_inside(z.u[2 * r]);
+      out[2 * r + 1] = is_plain ? 0 : kNaN;
+    }
+    law().cdfs(seconds.data(), z.rows, firsts.data(), nullptr);
+    for (std::size_t r = 0; r < z.rows; ++r) out[2 * r + 1] += strictly_inside(firsts[r]);
+    return true;
+  }
 
   void sample(RandomKey key, RowIndices rows, double* out) const override {
     const std::size_t count = rows.size();

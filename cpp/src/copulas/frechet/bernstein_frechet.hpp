@@ -8,6 +8,8 @@
 
 namespace bfcopula::detail {
 
+class Within;
+
 constexpr std::size_t kLargestFrechetDegree = 10000;
 
 /// The means of the m states' densities over an interval, or their values if it has no width.
@@ -65,6 +67,8 @@ class BernsteinFrechet final : public Model {
   std::size_t m_;
   Lazy<Tables> tables_;
   Lazy<OrderSampler> sampler_;
+  /// Kept between stresses, for its own tables.
+  Lazy<std::shared_ptr<const Within>> within_;
   Lazy<double> comonotonic_tau_;
 };
 

@@ -81,7 +81,8 @@ bool BernsteinFrechet::move_latent(Latent& own, const Thresholds& thresholds) co
 }
 
 std::optional<Copula> BernsteinFrechet::given_stress(const CheckedStress& stress) const {
-  return frechet_given(links_, m_, stress);
+  const auto build = [&] { return std::shared_ptr<const Within>(within_of(stress.copula)); };
+  return frechet_given(links_, m_, stress, within_.get(build));
 }
 
 }  // namespace bfcopula::detail

@@ -190,7 +190,8 @@ class SmoothWithin final : public Within {
     loadings.assign(links_.dim(), loading);
   }
 
-  void draw(double* values, const Vector& levels, RowIndices rows, const RandomKey* /*key*/) const override {
+  void draw(double* values, const Vector& levels, RowIndices rows, const RandomKey* /*key*/,
+            const Columns& /*skipped*/) const override {
     for (std::size_t r = 0; r < rows.size(); ++r, values += links_.dim()) {
       const double pull = loadings[0] * normal_quantile(Probability::of(values[0]));
       for (std::size_t i = 0; i < links_.dim(); ++i) {
@@ -287,15 +288,20 @@ class SmoothFrechet final : public Model {
   // Nearer 1, a name is too steep in its factor for a table of that factor's cells.
   std::optional<Copula> given_stress(const CheckedStress& stress) const override {
     constexpr double kMaxTabledStandIn = 0.998;
+    double node_step = 0;
     if (stand_in_ > kMaxTabledStandIn && !stress.columns.empty()) {
       require<Unsupported>(stress.factors.empty(), "with a stand_in above ", kMaxTabledStandIn,
                            ", stress either the factor or the columns; FactorFrechet takes both");
-      return std::nullopt;
+      // As fine as all the names need together. The nodes must be few enough, and reach past what is given.
+      node_step = 0.8 * std::sqrt((1 - stand_in_) / double(dim()));
+      const auto is_far = [](const Given& given) { return std::min(given.upper.u, given.lower.v) < 1e-11; };
+      if (!stress.only_samples || node_step < 1e-5 || std::any_of(stress.columns.begin(), stress.columns.end(), is_far))
+        return std::nullopt;
     }
     const Given range = stress.only_factor();
     GivenLatent listed(make_stressed<ListedSmooth>(links_, loading(), stress.factors), stress.columns);
     listed.log_prior = range.is_point() ? 0 : std::log(range.width());
-    return one_factor_given(std::make_shared<SmoothWithin>(links_, loading()), std::move(listed), stress);
+    return one_factor_given(std::make_shared<SmoothWithin>(links_, loading()), std::move(listed), stress, node_step);
   }
 
  private:

@@ -7,6 +7,7 @@
 #include "copulas/grid/product_grid.hpp"
 #include "copulas/mixture/blended_walk.hpp"
 #include "copulas/reflected.hpp"
+#include "copulas/stress/given_cells.hpp"
 #include "numerics/binomial.hpp"
 #include "numerics/float_scope.hpp"
 #include "numerics/lazy.hpp"
@@ -172,6 +173,13 @@ class Composite final : public Model {
 
   std::unique_ptr<Conditional> conditional() const override {
     return product_ ? grid().conditional() : std::make_unique<CompositeWalk>(base(), list(), degrees());
+  }
+  double table_error() const override {
+    return (needs_states() ? 0 : law().error) + model_of(target_).table_error() + base().table_error();
+  }
+  std::optional<Copula> given_stress(const CheckedStress& stress) const override {
+    if (product_ || !stress.only_samples || !stress.factors.empty()) return std::nullopt;
+    return cells_given(base_, list(), degrees(), stress);
   }
 
   void sample(RandomKey key, RowIndices rows, double* out) const override {

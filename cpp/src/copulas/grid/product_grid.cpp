@@ -105,7 +105,7 @@ class GridConditional final : public Conditional {
 
 class BlockStates final : public States {
  public:
-  BlockStates(const CellLaw& law, CellShape shape, const Thresholds& thresholds) : law_(law) {
+  BlockStates(const CellLaw& law, CellShape shape, const Thresholds& thresholds) : law_(law), shape_(shape) {
     const double size = double(thresholds.levels()) * double(law.profiles.size());
     require<TooLarge>(size <= 5e7, "the latent states need ", size,
                       " values, and the limit is 5e7; lower m, or use Monte Carlo");
@@ -147,8 +147,20 @@ class BlockStates final : public States {
     }
   }
 
+  std::optional<Probability> quantile(std::size_t state, std::size_t column, Probability z) const override {
+    const Profile& profile = law_.profile(state, column);
+    const std::size_t m = law_.degrees[column];
+    if (profile.shares.size() == 1) return cell_quantile(shape_, m, profile.first, z);
+    Vector shares(m);
+    std::copy(profile.shares.begin(), profile.shares.end(), &shares[profile.first]);
+    CellMixture mixture(shape_);
+    mixture.assign(shares);
+    return mixture.quantile(z);
+  }
+
  private:
   const CellLaw& law_;
+  CellShape shape_;
   std::vector<Probability> cdfs_;
   Vector densities_;
 };

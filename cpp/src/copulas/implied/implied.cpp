@@ -20,6 +20,21 @@ constexpr double kImpliedSlack = 1e-10;
 
 using SharedTable = std::shared_ptr<const StateTable>;
 
+/// The quantile of a law with these masses on the table's pieces. Each half works from its own end.
+Probability piece_quantile(const StateTable& table, const Vector& masses, Probability z) {
+  const bool rising = z.u <= z.v;
+  double rest = rising ? z.u : z.v;
+  std::size_t piece = 0;
+  for (std::size_t k = 0; k < table.pieces(); ++k) {
+    piece = rising ? k : table.pieces() - 1 - k;
+    if (masses[piece] > 0 && rest <= masses[piece]) break;
+    rest -= masses[piece];
+  }
+  const double way = rest > 0 ? std::min(1.0, rest / masses[piece]) * table.length(piece) : 0;
+  const double edge = table.edges[rising ? piece : piece + 1];
+  return rising ? Probability{edge + way, 1 - edge - way} : Probability{edge - way, 1 - edge + way};
+}
+
 class TableStates final : public States {
  public:
   TableStates(const StateTable& table, const Thresholds& thresholds) : table_(table), dim_(thresholds.dim) {
@@ -51,26 +66,17 @@ class TableStates final : public States {
     }
   }
 
+  std::optional<Probability> quantile(std::size_t state, std::size_t /*column*/, Probability z) const override {
+    Vector masses(table_.pieces());
+    for (std::size_t piece = 0; piece < masses.size(); ++piece) masses[piece] = table_.mass(piece)[state];
+    return piece_quantile(table_, masses, z);
+  }
+
  private:
   const StateTable& table_;
   std::size_t dim_;
   std::vector<StateTable::Place> places_;
 };
-
-/// The quantile of a law with these masses on the table's pieces. Each half works from its own end.
-Probability piece_quantile(const StateTable& table, const Vector& masses, Probability z) {
-  const bool rising = z.u <= z.v;
-  double rest = rising ? z.u : z.v;
-  std::size_t piece = 0;
-  for (std::size_t k = 0; k < table.pieces(); ++k) {
-    piece = rising ? k : table.pieces() - 1 - k;
-    if (masses[piece] > 0 && rest <= masses[piece]) break;
-    rest -= masses[piece];
-  }
-  const double way = rest > 0 ? std::min(1.0, rest / masses[piece]) * table.length(piece) : 0;
-  const double edge = table.edges[rising ? piece : piece + 1];
-  return rising ? Probability{edge + way, 1 - edge - way} : Probability{edge - way, 1 - edge + way};
-}
 
 class TableConditional final : public Conditional {
  public:

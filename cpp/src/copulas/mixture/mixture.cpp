@@ -161,6 +161,11 @@ class Mixture final : public Model {
     return true;
   }
   std::unique_ptr<Conditional> conditional() const override { return std::make_unique<MixtureWalk>(parts_); }
+  double table_error() const override {
+    double sum = 0;
+    for (const Part& part : parts_) sum += part.weight * part.model->table_error();
+    return sum;
+  }
 
   void sample(RandomKey key, RowIndices rows, double* out) const override {
     const Vector picks = uniforms(key, rows, 1);
@@ -308,7 +313,7 @@ class Mixture final : public Model {
     std::vector<MixtureComponent> weighted;
     for (std::size_t c = 0; c < components_.size(); ++c) {
       if (weights_[c] > 0)
-        weighted.push_back({components_[c], parts_[weighted.size()], parts_[weighted.size()].weight});
+        weighted.push_back({components_[c], map_of(parts_[weighted.size()]), parts_[weighted.size()].weight});
     }
     return mixture_given(weighted, stress);
   }

@@ -184,6 +184,7 @@ const SectorTable& SectorDensity::table(bool wide) const {
       built = {std::move(rule.rules[0].weights), std::move(rule.rules[0].scores), {}, {}};
       latent = std::move(rule.latent);
     }
+    built.has_slow_rule = latent.has_slow_rule;
     built.ratios.resize(layout_.count());
     for (const auto& part : latent.parts) {
       for (std::size_t j = 0; j < part->size(); ++j) built.outer_weights.push_back(part->weight(j));

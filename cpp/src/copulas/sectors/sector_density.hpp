@@ -16,6 +16,8 @@ class SectorDensity {
     Vector outer_weights;
     /// Each inner state's chance given each outer one, over its weight, as [sector][outer][inner].
     std::vector<Vector> ratios;
+    /// Whether its nodes stand for intervals of a factor.
+    bool has_slow_rule = false;
   };
 
   SectorDensity(const SectorLayout& layout, const SectorStates& states) : layout_(layout), states_(states) {}

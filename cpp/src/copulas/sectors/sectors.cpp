@@ -96,6 +96,13 @@ class Sectors final : public Model {
     return same_ ? model_of(*same_).conditional() : has_density() ? density_.conditional() : Model::conditional();
   }
 
+  double table_error() const override {
+    // Empirical: where nodes stand for intervals, a conditional cdf was off by up to ten times this.
+    constexpr double kSlowRuleError = 2e-4;
+    const bool is_tabled = !same_ && !layout_.names->loadings.empty() && has_density();
+    return across().table_error() + (is_tabled && density_.table().has_slow_rule ? kSlowRuleError : 0);
+  }
+
   void sample(RandomKey key, RowIndices rows, double* out) const override {
     Vector factors(rows.size() * layout_.count());
     across().sample(substream(key, 0), rows, factors.data());
@@ -199,7 +206,7 @@ class Sectors final : public Model {
       for (std::size_t i = 0; i < dim(); ++i)
         out[r * dim() + i] = strictly_inside(factors[r * layout_.count() + layout_.sector[i]]);
     }
-    layout_.names->draw(out, levels, rows, key);
+    layout_.names->draw(out, levels, rows, key, {});
   }
 
   /// The mean over a fixed sample of the factors. The error is three standard errors, and three terms more of the

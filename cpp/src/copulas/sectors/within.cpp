@@ -4,6 +4,7 @@
 #include "copulas/elliptical/correlation.hpp"
 #include "copulas/fields.hpp"
 #include "copulas/frechet/links.hpp"
+#include "copulas/sectors/linked_range.hpp"
 #include "numerics/binomial.hpp"
 #include "numerics/kernels.hpp"
 #include "numerics/order_sampler.hpp"
@@ -18,10 +19,12 @@ class FrechetWithin final : public Within {
  public:
   FrechetWithin(Links links, std::size_t m) : links_(std::move(links)) { degree = m; }
 
-  void draw(double* values, const Vector& levels, RowIndices rows, const RandomKey* key) const override {
+  void draw(double* values, const Vector& levels, RowIndices rows, const RandomKey* key,
+            const Columns& skipped) const override {
     const std::size_t n = links_.dim();
-    for (std::size_t r = 0; r < rows.size(); ++r) {
-      for (std::size_t i = 0; i < n; ++i) {
+    for (std::size_t i = 0; i < n; ++i) {
+      if (std::binary_search(skipped.begin(), skipped.end(), i)) continue;
+      for (std::size_t r = 0; r < rows.size(); ++r) {
         const double level = levels[i * rows.size() + r];
         const std::size_t link = links_.choose(i, levels[(n + i) * rows.size() + r]);
         double& value = values[r * n + i];
@@ -57,6 +60,31 @@ class FrechetWithin final : public Within {
     return out;
   }
 
+  void draw_within(const Given& range, Vector& values, const double* levels, RowIndices rows,
+                   const RandomKey* key) const override {
+    if (range.is_point() || (degree > 0 && (key == nullptr || degree > LinkedRange::kLargestDegree)))
+      return Within::draw_within(range, values, levels, rows, key);
+    if (degree == 0) {
+      for (std::size_t r = 0; r < values.size(); ++r) values[r] = among_atoms(range, values[r], levels[r]);
+      return;
+    }
+    Indices cells(values.size());
+    for (std::size_t r = 0; r < cells.size(); ++r) cells[r] = cell(values[r]);
+    // `draw` starts each name's stream at a multiple of 2^32, and takes few numbers from it.
+    const std::uint64_t start = (std::uint64_t{range.column} << 32) + (1U << 30);
+    const Vector drawn = LinkedRange(links_, degree, range).draw(cells, levels, *key, rows, start);
+    for (std::size_t r = 0; r < cells.size(); ++r) {
+      if (!std::isnan(drawn[r])) {
+        values[r] = drawn[r];
+        continue;
+      }
+      Vector one{values[r]};
+      const double level = RowStream(*key, rows[r], start + (1U << 30)).uniform();
+      Within::draw_within(range, one, &level, {}, nullptr);
+      values[r] = one[0];
+    }
+  }
+
   double tie(std::size_t name, bool mirrored) const override {
     return degree > 0 ? 0 : (mirrored ? links_.negative : links_.positive)[name];
   }
@@ -67,6 +95,26 @@ class FrechetWithin final : public Within {
  private:
   std::size_t cell(double w) const { return std::min(degree - 1, static_cast<std::size_t>(w * double(degree))); }
 
+  /// The quantile of a name that equals w, or mirrors it, or is uniform, given that it lies in the range.
+  double among_atoms(const Given& range, double w, double level) const {
+    const auto atom = [&](double at, double mass) {
+      return std::pair{at, range.lower.u < at && at <= range.upper.u ? mass : 0};
+    };
+    std::pair<double, double> atoms[2] = {atom(w, links_.positive[range.column]),
+                                          atom(1 - w, links_.negative[range.column])};
+    if (atoms[1].first < atoms[0].first) std::swap(atoms[0], atoms[1]);
+    const double density = links_.independent[range.column];
+    double rest = level * (density * range.width() + atoms[0].second + atoms[1].second);
+    for (const auto& [at, mass] : atoms) {
+      const double before = density * (at - range.lower.u);
+      if (mass == 0) continue;
+      if (rest < before) break;
+      if (rest <= before + mass) return at;
+      rest -= mass;
+    }
+    return density > 0 ? std::min(range.lower.u + rest / density, range.upper.u) : range.upper.u;
+  }
+
   Links links_;
   Lazy<OrderSampler> sampler_;
 };
@@ -75,7 +123,8 @@ class NormalWithin final : public Within {
  public:
   explicit NormalWithin(Vector given) { loadings = std::move(given); }
 
-  void draw(double* values, const Vector& levels, RowIndices rows, const RandomKey* /*key*/) const override {
+  void draw(double* values, const Vector& levels, RowIndices rows, const RandomKey* /*key*/,
+            const Columns& /*skipped*/) const override {
     const std::size_t n = loadings.size();
     Vector scores(n * rows.size());
     Vector own(scores.size());
@@ -103,11 +152,47 @@ class NormalWithin final : public Within {
     return out;
   }
 
+  void draw_within(const Given& range, Vector& values, const double* levels, RowIndices rows,
+                   const RandomKey* key) const override {
+    const double loading = loadings[range.column];
+    if (range.is_point() || std::abs(loading) == 1) return Within::draw_within(range, values, levels, rows, key);
+    const std::vector<Probability> lower = cdf_given(range.column, range.lower, values);
+    const std::vector<Probability> upper = cdf_given(range.column, range.upper, values);
+    PointList ranks(1);
+    for (std::size_t r = 0; r < values.size(); ++r) ranks.push(part_way(lower[r], upper[r], levels[r]));
+    Vector scores(values.size());
+    Vector own(values.size());
+    normal_quantiles(values.data(), nullptr, values.size(), scores.data());
+    normal_quantiles(ranks.view().u, ranks.view().complement, values.size(), own.data());
+    for (std::size_t r = 0; r < values.size(); ++r) scores[r] = loading * scores[r] + residual_spread(loading) * own[r];
+    kernels().normal_cdf(scores.data(), scores.size(), values.data(), nullptr);
+    kernels().clamp(values.data(), values.size(), range.lower.u, range.upper.u);
+  }
+
   double tie(std::size_t name, bool mirrored) const override { return loadings[name] == (mirrored ? -1 : 1) ? 1 : 0; }
   std::optional<double> mean_slope(std::size_t /*name*/) const override { return std::nullopt; }
 };
 
 }  // namespace
+
+void Within::draw_within(const Given& range, Vector& values, const double* levels, RowIndices /*rows*/,
+                         const RandomKey* /*key*/) const {
+  if (range.is_point()) return std::fill(values.begin(), values.end(), range.upper.u);
+  const std::vector<Probability> lower = cdf_given(range.column, range.lower, values);
+  const std::vector<Probability> upper = cdf_given(range.column, range.upper, values);
+  const double width = range.width();
+  const auto at = [&](double way) {
+    return Probability{range.lower.u + way * width, range.upper.v + (1 - way) * width};
+  };
+  for (std::size_t r = 0; r < values.size(); ++r) {
+    const Vector factor{values[r]};
+    const auto miss = [&](double way) {
+      if (way == 0 || way == 1) return way - levels[r];
+      return restricted(cdf_given(range.column, at(way), factor)[0], lower[r], upper[r]).u - levels[r];
+    };
+    values[r] = std::min(at(find_root(miss, 0, 1, 1e-13)).u, range.upper.u);
+  }
+}
 
 Copula as_within(const Copula& copula) {
   const Description description = model_of(copula).describe();

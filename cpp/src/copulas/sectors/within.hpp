@@ -1,7 +1,7 @@
 // How each name depends on its sector's uniform factor.
 #pragma once
 
-#include "copulas/model.hpp"
+#include "copulas/conditioning.hpp"
 
 namespace bfcopula::detail {
 
@@ -11,10 +11,15 @@ class Within {
   virtual ~Within() = default;
 
   /// Turns each name's factor into its value, in place and row-major, by two uniforms a name laid out as
-  /// [uniform][row]. With a key, a faster method may draw more.
-  virtual void draw(double* values, const Vector& levels, RowIndices rows, const RandomKey* key) const = 0;
+  /// [uniform][row]. With a key, a faster method may draw more. The names in `skipped`, which rises, need no value.
+  virtual void draw(double* values, const Vector& levels, RowIndices rows, const RandomKey* key,
+                    const Columns& skipped) const = 0;
   /// P(U <= x) given each of these values of the factor.
   virtual std::vector<Probability> cdf_given(std::size_t name, Probability x, const Vector& factors) const = 0;
+  /// Turns each of these values of the factor into one of the name within its range, in place. The default inverts
+  /// `cdf_given` at the levels. With a key, a faster method may draw more.
+  virtual void draw_within(const Given& range, Vector& values, const double* levels, RowIndices rows,
+                           const RandomKey* key) const;
   /// The chance that the name equals its factor, or else its mirror image.
   virtual double tie(std::size_t name, bool mirrored) const = 0;
   /// The slope of the name's mean on that of an order statistic of its factor's cell; nothing for a Gaussian.

@@ -128,6 +128,36 @@ class TabledFactors final : public StressedModel {
   Vector sums_;
 };
 
+class NodeFactor final : public StressedModel {
+ public:
+  explicit NodeFactor(const SectorStress& stress) : StressedModel(1) {
+    for (double k = 0; k * stress.node_step <= 2 * kNodeFactorReach; ++k) {
+      const double score = k * stress.node_step - kNodeFactorReach;
+      ranks_.push_back(normal_cdf(score).u);
+      sums_.push_back(-square(score) / 2);
+    }
+    for (const Given& given : stress.columns) {
+      checkpoint();
+      const std::vector<Probability> lower = stress.names->cdf_given(given.column, widened(given).lower, ranks_);
+      const std::vector<Probability> upper = stress.names->cdf_given(given.column, given.upper, ranks_);
+      for (std::size_t k = 0; k < ranks_.size(); ++k) sums_[k] += std::log(gap(lower[k], upper[k]));
+    }
+    const double top = *std::max_element(sums_.begin(), sums_.end());
+    if (!(top > -kInfinity)) throw ImpossibleStress();
+    double sum = 0;
+    for (double& weight : sums_) weight = sum += std::exp(weight - top);
+  }
+
+ private:
+  void draw(const Vector& levels, RowIndices rows, const RandomKey* /*key*/, double* out) const override {
+    for (std::size_t r = 0; r < rows.size(); ++r)
+      out[r] = ranks_[pick_from(sums_.data(), sums_.size(), levels[r]).first];
+  }
+
+  Vector ranks_;
+  Vector sums_;
+};
+
 class BandedFactors final : public StressedModel {
  public:
   explicit BandedFactors(const SectorStress& stress) : StressedModel(stress.across.dim()) {
@@ -147,6 +177,7 @@ class BandedFactors final : public StressedModel {
     while (can_split && kept_share(1024, 0) < kEnoughKept && split_bands(stress)) log_total = sum_bands();
     // In a mixture this sets the weight, which must be as sure as the margins are.
     const double kept = kept_share(1 << 14, stress.is_component ? kFactorDraws : 0);
+    if (stress.is_component) evidence_error_ = 3 / std::sqrt(double(kFactorDraws));
     if (!(kept > 0)) throw ImpossibleStress();
     log_evidence_ += log_total + std::log(kept);
   }
@@ -309,7 +340,7 @@ class BandedFactors final : public StressedModel {
   }
 
   void draw(const Vector& levels, RowIndices rows, const RandomKey* /*key*/, double* out) const override {
-    constexpr std::size_t kMaxProposals = 1000000;
+    constexpr std::size_t kMaxFactorProposals = 1000000;
     for (std::size_t r = 0; r < rows.size(); ++r, out += dim()) {
       RowStream stream = stream_from(levels[r]);
       for (std::size_t tries = 1;; ++tries) {
@@ -317,7 +348,7 @@ class BandedFactors final : public StressedModel {
         if (stream.uniform() < likelihood) break;
         if (tries % 64 == 0) checkpoint();
         require<TooLarge>(
-            tries < kMaxProposals, "none of ", kMaxProposals,
+            tries < kMaxFactorProposals, "none of ", kMaxFactorProposals,
             " draws of the factors met what is given of the names; give fewer of them, or wider intervals");
       }
     }
@@ -374,6 +405,8 @@ Vector midpoints(const Edges& edges) {
 Copula tabled_factors(const SectorStress& stress, double log_probability) {
   return make_stressed<TabledFactors>(stress, log_probability);
 }
+
+Copula factor_on_nodes(const SectorStress& stress) { return make_stressed<NodeFactor>(stress); }
 
 Copula banded_factors(const SectorStress& stress) { return make_stressed<BandedFactors>(stress); }
 

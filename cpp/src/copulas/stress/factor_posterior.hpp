@@ -24,6 +24,8 @@ struct SectorStress {
   std::vector<Given> columns;
   /// Of a mixture, where the probability of the stress sets its weight.
   bool is_component = false;
+  /// If not 0, the one factor is drawn from nodes this far apart in its score, as the names are too steep for cells.
+  double node_step = 0;
 };
 
 /// For a value, the thin interval under it whose probability stands for its density.
@@ -38,6 +40,11 @@ Vector midpoints(const Edges& edges);
 /// With no rejection, for an `across` whose latent state has no groups. It draws that state, and then each factor's
 /// cell from a table. `log_probability` is about that of the stress.
 Copula tabled_factors(const SectorStress& stress, double log_probability);
+
+/// The nodes of one factor reach this far in its score.
+constexpr double kNodeFactorReach = 8;
+/// With no rejection, for a stress that has a `node_step` and no range of its factor.
+Copula factor_on_nodes(const SectorStress& stress);
 
 /// For any `across`. One sector's factor is drawn in a band over which its names' likelihood varies little, and the
 /// draw is kept by the likelihood of all. Under a Gaussian or t, bands that keep few are cut along other sectors.

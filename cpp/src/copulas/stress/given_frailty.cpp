@@ -46,14 +46,17 @@ class GivenFrailty final : public StressedModel {
         given_(stress.columns) {
     const Given ranks = stress.only_factor();
     if (ranks.width() < 1) rules_ = std::make_shared<const RangeRules>(base_, ranks);
-    GivenLatent& listed = listed_.emplace(rules_ ? make_stressed<ListedFrailty>(base_, rules_) : base_, given_);
-    listed.log_prior = ranks.is_point() ? 0 : std::log(ranks.width());
-    log_evidence_ = listed.log_evidence();
+    if (!stress.only_samples || stress.is_component) {
+      GivenLatent& listed = listed_.emplace(rules_ ? make_stressed<ListedFrailty>(base_, rules_) : base_, given_);
+      listed.log_prior = ranks.is_point() ? 0 : std::log(ranks.width());
+      log_evidence_ = listed.log_evidence();
+    }
     for (const Given& range : given_) {
       const double near = range.upper.v > 0 ? model_.log_t(range.upper) : -kInfinity;
       const double far = range.lower.u > 0 ? model_.log_t(range.lower) : kInfinity;
       log_ts_.emplace_back(near, far > near ? far + std::log(-std::expm1(near - far)) : -kInfinity);
     }
+    if (stress.only_samples) posterior();
   }
 
   std::size_t uniforms_per_row() const override { return 1 + dim(); }
@@ -68,32 +71,64 @@ class GivenFrailty final : public StressedModel {
   const Posterior& posterior() const {
     return posterior_.get([this] {
       const double step = frailty_step(dim() + given_.size(), Resolution::aiming_at(1e-9, 0));
-      Vector log_frailties;
-      Vector weights;
-      for (const FrailtyNode& node : rules_ ? rules_->range.rule(step) : model_.frailty_rule(step)) {
-        const double y = log_frailties.emplace_back(node.log_frailty);
-        double& log_weight = weights.emplace_back(node.log_weight);
-        for (const auto& [near, log_step] : log_ts_) {
-          log_weight -= std::exp(y + near);
-          log_weight += log_step > -kInfinity ? std::log(-std::expm1(-std::exp(y + log_step))) : y;
-        }
-      }
-      const double top = *std::max_element(weights.begin(), weights.end());
-      for (double& weight : weights) weight = std::exp(weight - top);
-      return Posterior{std::move(log_frailties), Chooser(weights)};
+      return rules_ ? weighed(rules_->range.rule(step)) : weighed(model_.kept_frailty_rule(step));
     });
+  }
+
+  Posterior weighed(const std::vector<FrailtyNode>& nodes) const {
+    // A node this far under the best, in its logarithm, is never drawn.
+    constexpr double kNeverDrawn = 45;
+    double log_near = -kInfinity;
+    double values = 0;
+    Vector log_steps;
+    for (const auto& [near, log_step] : log_ts_) {
+      log_near = log_add(log_near, near);
+      values += log_step > -kInfinity ? 0 : 1;
+      if (std::isfinite(log_step)) log_steps.push_back(log_step);
+    }
+    Vector log_frailties;
+    Vector weights;
+    double top = -kInfinity;
+    for (auto node = nodes.rbegin(); node != nodes.rend(); ++node) {
+      const double y = node->log_frailty;
+      double log_weight = node->log_weight + values * y;
+      if (log_weight > top - kNeverDrawn) log_weight -= std::exp(y + log_near);
+      for (std::size_t k = 0; k < log_steps.size() && log_weight > top - kNeverDrawn; ++k)
+        log_weight += std::log(-std::expm1(-std::exp(y + log_steps[k])));
+      if (!(log_weight > top - kNeverDrawn)) continue;
+      top = std::max(top, log_weight);
+      log_frailties.push_back(y);
+      weights.push_back(log_weight);
+    }
+    if (weights.empty()) throw ImpossibleStress();
+    std::reverse(log_frailties.begin(), log_frailties.end());
+    std::reverse(weights.begin(), weights.end());
+    for (double& weight : weights) weight = std::exp(weight - top);
+    const bool runs_off_below = log_frailties.front() == nodes.front().log_frailty && weights.front() > 1e-9;
+    const bool runs_off_above = log_frailties.back() == nodes.back().log_frailty && weights.back() > 1e-9;
+    if (!listed_ && (runs_off_above || (runs_off_below && !model_.has_whole_frailty()))) throw ImpossibleStress();
+    return {std::move(log_frailties), Chooser(weights)};
   }
 
   // Given V, each V t(U) is exponential, and an interval of U cuts it short.
   void draw(const Vector& levels, RowIndices rows, const RandomKey* /*key*/, double* out) const override {
     const auto level = [&](std::size_t r, std::size_t i) { return levels[(1 + i) * rows.size() + r]; };
+    Flags is_given(dim());
+    for (const Given& range : given_) is_given[range.column] = true;
+    Columns free;
+    for (std::size_t i = 0; i < dim(); ++i) {
+      if (!is_given[i]) free.push_back(i);
+    }
+    Vector waits(free.size());
     for (std::size_t r = 0; r < rows.size(); ++r, out += dim()) {
       const double y = posterior().log_frailties[posterior().choose(levels[r])];
-      for (std::size_t i = 0; i < dim(); ++i) out[i] = -std::log(level(r, i));
-      model_.given_frailty(y, {out, dim()});
+      for (std::size_t k = 0; k < free.size(); ++k) waits[k] = -std::log(level(r, free[k]));
+      model_.given_frailty(y, waits);
+      for (std::size_t k = 0; k < free.size(); ++k) out[free[k]] = waits[k];
       for (std::size_t g = 0; g < given_.size(); ++g) {
         const auto [near, log_step] = log_ts_[g];
-        const double wait = -std::log1p((1 - level(r, given_[g].column)) * std::expm1(-std::exp(y + log_step)));
+        const double kept = log_step < kInfinity ? -std::expm1(-std::exp(y + log_step)) : 1;
+        const double wait = -std::log1p((level(r, given_[g].column) - 1) * kept);
         const double value = std::exp(model_.log_psi(log_add(near, std::log(wait) - y)));
         out[given_[g].column] = std::clamp(value, given_[g].lower.u, given_[g].upper.u);
       }

@@ -4,6 +4,7 @@
 #include "copulas/elliptical/linear_states.hpp"
 #include "copulas/sectors/gaussian_sectors.hpp"
 #include "copulas/stress/factor_range.hpp"
+#include "copulas/stress/given_one_factor.hpp"
 #include "copulas/stress/given_scores.hpp"
 #include "copulas/stress/given_sectors.hpp"
 #include "copulas/stress/interval_margins.hpp"
@@ -64,19 +65,28 @@ struct FactorDraws {
 class IntervalModel final : public StressedModel {
  public:
   IntervalModel(const Copula& copula, ScoreModel scores, const std::vector<Given>& columns,
-                const std::vector<Given>& factors)
+                const std::vector<Given>& factors, const CheckedStress& purpose)
       : StressedModel(copula.dim()),
         base_(copula),
         columns_(columns),
         has_only_columns_(factors.empty()),
         given_(std::make_shared<const GivenIntervals>(std::move(scores), columns, factors)) {
     const ScoreModel& model = given_->model;
+    // Scores that are not tied to each other can meet any intervals.
+    if (purpose.only_samples && given_->scores().is_regular() && given_->scores().log_bound() > -650) {
+      if (!purpose.is_component) return;
+      if (factors.empty() && given_->size() > 1 && copula.has_latent_state()) {
+        log_evidence_ = GivenLatent::rough_log_evidence(copula, columns);
+        return;
+      }
+    }
     if (factors.empty() && copula.has_latent_state()) listed_.emplace(copula, columns);
     if (factors.size() == 1) listed_ = in_one_direction(model, columns, factors[0]);
     if (!listed_ && !factors.empty() && std::isinf(model.df)) listed_ = as_listed_sectors(model, columns, factors);
     log_evidence_ = given_->size() == 1 ? std::log(given_->ranges[0].width())
                     : listed_           ? listed_->log_evidence()
                                         : weighted_sample().log_evidence();
+    if (given_->size() > 1 && !listed_) evidence_error_ = weighted_sample().evidence_error();
   }
 
   Margins some_margins(const Columns& columns, const Thresholds& thresholds) const override {
@@ -120,7 +130,8 @@ class IntervalModel final : public StressedModel {
       // Further out, a uniform rounds to 1.
       kernels().clamp(inputs.data(), first_free * count, -8, 8);
       kernels().normal_cdf(inputs.data(), first_free * count, inputs.data(), nullptr);
-      const Vector states = model->states_from(inputs.data(), inputs.data() + first_free * count, count);
+      const Vector states =
+          model->states_from(model->scores_from(inputs.data(), count), inputs.data() + first_free * count, count);
       transpose(states.data(), model->state_width(), count, out);
     };
     return linear_states(rows, spreads, given_->model.df, thresholds, state_normals(), state_width() - 1, to_state);
@@ -168,37 +179,51 @@ class IntervalModel final : public StressedModel {
     });
   }
 
-  /// From the given scores' uniforms and the factors' free normals. All are laid out as [entry][row].
-  Vector states_from(const double* levels, const double* free, std::size_t rows) const {
-    const FactorDraws& draws = factor_draws();
+  /// The given scores' independent normals and then the scale, from their uniforms. Both are laid out as [entry][row].
+  Vector scores_from(const double* levels, std::size_t rows) const {
     const TruncatedScores& scores = given_->scores();
+    Vector drawn((scores.size() + 1) * rows);
+    Vector of_row(scores.uniforms() + 1);
+    Vector normals(scores.size());
+    for (std::size_t r = 0; r < rows; ++r) {
+      for (std::size_t j = 0; j < of_row.size(); ++j) of_row[j] = levels[j * rows + r];
+      drawn[scores.size() * rows + r] = scores.draw(of_row.data(), normals.data());
+      for (std::size_t j = 0; j < scores.size(); ++j) drawn[j * rows + r] = normals[j];
+    }
+    return drawn;
+  }
+
+  /// From those and the factors' free normals.
+  Vector states_from(const Vector& drawn, const double* free, std::size_t rows) const {
+    const FactorDraws& draws = factor_draws();
     const std::size_t k = given_->model.factors.count();
-    const std::size_t d = scores.size();
+    const std::size_t d = given_->size();
     Vector states(state_width() * rows);
     if (draws.free > 0) {
       kernels().multiply(
           {draws.root.data(), draws.free, 1, free, states.data(), k, draws.free, rows, MatrixProduct::Shape::full});
     }
-    Vector of_row(scores.uniforms() + 1);
-    Vector normals(d);
-    for (std::size_t r = 0; r < rows; ++r) {
-      for (std::size_t j = 0; j < of_row.size(); ++j) of_row[j] = levels[j * rows + r];
-      states[(k + d) * rows + r] = scores.draw(of_row.data(), normals.data());
-      for (std::size_t f = 0; f < k + d; ++f) {
-        const double* const gains = f < k ? &draws.gains[f * d] : &scores.root().values[(f - k) * d];
-        for (std::size_t j = 0; j < d; ++j) states[f * rows + r] += gains[j] * normals[j];
+    for (std::size_t f = 0; f < k + d; ++f) {
+      const double* const gains = f < k ? &draws.gains[f * d] : &given_->root.values[(f - k) * d];
+      for (std::size_t j = 0; j < d; ++j) {
+        const double gain = gains[j];
+        if (gain == 0) continue;
+        for (std::size_t r = 0; r < rows; ++r) states[f * rows + r] += gain * drawn[j * rows + r];
       }
     }
+    std::copy_n(&drawn[d * rows], rows, &states[(k + d) * rows]);
     return states;
   }
 
-  void draw(const Vector& levels, RowIndices indices, const RandomKey* /*key*/, double* out) const override {
+  void draw(const Vector& levels, RowIndices indices, const RandomKey* key, double* out) const override {
     const Factors& factors = given_->model.factors;
     const std::size_t rows = indices.size();
     const std::size_t first_normal = (given_->scores().uniforms() + 1) * rows;
     Vector normals(levels.size() - first_normal);
     normal_quantiles(levels.data() + first_normal, nullptr, normals.size(), normals.data());
-    const Vector states = states_from(levels.data(), normals.data(), rows);
+    const bool by_rounds = key != nullptr && given_->size() > 1;
+    const Vector states = states_from(
+        by_rounds ? given_->scores().draw_rows(*key, indices) : scores_from(levels.data(), rows), normals.data(), rows);
     const double* const scales = &states[(state_width() - 1) * rows];
     Vector scores(dim() * rows);
     for (std::size_t i = 0; i < dim(); ++i) {
@@ -232,9 +257,13 @@ class IntervalModel final : public StressedModel {
 }  // namespace
 
 Copula given_intervals(const Copula& copula, ScoreModel scores, const std::vector<Given>& columns,
-                       const std::vector<Given>& factors) {
+                       const std::vector<Given>& factors, const CheckedStress& purpose) {
   if (columns.empty() && factors.empty()) return copula;
-  return make_stressed<IntervalModel>(copula, std::move(scores), columns, factors);
+  const bool is_drawn_normal = purpose.only_samples && factors.empty() && std::isinf(scores.df) && !scores.is_whole;
+  if (const std::optional<Vector> loadings = is_drawn_normal ? scores.factors.one_direction() : std::nullopt) {
+    if (const std::optional<Copula> draws = one_factor_draws(*loadings, columns)) return *draws;
+  }
+  return make_stressed<IntervalModel>(copula, std::move(scores), columns, factors, purpose);
 }
 
 }  // namespace bfcopula::detail

@@ -160,16 +160,26 @@ Latent picked_columns(Latent latent, const Columns& columns, std::size_t dim) {
   return latent;
 }
 
-// The given columns by themselves show how far out the states must reach, and how finely.
 GivenLatent::GivenLatent(const Copula& base, std::vector<Given> given, Vector prior)
     : base_(base), given_(std::move(given)), prior_(std::move(prior)) {
+  find_evidence({traits().has_groups ? kSectorMarginStep : kMarginStep, 1e-24, kMarginTolerance}, 1e-5);
+}
+
+double GivenLatent::rough_log_evidence(const Copula& base, std::vector<Given> given) {
+  GivenLatent rough(base, {});
+  rough.given_ = std::move(given);
+  rough.find_evidence({1, 1e-16, 1e-6}, 1e-2);
+  return rough.log_evidence();
+}
+
+// The given columns by themselves show how far out the states must reach, and how finely.
+void GivenLatent::find_evidence(Resolution resolution, double agreement) {
   if (given_.empty()) return;
   if (traits().mirrors_ranks) require_no_mirrored_values(given_);
   Columns columns;
   const std::vector<Given> alone = given_within(columns, given_);
   const Copula margin = model_of(base_).marginal(columns);
   const Thresholds none{columns.size(), std::vector<Probability>(columns.size(), kZero)};
-  Resolution resolution{traits().has_groups ? kSectorMarginStep : kMarginStep, 1e-24, kMarginTolerance};
   for (int refinements = 0;;) {
     const Reweighted pilot = reweighted(model_of(margin), alone, prior_, none, resolution, 0);
     log_evidence_ = pilot.log_evidence.value;
@@ -177,11 +187,11 @@ GivenLatent::GivenLatent(const Copula& base, std::vector<Given> given, Vector pr
     // Merged end nodes may miss a little more than their mass.
     log_gain_ = std::max(0.0, pilot.log_peak - log_evidence_) + (has_ends ? std::log(10.0) : 0);
     const double log_missed = log_evidence_ > -kInfinity ? std::log(resolution.max_truncation) + log_gain_ : 0;
-    if (has_ends && log_missed > std::log(kMarginTolerance) && resolution.max_truncation > kLeastTruncation) {
+    if (has_ends && log_missed > std::log(resolution.tol) && resolution.max_truncation > kLeastTruncation) {
       resolution.max_truncation = std::max(square(resolution.max_truncation), kLeastTruncation);
     } else if (!(log_evidence_ > -kInfinity) || (has_ends && log_missed > std::log(1e-6))) {
       throw ImpossibleStress();
-    } else if (std::abs(pilot.log_evidence.check - log_evidence_) > 1e-5 && ++refinements < 4) {
+    } else if (std::abs(pilot.log_evidence.check - log_evidence_) > agreement && ++refinements < 4) {
       resolution.step *= 0.6;
     } else {
       return;

@@ -17,6 +17,8 @@ class GivenLatent {
  public:
   /// `prior` multiplies the weights of a base whose finite states do not depend on the thresholds, or is empty.
   GivenLatent(const Copula& base, std::vector<Given> given, Vector prior = {});
+  /// The evidence alone, to about six digits: enough for the weight of a component that is only sampled.
+  static double rough_log_evidence(const Copula& base, std::vector<Given> given);
 
   /// The log of what is given: its probability, or its density in the columns that have values.
   double log_evidence() const { return log_prior + log_evidence_; }
@@ -29,6 +31,8 @@ class GivenLatent {
   double log_prior = 0;
 
  private:
+  /// `agreement` is how near the logs of the evidence under a rule and under its check must come.
+  void find_evidence(Resolution resolution, double agreement);
   /// `base` is a margin of the whole that holds all that is given. The thresholds cover it.
   Latent checked_latent(const Model& base, const std::vector<Given>& given, Thresholds thresholds,
                         Resolution resolution) const;
@@ -47,13 +51,6 @@ Thresholds placed_among(const Thresholds& thresholds, const Columns& columns, st
 Latent picked_columns(Latent latent, const Columns& columns, std::size_t dim);
 /// 0, 1, 2, ...
 Columns first_columns(std::size_t count);
-
-/// P(U <= x) given that U lies in a range, from the cdf at x and at the range's ends.
-inline Probability restricted(Probability cdf, Probability lower, Probability upper) {
-  const double below = gap(lower, cdf);
-  const double above = gap(cdf, upper);
-  return below == 0 ? kZero : Probability{below / (below + above), above / (below + above)};
-}
 
 /// P(U <= x) for a U that equals `value`. A reflection asks `downward` for P(U < x).
 inline Probability step_at(Probability value, Probability x, bool downward) {

@@ -199,7 +199,7 @@ std::optional<Copula> given_scores(const Correlation& corr, double df, const Che
     return std::any_of(given.begin(), given.end(), std::mem_fn(&Given::is_point));
   };
   if (!has_value(factors) && !has_value(stress.columns))
-    return given_intervals(stress.copula, std::move(model), stress.columns, factors);
+    return given_intervals(stress.copula, std::move(model), stress.columns, factors, stress);
 
   GivenValues values(model);
   const LoadingRows& rows = model.factors.rows();
@@ -232,8 +232,9 @@ std::optional<Copula> given_scores(const Correlation& corr, double df, const Che
   const Copula plain =
       elliptical(rest.is_whole ? Correlation(rest.factors.corr()) : Correlation(rest.factors), rest.df);
   auto map = std::make_shared<const ScoreMap>(std::move(names), df, values.df());
-  const Copula inner = given_intervals(plain, std::move(rest), mapped_intervals(stress.columns, *map),
-                                       mapped_intervals(factors, ScoreMap(std::move(of_factors), df, values.df())));
+  const Copula inner =
+      given_intervals(plain, std::move(rest), mapped_intervals(stress.columns, *map),
+                      mapped_intervals(factors, ScoreMap(std::move(of_factors), df, values.df())), stress);
   return mapped(inner, std::move(map), values.log_evidence, stress.needs_rates);
 }
 

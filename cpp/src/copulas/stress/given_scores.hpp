@@ -18,7 +18,8 @@ struct ScoreModel {
 };
 
 /// `copula` is the plain copula of `scores`. The columns and the factors are given intervals alone.
+/// Only the flags of `purpose` are read.
 Copula given_intervals(const Copula& copula, ScoreModel scores, const std::vector<Given>& columns,
-                       const std::vector<Given>& factors);
+                       const std::vector<Given>& factors, const CheckedStress& purpose);
 
 }  // namespace bfcopula::detail

@@ -73,23 +73,6 @@ class ListedSectors final : public StressedModel {
   SectorStates states_;
 };
 
-/// A given name's value, by inverting its cdf given its factor within its range.
-double draw_within(const Within& names, const Given& range, double factor, double level) {
-  if (range.is_point()) return range.upper.u;
-  const Vector factors{strictly_inside(factor)};
-  const auto cdf = [&](Probability x) { return names.cdf_given(range.column, x, factors)[0]; };
-  const Probability lower = cdf(range.lower);
-  const Probability upper = cdf(range.upper);
-  const double width = range.width();
-  const auto at = [&](double way) {
-    return Probability{range.lower.u + way * width, range.upper.v + (1 - way) * width};
-  };
-  const auto miss = [&](double way) {
-    return (way == 0 ? 0 : way == 1 ? 1 : restricted(cdf(at(way)), lower, upper).u) - level;
-  };
-  return std::min(at(find_root(miss, 0, 1, 1e-13)).u, range.upper.u);
-}
-
 /// Drawn states that also hold the values of the given names.
 class GivenNameDraws final : public SampledStates {
  public:
@@ -157,6 +140,7 @@ class GivenSectors final : public StressedModel {
       : StressedModel(stress.sector.size()), stress_(std::move(stress)) {
     listed_ = std::move(listed);
     log_evidence_ = listed_ ? listed_->log_evidence() : log_evidence_of(untabled_factors());
+    if (!listed_) evidence_error_ = evidence_error_of(untabled_factors());
   }
 
   Margins some_margins(const Columns& columns, const Thresholds& thresholds) const override {
@@ -193,8 +177,10 @@ class GivenSectors final : public StressedModel {
         out = std::copy_n(&plain[r * inner->width], inner->width, out);
         normals += inner->normals;
         for (const Given& range : stress.columns) {
-          *out++ = draw_within(*stress.names, range, values[r * drawn.dim() + stress.sector[range.column]],
-                               strictly_inside(normal_cdf(*normals++).u));
+          Vector value{strictly_inside(values[r * drawn.dim() + stress.sector[range.column]])};
+          const double level = strictly_inside(normal_cdf(*normals++).u);
+          stress.names->draw_within(range, value, &level, {}, nullptr);
+          *out++ = value[0];
         }
       }
     };
@@ -214,6 +200,7 @@ class GivenSectors final : public StressedModel {
   /// The sectors' factors, given everything.
   const Copula& factors() const {
     return factors_.get([this] {
+      if (stress_.node_step > 0) return factor_on_nodes(stress_);
       const Model& across = model_of(stress_.across);
       if (!across.has_latent_state() || across.latent_traits().has_groups) return untabled_factors();
       const double of_ranges = rough_log_probability(log_evidence_, stress_.ranges);
@@ -231,17 +218,23 @@ class GivenSectors final : public StressedModel {
   }
 
   void draw_names(const Vector& drawn, const Vector& levels, RowIndices rows, const RandomKey* key, double* out) const {
-    const auto factor = [&](std::size_t r, std::size_t i) {
-      return drawn[r * stress_.across.dim() + stress_.sector[i]];
-    };
+    Vector inside = drawn;
+    for (double& value : inside) value = strictly_inside(value);
+    const std::size_t width = stress_.across.dim();
+    const auto factor = [&](std::size_t r, std::size_t i) { return inside[r * width + stress_.sector[i]]; };
     for (std::size_t r = 0; r < rows.size(); ++r) {
-      for (std::size_t i = 0; i < dim(); ++i) out[r * dim() + i] = strictly_inside(factor(r, i));
+      for (std::size_t i = 0; i < dim(); ++i) out[r * dim() + i] = factor(r, i);
     }
-    stress_.names->draw(out, levels, rows, key);
+    Columns given;
+    for (const Given& range : stress_.columns) given.push_back(range.column);
+    std::sort(given.begin(), given.end());
+    stress_.names->draw(out, levels, rows, key, given);
+    Vector values(rows.size());
     for (const Given& range : stress_.columns) {
       const std::size_t i = range.column;
-      for (std::size_t r = 0; r < rows.size(); ++r)
-        out[r * dim() + i] = draw_within(*stress_.names, range, factor(r, i), levels[i * rows.size() + r]);
+      for (std::size_t r = 0; r < rows.size(); ++r) values[r] = factor(r, i);
+      stress_.names->draw_within(range, values, &levels[i * rows.size()], rows, key);
+      for (std::size_t r = 0; r < rows.size(); ++r) out[r * dim() + i] = values[r];
     }
   }
 
@@ -306,13 +299,16 @@ Copula sectors_given(const Copula& within, const Columns& all_sectors, const Cop
       std::move(listed));
 }
 
-Copula one_factor_given(std::shared_ptr<const Within> names, GivenLatent listed, const CheckedStress& stress) {
+Copula one_factor_given(std::shared_ptr<const Within> names, GivenLatent listed, const CheckedStress& stress,
+                        double node_step) {
   return make_stressed<GivenSectors>(SectorStress{std::nullopt,
                                                   std::move(names),
                                                   Columns(stress.copula.dim()),
                                                   independence(1),
                                                   {stress.only_factor()},
-                                                  stress.columns},
+                                                  stress.columns,
+                                                  false,
+                                                  node_step},
                                      std::move(listed));
 }
 
@@ -327,7 +323,8 @@ std::vector<Given> as_one_factor(const std::vector<Given>& ranges) {
 }
 
 // A factor Fréchet copula's factor is one more name, which always follows it.
-Copula frechet_given(const Links& links, std::size_t degree, const CheckedStress& stress) {
+Copula frechet_given(const Links& links, std::size_t degree, const CheckedStress& stress,
+                     std::shared_ptr<const Within> names) {
   const Given range = stress.only_factor();
   std::optional<GivenLatent> listed;
   if (stress.factors.empty()) {
@@ -344,8 +341,9 @@ Copula frechet_given(const Links& links, std::size_t degree, const CheckedStress
     listed.emplace(factor_frechet(more.positive, more.negative), given);
   }
   const Copula within = degree > 0 ? stress.copula : factor_frechet(links.positive, links.negative);
+  if (!names) names = within_of(within);
   return make_stressed<GivenSectors>(
-      SectorStress{within, within_of(within), Columns(links.dim()), independence(1), {range}, stress.columns},
+      SectorStress{within, std::move(names), Columns(links.dim()), independence(1), {range}, stress.columns},
       std::move(listed));
 }
 

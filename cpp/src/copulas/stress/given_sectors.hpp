@@ -17,12 +17,15 @@ Copula sectors_given(const Copula& within, const Columns& all_sectors, const Cop
                      const CheckedStress& stress);
 
 /// For any other names that depend on one uniform factor. `listed` is their latent state given the stress.
-Copula one_factor_given(std::shared_ptr<const Within> names, GivenLatent listed, const CheckedStress& stress);
+/// `node_step` is as in SectorStress.
+Copula one_factor_given(std::shared_ptr<const Within> names, GivenLatent listed, const CheckedStress& stress,
+                        double node_step = 0);
 
 /// What these ranges leave of a factor that all the sectors share.
 std::vector<Given> as_one_factor(const std::vector<Given>& ranges);
 
-/// `degree` is a Bernstein Fréchet copula's, or else 0.
-Copula frechet_given(const Links& links, std::size_t degree, const CheckedStress& stress);
+/// `degree` is a Bernstein Fréchet copula's, or else 0. `names` are its own, or null to build them.
+Copula frechet_given(const Links& links, std::size_t degree, const CheckedStress& stress,
+                     std::shared_ptr<const Within> names = nullptr);
 
 }  // namespace bfcopula::detail

@@ -16,56 +16,16 @@ Probability thin_lower(const Given& given) {
   return {given.lower.u - thin, given.lower.v + thin};
 }
 
-/// Picks a state, and inverts each given column's cdf in it. Null unless the states are the same at all thresholds.
-GivenRows::Rescue draw_by_states(const Copula& base, std::vector<Given> given) {
-  if (!base.has_latent_state()) return nullptr;
-  sort_from_narrowest(given);
-  if (given.size() < 2 || given[given.size() - 2].is_point()) return nullptr;
-  Columns columns;
-  for (std::size_t k = 0; k < given.size(); ++k) columns.push_back(std::exchange(given[k].column, k));
-  const Copula margin = model_of(base).marginal(columns);
-  const LatentTraits traits = model_of(margin).latent_traits();
-  if (!margin.has_latent_state() || traits.has_quadrature || traits.pins_ranks || traits.has_groups) return nullptr;
-  const GivenLatent listed(margin, given);
-  const Thresholds none{given.size(), std::vector<Probability>(given.size(), kZero)};
-  Vector weights;
-  std::vector<std::pair<std::size_t, std::size_t>> states;
-  const Latent latent = listed.latent(none, {});
-  for (std::size_t part = 0; part < latent.parts.size(); ++part) {
-    for (std::size_t s = 0; s < latent.parts[part]->size(); ++s) {
-      states.emplace_back(part, s);
-      weights.push_back(latent.parts[part]->weight(s));
-    }
-  }
-  return [listed, none, given, states, choose = Chooser(weights)](RowStream& stream) {
-    const std::pair<std::size_t, std::size_t> state = states[choose(stream.uniform())];
-    std::vector<Given> values = given;
-    Vector below(given.size());
-    Vector above(given.size());
-    for (Given& range : values) {
-      if (range.is_point()) continue;
-      const double level = stream.uniform();
-      Thresholds at = none;
-      const auto miss = [&](double way) {
-        at.values[range.column] = {range.lower.u + way * range.width(), range.upper.v + (1 - way) * range.width()};
-        if (way == 0 || way == 1) return way - level;
-        listed.latent(at, {}).parts[state.first]->conditional(0, state.second, 1, 1, below.data(), above.data());
-        return below[range.column] - level;
-      };
-      miss(find_root(miss, 0, 1, 1e-12));
-      range.lower = range.upper = at.values[range.column];
-    }
-    return values;
-  };
-}
+/// Rows from finite states that know their quantiles: a state by Bayes' rule, and then each column by inversion.
+struct StateDraws {
+  Latent latent;
+  Chooser choose;
+};
 
 class WalkedModel final : public StressedModel {
  public:
   WalkedModel(const Copula& base, std::vector<Given> given)
-      : StressedModel(base.dim()),
-        base_(base),
-        given_(std::move(given)),
-        rows_(base, given_, draw_by_states(base, given_)) {
+      : StressedModel(base.dim()), base_(base), given_(std::move(given)) {
     for (const Given& known : given_) values_ += known.is_point() ? 1 : 0;
     if (base.has_latent_state()) {
       log_evidence_ = listed_.emplace(base, given_).log_evidence();
@@ -75,7 +35,21 @@ class WalkedModel final : public StressedModel {
   }
 
   LatentTraits latent_traits() const override { return model_of(base_).latent_traits(); }
-  void sample(RandomKey key, RowIndices rows, double* out) const override { rows_.draw(key, rows, out, nullptr); }
+  void sample(RandomKey key, RowIndices rows, double* out) const override {
+    const std::optional<StateDraws>& draws = state_draws();
+    if (!draws) return sample_without_states(key, rows, out);
+    const States& states = *draws->latent.parts[0];
+    const Vector levels = uniforms(key, rows, dim() + 1);
+    for (std::size_t r = 0; r < rows.size(); ++r, out += dim()) {
+      if (r % 64 == 63) checkpoint();
+      const std::size_t state = draws->choose(levels[r]);
+      for (std::size_t i = 0; i < dim(); ++i) {
+        const Probability level = Probability::of(levels[(1 + i) * rows.size() + r]);
+        out[i] = states.quantile(state, i, level).value_or(level).u;
+      }
+      for (const Given& known : given_) out[known.column] = std::clamp(out[known.column], known.lower.u, known.upper.u);
+    }
+  }
   double cost() const override { return values_ == 0 ? model_of(base_).cost() : kInfinity; }
   Estimate box(const Probability* lower, const Probability* upper) const override {
     return values_ == 0 ? box_given(model_of(base_), given_, log_evidence_, lower, upper)
@@ -97,7 +71,7 @@ class WalkedModel final : public StressedModel {
       Vector level_errors(levels.size());
       if (range.is_point()) {
         for (Probability& x : levels) x = step_at(range.upper, x, thresholds.is_downward(i));
-      } else if (values_ < given_.size()) {
+      } else if (values_ < given_.size() || !walk_of(model_of(margin_for(ranges)))) {
         by_boxes(ranges, levels, level_errors);
       } else {
         by_walk(ranges, levels, level_errors);
@@ -112,6 +86,27 @@ class WalkedModel final : public StressedModel {
   }
 
  private:
+  /// Nothing unless the walk would have to reject rows.
+  const std::optional<StateDraws>& state_draws() const {
+    return state_draws_.get([this]() -> std::optional<StateDraws> {
+      if (!listed_ || given_.size() < values_ + 2 || latent_traits().has_quadrature) return std::nullopt;
+      Latent found = latent({dim(), std::vector<Probability>(dim(), kZero)}, {});
+      if (found.parts.size() > 1 || !found.parts[0]->quantile(0, 0, {0.5, 0.5})) return std::nullopt;
+      const Chooser choose(found.parts[0]->weights);
+      return StateDraws{std::move(found), choose};
+    });
+  }
+
+  void sample_without_states(RandomKey key, RowIndices rows, double* out) const {
+    const std::optional<Copula>& own = own_draws_.get([this] {
+      CheckedStress stress{base_, given_};
+      stress.only_samples = true;
+      return model_of(base_).given_stress(stress);
+    });
+    if (own) return model_of(*own).sample(key, rows, out);
+    rows_.get([this] { return GivenRows(base_, given_); }).draw(key, rows, out, nullptr);
+  }
+
   Copula margin_for(const std::vector<Given>& ranges) const {
     Columns columns;
     for (const Given& range : ranges) columns.push_back(range.column);
@@ -129,6 +124,8 @@ class WalkedModel final : public StressedModel {
     box_log_likelihood(model_of(margin), {lower.view(), upper.view()}, &log_evidence_);
     for (const Given& known : given_) log_evidence_ += known.is_point() ? 0 : std::log(known.width());
     if (!(log_evidence_ > -kInfinity)) throw ImpossibleStress();
+    // Empirical, for the few draws that the likelihood takes across values and several intervals.
+    if (values_ > 0 && given_.size() > values_ + 1) evidence_error_ = 0.01;
   }
 
   void by_boxes(const std::vector<Given>& ranges, std::vector<Probability>& levels, Vector& errors) const {
@@ -139,20 +136,22 @@ class WalkedModel final : public StressedModel {
       lower.push_back(thin_lower(range));
       upper.push_back(range.upper);
     }
-    const auto between = [&](Probability low, Probability high) {
-      lower.back() = low;
-      upper.back() = high;
-      return low < high ? model_of(margin).box(lower.data(), upper.data()) : Estimate{};
-    };
+    // A box's error holds all of a table's. Empirical: a thin side takes no more than 20 times its share of that.
+    double of_values = 1;
+    double narrowest = 1;
+    for (const Given& range : ranges) {
+      const double side = 20 * gap(thin_lower(range), range.upper);
+      of_values *= range.is_point() ? side : 1;
+      narrowest = std::min(narrowest, range.is_point() ? 1 : side);
+    }
+    const double share = of_values * narrowest;
+    const double excess = (1 - share) * model_of(margin).table_error();
     for (std::size_t k = 0; k < levels.size(); ++k) {
       checkpoint();
-      const Probability x = std::clamp(levels[k], ranges.back().lower, ranges.back().upper);
-      const Estimate below = between(ranges.back().lower, x);
-      const Estimate above = between(x, ranges.back().upper);
-      const double total = below.value + above.value;
-      if (!(total > 0)) throw ImpossibleStress();
-      levels[k] = {below.value / total, above.value / total};
-      errors[k] = (below.error * levels[k].v + above.error * levels[k].u) / total +
+      const std::optional<SplitBox> found = split_box(model_of(margin), lower, upper, levels[k]);
+      if (!found) throw ImpossibleStress();
+      levels[k] = found->cdf;
+      errors[k] = std::max(0.0, found->error - excess / found->probability) +
                   double(values_) * 10 * kThinValue * std::min(levels[k].u, levels[k].v);
     }
   }
@@ -172,11 +171,29 @@ class WalkedModel final : public StressedModel {
 
   Copula base_;
   std::vector<Given> given_;
-  GivenRows rows_;
+  Lazy<GivenRows> rows_;
+  Lazy<std::optional<Copula>> own_draws_;
+  Lazy<std::optional<StateDraws>> state_draws_;
   std::size_t values_ = 0;
 };
 
 }  // namespace
+
+std::optional<SplitBox> split_box(const Model& model, std::vector<Probability> lower, std::vector<Probability> upper,
+                                  Probability x) {
+  const Probability ends[3] = {lower.back(), std::clamp(x, lower.back(), upper.back()), upper.back()};
+  Estimate sides[2];
+  for (std::size_t side = 0; side < 2; ++side) {
+    lower.back() = ends[side];
+    upper.back() = ends[side + 1];
+    if (ends[side] < ends[side + 1]) sides[side] = model.box(lower.data(), upper.data());
+    sides[side].value = std::max(sides[side].value, 0.0);
+  }
+  const double total = sides[0].value + sides[1].value;
+  if (!(total > 0)) return std::nullopt;
+  const Probability cdf{sides[0].value / total, sides[1].value / total};
+  return SplitBox{cdf, (sides[0].error * cdf.v + sides[1].error * cdf.u) / total, total};
+}
 
 Copula given_by_walk(const Copula& copula, std::vector<Given> given) {
   return make_stressed<WalkedModel>(copula, std::move(given));

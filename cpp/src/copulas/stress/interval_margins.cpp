@@ -11,6 +11,8 @@ namespace bfcopula::detail {
 namespace {
 
 constexpr std::size_t kLatticeShifts = 16;
+/// So many standard errors hold about 99.7% of a t distribution for so many shifts.
+constexpr double kShiftErrors = 3.5;
 
 std::vector<Given> names_then_factors(std::vector<Given> ranges, const std::vector<Given>& factors, std::size_t names) {
   for (const Given& range : factors) ranges.push_back({names + range.column, range.lower, range.upper});
@@ -156,6 +158,9 @@ IntervalSample::IntervalSample(std::shared_ptr<const GivenIntervals> given) : gi
   });
   log_evidence_ = scores.log_bound() + std::log(std::accumulate(weights_.begin(), weights_.end(), 0.0) / double(size_));
   if (!(log_evidence_ > -650)) throw ImpossibleStress();
+  Moments sums;
+  for (std::size_t p = 0; p < size_; p += points) sums.add(std::accumulate(&weights_[p], &weights_[p] + points, 0.0));
+  evidence_error_ = kShiftErrors * std::sqrt(sums.variance() / sums.count) / sums.mean;
   double rank = 0;
   for (std::size_t j = 0; j < d; ++j) rank += scores.root()(j, j) > 0 ? 1 : 0;
   for (const int fewer : {0, 1}) laws_[fewer] = std::make_shared<const ScoreLaw>(given_->model.df + rank - fewer);
@@ -204,8 +209,6 @@ void IntervalSample::locate(std::size_t name, Vector& means, Vector& spreads) co
 }
 
 Margins IntervalSample::margins(const Columns& columns, const Thresholds& thresholds) const {
-  // About 99.7% of a t distribution for so many shifts.
-  constexpr double kStandardErrors = 3.5;
   const std::size_t points = size_ / kLatticeShifts;
   const double total = std::accumulate(weights_.begin(), weights_.end(), 0.0);
   Margins out{thresholds.values};
@@ -258,7 +261,7 @@ Margins IntervalSample::margins(const Columns& columns, const Thresholds& thresh
         Moments residuals;
         for (std::size_t shift = 0; shift < kLatticeShifts; ++shift)
           residuals.add(sums[x.u < x.v ? 0 : 1][shift] - std::min(x.u, x.v) * sums[2][shift]);
-        errors[k] = kStandardErrors * std::sqrt(residuals.variance() * residuals.count) / total;
+        errors[k] = kShiftErrors * std::sqrt(residuals.variance() * residuals.count) / total;
       }
     }
   });

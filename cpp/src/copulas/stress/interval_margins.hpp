@@ -46,6 +46,7 @@ class IntervalSample {
   explicit IntervalSample(std::shared_ptr<const GivenIntervals> given);
 
   double log_evidence() const { return log_evidence_; }
+  double evidence_error() const { return evidence_error_; }
   /// The mean of each name's cdf given the other given scores. The error is from the spread between the shifts.
   Margins margins(const Columns& columns, const Thresholds& thresholds) const;
 
@@ -60,6 +61,7 @@ class IntervalSample {
   Vector squares_;
   Vector weights_;
   double log_evidence_ = 0;
+  double evidence_error_ = 0;
   /// Given all the given scores, and given all but one.
   std::shared_ptr<const ScoreLaw> laws_[2];
 };

@@ -58,6 +58,7 @@ class MappedModel final : public StressedModel {
         all_(first_columns(dim())),
         needs_rates_(needs_rates) {
     log_evidence_ = log_evidence + log_evidence_of(inner);
+    evidence_error_ = evidence_error_of(inner);
   }
 
   Margins some_margins(const Columns& columns, const Thresholds& thresholds) const override {
@@ -146,6 +147,7 @@ class ReflectedStress final : public StressedModel {
         flips_(std::move(flips)),
         given_(std::move(given)) {
     log_evidence_ = log_evidence_of(inner);
+    evidence_error_ = evidence_error_of(inner);
   }
 
   Margins some_margins(const Columns& columns, const Thresholds& thresholds) const override {
@@ -199,25 +201,28 @@ class MixtureStress final : public StressedModel {
     log_evidence_ = -kInfinity;
     for (const double weight : weights_) log_evidence_ = log_add(log_evidence_, weight);
     for (double& weight : weights_) weight = std::exp(weight - log_evidence_);
+    for (std::size_t c = 0; c < parts_.size(); ++c) evidence_error_ += weights_[c] * evidence_error_of(parts_[c]);
   }
 
   Margins some_margins(const Columns& columns, const Thresholds& thresholds) const override {
-    Margins sum{std::vector<Probability>(thresholds.values.size(), {0, 0})};
-    Vector errors(sum.values.size());
-    for (std::size_t c = 0; c < parts_.size(); ++c) {
-      const Margins part = margins_of(parts_[c], columns, thresholds);
-      for (std::size_t k = 0; k < errors.size(); ++k) {
-        const Probability value = part.values[k];
-        sum.values[k] = {sum.values[k].u + weights_[c] * value.u, sum.values[k].v + weights_[c] * value.v};
-        // Doubled, since a component whose margins are sampled has a sampled weight too.
-        errors[k] += 2 * weights_[c] * part.error * std::min(value.u, value.v);
+    std::vector<Margins> by_part;
+    for (const Copula& part : parts_) by_part.push_back(margins_of(part, columns, thresholds));
+    Margins out{thresholds.values};
+    for (std::size_t k = 0; k < out.values.size(); ++k) {
+      Probability sum{0, 0};
+      for (std::size_t c = 0; c < parts_.size(); ++c)
+        sum = {sum.u + weights_[c] * by_part[c].values[k].u, sum.v + weights_[c] * by_part[c].values[k].v};
+      sum = {sum.u / (sum.u + sum.v), sum.v / (sum.u + sum.v)};
+      double error = 0;
+      for (std::size_t c = 0; c < parts_.size(); ++c) {
+        // An error in a component's weight moves the sum towards that component.
+        const double distance = gap(sum, by_part[c].values[k]) + gap(by_part[c].values[k], sum);
+        error += weights_[c] *
+                 ((by_part[c].errors.empty() ? 0 : by_part[c].errors[k]) + evidence_error_of(parts_[c]) * distance);
       }
+      out.cover(out.values[k] = sum, error);
     }
-    for (std::size_t k = 0; k < errors.size(); ++k) {
-      const double total = sum.values[k].u + sum.values[k].v;
-      sum.cover(sum.values[k] = {sum.values[k].u / total, sum.values[k].v / total}, errors[k]);
-    }
-    return sum;
+    return out;
   }
   bool has_latent_state() const override {
     return std::all_of(parts_.begin(), parts_.end(), [](const Copula& part) { return part.has_latent_state(); });
@@ -303,19 +308,19 @@ class MixtureStress final : public StressedModel {
 Given turned_round(const Given& given) { return {given.column, given.upper.flipped(), given.lower.flipped()}; }
 
 Copula component_given(const MixtureComponent& component, const CheckedStress& stress) {
-  CheckedStress within{component.copula, {}, stress.factors, true, stress.needs_rates};
+  CheckedStress within{component.copula, stress.columns, stress.factors, true, stress.needs_rates, stress.only_samples};
+  if (!component.map) return conditioned(within);
   double log_slopes = 0;
-  for (const Given& given : stress.columns) {
-    const CdfAndDensity upper = component.warps.warp(given.column, given.upper);
-    const Given warped{given.column, component.warps.warp(given.column, given.lower).cdf, upper.cdf};
-    if (given.is_point()) log_slopes += std::log(upper.density);
+  for (Given& given : within.columns) {
+    Thresholds ends{1, {given.lower, given.upper}};
+    Vector slopes;
+    component.map->forward({given.column}, ends, &slopes);
+    const Given warped{given.column, ends.values[0], ends.values[1]};
+    if (given.is_point()) log_slopes += std::log(slopes[1]);
     if (warped.is_point() != given.is_point() || !(log_slopes > -kInfinity)) throw ImpossibleStress();
-    within.columns.push_back(warped);
+    given = warped;
   }
-  const Copula model = conditioned(within);
-  return component.warps.is_identity()
-             ? model
-             : mapped(model, std::make_shared<DistortionMap>(component.warps), log_slopes, stress.needs_rates);
+  return mapped(conditioned(within), component.map, log_slopes, stress.needs_rates);
 }
 
 }  // namespace
@@ -324,8 +329,13 @@ Copula mapped(const Copula& inner, std::shared_ptr<const ColumnMap> map, double 
   return make_stressed<MappedModel>(inner, std::move(map), log_evidence, needs_rates);
 }
 
+std::shared_ptr<const ColumnMap> map_of(const Warps& warps) {
+  return warps.is_identity() ? nullptr : std::make_shared<const DistortionMap>(warps);
+}
+
 Copula reflection_given(const Copula& inner, const Flags& flips, const CheckedStress& stress) {
-  CheckedStress within{inner, stress.columns, stress.factors, stress.is_component, stress.needs_rates};
+  CheckedStress within{
+      inner, stress.columns, stress.factors, stress.is_component, stress.needs_rates, stress.only_samples};
   for (Given& given : within.columns) given = flips[given.column] ? turned_round(given) : given;
   // A low factor must still mean low columns.
   for (Given& given : within.factors) given = all_equal(flips) ? turned_round(given) : given;

@@ -23,9 +23,13 @@ Copula mapped(const Copula& inner, std::shared_ptr<const ColumnMap> map, double 
 /// The stress is on the reflection of `inner`.
 Copula reflection_given(const Copula& inner, const Flags& flips, const CheckedStress& stress);
 
+/// Null for the identity.
+std::shared_ptr<const ColumnMap> map_of(const Warps& warps);
+
 struct MixtureComponent {
   Copula copula;
-  Warps warps;
+  /// Null if the component sees the columns as they are.
+  std::shared_ptr<const ColumnMap> map;
   double weight;
 };
 /// Each component takes the stress on its own factors, and its weight follows Bayes' rule.

@@ -39,7 +39,18 @@ Evidence weigh(std::shared_ptr<const States> states, std::size_t dim, std::vecto
   const auto is_value = [](const GivenColumn& given) { return !given.steps.empty(); };
   const bool has_values = std::any_of(columns.begin(), columns.end(), is_value);
   const bool has_ranges = !std::all_of(columns.begin(), columns.end(), is_value);
+  // About 4 GB.
+  constexpr double kMaxWeighed = 1.2e8;
+  require<TooLarge>(!has_ranges || double(size) * double(columns.size()) <= kMaxWeighed, "the ", columns.size(),
+                    " given columns in each of the model's ", size, " states exceed the limit of ", kMaxWeighed,
+                    "; give fewer intervals, or take the estimate from conditional_rvs");
   Vector logs(size);
+  // The intervals' probabilities are multiplied for as long as they cannot underflow, which saves logarithms.
+  Vector products(size, 1);
+  for (GivenColumn& given : columns) {
+    given.lower.resize(is_value(given) ? 0 : size);
+    given.upper.resize(given.lower.size());
+  }
   Vector below(dim * chunk);
   Vector above(below.size());
   for (std::size_t first = 0; first < size && !columns.empty(); first += chunk) {
@@ -48,15 +59,18 @@ Evidence weigh(std::shared_ptr<const States> states, std::size_t dim, std::vecto
     for (std::size_t end = 0; end < 2 && has_ranges; ++end) {
       states->conditional(levels + end, first, count, count, below.data(), above.data());
       for (GivenColumn& given : columns) {
-        for (std::size_t s = 0, k = given.column * count; s < count && !is_value(given); ++s, ++k)
-          (end == 0 ? given.lower : given.upper).push_back({below[k], above[k]});
+        if (is_value(given)) continue;
+        Probability* const ends = &(end == 0 ? given.lower : given.upper)[first];
+        for (std::size_t s = 0, k = given.column * count; s < count; ++s, ++k) ends[s] = {below[k], above[k]};
       }
     }
     if (has_values) states->rates(levels + 1, first, count, count, below.data());
     for (std::size_t g = 0; g < columns.size(); ++g) {
       for (std::size_t s = first, k = columns[g].column * count; s < first + count; ++s, ++k) {
         if (!is_value(columns[g])) {
-          logs[s] += std::log(gap(columns[g].lower[s], columns[g].upper[s]));
+          const double mass = gap(columns[g].lower[s], columns[g].upper[s]);
+          if (products[s] * mass < 1e-290 && mass > 0) logs[s] += std::log(std::exchange(products[s], 1));
+          products[s] *= mass;
           continue;
         }
         require<Unsupported>(
@@ -66,6 +80,7 @@ Evidence weigh(std::shared_ptr<const States> states, std::size_t dim, std::vecto
       }
     }
   }
+  for (std::size_t s = 0; s < size && has_ranges; ++s) logs[s] += std::log(products[s]);
   return {std::move(states), dim, std::move(columns), std::move(logs)};
 }
 
@@ -109,6 +124,15 @@ class GivenStates final : public States {
       for (std::size_t s = 0; s < count && given.steps.empty(); ++s)
         out[given.column * stride + s] /= gap(given.lower[kept_[first + s]], given.upper[kept_[first + s]]);
     }
+  }
+
+  /// For a column with a value, that of the states before it was given.
+  std::optional<Probability> quantile(std::size_t state, std::size_t column, Probability z) const override {
+    for (const GivenColumn& given : evidence_.columns) {
+      if (given.column == column && given.steps.empty())
+        z = part_way(given.lower[kept_[state]], given.upper[kept_[state]], z.u);
+    }
+    return evidence_.states->quantile(kept_[state], column, z);
   }
 
  private:

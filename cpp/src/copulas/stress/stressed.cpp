@@ -32,8 +32,7 @@ NamedRange checked_range(const StressRange& range, const std::string& label, boo
           " to ", range.upper);
   require(!given.is_point() || (given.upper.u > 0 && given.upper.v > 0), "the given value of ", label,
           " must lie strictly between 0 and 1, but is ", range.upper);
-  if (given.width() < kNarrowestStress * std::min(given.lower.u, given.upper.v)) given.lower = given.upper;
-  return {given, label, is_factor};
+  return {as_working_range(given), label, is_factor};
 }
 
 std::vector<NamedRange> checked_ranges(const Copula& copula, const Stress& stress) {
@@ -58,11 +57,10 @@ std::vector<NamedRange> checked_ranges(const Copula& copula, const Stress& stres
   return ranges;
 }
 
-/// Given the first `count` of the ranges, or nothing if they are impossible.
-std::optional<Copula> if_possible(const Copula& copula, const std::vector<NamedRange>& ranges, std::size_t count) {
-  CheckedStress stress{copula};
-  for (std::size_t k = 0; k < count; ++k)
-    (ranges[k].is_factor ? stress.factors : stress.columns).push_back(ranges[k].given);
+/// Given the first `count` of the factors and then the columns, or nothing if they are impossible.
+std::optional<Copula> if_possible(CheckedStress stress, std::size_t count) {
+  stress.factors.resize(std::min(count, stress.factors.size()));
+  stress.columns.resize(count - stress.factors.size());
   try {
     return conditioned(stress);
   } catch (const ImpossibleStress&) {
@@ -71,6 +69,11 @@ std::optional<Copula> if_possible(const Copula& copula, const std::vector<NamedR
 }
 
 }  // namespace
+
+Given as_working_range(Given given) {
+  if (given.width() < kNarrowestStress * std::min(given.lower.u, given.upper.v)) given.lower = given.upper;
+  return given;
+}
 
 std::vector<Given> CheckedStress::factors_among(std::size_t count) const {
   std::vector<Given> ranges;
@@ -93,25 +96,39 @@ Copula conditioned(const CheckedStress& stress) {
                          " has no factor to stress; stress its columns with given"));
 }
 
-Copula stressed(const Copula& copula, const Stress& stress) {
-  if (stress.empty()) return copula;
-  const std::vector<NamedRange> ranges = checked_ranges(copula, stress);
-  if (const std::optional<Copula> model = if_possible(copula, ranges, ranges.size()))
-    return model->with_names(copula.names());
+Copula conditioned_or_refused(const CheckedStress& stress, const std::vector<std::string>& labels,
+                              const std::string& subject) {
+  if (const std::optional<Copula> model = if_possible(stress, labels.size())) return *model;
   std::size_t possible = 0;
-  std::size_t impossible = ranges.size();
+  std::size_t impossible = labels.size();
   while (impossible - possible > 1) {
     const std::size_t middle = (possible + impossible) / 2;
-    (if_possible(copula, ranges, middle) ? possible : impossible) = middle;
+    (if_possible(stress, middle) ? possible : impossible) = middle;
   }
-  const NamedRange& culprit = ranges[possible];
-  throw InvalidArgument(text("the stress is impossible: the given ", culprit.given.is_point() ? "value" : "interval",
-                             " of ", culprit.label, " has no ", culprit.given.is_point() ? "density" : "probability",
-                             possible == 0 ? std::string()
-                             : possible == 1
-                                 ? text(" beside that of ", ranges[0].label)
-                                 : text(" beside those of ", ranges[0].label, " and ", possible - 1, " more"),
+  const std::size_t factors = stress.factors.size();
+  refuse_impossible(subject, labels, possible,
+                    (possible < factors ? stress.factors[possible] : stress.columns[possible - factors]).is_point());
+}
+
+void refuse_impossible(const std::string& subject, const std::vector<std::string>& labels, std::size_t culprit,
+                       bool is_value) {
+  throw InvalidArgument(text(subject, " is impossible: the given ", is_value ? "value" : "interval", " of ",
+                             labels[culprit], " has no ", is_value ? "density" : "probability",
+                             culprit == 0   ? std::string()
+                             : culprit == 1 ? text(" beside that of ", labels[0])
+                                            : text(" beside those of ", labels[0], " and ", culprit - 1, " more"),
                              ", or too little to compute"));
+}
+
+Copula stressed(const Copula& copula, const Stress& stress) {
+  if (stress.empty()) return copula;
+  CheckedStress checked{copula};
+  std::vector<std::string> labels;
+  for (const NamedRange& range : checked_ranges(copula, stress)) {
+    (range.is_factor ? checked.factors : checked.columns).push_back(range.given);
+    labels.push_back(range.label);
+  }
+  return conditioned_or_refused(checked, labels, "the stress").with_names(copula.names());
 }
 
 }  // namespace bfcopula::detail

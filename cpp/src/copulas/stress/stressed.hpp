@@ -13,13 +13,15 @@ struct Margins {
   /// A smaller side counts as this, or one that a stress has all but emptied would set the error of all.
   static constexpr double kLeastJudged = 1e-5;
 
-  /// Notes the error of one of the values.
+  /// Notes the error of the next of the values.
   void cover(Probability value, double its_error);
 
   /// Laid out as the thresholds are.
   std::vector<Probability> values;
   /// The largest among the values, as a share of the smaller side.
   double error = 0;
+  /// Each value's own, or empty if all are exact.
+  Vector errors = {};
 };
 
 /// Model::margins for these columns alone, which the thresholds follow, with the error at these very thresholds.

@@ -16,6 +16,7 @@ class PickedModel final : public StressedModel {
   PickedModel(const Copula& whole, Columns columns)
       : StressedModel(columns.size()), whole_(whole), model_(model_of(whole)), columns_(std::move(columns)) {
     log_evidence_ = log_evidence_of(whole);
+    evidence_error_ = evidence_error_of(whole);
   }
 
   Margins some_margins(const Columns& columns, const Thresholds& thresholds) const override {
@@ -67,12 +68,18 @@ const StressedModel* as_stressed(const Copula& copula) { return dynamic_cast<con
 }  // namespace
 
 void Margins::cover(Probability value, double its_error) {
+  errors.push_back(its_error);
   error = std::max(error, its_error / std::max(std::min(value.u, value.v), kLeastJudged));
 }
 
 double log_evidence_of(const Copula& copula) {
   const StressedModel* const model = as_stressed(copula);
   return model != nullptr ? model->log_evidence() : 0;
+}
+
+double evidence_error_of(const Copula& copula) {
+  const StressedModel* const model = as_stressed(copula);
+  return model != nullptr ? model->evidence_error() : 0;
 }
 
 Margins margins_of(const Copula& copula, const Columns& columns, const Thresholds& thresholds) {

@@ -22,18 +22,33 @@ struct CheckedStress {
   bool is_component = false;
   /// Only the copula that joins sectors is asked for States::rates. For a pool, their scales would fill the memory.
   bool needs_rates = false;
+  /// Only `sample` will be called, so the model may leave out its latent state, and its evidence unless it is a
+  /// component.
+  bool only_samples = false;
 };
 
 /// The copula itself if nothing is given. Throws ImpossibleStress.
 Copula conditioned(const CheckedStress& stress);
 /// The log of what was given: its probability, or its density where it holds values. It is 0 for a plain copula.
 double log_evidence_of(const Copula& copula);
+/// The relative error of that probability or density, where it comes from a sample.
+double evidence_error_of(const Copula& copula);
+
+/// `labels` name the factors and then the columns. If they are impossible, the message starts with `subject` and names
+/// the first that makes them so.
+Copula conditioned_or_refused(const CheckedStress& stress, const std::vector<std::string>& labels,
+                              const std::string& subject);
+[[noreturn]] void refuse_impossible(const std::string& subject, const std::vector<std::string>& labels,
+                                    std::size_t culprit, bool is_value);
+/// The value at its upper end in place of an interval so narrow that differences across it would lose more digits.
+Given as_working_range(Given given);
 
 class StressedModel : public Model {
  public:
   using Model::Model;
 
   double log_evidence() const { return log_evidence_; }
+  double evidence_error() const { return evidence_error_; }
   /// By default, from the latent state.
   virtual Margins some_margins(const Columns& columns, const Thresholds& thresholds) const;
   std::vector<Probability> margins(const Thresholds& thresholds) const final;
@@ -68,6 +83,7 @@ class StressedModel : public Model {
 
   std::optional<GivenLatent> listed_;
   double log_evidence_ = 0;
+  double evidence_error_ = 0;
 
  private:
   Lazy<double> margin_error_;

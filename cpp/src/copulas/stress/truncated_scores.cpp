@@ -5,12 +5,19 @@
 #include <boost/math/special_functions/gamma.hpp>
 
 #include "copulas/stress/stressed_model.hpp"
+#include "numerics/kernels.hpp"
 #include "numerics/parallel.hpp"
 #include "numerics/special.hpp"
 
 namespace bfcopula::detail {
 
 namespace {
+
+constexpr std::size_t kMaxProposals = 1000000;
+
+[[noreturn]] void refuse_proposals(std::size_t count) {
+  throw TooLarge(text("none of ", count, " draws met all the given intervals; widen them, or give values"));
+}
 
 /// A standard normal between two limits.
 struct NormalRange {
@@ -62,7 +69,6 @@ TruncatedScores::TruncatedScores(Square root, Vector lower, Vector upper, double
   if (std::isinf(df)) {
     best_tilts(1, normals);
     log_bound_ = log_peak_;
-    uses_levels_ = size() == 1 || seldom_rejects();
     return;
   }
   // At the best rate, the proposal's mean radius is that of the peak.
@@ -166,20 +172,22 @@ double TruncatedScores::best_tilts(double scale, Vector& normals) {
   return slope;
 }
 
+TruncatedScores::Proposal TruncatedScores::propose_scale(double level, double second_level) const {
+  const double cubed = cubed_shape(df_) - 1.0 / 3;
+  const double score = normal_quantile(Probability::of(level));
+  const double log_cube = 3 * std::log1p(score / std::sqrt(9 * cubed));
+  if (!(log_cube > -kInfinity)) return {1, -kInfinity};
+  const double boost = df_ < 1 ? std::log(second_level) / df_ : 0;
+  const double radius = cubed / rate_ * std::exp(log_cube + boost);
+  const double log_weight =
+      score * score / 2 - cubed * expm1_minus_x(log_cube) + (radius - radius_) * (rate_ - (radius + radius_) / 2);
+  return {std::max(radius / std::sqrt(df_), 1e-300), log_weight - log_peak_};
+}
+
 TruncatedScores::Proposal TruncatedScores::propose(const double* levels, double* normals) const {
-  Proposal out{1, -log_peak_};
   std::fill_n(normals, size(), 0.0);
-  if (!std::isinf(df_)) {
-    const double cubed = cubed_shape(df_) - 1.0 / 3;
-    const double score = normal_quantile(Probability::of(levels[size()]));
-    const double log_cube = 3 * std::log1p(score / std::sqrt(9 * cubed));
-    if (!(log_cube > -kInfinity)) return {1, -kInfinity};
-    const double boost = df_ < 1 ? std::log(levels[size() + 1]) / df_ : 0;
-    const double radius = cubed / rate_ * std::exp(log_cube + boost);
-    out.scale = std::max(radius / std::sqrt(df_), 1e-300);
-    out.log_weight +=
-        score * score / 2 - cubed * expm1_minus_x(log_cube) + (radius - radius_) * (rate_ - (radius + radius_) / 2);
-  }
+  Proposal out = std::isinf(df_) ? Proposal{1, -log_peak_} : propose_scale(levels[size()], levels[uniforms() - 1]);
+  if (!(out.log_weight > -kInfinity)) return out;
   double masses = 1;
   for (std::size_t k = 0; k < size(); ++k) {
     const auto [low, high] = limits(k, normals, out.scale);
@@ -195,6 +203,89 @@ TruncatedScores::Proposal TruncatedScores::propose(const double* levels, double*
     masses *= range.mass;
   }
   out.log_weight += std::log(masses);
+  return out;
+}
+
+Vector TruncatedScores::propose_rows(const Vector& levels, std::size_t rows, Vector& drawn) const {
+  drawn.assign((size() + 1) * rows, 0);
+  double* const scales = &drawn[size() * rows];
+  Vector log_weights(rows);
+  for (std::size_t r = 0; r < rows; ++r) {
+    const Proposal start = std::isinf(df_)
+                               ? Proposal{1, -log_peak_}
+                               : propose_scale(levels[size() * rows + r], levels[(uniforms() - 1) * rows + r]);
+    scales[r] = start.scale;
+    log_weights[r] = start.log_weight;
+  }
+  Vector masses(rows, 1);
+  Vector means(rows);
+  Vector ends[2] = {Vector(rows), Vector(rows)};
+  Vector below[2] = {Vector(rows), Vector(rows)};
+  Vector above[2] = {Vector(rows), Vector(rows)};
+  for (std::size_t k = 0; k < size(); ++k) {
+    std::fill(means.begin(), means.end(), 0.0);
+    for (std::size_t j = 0; j < k; ++j) {
+      const double gain = root_(k, j);
+      for (std::size_t r = 0; r < rows; ++r) means[r] += gain * drawn[j * rows + r];
+    }
+    const double tilt = tilts_[k];
+    const double steepness = root_(k, k) > 0 ? 1 / root_(k, k) : 1;
+    for (const std::size_t side : {std::size_t{0}, std::size_t{1}}) {
+      const double limit = side == 0 ? lower_[k] : upper_[k];
+      for (std::size_t r = 0; r < rows; ++r) ends[side][r] = (limit * scales[r] - means[r]) * steepness - tilt;
+      if (std::isfinite(limit)) {
+        kernels().normal_cdf(ends[side].data(), rows, below[side].data(), above[side].data());
+      } else {
+        std::fill(below[side].begin(), below[side].end(), limit < 0 ? 0 : 1);
+        std::fill(above[side].begin(), above[side].end(), limit < 0 ? 1 : 0);
+      }
+    }
+    if (root_(k, k) == 0) {
+      for (std::size_t r = 0; r < rows; ++r) masses[r] *= ends[0][r] < 0 && ends[1][r] >= 0 ? 1 : 0;
+      continue;
+    }
+    for (std::size_t r = 0; r < rows; ++r) {
+      const double level = levels[k * rows + r];
+      const double mass = gap({below[0][r], above[0][r]}, {below[1][r], above[1][r]});
+      const bool is_possible = mass > 1e-290;
+      below[0][r] = is_possible ? below[0][r] + level * mass : 0.5;
+      above[1][r] = is_possible ? above[1][r] + (1 - level) * mass : 0.5;
+      if (masses[r] * mass < 1e-290) log_weights[r] += std::log(std::exchange(masses[r], 1));
+      masses[r] *= is_possible ? mass : 0;
+    }
+    double* const normals = &drawn[k * rows];
+    normal_quantiles(below[0].data(), above[1].data(), rows, normals);
+    for (std::size_t r = 0; r < rows; ++r) {
+      normals[r] = tilt + std::min(std::max(normals[r], ends[0][r]), ends[1][r]);
+      log_weights[r] += tilt * (tilt / 2 - normals[r]);
+    }
+  }
+  for (std::size_t r = 0; r < rows; ++r) log_weights[r] += std::log(masses[r]);
+  return log_weights;
+}
+
+Vector TruncatedScores::draw_rows(RandomKey key, RowIndices rows) const {
+  Vector out((size() + 1) * rows.size());
+  Indices places = first_columns(rows.size());
+  std::vector<std::uint64_t> pending(rows.begin(), rows.end());
+  Vector drawn;
+  for (std::size_t round = 0; !pending.empty(); ++round) {
+    checkpoint();
+    if (round == kMaxProposals / 10) refuse_proposals(round);
+    const std::size_t count = pending.size();
+    const Vector levels = detail::uniforms(substream(key, round), pending, uniforms() + 1);
+    const Vector log_weights = propose_rows(levels, count, drawn);
+    std::size_t left = 0;
+    for (std::size_t r = 0; r < count; ++r) {
+      if (std::log(levels[uniforms() * count + r]) <= log_weights[r]) {
+        for (std::size_t k = 0; k <= size(); ++k) out[k * rows.size() + places[r]] = drawn[k * count + r];
+      } else {
+        pending[left] = pending[r];
+        places[left++] = places[r];
+      }
+    }
+    pending.resize(left);
+  }
   return out;
 }
 
@@ -224,9 +315,9 @@ double TruncatedScores::stretched(double scale, double level, double* normals) c
 
 double TruncatedScores::draw(const double* levels, double* normals) const {
   if (law_) return draw_by_inversion(levels, normals);
-  constexpr std::size_t kMaxProposals = 1000000;
   const bool is_normal = std::isinf(df_);
-  if (uses_levels_ && std::log(levels[uniforms()]) <= propose(levels, normals).log_weight) return 1;
+  const bool uses_levels = is_normal && uses_levels_->get([this] { return size() == 1 || seldom_rejects(); });
+  if (uses_levels && std::log(levels[uniforms()]) <= propose(levels, normals).log_weight) return 1;
   RowStream stream = stream_from(levels[uniforms()]);
   Vector more(uniforms());
   for (std::size_t tries = 1; tries < kMaxProposals; ++tries) {
@@ -236,7 +327,7 @@ double TruncatedScores::draw(const double* levels, double* normals) const {
     if (std::log(stream.uniform()) <= found.log_weight)
       return is_normal ? 1 : stretched(found.scale, levels[size()], normals);
   }
-  throw TooLarge(text("none of ", kMaxProposals, " draws met all the given intervals; widen them, or give values"));
+  refuse_proposals(kMaxProposals);
 }
 
 }  // namespace bfcopula::detail

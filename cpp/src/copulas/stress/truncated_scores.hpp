@@ -5,6 +5,7 @@
 
 #include "numerics/linalg.hpp"
 #include "numerics/quadrature.hpp"
+#include "numerics/random.hpp"
 #include "numerics/special.hpp"
 
 namespace bfcopula::detail {
@@ -34,8 +35,15 @@ class TruncatedScores {
   /// Other scores come from the last level's stream.
   double draw(const double* levels, double* normals) const;
 
+  /// These rows of the key's sample: the normals and then the scale, as [entry][row]. Far faster than `draw`.
+  Vector draw_rows(RandomKey key, RowIndices rows) const;
+
  private:
   bool seldom_rejects() const;
+  /// The part of a proposal that comes before its normals.
+  Proposal propose_scale(double level, double second_level) const;
+  /// `propose` for many rows. All is laid out as [entry][row]. Returns the log-weights.
+  Vector propose_rows(const Vector& levels, std::size_t rows, Vector& drawn) const;
   double draw_by_inversion(const double* levels, double* normals) const;
   /// Draws the scale again, given the scores, and returns it.
   double stretched(double scale, double level, double* normals) const;
@@ -58,7 +66,7 @@ class TruncatedScores {
   double radius_ = 0;
   double log_bound_ = 0;
   /// Whether normal scores are first proposed from a draw's own levels.
-  bool uses_levels_ = false;
+  std::unique_ptr<Lazy<bool>> uses_levels_ = std::make_unique<Lazy<bool>>();
   /// Only for a single t score: its distribution, and the cdf at its limits.
   std::shared_ptr<const ScoreLaw> law_;
   std::pair<Probability, Probability> ends_;

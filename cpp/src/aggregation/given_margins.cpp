@@ -1,0 +1,258 @@
+#include "aggregation/given_margins.hpp"
+
+#include "bfcopula/joint.hpp"
+#include "numerics/parallel.hpp"
+
+namespace bfcopula::detail {
+
+namespace {
+
+/// An open tail is tabulated down to this, or to the rounding in its cdf.
+constexpr double kLeastKnownTail = 1e-40;
+
+/// The distribution of a uniform rank's log-odds.
+Margin logistic_margin() {
+  return Margin::from_function([](Span<const double> x, Span<double> below, Span<double> above) {
+    for (std::size_t k = 0; k < x.size(); ++k) {
+      below[k] = 1 / (1 + std::exp(-x[k]));
+      above[k] = 1 / (1 + std::exp(x[k]));
+    }
+  });
+}
+
+/// With `logistic`, the cdf of the rank is first tabulated on that, since the margin would ask for it far more often.
+Estimate mean_under(ColumnLaw& law, const MarginTable& margin, const MarginTable* logistic, MarginTable::MapError error,
+                    std::size_t batch) {
+  const auto map = [&](std::vector<Probability>& levels) {
+    for (std::size_t first = 0; first < levels.size(); first += batch) {
+      std::vector<Probability> part(&levels[first], &levels[first] + std::min(batch, levels.size() - first));
+      // Every call asks for one far level too, so that all reach equally far and agree with each other.
+      part.push_back({1e-20, 1});
+      law.cdf(part, nullptr);
+      std::copy(part.begin(), part.end() - 1, &levels[first]);
+    }
+  };
+  if (logistic == nullptr || law.may_have_atoms()) return margin.remapped(map, error).mean();
+  // Both tables end where little is left, though not at one place. This far past the first, in the log-odds, the second
+  // has ended too, and any falling tail serves.
+  constexpr double kOverlap = 4;
+  const MarginTable ranks = logistic->remapped(map, error);
+  const MarginPiece& first = ranks.pieces().front();
+  const MarginPiece& last = ranks.pieces().back();
+  const auto tabled = [&](std::vector<Probability>& levels) {
+    Indices far;
+    for (std::size_t k = 0; k < levels.size(); ++k) {
+      const double x = std::log(levels[k].u) - std::log(levels[k].v);
+      if (x < first.from - kOverlap && first.start.u < 1e-12) {
+        levels[k] = Probability::of(first.start.u * std::exp(x - first.from));
+      } else if (x > last.to + kOverlap && last.end.v < 1e-12) {
+        levels[k] = Probability::of(last.end.v * std::exp(last.to - x)).flipped();
+      } else if (x > first.from && x < last.to) {
+        levels[k] = ranks.cdf(x);
+      } else {
+        far.push_back(k);
+      }
+    }
+    std::vector<Probability> found = take(levels, far);
+    map(found);
+    for (std::size_t k = 0; k < far.size(); ++k) levels[far[k]] = found[k];
+  };
+  error.relative += ranks.accuracy();
+  return margin.remapped(tabled, error).mean();
+}
+
+/// Ranks in a margin, with their complements and their errors.
+struct RankList {
+  void push(Probability rank, double doubt) {
+    u.push_back(rank.u);
+    v.push_back(rank.v);
+    doubts.push_back(doubt);
+  }
+  Points view(std::size_t rows, std::size_t columns) const { return {u.data(), v.data(), rows, columns}; }
+
+  Vector u;
+  Vector v;
+  Vector doubts;
+};
+
+/// A call on a joint distribution, taken to the scale of its copula. A value on an atom is an interval of ranks.
+class JointQuery {
+ public:
+  JointQuery(const JointDistribution& joint, std::size_t column, const Conditions& given)
+      : margins_(broadcast(joint.margins, joint.copula.dim(), "margins")),
+        column_(column),
+        lower_(given.lower),
+        upper_(given.upper.data() != nullptr ? given.upper : given.lower),
+        own_(std::size_t(std::find(given.columns.begin(), given.columns.end(), column) - given.columns.begin())),
+        query_(joint.copula, column, ranked(joint.copula, given.columns)) {}
+
+  const ColumnQuery& query() const { return query_; }
+  const MarginTable& margin() const { return MarginHandles::table(margins_[column_]); }
+  /// Rounding in a rank must not take the column out of its own interval.
+  double within_given(std::size_t scenario, double x) const {
+    return own_ < lower_.cols() ? std::clamp(x, lower_(scenario, own_), upper_(scenario, own_)) : x;
+  }
+
+ private:
+  Scenarios ranked(const Copula& copula, const Columns& columns) {
+    mark_columns(copula, columns);
+    const std::size_t rows = lower_.rows();
+    for (std::size_t at = 0; at < rows * columns.size(); ++at) {
+      const MarginTable& table = MarginHandles::table(margins_[columns[at % columns.size()]]);
+      const double low = lower_.data()[at];
+      const double high = upper_.data()[at];
+      const auto owner = [&] {
+        return column_label(copula.names(), columns[at % columns.size()]) +
+               (rows > 1 ? text(" in scenario ", at / columns.size()) : "");
+      };
+      if (!(low <= high))
+        throw InvalidArgument(
+            text(owner(), " must be given a number or a rising interval, but has ", low, " and ", high));
+      const Probability start = table.exact_cdf(low, low == high);
+      const Probability end = table.exact_cdf(high, false);
+      if (!(start < end) && (low < high || end.u == 0 || end.v == 0 || table.is_discrete())) {
+        throw InvalidArgument(text("the given ",
+                                   low < high ? text("interval (", low, ", ", high, "]") : text("value ", low), " of ",
+                                   owner(), " is outside its margin's range"));
+      }
+      starts_.push(start, 0);
+      ends_.push(end, std::max(table.cdf_error(low), table.cdf_error(high)));
+    }
+    return {columns, starts_.view(rows, columns.size()), ends_.view(rows, columns.size()), ends_.doubts.data()};
+  }
+
+  std::vector<Margin> margins_;
+  std::size_t column_;
+  MatrixView<const double> lower_;
+  MatrixView<const double> upper_;
+  /// The column's place among those given, or their number.
+  std::size_t own_;
+  RankList starts_;
+  RankList ends_;
+  ColumnQuery query_;
+};
+
+double value_at_rank(const MarginTable& margin, Probability rank, double by) {
+  rank = std::clamp(Probability{rank.u + by, rank.v - by}, kZero, kOne);
+  if (rank.u == 0 || rank.v == 0) return rank.u == 0 ? margin.least() : margin.greatest();
+  return rank.v < 1e-3 ? margin.exact_quantile(rank.v, true) : margin.exact_quantile(rank.u, false);
+}
+
+}  // namespace
+
+MarginTable::MapError probed_error(const RankProbe& probe) {
+  MarginTable::MapError error;
+  for (const double tail : {1e-4, 3e-3, 0.05, 0.3}) {
+    for (const Probability level : {Probability::of(tail), Probability::of(tail).flipped()}) {
+      const Margins found = probe(level);
+      const double side = std::max(std::min(found.values[0].u, found.values[0].v), Margins::kLeastJudged);
+      if (found.error < 1e-8)
+        error.relative = std::max(error.relative, found.error);
+      else
+        error.sampling = std::max(error.sampling, found.error * std::sqrt(side));
+    }
+  }
+  return error;
+}
+
+void require_known_tails(const RankProbe& probe, const MarginTable& table, const std::string& subject,
+                         const std::string& label) {
+  const double known = std::max(kLeastKnownTail, table.noise());
+  for (const bool is_upper : {false, true}) {
+    if (std::isfinite(is_upper ? table.greatest() : table.least())) continue;
+    const Probability found = probe(is_upper ? Probability::of(known).flipped() : Probability::of(known)).values[0];
+    const double beyond = is_upper ? found.v : found.u;
+    require(beyond <= std::max(1e-8, 1e6 * known), subject, " takes ", label, " into the last ", known,
+            " of its margin's probability, where its values are not known; ease it, or give the margin a heavier tail");
+  }
+}
+
+void conditional_means(const ColumnQuery& query, const MarginTable& margin, const std::string& label, double* out,
+                       double* errors) {
+  // Where ranks are shared, the states grow in number with the levels of one call.
+  const std::size_t batch = query.has_density ? 4096 : 128;
+  // Empirical, and it sets only the cost.
+  constexpr std::size_t kManyPieces = 400;
+  const std::optional<Margin> logistic =
+      margin.pieces().size() > kManyPieces ? std::optional(logistic_margin()) : std::nullopt;
+  const MarginTable* const ranks = logistic ? &MarginHandles::table(*logistic) : nullptr;
+  parallel_for(query.size(), [&](std::size_t scenario) {
+    ColumnLaw law(query);
+    law.set(scenario);
+    const auto probe = [&law](Probability rank) {
+      Margins found{{rank}};
+      Vector error;
+      law.cdf(found.values, &error);
+      found.cover(found.values[0], error[0]);
+      return found;
+    };
+    require_known_tails(probe, margin, "the condition" + query.where(scenario), label);
+    const MarginTable::MapError error = probed_error(probe);
+    const Estimate mean = mean_under(law, margin, ranks, error, batch);
+    out[scenario] = mean.value;
+    if (errors == nullptr) return;
+    // An atom's place is known only to rounding.
+    Vector total{mean.error + (law.may_have_atoms() ? kAtomRankSlack * (margin.spread() + std::abs(mean.value)) : 0)};
+    if (std::isfinite(mean.value))
+      law.add_doubts([&] { return Vector{std::abs(mean_under(law, margin, ranks, error, batch).value - mean.value)}; },
+                     total);
+    errors[scenario] = total[0];
+  });
+}
+
+}  // namespace bfcopula::detail
+
+namespace bfcopula {
+
+void JointDistribution::conditional_cdf(std::size_t column, MatrixView<const double> x, const Conditions& given,
+                                        MatrixView<double> out, MatrixView<double> error,
+                                        const Execution& execution) const {
+  using namespace detail;
+  const ExecutionScope scope(execution);
+  require_scenario_shapes(given, x, "x", out, error);
+  const JointQuery joint(*this, column, given);
+  RankList ranks;
+  for (const double point : Span<const double>(x.data(), x.rows() * x.cols())) {
+    require(!std::isnan(point), "x holds NaN");
+    ranks.push(joint.margin().exact_cdf(point, false), joint.margin().cdf_error(point));
+  }
+  conditional_values(joint.query(), false, ranks.view(x.rows(), x.cols()), ranks.doubts.data(),
+                     {out.data(), nullptr, error.data()});
+}
+
+void JointDistribution::conditional_ppf(std::size_t column, MatrixView<const double> q, const Conditions& given,
+                                        MatrixView<double> out, MatrixView<double> error,
+                                        const Execution& execution) const {
+  using namespace detail;
+  const ExecutionScope scope(execution);
+  require_scenario_shapes(given, q, "q", out, error);
+  const JointQuery joint(*this, column, given);
+  Vector complements(out.rows() * out.cols());
+  conditional_values(joint.query(), true, {q.data(), nullptr, q.rows(), q.cols()}, nullptr,
+                     {out.data(), complements.data(), error.data()});
+  const MarginTable& margin = joint.margin();
+  for (std::size_t k = 0; k < complements.size(); ++k) {
+    const Probability rank{out.data()[k], complements[k]};
+    const auto moved = [&](double by) { return joint.within_given(k / out.cols(), value_at_rank(margin, rank, by)); };
+    const double slack = kAtomRankSlack * std::min(rank.u, rank.v);
+    const double x = out.data()[k] = moved(-slack) == moved(-2 * slack) ? moved(-slack) : moved(0);
+    if (error.data() == nullptr || std::isinf(x)) continue;
+    const double doubt = error.data()[k];
+    error.data()[k] = std::max(moved(doubt) - x, x - moved(-doubt)) + margin.quantile_error(rank);
+  }
+}
+
+void JointDistribution::conditional_mean(std::size_t column, const Conditions& given, Span<double> out,
+                                         Span<double> error, const Execution& execution) const {
+  using namespace detail;
+  const ExecutionScope scope(execution);
+  require_conditions(given);
+  require_size(out, given.lower.rows(), "out");
+  if (!error.empty()) require_size(error, out.size(), "error");
+  const JointQuery joint(*this, column, given);
+  conditional_means(joint.query(), joint.margin(), column_label(copula.names(), column), out.data(),
+                    error.empty() ? nullptr : error.data());
+  for (std::size_t r = 0; r < out.size(); ++r) out[r] = joint.within_given(r, out[r]);
+}
+
+}  // namespace bfcopula
