@@ -12,7 +12,7 @@ namespace bfcopula::detail {
 
 namespace {
 
-constexpr double kMarginTolerance = 1e-13;
+constexpr double kUniformTolerance = 1e-13;
 constexpr const char* kZerosAdvice = ". Merge some slices, or add a small count to every cell";
 
 /// The slices of all the columns are numbered in one run.
@@ -120,7 +120,7 @@ std::vector<double> bfcopula::with_uniform_margins(const std::vector<std::size_t
   const ExecutionScope scope(execution);
   ScaledTable table(m, cells, counts);
   for (int sweep = 0; sweep < kSweeps; ++sweep) {
-    if (table.sweep() < kMarginTolerance) return table.masses();
+    if (table.sweep() < kUniformTolerance) return table.masses();
   }
   require<TooLarge>(table.slices() <= kMaxSlices,
                     "proportional fitting did not settle, and the way on from there is "
@@ -130,7 +130,7 @@ std::vector<double> bfcopula::with_uniform_margins(const std::vector<std::size_t
   const bool has_zeros = double(std::count_if(counts.begin(), counts.end(), [](double n) { return n > 0; })) < size;
   for (int step = 0; step < kNewtonSteps; ++step) {
     const double error = table.sweep();
-    if (error < kMarginTolerance) return table.masses();
+    if (error < kUniformTolerance) return table.masses();
     const Vector changes = table.newton_step();
     const auto [least, most] = std::minmax_element(changes.begin(), changes.end());
     // Near a true solution the steps vanish. If they stay long, the margins are met only as some cell goes to 0.
