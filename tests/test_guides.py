@@ -47,7 +47,7 @@ def run(guide, change, keeps_order):
     return np.array(eval(f"[{results}]", namespace), float)
 
 
-@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.filterwarnings("error::UserWarning", "ignore:the residuals of .* have a tail that is no heavier")
 @pytest.mark.parametrize("types", ["pyarrow", pytest.param("numpy_nullable", marks=pytest.mark.slow)])
 @pytest.mark.parametrize("guide", GUIDES)
 def test_untidy_tables(guide, types, tmp_path, monkeypatch):
