@@ -1,6 +1,7 @@
 """`Margin`: scaling, covers, tables of years, and its saved form."""
 
 import json
+import pickle
 from pathlib import Path
 
 import numpy as np
@@ -88,6 +89,35 @@ def test_covers_leave_atoms_where_they_were_written():
     assert bf.Margin([0.3, 0.7, 1.1]).ceded(0.1).cdf([0.2, 0.6]).tolist() == [1 / 3, 2 / 3]
 
 
+def test_scaling_leaves_atoms_where_they_would_be_written():
+    assert (1.1 * bf.Margin([100, 1000])).cdf(110) == 0.5 and (bf.Margin([0.1, 0.2]) + 0.1).cdf(0.3) == 1
+    assert (1.1 * bf.Margin(stats.expon(scale=100)).retained(100)).support() == (0, 110)
+
+
+@pytest.mark.parametrize(
+    "make", [lambda: bf.Margin(stats.gamma(2)), lambda: compound(stats.poisson(2), stats.expon())], ids=["law", "year"]
+)
+def test_a_limit_that_no_loss_reaches_is_no_limit(make):
+    net, unlimited = make().retained(3, 1e6), make().retained(3)
+    for own in (net, bf.from_json(net.to_json()), pickle.loads(pickle.dumps(net))):
+        assert_allclose(
+            [own.logpdf(3), own.mean(), own.std()], [unlimited.logpdf(3), unlimited.mean(), unlimited.std()], rtol=1e-6
+        )
+    losses = [1, 3, 5.9]
+    for add in (lambda own: compound(stats.poisson(5), own), lambda own: bf.aggregate(bf.Frank(2), own)):
+        assert_allclose(add(net).sf(losses), add(unlimited).sf(losses), rtol=1e-4)
+    found, errors = compound(stats.poisson(5), net).sf(losses, return_error=True)
+    assert np.all(errors < 1e-3 * found)
+
+
+def test_covers_beyond_the_end_of_a_heavy_tails_table():
+    claim, beyond = bf.Margin(stats.lomax(1.02)), 50 * 1e60**-0.02
+    for cover, expected in [(claim.ceded(1e60), beyond), (claim.ceded(0, 1e60), 50 - beyond)]:
+        premium, error = cover.mean(return_error=True)
+        assert abs(premium - expected) <= error < 10
+    assert bf.Margin(stats.levy()).ceded(1e100).mean() == np.inf
+
+
 @pytest.mark.parametrize("kind", [lambda table: table[[*"bca"]], pl.from_pandas])
 def test_a_table_of_years_gives_a_margin_for_each_column(kind):
     copula = bf.FactorFrechet([1, 1, 1], names=[*"abc"])
@@ -109,6 +139,10 @@ def test_a_table_of_years_gives_a_margin_for_each_column(kind):
         (lambda m: bf.Margin("gamma"), "law must be a scipy distribution"),
         (lambda m: bf.Margin(stats.gamma), "with its parameters given"),
         (lambda m: bf.Margin([1, np.inf]), "row 1 is infinite"),
+        (lambda m: bf.Margin([5]), "needs at least 2 rows"),
+        (lambda m: bf.Margin([1, np.nan, 4]), "in 1 of its rows, first in row 1. Fill them with 0"),
+        (lambda m: bf.aggregate(bf.Clayton(2), YEARS[[*"ab"]].mask(YEARS > 99)), "margin of column .* is missing"),
+        (lambda m: compound(pd.Series([3, None, 4]), m), "frequency is missing"),
         (lambda m: bf.aggregate(bf.Clayton(2), np.ones((50, 3))), "3 columns of years, but the copula has 2"),
         (lambda m: bf.Margin.from_json(bf.Clayton(2).to_json()), "holds a Clayton, and no margin"),
         (lambda m: bf.JointDistribution.from_json(m.to_json()), "holds a margin alone"),

@@ -127,7 +127,7 @@ Margin Margin::scaled(double weight, double shift) const {
   const FloatScope arithmetic;
   require(std::isfinite(weight) && std::isfinite(shift), "a margin's factor and shift must be finite, but are ", weight,
           " and ", shift);
-  return MarginHandles::wrap(affine_table(*table_, weight, shift));
+  return MarginHandles::wrap(affine_table(*table_, weight, shift, true));
 }
 
 Margin Margin::ceded(double attach, double limit) const {

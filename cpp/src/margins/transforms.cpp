@@ -38,6 +38,23 @@ void close_above(MarginTable::Definition& table) {
   table.over = {};
 }
 
+/// A cover may reach past the last piece of an open tail. What is left of that tail then starts at `start`, and all
+/// that is known of it is that it holds less than before.
+void keep_open_tail(const MarginTable& margin, double start, MarginTable::Definition& out) {
+  const MarginPiece& last = margin.pieces().back();
+  const double width = std::max(last.to - last.from, 1e-3 * std::abs(start));
+  out.pieces.push_back({start, start + width, last.end, last.end, false, {}, last.relative_error, last.absolute_error});
+  if (std::isfinite(out.over.value)) out.over.error += out.over.value;
+}
+
+/// The most that a cover pays beyond the last piece.
+double unlisted_payment(const MarginTable& margin, double detach) {
+  const MarginPiece& last = margin.pieces().back();
+  if (std::isfinite(margin.greatest()) || detach <= last.to) return 0;
+  const Estimate beyond = margin.excess(last.to);
+  return std::min(beyond.value + beyond.error, last.end.v * (detach - last.to));
+}
+
 /// What a cover leaves of a table's definition, apart from its pieces.
 MarginTable::Definition under_cover(const MarginTable& margin, Layer cover) {
   require(std::isfinite(cover.attach), "attach must be finite, but is ", cover.attach);
@@ -52,13 +69,17 @@ MarginTable::Definition under_cover(const MarginTable& margin, Layer cover) {
 
 }  // namespace
 
-MarginTable affine_table(const MarginTable& margin, double weight, double shift) {
+MarginTable affine_table(const MarginTable& margin, double weight, double shift, bool keeps_decimals) {
   if (weight == 0) return constant_table(shift);
   MarginTable::Definition out = margin.definition();
   out.count_origin = out.count_origin && weight == 1 ? std::optional(*out.count_origin + shift) : std::nullopt;
+  const auto moved = [&](double x) {
+    const double place = x * weight + shift;
+    return keeps_decimals && place != x && place != -x ? as_written(place) : place;
+  };
   for (MarginPiece& piece : out.pieces) {
-    piece.from = piece.from * weight + shift;
-    piece.to = piece.to * weight + shift;
+    piece.from = moved(piece.from);
+    piece.to = moved(piece.to);
     if (weight > 0) continue;
     std::swap(piece.from, piece.to);
     piece.start = std::exchange(piece.end, piece.start.flipped()).flipped();
@@ -86,10 +107,15 @@ MarginTable ceded_table(const MarginTable& margin, Layer cover) {
   out.under = {};
   if (std::isfinite(detach)) {
     close_above(out);
-  } else if (margin.definition().mean) {
-    out.mean = margin.excess(cover.attach);
+  } else {
+    if (out.pieces.empty() && out.ends.open_above) keep_open_tail(margin, 0, out);
+    if (margin.definition().mean) out.mean = margin.excess(cover.attach);
   }
-  return table_of_moved(std::move(out), std::clamp(margin.pieces().front().from - cover.attach, 0.0, cover.limit));
+  MarginTable paid =
+      table_of_moved(std::move(out), std::clamp(margin.pieces().front().from - cover.attach, 0.0, cover.limit));
+  if (const double unlisted = std::isfinite(detach) ? unlisted_payment(margin, detach) : 0; unlisted > 0)
+    paid.know_mean({paid.mean().value, paid.mean().error + unlisted});
+  return paid;
 }
 
 MarginTable retained_table(const MarginTable& margin, Layer cover) {
@@ -102,9 +128,12 @@ MarginTable retained_table(const MarginTable& margin, Layer cover) {
   }
   if (std::isfinite(detach)) {
     append_range(margin.pieces(), detach, kInfinity, cover.attach, out.pieces);
+    if (out.ends.open_above && detach >= margin.pieces().back().to && cover.attach < margin.pieces().back().to)
+      keep_open_tail(margin, cover.attach, out);
     if (const std::optional<Estimate> mean = margin.definition().mean; mean && out.ends.open_above) {
       const double paid = margin.integrals(cover.attach, detach).v;
-      out.mean = {mean->value - paid, mean->error + margin.area_error(cover.attach, detach) + margin.accuracy() * paid};
+      out.mean = {mean->value - paid, mean->error + margin.area_error(cover.attach, detach) + margin.accuracy() * paid +
+                                          unlisted_payment(margin, detach)};
     }
   } else {
     close_above(out);

@@ -52,6 +52,16 @@ class DataSource(Source):
         state = {"values": values, "counts": counts, "interpolate": bool(interpolate), "weights": weights}
         return cls(state if tails is None else state | _fitted_tails(state, tails, argument))
 
+    @classmethod
+    def of_years(cls, column: Any, argument: str) -> Self:
+        """A gap may be a year with no loss, as a pivot table leaves it, so it cannot just be left out."""
+        if (gaps := np.flatnonzero(np.isnan(vector(column, argument)))).size:
+            raise ValueError(
+                f"{argument} is missing (NaN) in {len(gaps)} of its rows, first in row {gaps[0]}. "
+                "Fill them with 0 if they had no loss, or drop them if they are not known"
+            )
+        return cls.read(column, argument, interpolate=False)
+
     def is_plain(self) -> bool:
         return self.weights is None and not any(self.fitted_tails.values())
 

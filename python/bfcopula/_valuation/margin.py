@@ -13,7 +13,6 @@ import numpy as np
 from .. import _core
 from .._copula import from_json, load
 from .._families.extremes import Independence
-from .._support.alignment import is_list
 from .._support.files import replace_file
 from .._support.inputs import Array, RandomState, Rng, floats, number
 from .._support.sampling import Size, sample_shape
@@ -36,8 +35,9 @@ def source_of(law: Any, owner: str) -> Source:
         if law not in _TABLES_OF_TOTALS:
             _TABLES_OF_TOTALS[law] = Source(_core.Margin.from_total(law._law))
         return _TABLES_OF_TOTALS[law]
-    if is_list(law) and not hasattr(law, "cdf") and not isinstance(law, dict):
-        return DataSource.read(law, owner, interpolate=False)
+    is_column = hasattr(law, "__len__") and np.iterable(law) and not isinstance(law, str | bytes | dict)
+    if is_column and not hasattr(law, "cdf"):
+        return DataSource.of_years(law, owner)
     return ForeignSource(law, owner)
 
 

@@ -50,7 +50,7 @@ def split_years(margins: Any, dim: int | None = None) -> Any:
         is_numeric = hasattr(margins, "dtype") and np.asarray(margins).dtype.kind in "iuf"
         # As many numbers as there are columns are more likely to be weights in the wrong place.
         if is_numeric and np.ndim(margins) == 1 and dim not in (None, len(margins)):
-            return Margin._of(DataSource.read(margins, "margins", interpolate=False))
+            return Margin._of(DataSource.of_years(margins, "margins"))
         if not (is_numeric and np.ndim(margins) == 2):
             return margins
     elif (column := keyed(margins, "margins")) is not None and not all(map(np.isscalar, column.values[:1])):
