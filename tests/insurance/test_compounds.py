@@ -1,5 +1,7 @@
 """A year's loss from claim counts and sizes, against closed forms, recursions and published tables."""
 
+import json
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -62,6 +64,24 @@ def test_what_no_lattice_resolves_is_in_the_error(name):
     assert np.all(miss <= errors + 1e-11 * sides) and np.all(errors <= 0.1 * sides)
 
 
+ROUND_CLAIMS = np.concatenate([np.ceil(100 * CLAIMS), 500 * np.ceil(CLAIMS / 5), [50_000]])
+
+
+def test_rough_claims_leave_the_lower_tail_right_too():
+    year = compound(stats.nbinom(4, 0.1), ROUND_CLAIMS)
+    claim = fft.rfft(np.bincount(ROUND_CLAIMS.astype(int)) / len(ROUND_CLAIMS), 2**21)
+    cdf = np.cumsum(fft.irfft((0.1 / (1 - 0.9 * claim)) ** 4))
+    losses = np.searchsorted(cdf, np.geomspace(2e-4, 0.99, 1000))
+    found, errors = year.cdf(losses, return_error=True)
+    assert np.all(np.abs(found - cdf[losses]) <= errors + 1e-12) and np.all(errors <= 0.1 * cdf[losses])
+
+
+def test_a_rough_compounds_cdf_never_falls():
+    year = compound(stats.poisson(3), ROUND_CLAIMS * 7.3)
+    ends = np.array([piece[:2] for piece in json.loads(year.to_json())["margin"]["pieces"]])
+    assert np.diff(year.cdf(np.linspace(*ends.T, 41).T.ravel())).min() > -1e-12
+
+
 def quantile_by_transform(mean_count, severity, level, top):
     """A tilted transform of claims that keep their mean, extrapolated in the unit."""
 
@@ -119,6 +139,13 @@ def test_moments_and_atoms():
     assert_allclose(year.std() ** 2, 4.5 * claim.std() ** 2 + 11.25 * claim.mean() ** 2, rtol=1e-6)
     full = stats.lomax.sf(25, 3.5, scale=10) ** np.arange(3)
     assert_allclose(np.exp(year.logpdf([0, 25, 50])), stats.nbinom.pmf([0, 1, 2], 3, 0.4) * full, rtol=1e-6)
+
+
+def test_atoms_that_are_lighter_than_the_error_stay_atoms():
+    event = bf.aggregate(bf.Independence(2), stats.expon(), method="monte_carlo", paths=20_000, rng=0)
+    claim = bf.Margin(event).retained(3)
+    mass = np.exp(compound(stats.poisson(5), claim).logpdf(3))
+    assert_allclose(mass, 5 * np.exp(claim.logpdf(3) - 5), rtol=1e-6)
 
 
 def test_a_treaty_on_each_claim_is_not_one_on_the_year():

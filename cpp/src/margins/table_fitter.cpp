@@ -15,6 +15,21 @@ constexpr double kMaxRelativeError = 0.5;
 
 double smaller_tail(Probability level) { return std::min(level.u, level.v); }
 
+/// A curve through a rough cdf may dip between its nodes.
+bool curve_rises(const MarginPiece& piece) {
+  // Markov's inequality bounds the slope of each term.
+  double others = 0;
+  for (std::size_t k = 2; k < piece.curve.size(); ++k) others += double(k * k) * std::abs(piece.curve[k]);
+  if (piece.curve[1] >= others) return true;
+  constexpr int kSteps = 64;
+  const double least = gap(piece.start, piece.end) / (piece.to - piece.from) / 1e3;
+  for (int k = 1; k < 2 * kSteps; k += 2) {
+    if (!(piece.density(piece.from + (piece.to - piece.from) * square(std::sin(kPi * k / (4 * kSteps)))) > least))
+      return false;
+  }
+  return true;
+}
+
 /// Gives a piece errors that cover those of these estimates, each with `misfit` times its tail added.
 void cover_errors(const CdfEstimate* estimates, std::size_t count, double misfit, MarginPiece& piece) {
   for (const CdfEstimate* at = estimates; at != estimates + count; ++at) {
@@ -70,10 +85,11 @@ void TableFitter::add(double to, const CdfEstimator& cdf, const Vector& breaks, 
     // An atom's place is known only to rounding, so the cdf is taken just inside.
     const auto inside = [&](double x) { return std::min((end - reached_) / 4, 256 * kEpsilon * std::abs(x)); };
     CdfEstimate start = rising(level_, cdf(reached_ + inside(reached_)));
-    // A jump that is within the error may be just the seam between two estimates.
+    // Away from the breaks, a jump that is within the error may be just the seam between two estimates.
+    const bool is_break = next != breaks.begin() && *std::prev(next) == reached_;
+    const double seam = is_break || pieces_.empty() ? 0 : start.error + pieces_.back().error_at(level_);
     if (const double jump = gap(level_, start.cdf);
-        !pieces_.empty() && jump <= start.error + pieces_.back().error_at(level_) + 1e-10 * smaller_tail(level_) &&
-        pieces_.back().start < level_)
+        !pieces_.empty() && jump <= seam + kClosestFit * smaller_tail(level_) && pieces_.back().start < level_)
       start = {level_, start.error + jump};
     fit(end, start, rising(start.cdf, cdf(std::nextafter(end - inside(end), -kInfinity))), cdf, finest);
   }
@@ -127,7 +143,7 @@ void TableFitter::fit(double to, CdfEstimate start, CdfEstimate end, const CdfEs
     const Probability value = inner(x, start.cdf).cdf;
     misfit = std::max(misfit, (gap(value, piece.at(x)) + gap(piece.at(x), value)) / smaller_tail(value));
   }
-  piece.curved = misfit <= kClosestFit + least_error / 8 || (!can_halve && misfit < 1e-3);
+  piece.curved = (misfit <= kClosestFit + least_error / 8 || (!can_halve && misfit < 1e-3)) && curve_rises(piece);
   if (!piece.curved && !is_straight && can_halve && !is_negligible) return halve(estimates[kLast / 2]);
   cover_errors(piece.curved ? estimates : on_line, kLast + 1, piece.curved ? misfit : 0, piece);
   append(piece);
@@ -139,6 +155,7 @@ MarginTable TableFitter::table(bool open_below, double greatest, Estimate mean, 
       std::isfinite(greatest) && greatest > last.to && last.end.v > 0 && level_.v > 0) {
     MarginPiece& rest = pieces_.emplace_back(MarginPiece{last.to, greatest, last.end, last.end});
     rest.relative_error = 1;
+    rest.absolute_error = last.absolute_error;
   }
   const MarginTable::Ends ends{open_below, std::isinf(greatest)};
   MarginTable out(std::move(pieces_), ends, [&] { return mean.value; }, 8 * kEpsilon, noise);

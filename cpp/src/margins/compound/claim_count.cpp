@@ -15,16 +15,32 @@ constexpr double kMaxListedCounts = 1e7;
 constexpr double kMaxUnlistedCounts = 1e-9;
 constexpr double kMaxCount = 1e9;
 
+/// A sum of counts has lines in place of its steps, where those are rare and lighter than their error.
+bool hides_rare_steps(const MarginTable& margin) {
+  double hidden = 0;
+  for (const MarginPiece& piece : margin.pieces()) {
+    const double mass = gap(piece.start, piece.end);
+    if (mass > std::max(piece.error_at(piece.start), piece.error_at(piece.end))) return false;
+    hidden += mass;
+  }
+  return hidden < 0.1;
+}
+
 void require_counts(const MarginTable& margin) {
   const char* const rule = "frequency must be a distribution of counts, on 0, 1, 2, ..., but ";
-  require(margin.is_discrete() || margin.count_origin, rule, "it is continuous from ", margin.discrete_until());
+  require(margin.is_discrete() || margin.count_origin || hides_rare_steps(margin), rule, "it is continuous from ",
+          margin.discrete_until());
   const auto require_count = [rule](double value) {
     require(value >= 0 && value == std::floor(value), rule, "it takes the value ", value);
   };
   // A block starts half a step under its first count.
   if (const auto origin = margin.count_origin)
     return require_count(*origin + std::ceil(margin.least() - *origin - 0.25));
-  for (const MarginAtom& atom : margin.atoms()) require_count(atom.value);
+  for (const MarginAtom& atom : margin.atoms()) {
+    if (!margin.is_estimated() || atom.mass > margin.cdf_error(std::nextafter(atom.value, 0.0)))
+      require_count(atom.value);
+  }
+  require(margin.least() >= 0, rule, "it may be negative");
 }
 
 /// Far from its centre a count's table is in flat blocks. This gives each the slope that its neighbours show, and
@@ -51,11 +67,28 @@ double tilt_blocks(const MarginTable& margin, SignedPmf& pmf) {
   return error;
 }
 
+/// Bound k is relative down to a tail of 10^-k, and absolute beyond.
+std::vector<ClaimCount::TailError> errors_of_tail(const MarginTable& margin, bool is_upper) {
+  std::vector<ClaimCount::TailError> bounds(37);
+  for (const MarginPiece& piece : margin.pieces()) {
+    for (const Probability level : {piece.start, piece.end}) {
+      const double tail = is_upper ? level.v : level.u;
+      const double error = piece.error_at(level);
+      double edge = 1;
+      for (std::size_t k = 0; k < bounds.size() && tail <= 0.5; ++k, edge /= 10) {
+        double& bound = tail > edge ? bounds[k].relative : bounds[k].absolute;
+        bound = std::max(bound, tail > edge ? error / tail : error);
+      }
+    }
+  }
+  return bounds;
+}
+
 }  // namespace
 
 ClaimCount::ClaimCount(const MarginTable& margin) : table(margin), mean(margin.mean()) {
   require_counts(margin);
-  const double first = std::max(margin.exact_quantile(kLeastCountTail, false), 0.0);
+  const double first = std::floor(std::max(margin.exact_quantile(kLeastCountTail, false), 0.0));
   const double last =
       std::min(margin.exact_quantile(kLeastCountTail * margin.cdf(0).v, true), first + kMaxListedCounts);
   SignedPmf& listed = halvings_.emplace_back();
@@ -71,8 +104,20 @@ ClaimCount::ClaimCount(const MarginTable& margin) : table(margin), mean(margin.m
     const Probability level = piece == margin.pieces().end() ? kOne : piece->at(edge);
     listed.masses.push_back(gap(std::exchange(reached, level), level));
   }
-  relative_error = margin.accuracy() + (margin.discrete_until() < last ? tilt_blocks(margin, listed) : 0);
-  for (const MarginPiece& own : margin.pieces()) relative_error = std::max(relative_error, own.relative_error);
+  relative_error_ =
+      margin.accuracy() + (margin.count_origin && margin.discrete_until() < last ? tilt_blocks(margin, listed) : 0);
+  if (margin.is_estimated()) errors_ = {errors_of_tail(margin, false), errors_of_tail(margin, true)};
+}
+
+// The compound's tail is a mean of the count's tails, so it keeps any bound on their errors that is linear in them.
+double ClaimCount::error_at(Probability level) const {
+  const double side = std::abs(std::min(level.u, level.v));
+  if (!table.is_estimated()) return relative_error_ * side;
+  const bool is_upper = level.v < level.u;
+  double least = kInfinity;
+  for (const TailError& bound : errors_[is_upper ? 1 : 0])
+    least = std::min(least, bound.relative * side + bound.absolute);
+  return least + (relative_error_ + 2 * errors_[is_upper ? 0 : 1].front().absolute) * side;
 }
 
 const SignedPmf& ClaimCount::in_steps(std::size_t halvings) {

@@ -9,6 +9,11 @@ namespace bfcopula::detail {
 
 class ClaimCount {
  public:
+  struct TailError {
+    double relative = 0;
+    double absolute = 0;
+  };
+
   /// Throws unless the margin is on the whole numbers from 0.
   explicit ClaimCount(const MarginTable& margin);
 
@@ -21,13 +26,16 @@ class ClaimCount {
   /// The probability that exactly j claims are of a `counted` kind, up to `most` of them, and all the others of a kind
   /// that is `ignored`. With `but_one`, that is for all but one of the claims, summed over which it is.
   SignedPmf only_of_kinds(double ignored, double counted, bool but_one, std::int64_t most, double cutoff) const;
+  /// What the count's own error adds to that of a compound's cdf at this level.
+  double error_at(Probability level) const;
 
   const MarginTable& table;
   const Estimate mean;
-  /// Of its tail probabilities.
-  double relative_error = 0;
 
  private:
+  /// Of its tail probabilities; and, where it is an estimate, the bounds for its lower and its upper tail.
+  double relative_error_ = 0;
+  std::array<std::vector<TailError>, 2> errors_;
   std::deque<SignedPmf> halvings_;
 };
 

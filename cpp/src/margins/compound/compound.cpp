@@ -4,6 +4,7 @@
 
 #include <deque>
 #include <map>
+#include <numeric>
 
 #include "margins/compound/exact_years.hpp"
 #include "margins/compound/lattice_cdf.hpp"
@@ -27,6 +28,7 @@ constexpr double kWindowRatio = 4;
 constexpr std::size_t kLeastWindowCells = 160;
 constexpr std::size_t kMaxWindowCells = 1 << 15;
 constexpr double kMaxWindowWork = 2e9;
+constexpr double kLeastWindowWork = 3e7;
 constexpr std::size_t kMaxWindowsDown = 24;
 
 /// The far tails need less, and the lower one least.
@@ -60,6 +62,8 @@ struct Window {
   /// For each cell, from the first point on.
   Vector errors = {};
   double work = 0;
+  /// Whether a finer lattice would cost too much.
+  bool is_spent = false;
   /// The error over what is allowed: at its worst, and on average.
   double worst_miss = 0;
   double mean_miss = 0;
@@ -75,6 +79,11 @@ class Compounder {
         cutoff_(std::max(1e-12 * kLastCompoundTail * any_loss_, 1e-290)),
         spreader_(severity) {
     for (const MarginAtom& atom : severity.atoms()) atom_values_.push_back(atom.value);
+    if (!severity.is_estimated()) return;
+    for (const MarginPiece& piece : severity.pieces())
+      errors_beyond_.push_back(std::max(piece.error_at(piece.start), piece.error_at(piece.end)));
+    std::partial_sum(errors_beyond_.rbegin(), errors_beyond_.rend(), errors_beyond_.rbegin(),
+                     [](double a, double b) { return std::max(a, b); });
   }
 
   MarginTable table() {
@@ -117,20 +126,24 @@ class Compounder {
   }
 
   void fit_windows(const ExactYears& years, double greatest, double last_tail, TableFitter& fitter) {
-    ripples_ =
-        ripples_of(count_, severity_,
-                   severity_.is_discrete() ? common_unit(atom_values_, kInfinity, 1e-9 * severity_.greatest()) : 0);
+    claims_unit_ = severity_.is_discrete() ? common_unit(atom_values_, kInfinity, 1e-9 * severity_.greatest()) : 0;
+    ripples_ = ripples_of(count_, severity_, claims_unit_);
     const double claims = std::max(count_.mean.value, 1 / at_zero_.v);
     const double large = severity_.quantile(Probability::of(0.5 / claims).flipped());
     double width = std::max(2 * (claims * severity_.integrals(0, large).v - origin_), 2 * large);
     std::deque<Window> lowest{window(years, width, last_tail)};
     const auto left_below = [&] { return lowest.front().cdf.at(lowest.front().low).u; };
     const auto goes_lower = [&](const Window& last) {
-      return !last.is_exact && lowest.size() < kMaxWindowsDown && 4 * last.work <= kMaxWindowWork &&
-             std::abs(left_below()) > allowed_error(Probability::of(years.masses(last.low).u));
+      if (last.is_exact || lowest.size() >= kMaxWindowsDown) return false;
+      const double allowed = allowed_error(Probability::of(years.masses(last.low).u));
+      return std::abs(left_below()) > (last.is_spent ? std::max(allowed, last.error(last.low)) : allowed);
     };
-    for (double narrower = width; goes_lower(lowest.front());)
-      lowest.push_front(window(years, narrower /= kWindowRatio, last_tail));
+    double work = kMaxWindowWork;
+    for (double narrower = width; goes_lower(lowest.front());) {
+      // Rough claims would spend all the work on every window. A narrower one is still finer with an eighth of it.
+      if (lowest.front().is_spent) work = std::max(work / 8, kLeastWindowWork);
+      lowest.push_front(window(years, narrower /= kWindowRatio, last_tail, work));
+    }
     if (!lowest.front().is_exact) {
       const double below = std::max(left_below(), 0.0);
       const double error = below + lowest.front().error(lowest.front().low);
@@ -172,7 +185,9 @@ class Compounder {
       const Probability rest = window.cdf.at(x);
       const auto point = std::int64_t(x / window.unit);
       const double density = gap(window.cdf.after(point - 1), window.cdf.after(point)) / window.unit;
-      return with_inherited(x, {{exact.u + rest.u, exact.v + rest.v}, window.error(x)}, density * x * drift);
+      // The steps of the claims' own unit lie under any larger ripple.
+      return with_inherited(x, {{exact.u + rest.u, exact.v + rest.v}, window.error(x)},
+                            density * (x * drift + claims_unit_));
     };
     // The exact years are known however closely they are looked at.
     const double finest = years.breaks().size() > 1 ? 0 : window.unit / 2;
@@ -189,13 +204,25 @@ class Compounder {
   CdfEstimate with_inherited(double x, CdfEstimate own, double from_drift) const {
     const double side = std::abs(std::min(own.cdf.u, own.cdf.v));
     const double rounding = 1e-13 + 4 * kEpsilon * count_.mean.value;
-    own.error += from_drift + (count_.relative_error + severity_.accuracy() + rounding) * side;
+    own.error += from_drift + count_.error_at(own.cdf) + (severity_.accuracy() + rounding) * side;
     if (!severity_.is_estimated()) return own;
     // In the tail, one claim may be most of the sum.
-    const double claim =
-        std::min(x, severity_.quantile(Probability::of(side / std::max(count_.mean.value, 1.0)).flipped()));
+    const double rarity = side / std::max(count_.mean.value, 1.0);
+    const double claim = std::min(x, severity_.quantile(Probability::of(rarity).flipped()));
     const Probability level = severity_.cdf(claim);
-    if (level.u > 0 && level.v > 0) own.error += side * severity_.cdf_error(claim) / std::min(level.u, level.v);
+    // That claim may be an atom, with next to nothing above it.
+    double relative = 0;
+    for (const double place : {std::nextafter(claim, 0.0), claim}) {
+      const Probability at = severity_.cdf(place);
+      if (at.u > 0 && at.v > 0)
+        relative = std::max(relative, severity_.cdf_error(place) / std::min(at.u, std::max(at.v, rarity)));
+    }
+    own.error += side * relative;
+    // Larger claims are rarer, but may be known far less well.
+    const auto piece = std::partition_point(severity_.pieces().begin(), severity_.pieces().end() - 1,
+                                            [claim](const MarginPiece& candidate) { return candidate.to <= claim; });
+    if (own.cdf.v < own.cdf.u && level.v < level.u && piece + 1 != severity_.pieces().end())
+      own.error += count_.mean.value * errors_beyond_[std::size_t(piece + 1 - severity_.pieces().begin())];
     return own;
   }
 
@@ -228,7 +255,7 @@ class Compounder {
   }
 
   /// From a quarter of the width past the origin to all of it. An exact window starts at the origin.
-  Window window(const ExactYears& years, double width, double last_tail) {
+  Window window(const ExactYears& years, double width, double last_tail, double max_work = kMaxWindowWork) {
     if (const double unit = exact_unit(width); unit > 0) {
       Window out{origin_, origin_ + width, unit, true};
       LatticeSums sums(std::int64_t(out.high / unit) + 2, cutoff_);
@@ -241,7 +268,12 @@ class Compounder {
       Window out = smooth_window(years, width, cells, last_tail);
       // A corner in the cdf leaves an error at that place alone, which falls only slowly.
       const bool is_enough = out.worst_miss <= 1 || (cells >= 4096 && out.mean_miss <= 1);
-      if (is_enough || cells >= kMaxWindowCells || 4 * out.work > kMaxWindowWork) {
+      out.is_spent = cells >= kMaxWindowCells || 4 * out.work > max_work;
+      if (is_enough || out.is_spent) {
+        // Empirical: steps that neither lattice resolves may partly cancel in their difference.
+        if (severity_.is_discrete() && out.worst_miss > 1) {
+          for (double& error : out.errors) error *= 2.5;
+        }
         next_cells_ = cells < 256 ? cells : kLeastWindowCells;
         return out;
       }
@@ -343,6 +375,10 @@ class Compounder {
   const double cutoff_;
   const PieceSpreader spreader_;
   Vector atom_values_;
+  /// That of every claim, or 0.
+  double claims_unit_ = 0;
+  /// For an estimated severity: the largest error from each piece on.
+  Vector errors_beyond_;
   /// The windows are measured from here. Hardly any sum is less.
   double origin_ = 0;
   std::vector<Ripple> ripples_;
