@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import fft, stats
 
 import bfcopula as bf
 from bfcopula import credit
@@ -29,6 +29,14 @@ SUMS = {
     "gamma": (lambda: independent(*map(stats.gamma, (0.3, 2, 5))), stats.gamma(7.3), 1e-4),
     "no mean": (lambda: independent(stats.levy(), stats.levy(scale=4)), stats.levy(scale=9), 1e-3),
     "counts": (lambda: independent(*map(stats.poisson, (0.3, 2, 50))), stats.poisson(52.3), 1e-9),
+    "bounded": (lambda: independent(stats.uniform(), stats.uniform()), stats.triang(0.5, 0, 2), 1e-4),
+    "two-sided": (lambda: bf.aggregate(bf.StudentT(0.4, df=3), stats.t(3)), stats.t(3, 0, 2.8**0.5), 1e-3),
+    "simulated bounded": (
+        lambda: independent(stats.uniform(), stats.uniform(), **SIMULATED),
+        stats.triang(0.5, 0, 2),
+        0.4,
+    ),
+    "simulated counts": (lambda: independent(*[stats.poisson(500)] * 2, **SIMULATED), stats.poisson(1000), 0.4),
     "loans": (lambda: credit.loss_distribution(bf.Independence(100), 0.05, 1, 0), stats.binom(100, 0.05), 1e-9),
     "simulated normal": (lambda: bf.aggregate(CHILD, NORMALS, **SIMULATED), CHILD_SUM, 0.4),
     "simulated Pareto": (
@@ -92,6 +100,22 @@ def test_what_no_path_saw_is_in_the_error():
     assert abs(found - 1e-6) <= error < 1e-3 and margin.support() == (0, 1001)
 
 
+@pytest.mark.parametrize("options", [{}, SIMULATED], ids=["exact", "simulated"])
+@pytest.mark.parametrize("limit", [5000, 100_000])
+def test_a_sum_of_tables_has_errors_that_cover_its_steps(options, limit):
+    years = np.minimum(np.round(limit / 100 * np.random.default_rng(0).pareto(1.2, (3000, 3))), limit).astype(int)
+    transforms = [fft.rfft(np.bincount(line) / len(line), 2**19) for line in years.T]
+    tails = np.cumsum(fft.irfft(np.prod(transforms, axis=0))[:0:-1])[::-1]
+    losses = np.searchsorted(-tails, -(levels := np.geomspace(0.99, 1e-9, 500)))
+    margin = bf.Margin(bf.aggregate(bf.Independence(3), years, **options))
+    # Three standard errors are passed at some of so many places.
+    allowed = 1.5 if options else 1
+    found, errors = margin.sf(losses - 0.5, return_error=True)
+    assert np.all(np.abs(found - tails[losses - 1]) <= allowed * errors + 1e-13)
+    found, errors = margin.isf(levels, return_error=True)
+    assert np.all(np.abs(found - losses) <= allowed * errors + 1e-9)
+
+
 def test_independent_compounds_add_up_to_one():
     claim = bf.Margin(stats.lognorm(1.5, scale=20)).retained(300, 1000)
     total, whole = (
@@ -103,6 +127,37 @@ def test_independent_compounds_add_up_to_one():
             own(level, return_error=True) for own in (total.value_at_risk, whole.ppf)
         )
         assert abs(found - expected) <= error + rounding < 2e-4 * expected
+
+
+def test_a_sum_of_counts_is_a_frequency():
+    losses = np.array([0.5, 7, 20, 40, 70])
+    counts = np.arange(1, 200)
+    expected = stats.gamma.sf(losses[:, None], counts) @ stats.poisson.pmf(counts, 7)
+    for options, of_use in [({}, 1e-6), (SIMULATED, 0.2)]:
+        frequency = independent(stats.poisson(3), stats.poisson(4), **options)
+        found, errors = compound(frequency, stats.expon()).sf(losses, return_error=True)
+        assert np.all(np.abs(found - expected) <= errors) and errors[1] < of_use * found[1]
+    with pytest.raises(ValueError, match="frequency must be a distribution of counts"):
+        compound(independent(stats.gamma(3), stats.poisson(4), **SIMULATED), stats.expon())
+
+
+def test_a_sum_is_a_severity():
+    losses = stats.gamma(10).isf(np.geomspace(0.9, 1e-13, 60))
+    found, errors = compound([5, 5], independent(stats.expon(), stats.expon())).sf(losses, return_error=True)
+    assert np.all(np.abs(found - stats.gamma(10).sf(losses)) <= errors) and errors[0] < 1e-3
+
+
+@pytest.mark.filterwarnings("ignore::bfcopula.AccuracyWarning")
+@pytest.mark.parametrize("ranks", [(0, 0.1), (0.9, 1)])
+def test_a_stress_carries_a_lines_error_through(ranks):
+    copula, simulated = bf.Gaussian(0.5), bf.aggregate(CHILD, NORMALS, **SIMULATED)
+    found, expected = (
+        bf.aggregate(copula, [stats.norm(0, 9), own], given={0: ranks}) for own in (simulated, CHILD_SUM)
+    )
+    for measure in ("value_at_risk", "expected_shortfall"):
+        value, error = getattr(found, measure)(0.95, return_error=True)
+        truth = getattr(expected, measure)(0.95)
+        assert abs(value - truth) <= min(error, 0.3) and error < 3
 
 
 def test_a_net_sum_is_a_margin_too():

@@ -173,10 +173,19 @@ double MarginTable::quantile_error(Probability level) const {
   const auto moved = [&](double by) {
     return quantile(std::clamp(Probability{level.u + by, level.v - by}, kZero, kOne));
   };
-  // The true quantile is where the cdf has its own error, which may be larger there.
-  double doubt = std::max(cdf_error(x), cdf_error(std::nextafter(x, -kInfinity)));
-  doubt = std::max({doubt, cdf_error(moved(-doubt)), cdf_error(moved(doubt))});
-  return std::max(moved(doubt) - x, x - moved(-doubt));
+  const auto error_around = [&](double place) {
+    return std::max(cdf_error(place), cdf_error(std::nextafter(place, -kInfinity)));
+  };
+  // The true quantile is where the cdf has its own error, which may be larger there. A tail that is wholly in doubt
+  // tells nothing until the place where it no longer is.
+  const double near = error_around(x);
+  const double doubt = std::max({near, cdf_error(moved(-near)), cdf_error(moved(near))});
+  const auto furthest = [&](double sign) {
+    double own = doubt;
+    for (double next = 0; (next = error_around(moved(sign * own))) > 1.01 * own;) own = next;
+    return sign * (moved(sign * own) - x);
+  };
+  return std::max(furthest(1), furthest(-1));
 }
 
 double MarginTable::area_error(double low, double high) const {

@@ -272,6 +272,29 @@ std::vector<MarginPiece> mapped_pieces(const std::vector<MarginPiece>& pieces, M
   return out;
 }
 
+/// The errors of an estimated cdf go through the map as the cdf itself does. They are taken at each piece's middle, and
+/// doubled for the rest of it.
+void add_mapped_errors(const MarginTable& given, const MarginTable::LevelMap& map, std::vector<MarginPiece>& pieces) {
+  std::vector<Probability> levels;
+  for (const MarginPiece& piece : pieces) {
+    const double x = (piece.from + piece.to) / 2;
+    const Probability level = given.cdf(x);
+    for (const double by : {-given.cdf_error(x), 0.0, given.cdf_error(x)})
+      levels.push_back({std::clamp(level.u + by, 0.0, 1.0), std::clamp(level.v - by, 0.0, 1.0)});
+  }
+  map(levels);
+  for (std::size_t k = 0; k < pieces.size(); ++k) {
+    const Probability middle = levels[3 * k + 1];
+    const double side = std::min(middle.u, middle.v);
+    const double error = 2 * std::max(gap(levels[3 * k], middle), gap(middle, levels[3 * k + 2]));
+    if (error < side) {
+      pieces[k].relative_error += error / side;
+    } else {
+      pieces[k].absolute_error = std::min(error, 1.0);
+    }
+  }
+}
+
 }  // namespace
 
 MarginTable MarginTable::remapped(const LevelMap& map, MapError error) const {
@@ -302,12 +325,10 @@ MarginTable MarginTable::remapped(const LevelMap& map, MapError error) const {
   for (MarginPiece& piece : pieces) {
     const Probability middle = piece.at((piece.from + piece.to) / 2);
     const double side = std::min(middle.u, middle.v);
-    const Probability before = cdf((piece.from + piece.to) / 2);
-    const double inherited = pieces_[piece_at(piece.from)].error_at(before) / std::min(before.u, before.v);
     // A probability that no draw has met may still be several times its estimate.
     if (side > 0) piece.relative_error = std::min(error.sampling / std::sqrt(side), 3.0);
-    if (inherited > 0 && inherited < kInfinity) piece.relative_error += kMapGain * inherited;
   }
+  if (is_estimated_) add_mapped_errors(*this, map, pieces);
   MarginTable out(std::move(pieces), ends, nullptr, kMapGain * accuracy_ + accuracy + error.relative,
                   tabulator.noise() + gain * noise_);
   // Where only the mean told what lies beyond, it is scaled as the last probability is, and is wholly in doubt.

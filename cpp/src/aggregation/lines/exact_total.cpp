@@ -20,6 +20,8 @@ constexpr double kLeastFloorLevel = 1e-12;
 
 /// A line of atoms leaves out no more than this, since its floor must keep them on their lattice.
 constexpr double kNegligible = 1e-30;
+/// A floor lies no more than so many spreads under its line's median.
+constexpr double kMaxFloorReach = 320;
 
 /// An error under this share of a typical line is mere rounding, even beside a premium of 0.
 constexpr double kRoundingShare = 1e-13;
@@ -108,8 +110,11 @@ class ExactTotal final : public SumOfLines {
     }
     std::sort(ranges.begin(), ranges.end());
     const double width = std::accumulate(ranges.begin(), ranges.end() - 1, 0.0);
-    if (!(width / 2 + upper.error < found.error)) return found;
-    return judged(upper.value - width / 2, width / 2 + upper.error, std::abs(upper.value));
+    // What the lattice inherits from its lines is a bound, and its value is then still the better one.
+    const double middle = upper.value - width / 2;
+    const double value = inherited().is_empty() ? middle : std::clamp(found.value, upper.value - width, upper.value);
+    const double error = std::abs(value - middle) + width / 2 + upper.error;
+    return error < found.error ? judged(value, error, std::abs(upper.value)) : found;
   }
 
   std::vector<Measure> layers(const std::vector<Layer>& layers, double size) const override {
@@ -122,13 +127,17 @@ class ExactTotal final : public SumOfLines {
   }
 
   MarginTable as_margin() const override {
-    return tabulate_total(*this, least() > -kInfinity ? above_least() : Measure{1}, [this](double low, double high) {
+    const auto window = [this](double low, double high, double reach) {
       // The lower end has the more to fear from lines that were moved up to their floors, except far in the upper tail.
-      Floors floors = floors_for(high);
-      if (Floors lower = floors_for(low); lower.sum < floors.sum) floors = std::move(lower);
+      Floors floors = floors_for(high, reach);
+      Floors lower = floors_for(low, reach);
+      const bool could_deepen = (floors.is_shallow || lower.is_shallow) && reach < kMaxFloorReach;
+      if (lower.sum < floors.sum) floors = std::move(lower);
       const double x = high - floors.sum;
-      return TotalWindow{summer_for(floors, kHeadroom * x, x), floors.lines, floors.sum, comb_unit(floors, x)};
-    });
+      return TotalWindow{summer_for(floors, kHeadroom * x, x), floors.lines, floors.sum, comb_unit(floors, x),
+                         could_deepen};
+    };
+    return tabulate_total(*this, least() > -kInfinity ? above_least() : Measure{1}, window);
   }
 
   RawParts raw_parts(const AllocationRequest& request) const override {
@@ -196,6 +205,8 @@ class ExactTotal final : public SumOfLines {
     double clamping_error = 0;
     /// How far under its floor such a value typically lay.
     double depth = 0;
+    /// Whether that error is too large for the tolerance.
+    bool is_shallow = false;
   };
 
   /// The lattice's share of the tolerance.
@@ -264,7 +275,7 @@ class ExactTotal final : public SumOfLines {
   }
 
   /// A heavy lower tail is cut short, or the lattice would be all tail. The cut moves out until it does not matter.
-  Floors floors_for(double loss) const {
+  Floors floors_for(double loss, double max_reach = kMaxFloorReach) const {
     const double distance = std::abs(loss - sum_of([](const MarginTable& line) { return line.quantile({0.5, 0.5}); }));
     for (double reach = 10;; reach *= 2) {
       Floors floors = floors_within(reach, reach / 10 * distance);
@@ -273,7 +284,8 @@ class ExactTotal final : public SumOfLines {
       LatticeSummer summer = summer_for(floors, kHeadroom * x, x);
       const auto [tail, changed] = summer.clamping_error();
       floors.clamping_error = std::min(floors.clamping_error, changed);
-      if (floors.clamping_error <= options.tol / 5 * smaller_side(tail) || reach > 300) return floors;
+      floors.is_shallow = !(floors.clamping_error <= options.tol / 5 * smaller_side(tail));
+      if (!floors.is_shallow || reach >= max_reach) return floors;
     }
   }
 

@@ -29,9 +29,11 @@ constexpr std::size_t kMaxWindowsBelow = 14;
 struct TailKnot {
   double loss;
   double tail;
+  double error = 0;
 };
 
 /// Goes on from the second knot, moving as the sum of the lines' quantiles does, at the pace from the first knot.
+/// Such a tail is known only in its order of magnitude, and less well the further it goes. The factors are empirical.
 std::vector<TailKnot> continued_tail(const SumOfLines& total, TailKnot inner, TailKnot last, bool is_upper) {
   const double sign = is_upper ? 1 : -1;
   const Vector medians = total.medians();
@@ -51,21 +53,36 @@ std::vector<TailKnot> continued_tail(const SumOfLines& total, TailKnot inner, Ta
   const double pace = rise > 0 && moved > 0 ? std::min(moved / rise, 2.0) : 1;
   // Unless the lines hedge each other, one heavy line takes the total as far as it goes itself.
   const bool follows_largest = 2 * moved > largest - distances(inner.tail).second;
+  // Lines that have reached their ends tell nothing more. The total then goes on from its own rate of decay.
+  const double scale = moved > 0 && inner.tail > last.tail ? moved / std::log(inner.tail / last.tail) : 0;
+  const double room = is_upper ? total.greatest() - last.loss : last.loss - total.least();
+  const auto least_distance = [&](double decay) {
+    if (!(scale > 0 && room > 0)) return 0.0;
+    return std::isinf(room) ? 2 * scale * (std::sqrt(1 + decay) - 1) : -room * std::expm1(-scale * decay / room);
+  };
+  last.error = std::max(last.error, last.tail);
   std::vector<TailKnot> knots{last};
   // The tail's index is read off over three decades, which must meet the knots alike.
   const double ratio = std::cbrt(10.0);
   for (double tail = last.tail / ratio; tail > kLastTotalTail / 4; tail /= ratio) {
     const auto [sum, most] = distances(tail);
-    const double distance = std::max(pace * (sum - start), follows_largest ? most - largest : 0);
-    knots.push_back({std::clamp(last.loss + sign * distance, total.least(), total.greatest()), tail});
+    const double distance = std::min(room, std::max({pace * (sum - start), follows_largest ? most - largest : 0,
+                                                     least_distance(std::log(last.tail / tail))}));
+    // A light tail falls ever faster, so it stays under the exponential one at half its rate. Bounded lines may reach
+    // their limits together, further out than that.
+    const double slowest = !(scale > 0)       ? 0
+                           : std::isinf(room) ? std::exp(-distance / (2 * scale))
+                                              : std::pow(1 + distance / (6 * scale), -2);
+    const double share = std::max(tail / last.tail * (1 + double(knots.size()) / 4), slowest);
+    knots.push_back(
+        {std::clamp(last.loss + sign * distance, total.least(), total.greatest()), tail, last.error * share});
   }
   return knots;
 }
 
-/// Such a tail is known only in its order of magnitude, and less well the further it goes. The factors are empirical.
 CdfEstimate continued_cdf(const std::vector<TailKnot>& knots, std::size_t k, bool is_upper) {
   const Probability level = Probability::of(knots[k].tail);
-  return {is_upper ? level.flipped() : level, level.u * (1 + double(k) / 4)};
+  return {is_upper ? level.flipped() : level, knots[k].error};
 }
 
 /// Starts a table with a lower tail that ends at `first`.
@@ -77,10 +94,11 @@ TableFitter fitter_below(const SumOfLines& total, TailKnot inner, TailKnot first
   return fitter;
 }
 
-MarginTable finished_table(const SumOfLines& total, TableFitter& fitter, TailKnot inner, double most_beyond = 1) {
+MarginTable finished_table(const SumOfLines& total, TableFitter& fitter, TailKnot inner, double error,
+                           double most_beyond = 1) {
   if (!fitter.is_done() && fitter.reached() < total.greatest()) {
     const std::vector<TailKnot> knots =
-        continued_tail(total, inner, {fitter.reached(), std::min(fitter.tail(), most_beyond)}, true);
+        continued_tail(total, inner, {fitter.reached(), std::min(fitter.tail(), most_beyond), error}, true);
     for (std::size_t k = 1; k < knots.size(); ++k)
       fitter.add_line(knots[k].loss, continued_cdf(knots, k - 1, true), continued_cdf(knots, k, true));
   }
@@ -114,6 +132,8 @@ class WindowCdf {
           4 * sums_.back().work > kMaxTotalWindowWork)
         break;
     }
+    const auto is_stepped = [](const MarginTable& line) { return line.atoms().size() > 2 ? 1.0 : 0.0; };
+    if (!is_exact() && total.sum_of(is_stepped) > 0) list_errors();
   }
 
   CdfEstimate operator()(double loss) const {
@@ -127,9 +147,12 @@ class WindowCdf {
         [side = std::min(tail, 1 - tail)](const MarginTable& line) { return line.accuracy() * side + line.noise(); });
     const auto half = std::size_t(std::clamp(2 * (loss - low) / (high - low), 0.0, 1.0));
     const double clamping = std::max(clamping_[half], clamping_[half + 1]) * std::min(tail, 0.5);
+    // Irregular lattices may all agree by chance, over a whole piece.
+    const double least = convergence_ == Convergence::irregular ? total_.options.tol / 2 * std::min(tail, 1 - tail) : 0;
     return {Probability::of(lattice.value).flipped(),
-            lattice.error + finest.state_error(x) + cluster.sharpness * cluster.mass + density * comb_ / 2 + of_tables +
-                clamping + total_.inherited().in_tail(tail, density) + 4 * kEpsilon * tail};
+            std::max({lattice.error, least, error_nearby(loss, std::min(tail, 1 - tail))}) + finest.state_error(x) +
+                cluster.sharpness * cluster.mass + density * comb_ / 2 + of_tables + clamping +
+                total_.inherited().in_tail(tail, density) + 4 * kEpsilon * tail};
   }
 
   bool is_exact() const { return convergence_ == Convergence::exact; }
@@ -148,6 +171,17 @@ class WindowCdf {
     return outside;
   }
 
+  /// From all causes, as a share of the smaller tail: its geometric mean over the window.
+  double typical_error() const {
+    constexpr int kProbes = 32;
+    double sum = 0;
+    for (int k = 0; k < kProbes; ++k) {
+      const CdfEstimate at = (*this)(low + (high - low) * (k + 0.5) / kProbes);
+      sum += std::log(std::clamp(at.error / std::max(std::min(at.cdf.u, at.cdf.v), kLastTotalTail), 1e-16, 1e3));
+    }
+    return std::exp(sum / kProbes);
+  }
+
   const double low;
   const double high;
 
@@ -160,6 +194,26 @@ class WindowCdf {
     if (breaks_.empty()) return smooth;
     const auto rank = std::size_t(std::upper_bound(breaks_.begin() + 1, breaks_.end(), loss) - breaks_.begin());
     return {smooth.value + finest.atom_tail[rank - 1], smooth.error};
+  }
+
+  void list_errors() {
+    for (double k = 0; low + (k - 1) * sums_.back().unit < high; ++k) {
+      const Estimate tail = on_lattices(std::min(low + k * sums_.back().unit, high));
+      sides_.push_back({std::max(std::min(tail.value, 1 - tail.value), kLastTotalTail), tail.error});
+    }
+  }
+
+  /// Over steps that no lattice resolves, the lattices' difference oscillates. The reach and the factor are empirical.
+  double error_nearby(double loss, double side) const {
+    constexpr std::size_t kNearby = 8;
+    const auto cell = std::size_t(std::max(loss - low, 0.0) / sums_.back().unit);
+    double absolute = 0;
+    double relative = 0;
+    for (std::size_t k = cell - std::min(cell, kNearby); k < std::min(cell + kNearby + 1, sides_.size()); ++k) {
+      absolute = std::max(absolute, sides_[k].error);
+      relative = std::max(relative, sides_[k].error / sides_[k].value);
+    }
+    return 2 * std::min(absolute, relative * side);
   }
 
   void list_breaks() {
@@ -185,7 +239,7 @@ class WindowCdf {
     for (std::size_t k = 0; k < clamping_.size() && clamped > 0; ++k) {
       window.summer.focus_on(low - floor_ + (high - low) * double(k) / 2);
       const auto [tail, changed] = window.summer.clamping_error();
-      clamping_[k] = std::min(clamped, changed) / (tail < 0.5 ? std::max(tail, 1e-12) : 0.5);
+      clamping_[k] = std::min(clamped, changed) / (tail < 0.5 ? std::max(tail, kLastTotalTail) : 0.5);
     }
   }
 
@@ -213,6 +267,8 @@ class WindowCdf {
   std::deque<LatticeSum> sums_;
   /// The listed atoms, as losses.
   Vector breaks_;
+  /// Where lines have many atoms: the smaller tail at each point of the finest lattice.
+  std::vector<Estimate> sides_;
   std::array<double, 3> clamping_ = {};
 };
 
@@ -228,15 +284,23 @@ double moments_above(const SumOfLines& total) {
 
 }  // namespace
 
-MarginTable tabulate_total(const SumOfLines& total, Measure above_least,
-                           const std::function<TotalWindow(double low, double high)>& window_for) {
+MarginTable tabulate_total(const SumOfLines& total, Measure above_least, const TotalWindows& window_for) {
   const double least = total.least();
   if (least == total.greatest()) return constant_table(least);
   const double scale = std::sqrt(total.sum_of([](const MarginTable& line) { return square(line.spread()); }));
   const double centre = total.sum_of([](const MarginTable& line) { return line.quantile({0.5, 0.5}); });
   const auto window = [&](double low, double high) {
-    checkpoint();
-    return WindowCdf(total, window_for(low, high), low, high);
+    // Deep floors leave less of a heavy lower tail out, but make the lattice coarse.
+    std::optional<WindowCdf> best;
+    for (double reach = 20;; reach *= 4) {
+      checkpoint();
+      TotalWindow given = window_for(low, high, reach);
+      const bool could_deepen = given.could_deepen;
+      WindowCdf found(total, std::move(given), low, high);
+      if (best && !(found.typical_error() < best->typical_error())) return std::move(*best);
+      if (!could_deepen || found.typical_error() < total.options.tol) return found;
+      best.emplace(std::move(found));
+    }
   };
   // Whatever the copula, next to nothing lies under this.
   const double bottom = total.sum_of([&](const MarginTable& line) {
@@ -274,7 +338,7 @@ MarginTable tabulate_total(const SumOfLines& total, Measure above_least,
         for (int k = 0; k < 256; ++k) {
           const double loss = own.low + (own.high - own.low) * k / 256;
           if (const CdfEstimate at = own(loss); at.cdf.u >= std::min(std::max(level, 2 * at.error), 0.25))
-            return {loss, at.cdf.u};
+            return {loss, at.cdf.u, at.error};
         }
       }
       return {first_high, windows.back()(first_high).cdf.u};
@@ -286,6 +350,7 @@ MarginTable tabulate_total(const SumOfLines& total, Measure above_least,
 
   const double order = moments_above(total);
   TailKnot inner{centre, 0.5};
+  double last_error = 0;
   for (std::size_t k = 0; !fitter.is_done() && fitter.reached() < total.greatest(); ++k) {
     if (k == windows.size()) {
       const double low = windows.back().high;
@@ -303,9 +368,10 @@ MarginTable tabulate_total(const SumOfLines& total, Measure above_least,
       if (own(loss).cdf.v > 2 * own(end).cdf.v) inner = {loss, own(loss).cdf.v};
     }
     own.fit(end, fitter);
+    last_error = own(end).error;
     if (end < own.high) break;
   }
-  return finished_table(total, fitter, inner);
+  return finished_table(total, fitter, inner, last_error);
 }
 
 MarginTable SimulatedTotal::as_margin() const {
@@ -328,7 +394,7 @@ MarginTable SimulatedTotal::as_margin() const {
   const bool is_top = edge + 1 == tail.points.size() || tail.points[edge].cdf.v == 0;
   add_points(
       tail, first, is_top ? edge : edge + 1, [this](double beyond) { return inherited().in_tail(beyond, 0); }, fitter);
-  return finished_table(*this, fitter, knot_at(20 * rare, true), is_top ? 1 / tail.paths : 1);
+  return finished_table(*this, fitter, knot_at(20 * rare, true), 0, is_top ? 1 / tail.paths : 1);
 }
 
 }  // namespace bfcopula::detail

@@ -14,10 +14,14 @@ struct TotalWindow {
   double floor;
   /// The unit of all the values, if that is too fine for the lattice; or else 0.
   double comb;
+  /// Whether a greater reach would leave less of the lines' lower tails out.
+  bool could_deepen;
 };
 
+/// `reach` is how far a floor may lie under its line's median, in that line's spreads.
+using TotalWindows = std::function<TotalWindow(double low, double high, double reach)>;
+
 /// `above_least` is the probability that the total is above its least value.
-MarginTable tabulate_total(const SumOfLines& total, Measure above_least,
-                           const std::function<TotalWindow(double low, double high)>& window_for);
+MarginTable tabulate_total(const SumOfLines& total, Measure above_least, const TotalWindows& window_for);
 
 }  // namespace bfcopula::detail
