@@ -71,6 +71,22 @@ RESULTS = {
         lambda: bf.BernsteinFrechet.fit(U, 5).standard_errors,
         lambda errors: np.nan_to_num([*errors.positive, *errors.negative]),
     ),
+    "mixture_fit": (
+        lambda: bf.Mixture.fit(U, [bf.Gaussian, bf.Independence], factors=1),
+        lambda fit: [*scores(fit), *np.nan_to_num(fit.standard_errors.weights)],
+    ),
+    "mixture_errors": (
+        lambda: bf.Mixture.fit(U, [bf.Gaussian, bf.Independence], factors=1).standard_errors,
+        lambda errors: np.nan_to_num([*errors.weights, *errors.components[0].loadings[0]]),
+    ),
+    "sectors_fit": (
+        lambda: bf.Sectors.fit(U, [0, 0, 0], m=5),
+        lambda fit: [*scores(fit), *np.nan_to_num(fit.standard_errors.within.positive)],
+    ),
+    "sectors_errors": (
+        lambda: bf.Sectors.fit(U, [0, 0, 0], m=5).standard_errors,
+        lambda errors: np.nan_to_num(errors.within.positive),
+    ),
     "composite_fit": (
         lambda: bf.CompositeBernstein.fit(U, 3),
         lambda fit: [fit.loglik, fit.copula.cdf(POINT), *fit.cdf_band(POINT, repetitions=5, rng=0)],

@@ -128,10 +128,11 @@ void bind_smoothing(py::module_& module) {
     });
     return degree;
   });
-  module.def("plug_in_degree", [](const Doubles& u, const Copula& base, bool ranks) {
+  module.def("plug_in_degree", [](const Doubles& u, const Doubles& weights, const Copula& base, bool ranks) {
     std::size_t degree = 0;
-    run("choosing m",
-        [&, data = matrix(u)](const Execution& execution) { degree = plug_in_degree(data, base, ranks, execution); });
+    run("choosing m", [&, data = matrix(u), row_weights = values(weights)](const Execution& execution) {
+      degree = plug_in_degree(data, row_weights, base, ranks, execution);
+    });
     return degree;
   });
 }

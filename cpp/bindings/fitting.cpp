@@ -236,6 +236,24 @@ void bind_fitting(py::module_& module) {
     run_in_scope("standard errors", [&] { frechet_covariance(fitted, rows, row_weights, target); });
     return out;
   });
+  module.def("model_covariance", [](const Copula& fitted, const std::vector<std::pair<bool, bool>>& parts,
+                                    const HeldIntervals& boxes, const Doubles& weights) {
+    std::vector<Estimated> estimated;
+    estimated.reserve(parts.size());
+    for (const auto& [any, df] : parts) estimated.push_back({any, df});
+    Square covariance;
+    run_in_scope("standard errors", [&, rows = boxes.view(), row_weights = values(weights)] {
+      covariance = model_covariance(fitted, estimated, rows, row_weights);
+    });
+    return to_array(covariance.values).reshape({covariance.size, covariance.size});
+  });
+  module.def("weighted_cells", [](const Doubles& u, const Doubles& weights, const Degrees& m, bool ranks) {
+    Copula cells = independence(1);
+    run_in_scope("counting cells", [&, data = matrix(u), row_weights = values(weights)] {
+      cells = weighted_cells(data, row_weights, m, ranks);
+    });
+    return cells;
+  });
   module.def("classical_covariance", [](const Copula& fitted, bool with_df, const HeldIntervals& boxes,
                                         const Doubles& weights) {
     const Intervals rows = boxes.view();

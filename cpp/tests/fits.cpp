@@ -61,6 +61,37 @@ TEST_CASE("a fit honours its options, takes intervals, and refuses what it canno
   CHECK_THROWS_AS(bf::fit_clayton({u.data(), 400, 2}), bf::InvalidArgument);
 }
 
+TEST_CASE("a refit keeps each part's structure, and starts from the model") {
+  const bf::Copula frechet = bf::bernstein_frechet({0.9, 0.1, 0.8, 0.7}, {0.05, 0.8, 0.1, 0.1}, 11);
+  const bf::Copula truth = bf::mixture({bf::student_t_one_factor({0.8, 0.6, -0.5, 0.7}, 4), frechet}, {0.4, 0.6});
+  const Vector u = sample_of(truth, 800);
+  Vector values(800);
+  truth.logpdf({u.data(), 800, 4}, values);
+  const bf::Fit warm = bf::refit(truth, {u.data(), 800, 4});
+  CHECK(warm.history.front() == Approx(std::accumulate(values.begin(), values.end(), 0.0)));
+  CHECK(warm.n_parameters == 13);
+  CHECK(warm.copula.parts("components")[0].parameter("df")[0] == 4);
+  CHECK(warm.copula.parts("components")[1].parameter("m")[0] == 11);
+  bf::RefitOptions options;
+  options.warm_start = false;
+  CHECK(bf::refit(truth, {u.data(), 800, 4}, options).loglik == Approx(warm.loglik).epsilon(1e-5));
+  options.m = {6};
+  options.keep_df = false;
+  const bf::Fit freed = bf::refit(truth, {u.data(), 800, 4}, options);
+  CHECK(freed.n_parameters == 14);
+  CHECK(freed.copula.parts("components")[1].parameter("m")[0] == 6);
+  CHECK_THROWS_AS(bf::refit(truth, {u.data(), 1600, 2}), bf::InvalidArgument);
+  CHECK_THROWS_AS(bf::refit(bf::comonotonic(4), {u.data(), 800, 4}), bf::Unsupported);
+}
+
+TEST_CASE("weighted cells share out each row's step of the weighted cdf") {
+  const Vector x{1, 10, 2, 30, 3, 20};
+  // The steps end at 1/4, 3/4 and 1 in the first column, and the rows have 1/4, 1 and 1/2 in the second.
+  const bf::Copula cells = bf::weighted_cells({x.data(), 3, 2}, {1, 2, 1}, {2});
+  for (const double mass : cells.parameter("probabilities")) CHECK(mass == Approx(0.25));
+  CHECK_THROWS_AS(bf::weighted_cells({x.data(), 3, 2}, {1, 2}, {2}), bf::InvalidArgument);
+}
+
 TEST_CASE("late entry is allowed for, on known margins and on ranks") {
   const Vector all = sample_of(bf::clayton(2), 3000);
   Vector u;

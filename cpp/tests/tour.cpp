@@ -102,6 +102,11 @@ Vector visit_fits() {
   out.push_back(bf::estimation_error(composite, {pair.data(), 1, 2}, 100)[0].bias);
   out.push_back(bf::optimal_degree(composite, {pair.data(), 1, 2}, 100));
   out.push_back(double(bf::plug_in_degree({pair.data(), kRows, 2}, bf::independence(2))));
+  Vector weights(kRows);
+  for (std::size_t r = 0; r < kRows; ++r) weights[r] = double(1 + r % 3);
+  out.push_back(double(bf::plug_in_degree({pair.data(), kRows, 2}, weights, bf::independence(2))));
+  out.push_back(bf::weighted_cells({pair.data(), kRows, 2}, weights, {3}).parameter("probabilities")[0]);
+  out.push_back(bf::refit(bf::student_t_one_factor({0.5, 0.5}, 4), {pair.data(), kRows, 2}).loglik);
   return out;
 }
 

@@ -26,9 +26,9 @@ from ._families.gab import DistortedGAB, DistortedGABFit
 from ._families.grid import Checkerboard, Empirical
 from ._families.implied import Implied
 from ._families.links import Components
-from ._families.mixture import Mixture
+from ._families.mixture import Mixture, MixtureFit
 from ._families.reflected import Reflected
-from ._families.sectors import Sectors
+from ._families.sectors import Sectors, SectorsFit
 from ._fitting.classical import ArchimedeanFit, EllipticalFit
 from ._fitting.goodness import GoodnessOfFit, goodness_of_fit
 from ._fitting.intervals import Intervals, rank_intervals
@@ -61,10 +61,10 @@ __all__ = [
     "Countermonotonic", "Decomposition", "DistortedGAB", "DistortedGABFit", "Distortion", "EllipticalFit", "Empirical",
     "EmpiricalMargin", "EstimationError", "ExponentialDistortion", "FactorFrechet", "Fit", "Frank", "Gaussian",
     "GoodnessOfFit", "Gumbel", "Implied", "Independence", "Intervals", "JointDistribution", "Margin", "Mixture",
-    "PowerDistortion", "RationalDistortion", "Reflected", "RiskDistribution", "Sectors", "Selection",
-    "SmoothFactorFrechet", "StudentT", "TabulatedDistortion", "TailDependence", "Value", "aggregate", "build_info",
-    "cmake_dir", "decompose", "expectation", "from_json", "goodness_of_fit", "kendall_tau", "load", "pseudo_obs",
-    "rank_intervals", "select", "set_threads", "spearman_rho",
+    "MixtureFit", "PowerDistortion", "RationalDistortion", "Reflected", "RiskDistribution", "Sectors", "SectorsFit",
+    "Selection", "SmoothFactorFrechet", "StudentT", "TabulatedDistortion", "TailDependence", "Value", "aggregate",
+    "build_info", "cmake_dir", "decompose", "expectation", "from_json", "goodness_of_fit", "kendall_tau", "load",
+    "pseudo_obs", "rank_intervals", "select", "set_threads", "spearman_rho",
 ]  # fmt: skip
 
 _LOADED_ON_USE = ("credit", "dask", "insurance", "plot", "timeseries")

@@ -84,7 +84,50 @@ def test_what_a_factor_fit_refuses():
         bf.Gaussian.fit(bf.Independence(60_000).rvs(10, rng=0), shrinkage=1)
     with pytest.raises(ValueError, match="at most 8"):
         bf.Gaussian.fit(U, factors=9)
-    gaps = U.copy()
-    gaps[0, 0] = np.nan
-    with pytest.raises(ValueError, match="factors cannot use ties, intervals or missing"):
-        bf.StudentT.fit(gaps, factors=2)
+
+
+def untidy(u, kind):
+    """The ends of each value's side."""
+    lower, upper, rng = u.copy(), u.copy(), np.random.default_rng(0)
+    if kind != "gaps":
+        for column, (low, high) in {0: (0, 0.6), 2: (0.4, 0.55), 3: (0.8, 1)}.items():
+            inside = (low < u[:, column]) & (u[:, column] < high)
+            lower[inside, column], upper[inside, column] = low, high
+    if kind == "flags":
+        lower, upper = np.where(u < 0.3, 0, 0.3), np.where(u < 0.3, 0.3, 1)
+    if kind != "ties":
+        gaps = rng.uniform(size=u.shape) < 0.2
+        lower[gaps], upper[gaps] = 0, 1
+    return bf.Intervals(lower, upper)
+
+
+@pytest.mark.parametrize("kind", ["gaps", "ties", "both", "flags"])
+@pytest.mark.parametrize("df", [(), (5,)], ids=["gaussian", "t"])
+def test_factor_fits_with_ties_and_gaps_reach_the_whole_matrixs_maximum(df, kind):
+    """The likelihood of a whole matrix shares no algebra with that of the factors."""
+    family = bf.StudentT if df else bf.Gaussian
+    loadings = np.array([[0.7, 0.1], [0.6, -0.3], [0.5, 0.5], [0.1, 0.8], [-0.4, 0.6], [0.3, 0.3]])
+    rows, weights = untidy(family.from_factors(loadings, *df).rvs(400, rng=3), kind), np.linspace(0.2, 1.8, 400)
+    fit = family.fit(rows, *df, factors=2, weights=weights)
+
+    def loglik(own):
+        return weights @ rows.loglik(family(family.from_factors(own, *df).corr, *df))
+
+    assert fit.converged and np.all(np.diff(fit.history) >= 0)
+    assert_allclose(rows.loglik(fit.copula), rows.loglik(family(fit.copula.corr, *df)), atol=1e-9)
+    best = loglik(fit.copula.loadings)
+    # Equal rows are merged, and then get more draws.
+    assert fit.loglik == pytest.approx(best, abs=1e-8 if kind == "gaps" else 0.1)
+    for step in np.random.default_rng(1).normal(0, 0.01, (4, 6, 2)):
+        above, below = loglik(fit.copula.loadings + step), loglik(fit.copula.loadings - step)
+        assert (above - below) ** 2 / (8 * (2 * best - above - below)) < 0.01 and above + below < 2 * best
+
+
+def test_correlated_factors_have_the_whole_matrixs_likelihood():
+    loadings = np.random.default_rng(2).uniform(-0.3, 0.5, (9, 3))
+    for model in (
+        bf.StudentT.from_factors(loadings, 3, np.eye(3) * 0.7 + 0.3),
+        bf.StudentT.one_factor(loadings[:, 0], 3),
+    ):
+        rows = untidy(model.rvs(60, rng=0), "both")
+        assert_allclose(rows.loglik(model), rows.loglik(bf.StudentT(model.corr, 3)), atol=1e-9)

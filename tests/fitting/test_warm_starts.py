@@ -51,7 +51,7 @@ def test_freed_settings_are_searched_from_the_models():
     u = MODELS["t"].rvs(800, rng=2)
     far = bf.StudentT(np.eye(6), 40)
     assert far.fit(u, warm_start=True).copula.df == 40
-    for fit in (far.fit(u, df=None, warm_start=True), bf.StudentT.fit(u, warm_start=bf.Gaussian.fit(u, factors=1))):
+    for fit in (far.fit(u, df=None, warm_start=True), bf.StudentT.fit(u, warm_start=bf.Gaussian.fit(u, factors=2))):
         assert fit.loglik == pytest.approx(bf.StudentT.fit(u).loglik, abs=0.01) and fit.n_parameters == 16
     u = FRECHET.rvs(800, rng=3)
     found = bf.BernsteinFrechet(FRECHET.positive, FRECHET.negative, m=30).fit(u, m=None, warm_start=True)
@@ -90,6 +90,13 @@ def test_a_mixture_keeps_each_parts_structure():
     assert bf.Mixture.fit(u, parts).copula.components == tuple(parts)
 
 
+def test_a_mixture_keeps_its_sectors_names():
+    named = bf.Sectors(FRECHET, SECTORS.sector, SECTORS.across.with_names(["oil", "banks", "tech"]))
+    model = bf.Mixture([named, bf.Clayton(2, 6)], [0.7, 0.3])
+    refitted = model.fit(model.rvs(300, rng=0), warm_start=True).copula.components[0]
+    assert refitted.across.names == ("oil", "banks", "tech") and refitted.sector.tolist() == SECTORS.sector.tolist()
+
+
 def test_a_calls_arguments_come_before_the_parts():
     model = MODELS["mixture"]
     u = model.rvs(400, rng=6)
@@ -108,6 +115,18 @@ def test_a_grid_part_starts_from_its_cells():
     fit = model.fit(u, warm_start=True, tol=1e-5)
     assert fit.copula.components[0].m == (3, 4)
     assert fit.history[0] == pytest.approx(model.logpdf(u).sum(), abs=0.2) and fit.loglik > fit.history[0]
+
+
+def test_a_warm_start_under_late_entry():
+    model = bf.Mixture([bf.Clayton(3), bf.Gaussian(-0.5)], [0.6, 0.4])
+    values, entry = model.rvs(600, rng=9), np.random.default_rng(0).uniform(0, 0.3, (600, 2))
+    seen = (values > entry).all(axis=1)
+    rows = bf.Intervals(values[seen], values[seen], entry[seen])
+    for start in (model, bf.Clayton(3)):
+        warm = start.fit(rows, warm_start=True)
+        assert warm.history[0] == pytest.approx(rows.loglik(start).sum(), abs=0.01)
+        assert warm.loglik == pytest.approx(start.fit(rows).loglik, abs=0.01)
+    assert np.isfinite(model.fit(rows, warm_start=True).covariance).all()
 
 
 def test_a_start_that_does_not_suit_is_refused():

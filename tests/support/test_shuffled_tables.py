@@ -194,10 +194,11 @@ CASES = [
         lambda f, t: f(**weighted(t, RISING), sector=t.column("sector", list("xxy")), m=4, m_across=3, tol=1e-12),
     ),
     (bf.DistortedGAB.fit, lambda f, t: f(**weighted(t), distortion=None, alpha=0.5, tol=1e-12)),
-    *((family.fit, lambda f, t: f(t.wide("u", U))) for family in (bf.FactorFrechet, bf.Empirical, bf.Independence)),
+    *((family.fit, lambda f, t: f(t.wide("u", U))) for family in (bf.Empirical, bf.Independence)),
+    (bf.FactorFrechet.fit, lambda f, t: f(**weighted(t))),
     (bf.Comonotonic.fit, lambda f, t: f(t.wide("u", U))),
     (bf.Countermonotonic.fit, lambda f, t: f(t.wide("u", U[:, :2])).copula.cdf(t.wide(None, POINT[:2]))),
-    (bf.CompositeBernstein.fit, lambda f, t: f(t.wide("u", U), t.column("m", [2, 4, 3]))),
+    (bf.CompositeBernstein.fit, lambda f, t: f(**weighted(t), m=t.column("m", [2, 4, 3]))),
     (
         bf.CompositeBernstein.estimation_error,
         lambda f, t: f(bf.CompositeBernstein(gaussian(t), m=4), t.wide("u", POINT), 90),

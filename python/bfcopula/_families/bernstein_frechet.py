@@ -11,6 +11,7 @@ import numpy as np
 
 from .. import _core
 from .._core import Recipe
+from .._fitting.classical import covariance_through_m, link_weights
 from .._fitting.data import MAX_ITER, MAX_M, TOL, Sample
 from .._fitting.pairs import (
     METHODS,
@@ -312,17 +313,11 @@ class BernsteinFrechetFit(Fit[BernsteinFrechet]):
         return given_m + self._covariance_through_m(self._data) if searched else given_m
 
     def _covariance_through_m(self, data: dict[str, Any]) -> Array:
-        """The weights' drift with m, times the variance of m that the likelihood's curvature implies."""
-        m, own = self.copula.m, np.array([self.copula.positive, self.copula.negative])
-        step = max(1, min(m // 10, data["max_m"] - m))
-        curvature, ends = 2 * self.loglik, []
-        for degree in (m - step, m + step):
+        def refit(degree: int) -> tuple[float, Array]:
             outcome = maximise(Recipe("bernstein_frechet"), Sample.restored({**data, "m": degree}))
-            weights = np.array([outcome.copula._field(side) for side in Weights._fields])
-            ends.append(min(weights, weights[::-1], key=lambda order: np.abs(order - own).sum()))
-            curvature -= outcome.loglik
-        drift = (ends[1] - ends[0]).ravel() / 2
-        return np.asarray(np.outer(drift, drift) / max(curvature, 1e-12))
+            return outcome.loglik, link_weights(outcome.copula, self.copula)
+
+        return covariance_through_m(self.copula.m, data["max_m"], self.loglik, refit)
 
     @property
     def standard_errors(self) -> Weights:

@@ -13,11 +13,10 @@ from .. import _core
 from .._copula import Copula, in_one_order
 from .._fitting.composite import (
     DegreeChoice,
+    WeightedRows,
     composite_fields,
-    empirical_target,
     fit_by_em,
     fit_empirically,
-    sorted_rows,
 )
 from .._fitting.data import MAX_ITER, Sample
 from .._fitting.result import Fit
@@ -29,7 +28,7 @@ from .._support.progress import Progress
 from .._support.text import short
 from .._support.types import Point, Rows
 from .extremes import Independence
-from .grid import Checkerboard, Empirical, with_uniform_margins
+from .grid import Checkerboard, with_uniform_margins
 
 _Values = TypeVar("_Values", float, Array)
 
@@ -192,6 +191,7 @@ class CompositeBernstein(Copula, family="composite_bernstein"):
         tol: float = 1e-7,
         max_iter: int = MAX_ITER,
         equal_degrees: bool = True,
+        weights: Any = None,
     ) -> CompositeFit:
         """The empirical composite Bernstein copula, or the EM fit of its cells and base together.
 
@@ -208,6 +208,8 @@ class CompositeBernstein(Copula, family="composite_bernstein"):
             folds: The number of folds in cross-validation.
             tol, max_iter: EM stops once a cycle gains less log-likelihood than `tol` a row, or after `max_iter` steps.
             equal_degrees: False goes on from the best equal degree, and searches for each column's own.
+            weights: Row weights. A weight of 2 counts the row twice, in the ranks too, but cross-validation holds each
+                row out whole. The empirical method's target is then a `Checkerboard` of the degrees `m`.
 
         Returns:
             A `CompositeFit`.
@@ -220,7 +222,13 @@ class CompositeBernstein(Copula, family="composite_bernstein"):
         if method == "em" and not ranks:
             raise ValueError("ranks=False applies only to method='empirical'")
         sample = Sample(
-            u, tol=tol, max_iter=max_iter, allow_ends=method != "em", ties="ranks", estimator="CompositeBernstein"
+            u,
+            weights=weights,
+            tol=tol,
+            max_iter=max_iter,
+            allow_ends=method != "em",
+            ties="ranks",
+            estimator="CompositeBernstein",
         )
         m = by_name(m, sample.labels and sample.labels.unnamed(), "m")
         if method == "em":
@@ -228,7 +236,7 @@ class CompositeBernstein(Copula, family="composite_bernstein"):
             fit = CompositeFit._of(sample, fit_by_em(sample, m, base, equal_degrees))
         else:
             fit = CompositeFit._of(sample, fit_empirically(sample, m, base, ranks, folds, equal_degrees))
-        fit._data, fit._ranks = sorted_rows(sample.values), ranks
+        (fit._data, fit._weights), fit._ranks = WeightedRows.sorted(sample), ranks
         return fit
 
     def _structure(self, given: Container[str]) -> dict[str, Any]:
@@ -250,6 +258,7 @@ class CompositeFit(Fit[CompositeBernstein]):
     """
 
     _data: Array
+    _weights: Array = np.empty(0)
     _ranks: bool
 
     @cached_property
@@ -258,7 +267,8 @@ class CompositeFit(Fit[CompositeBernstein]):
         if self.method == "em" or not self.copula.has_density:
             return self._loglik
         try:
-            return float(Sample.restored({"u": self._data}).loglik(self.copula).sum())
+            sample = Sample.restored({"u": self._data, "weights": self._weights if len(self._weights) else None})
+            return sample.total(sample.loglik(self.copula))
         except _core.TooLargeError:
             return math.nan
 
@@ -280,9 +290,11 @@ class CompositeFit(Fit[CompositeBernstein]):
         if self.method == "em":
             raise ValueError("estimation_error applies only to method='empirical'")
         # Second derivatives need more smoothing than the cdf, so the degree grows more slowly than N^(2/3).
-        pilot = CompositeBernstein(Empirical(self._data), m=2 * math.isqrt(len(self._data)))
+        rows = WeightedRows(self._data, self._weights)
+        degree = 2 * math.isqrt(math.ceil(rows.n_obs))
+        pilot = CompositeBernstein(rows.target([degree], True), m=degree)
         model = CompositeBernstein(pilot._with_labels(self.copula._labels), self.copula.base, m=self.copula.m)
-        return model.estimation_error(u, len(self._data), ranks=self._ranks)
+        return model.estimation_error(u, rows.n_obs, ranks=self._ranks)
 
     @overload
     def cdf_band(
@@ -313,19 +325,23 @@ class CompositeFit(Fit[CompositeBernstein]):
         points, single = self.copula._points(u)
         reach = confidence_score(level)
         generator = np.random.default_rng(seed_of(rng))
-        rows = len(self._data)
-        degrees = np.maximum(self.copula.m, math.isqrt(rows))
+        rows = WeightedRows(self._data, self._weights)
+        count, size = len(rows.values), max(2, round(rows.n_obs))
+        degrees = np.maximum(self.copula.m, math.isqrt(size))
 
-        def unbiased(data: Array) -> Array:
+        def unbiased(data: WeightedRows) -> Array:
             coarse, fine = (
-                CompositeBernstein(empirical_target(data, m, self._ranks), m=m).cdf(points)
-                for m in (degrees, 2 * degrees)
+                CompositeBernstein(data.target(m, self._ranks), m=m).cdf(points) for m in (degrees, 2 * degrees)
             )
             return np.asarray(2 * fine - coarse)
 
-        def resample() -> Array:
-            data = self._data[generator.integers(rows, size=rows)]
-            return data if np.ptp(data, axis=0).all() else resample()
+        def resample() -> WeightedRows:
+            if len(rows.weights):
+                counts = generator.multinomial(size, rows.weights / rows.n_obs).astype(float)
+                data = WeightedRows(rows.values, counts).picked(counts > 0)
+            else:
+                data = rows.picked(generator.integers(count, size=count))
+            return data if np.ptp(data.values, axis=0).all() else resample()
 
         with Progress("bootstrap") as progress:
             spread = np.std(
@@ -333,7 +349,7 @@ class CompositeFit(Fit[CompositeBernstein]):
                 axis=0,
                 ddof=1,
             )
-        centre, fitted = unbiased(self._data), self.copula.cdf(points)
+        centre, fitted = unbiased(rows), self.copula.cdf(points)
         lower = np.minimum(np.clip(centre - reach * spread, 0, 1), fitted)
         upper = np.maximum(np.clip(centre + reach * spread, 0, 1), fitted)
         return (float(lower[0]), float(upper[0])) if single else (lower, upper)

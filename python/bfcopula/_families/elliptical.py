@@ -128,8 +128,8 @@ class Gaussian(Elliptical, family="gaussian"):
             tol: It stops once a cycle gains less log-likelihood than this for each row.
             max_iter: The most steps. A fit that needs more gives a `ConvergenceWarning`.
             method: Maximum likelihood, or corr = sin(pi tau / 2) from each pair's Kendall's tau.
-            factors: Fits loadings on this many factors, which is linear in the columns and needs few rows, but takes no
-                ties or gaps. Called on a model with factors, it keeps their number.
+            factors: Fits loadings on this many factors, which is linear in the columns and needs few rows. Called on a
+                model with factors, it keeps their number.
             warm_start: True climbs from the parameters of the model that `fit` is called on, to the nearest peak. A
                 model or a fit given here is started from in the same way, but supplies no arguments.
 

@@ -103,12 +103,13 @@ class FactorFrechet(Linked, family="factor_frechet"):
         return cls(*exact_weights(same, mirrored, method, approximate))._with_labels(labels)
 
     @classmethod
-    def fit(cls, u: Any, method: PairMethod = "nonconvex") -> Fit[FactorFrechet]:
+    def fit(cls, u: Any, method: PairMethod = "nonconvex", *, weights: Any = None) -> Fit[FactorFrechet]:
         """Matches each pair's Spearman correlation, alpha - gamma, and that of its |U - 1/2|, alpha + gamma.
 
         Args:
             u: Pseudo-observations of shape (rows, dim), with no gaps and few ties.
             method: How the weights are solved from the pairs, as in `BernsteinFrechet.from_pairs`.
+            weights: Row weights. A weight of 2 counts the row twice, in the ranks too.
 
         Returns:
             A `Fit` with no likelihood.
@@ -117,7 +118,7 @@ class FactorFrechet(Linked, family="factor_frechet"):
         >>> round(float(bf.FactorFrechet.fit(u).copula.alpha[0, 1]), 1)
         0.6
         """
-        sample = Sample(u, allow_ends=True, estimator="FactorFrechet")
+        sample = Sample(u, weights=weights, allow_ends=True, estimator="FactorFrechet")
         copula = cls(*weights_from_ranks(sample, method))
         outcome = Outcome(copula, n_parameters=_core.link_parameter_count(sample.dim), method="rank statistics")
         return Fit._of(sample, outcome)

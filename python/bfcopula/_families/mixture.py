@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import textwrap
 from collections.abc import Container, Iterable, Sequence
-from typing import Any, Self
+from functools import cached_property
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -14,9 +15,10 @@ from .._core import Recipe
 from .._fitting.data import MAX_ITER, MAX_M, MIXTURE_TOL, Sample
 from .._fitting.distortion_search import FittedDistortions, fit_distorted
 from .._fitting.recipes import Like, WarmStart, part_recipe, started
-from .._fitting.result import Fit, Outcome, maximise
+from .._fitting.result import Outcome, maximise
+from .._fitting.structured import LoadingsAndDf, StructuredFit, WeightsAndParts, shaped
 from .._support.alignment import paired
-from .._support.inputs import Array, number, summing_to_one, vector, whole_number
+from .._support.inputs import Array, confidence_score, number, summing_to_one, vector, whole_number
 from .._support.refit import warn_of_unheld
 from .bernstein_frechet import BernsteinFrechet
 from .distortions import Distortions, HeldDistortions, core_distortions, held_distortions
@@ -126,7 +128,7 @@ class Mixture(Copula, family="mixture"):
         factors: int | None = None,
         refit: bool = False,
         warm_start: WarmStart = False,
-    ) -> Fit[Mixture]:
+    ) -> MixtureFit:
         """Fits the weights and all the components together, by EM.
 
         Called on a model, it keeps that model's distortion, and each component's family, factors, sectors, degrees and
@@ -150,7 +152,7 @@ class Mixture(Copula, family="mixture"):
                 model or a fit given here is started from in the same way, but supplies no arguments.
 
         Returns:
-            A `Fit` of a `Mixture`.
+            A `MixtureFit`, with standard errors.
 
         >>> u = bf.Mixture([bf.Clayton(4), bf.Independence(2)], [0.7, 0.3]).rvs(1000, rng=0)
         >>> bf.Mixture.fit(u, [bf.Clayton, bf.Independence]).params["weights"].round(1).tolist()
@@ -167,16 +169,20 @@ class Mixture(Copula, family="mixture"):
         wanted = [Like(own) if refit and isinstance(own, Copula) else own for own in families]
         parts = tuple(part_recipe(own, sample, "each of families", **settings) for own in wanted)
         recipe = started(Recipe(cls._family, parts=parts), warm_start, sample)
-        if distortion is None:
-            return Fit._of(sample, maximise(recipe, sample))
-        if recipe.start is not None:
-            raise ValueError("a mixture with a distortion cannot start from a model; leave out warm_start")
-        sample.require_usable("Mixture.fit with a distortion")
 
         def fit_at(distortions: list[_core.Distortion]) -> Outcome:
             return Outcome.of(_core.fit_distorted_mixture(parts, sample.values, sample.options, distortions))
 
-        return Fit._of(sample, fit_distorted(distortion, sample.dim, None, fit_at))
+        if distortion is None:
+            outcome = maximise(recipe, sample)
+        elif recipe.start is not None:
+            raise ValueError("a mixture with a distortion cannot start from a model; leave out warm_start")
+        else:
+            sample.require_usable("Mixture.fit with a distortion")
+            outcome = fit_distorted(distortion, sample.dim, None, fit_at)
+        fit = MixtureFit._with_data(sample, outcome, parts)
+        fit._settings = {"shrinkage": settings["shrinkage"]}
+        return fit
 
     def _arguments(self) -> dict[str, Any]:
         arguments = super()._arguments()
@@ -213,3 +219,55 @@ class Mixture(Copula, family="mixture"):
         elif first is not None:
             blocks.append(f"distortion: {first}")
         return "\n\n".join(blocks)
+
+
+class MixtureFit(StructuredFit[Mixture]):
+    """A `Mixture` `Fit`. Its standard errors allow for the ranks and for the search over `df` and the degrees.
+
+    A fit with shrinkage, a distortion or a fitted grid has none.
+
+    Attributes:
+        copula: The fitted `Mixture`.
+    """
+
+    _WeightsAndParts: ClassVar[type[WeightsAndParts]] = WeightsAndParts
+    _LoadingsAndDf: ClassVar[type[LoadingsAndDf]] = LoadingsAndDf
+
+    @cached_property
+    def covariance(self) -> Array:
+        """The covariance of the weights and then of each fitted component's parameters, in its own fit's order.
+
+        A parameter has NaN if it was held, is on an edge, or is not identified, as loadings on several factors are not.
+        """
+        if (self._settings or {}).get("shrinkage"):
+            raise ValueError("standard errors need shrinkage=0, since they would leave out its bias")
+        if any(own is not None for own in self.copula.component_distortions):
+            raise ValueError("a mixture with a distortion has no standard errors")
+        return self._covariance()
+
+    def _figures(self, reach: Array | None) -> WeightsAndParts:
+        errors = np.sqrt(self.covariance.diagonal())
+        weights, *others = np.split(errors, np.cumsum([len(own) for own in self._pieces(self.copula)[:-1]]))
+        if reach is not None:
+            weights = np.clip(self.copula.weights[:, None] + weights[:, None] * reach, 0, 1)
+        pairs = zip(self.copula.components, others, strict=True)
+        return WeightsAndParts(weights, tuple(shaped(part, own, reach) if len(own) else None for part, own in pairs))
+
+    @property
+    def standard_errors(self) -> WeightsAndParts:
+        """The standard errors of `.weights`, and in `.components` each one's as its own fit gives them.
+
+        A component with factors has `.loadings` and `.df`, and one with nothing fitted has None.
+        """
+        return self._figures(None)
+
+    def confidence_intervals(self, level: float = 0.95) -> WeightsAndParts:
+        """Normal intervals, on the scales that each component's own fit uses.
+
+        Args:
+            level: The confidence level.
+
+        Returns:
+            The layout of `standard_errors`, with a last axis for the two limits.
+        """
+        return self._figures(confidence_score(level) * np.array([-1, 1]))

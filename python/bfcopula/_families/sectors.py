@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import textwrap
 from collections.abc import Container, Iterable
-from typing import Any, Self
+from functools import cached_property
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,11 +14,12 @@ from .._copula import Copula, handle_of, wrap
 from .._core import Recipe
 from .._fitting.data import MAX_ITER, MAX_M, MIXTURE_TOL, Sample
 from .._fitting.recipes import WarmStart, started
-from .._fitting.result import Fit, maximise
+from .._fitting.result import maximise
+from .._fitting.structured import Levels, StructuredFit, shaped
 from .._support.alignment import by_name, labels_of, matching, shared_labels
 from .._support.columns import is_exchangeable, only_labels
 from .._support.groups import read_groups
-from .._support.inputs import whole_numbers
+from .._support.inputs import Array, confidence_score, whole_numbers
 from .._support.labels import Labels, Names, as_list, names_of, read_names
 from .._support.refit import warn_of_unheld
 from .._support.warnings import warn
@@ -136,7 +138,7 @@ class Sectors(Copula, family="sectors"):
         tol: float = MIXTURE_TOL,
         max_iter: int = MAX_ITER,
         warm_start: WarmStart = False,
-    ) -> Fit[Self]:
+    ) -> SectorsFit:
         """Fits Bernstein Fréchet copulas at both levels, by EM. Ties and rows with NaN are used.
 
         Called on a model, it keeps that model's sectors and degrees.
@@ -154,7 +156,7 @@ class Sectors(Copula, family="sectors"):
                 model or a fit given here is started from in the same way, but supplies no arguments.
 
         Returns:
-            A `Fit` of a `Sectors` copula.
+            A `SectorsFit`, with standard errors.
 
         >>> true = bf.Sectors(bf.BernsteinFrechet([0.9] * 4, m=6), [0, 0, 1, 1], bf.BernsteinFrechet([0.5] * 2, m=3))
         >>> fit = bf.Sectors.fit(true.rvs(300, rng=0), ["oil", "oil", "banks", "banks"], m=6, m_across=3)
@@ -167,11 +169,50 @@ class Sectors(Copula, family="sectors"):
         groups = None if sector is None else read_groups(sector, sample.labels, sample.dim, "sector")
         places = [] if groups is None else groups.places
         degrees = [] if m_across is None else whole_numbers(m_across, "m_across", least=1)
-        outcome = maximise(started(Recipe(cls._family, sector=places, degrees=degrees), warm_start, sample), sample)
-        fit: Fit[Self] = Fit._of(sample, outcome)
+        recipe = started(Recipe(cls._family, sector=places, degrees=degrees), warm_start, sample)
+        fit = SectorsFit._with_data(sample, maximise(recipe, sample), [recipe])
         if groups is not None and not groups.labels.is_default:
             found = fit.copula
             across = found.across.with_names(groups.labels.text)
             fit.copula = cls(found.within.with_names(None), places, across)._with_labels(sample.labels)
         fit._settings = {"sector": places or None}
         return fit
+
+
+class SectorsFit(StructuredFit[Sectors]):
+    """A `Sectors` `Fit`. Its standard errors allow for the ranks and for the search over the degrees.
+
+    They take the sectors as given, even if the fit found them.
+
+    Attributes:
+        copula: The fitted `Sectors`.
+    """
+
+    _Levels: ClassVar[type[Levels]] = Levels
+
+    @cached_property
+    def covariance(self) -> Array:
+        """The covariance of (positive, negative) within the sectors, and then across them, stacked.
+
+        A weight has NaN if it is on the edge of the simplex, or is not identified, as in a sector of one name.
+        """
+        return self._covariance()
+
+    @property
+    def standard_errors(self) -> Levels:
+        """The standard errors of `.within` and `.across`, each with `.positive` and `.negative`."""
+        errors: Levels = shaped(self.copula, np.sqrt(self.covariance.diagonal()), None)
+        return errors
+
+    def confidence_intervals(self, level: float = 0.95) -> Levels:
+        """Normal intervals for the weights, within [0, 1].
+
+        Args:
+            level: The confidence level.
+
+        Returns:
+            The layout of `standard_errors`, with a last axis for the two limits.
+        """
+        reach = confidence_score(level) * np.array([-1, 1])
+        limits: Levels = shaped(self.copula, np.sqrt(self.covariance.diagonal()), reach)
+        return limits

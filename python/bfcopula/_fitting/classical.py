@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Self, TypeVar
@@ -20,6 +21,10 @@ from .result import Fit, Outcome
 _Model_co = TypeVar("_Model_co", bound=Copula, covariant=True)
 
 
+#: A second difference of the log-likelihood under this is within the searches' tolerance, so it is taken wider.
+_LEAST_CURVATURE = 0.05
+
+
 class Theta(NamedTuple):
     theta: Any
 
@@ -32,6 +37,40 @@ class CorrAndDf(NamedTuple):
 # Pickles then hold public paths.
 Theta.__module__, Theta.__qualname__ = "bfcopula", "ArchimedeanFit._Theta"
 CorrAndDf.__module__, CorrAndDf.__qualname__ = "bfcopula", "EllipticalFit._CorrAndDf"
+
+
+def covariance_through_m(m: int, max_m: int, loglik: float, refit: Callable[[int], tuple[float, Array]]) -> Array:
+    """The parameters' drift with a degree, times the variance of that degree that the likelihood's curvature implies.
+
+    `refit` gives the log-likelihood and the parameters at another degree.
+    """
+    widest = max(1, min(m - 2, max_m - m))
+    step = max(1, min(m // 10, widest))
+    while True:
+        (low, below), (high, above) = refit(m - step), refit(m + step)
+        curvature, drift = 2 * loglik - low - high, (above - below) / 2
+        if curvature >= _LEAST_CURVATURE or step == widest:
+            return np.asarray(np.outer(drift, drift) / max(curvature, _LEAST_CURVATURE))
+        step = min(3 * step, widest)
+
+
+def link_weights(model: Any, near: Any) -> Array:
+    """(positive, negative), stacked. Swapping them gives the same copula, so the order nearest to `near`'s is taken."""
+    own, other = (np.array([each.positive, each.negative]) for each in (model, near))
+    return np.ravel(min(own, own[::-1], key=lambda order: np.abs(order - other).sum()))
+
+
+def symmetric(above_diagonal: Array, dim: int) -> Array:
+    matrix = np.zeros((dim, dim))
+    matrix[np.triu_indices(dim, 1)] = above_diagonal
+    return matrix + matrix.T
+
+
+def corr_limits(corr: Array, errors: Array, reach: Array) -> Array:
+    """Normal in atanh(corr)."""
+    off = corr - np.eye(len(corr))
+    limits = np.tanh(np.arctanh(off)[..., None] + (errors / (1 - off**2))[..., None] * reach)
+    return np.asarray(limits + np.eye(len(corr))[..., None])
 
 
 def invert_kendall(recipe: _core.Recipe, sample: Sample) -> Outcome:
@@ -152,10 +191,9 @@ class EllipticalFit(_ClassicalFit[_Model_co]):
     @property
     def standard_errors(self) -> CorrAndDf:
         """The standard errors of `.corr`, as a matrix, and of `.df`, which is NaN unless likelihood fitted it."""
-        pairs, errors = np.triu_indices(self.copula.dim, 1), np.sqrt(self.covariance.diagonal())
-        corr = np.zeros((self.copula.dim,) * 2)
-        corr[pairs] = errors[: len(pairs[0])]
-        return CorrAndDf(corr + corr.T, float(errors[-1]) if len(errors) > len(pairs[0]) else math.nan)
+        pairs, errors = math.comb(self.copula.dim, 2), np.sqrt(self.covariance.diagonal())
+        df = float(errors[-1]) if len(errors) > pairs else math.nan
+        return CorrAndDf(symmetric(errors[:pairs], self.copula.dim), df)
 
     def confidence_intervals(self, level: float = 0.95) -> CorrAndDf:
         """Intervals that are normal in atanh(corr) and in log(df).
@@ -168,6 +206,5 @@ class EllipticalFit(_ClassicalFit[_Model_co]):
         """
         reach, errors = confidence_score(level) * np.array([-1, 1]), self.standard_errors
         fields = self.copula._handle.fields()
-        corr, df = fields["corr"] - np.eye(self.copula.dim), float(fields.get("df", math.nan))
-        limits = np.tanh(np.arctanh(corr)[..., None] + (errors.corr / (1 - corr**2))[..., None] * reach)
-        return CorrAndDf(limits + np.eye(self.copula.dim)[..., None], df * np.exp(errors.df / df * reach))
+        df = float(fields.get("df", math.nan))
+        return CorrAndDf(corr_limits(fields["corr"], errors.corr, reach), df * np.exp(errors.df / df * reach))

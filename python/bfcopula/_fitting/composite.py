@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import inspect
 import itertools
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import cache, partial
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from .._families.extremes import Independence
 from .._families.grid import Empirical
 from .._support.inputs import Array, choice, whole_numbers
 from .._support.progress import Progress
-from .data import Sample, folds_of
+from .data import Sample, fold_rows
 from .recipes import in_sample_order, part_recipe
 from .result import Outcome
 
@@ -34,9 +35,44 @@ _DENSITY_ROWS, _CDF_ROWS = 2000, 150
 _MOST_SWEEPS = 4
 
 
-def sorted_rows(values: Array) -> Array:
-    """The rows sorted, so that their given order leaves no trace."""
-    return values[np.lexsort(values.T)]
+class WeightedRows(NamedTuple):
+    """`weights` is empty for equal weights, and otherwise positive."""
+
+    values: Array
+    weights: Array
+
+    @classmethod
+    def sorted(cls, sample: Sample) -> WeightedRows:
+        """The rows that count, sorted so that their given order leaves no trace."""
+        values, weights = sample.counted_rows()
+        return cls(values, weights).picked(np.lexsort([weights, *values.T] if len(weights) else values.T))
+
+    @property
+    def n_obs(self) -> float:
+        return float(self.weights.sum()) if len(self.weights) else len(self.values)
+
+    def picked(self, rows: Any) -> WeightedRows:
+        return WeightedRows(
+            np.ascontiguousarray(self.values[rows]), self.weights[rows] if len(self.weights) else self.weights
+        )
+
+    def mean(self, by_row: Any) -> float:
+        return float(np.average(by_row, weights=self.weights if len(self.weights) else None))
+
+    def target(self, m: Iterable[int], ranks: bool) -> Copula:
+        """The target of an empirical composite copula. With weights, it holds just the cells of these degrees."""
+        degrees = whole_numbers(m, "m", 1)
+        if len(self.weights):
+            cells: Copula = wrap(_core.weighted_cells(self.values, self.weights, degrees, ranks))
+            return cells
+        return Empirical(self.values) if ranks else wrap(_core.histogram(self.values, degrees, ()))
+
+    def cdf(self, points: Array, ranks: bool) -> Array:
+        if ranks and np.ptp(self.values, axis=0).all():
+            return np.asarray(self.target([len(self.values)], True).cdf(points))
+        if len(self.weights):
+            return np.array([self.mean((self.values <= point).all(axis=1)) for point in points])
+        return _core.empirical_cdf(self.values, points)
 
 
 def composite_fields(target: object, base: object, m: int | Iterable[int]) -> dict[str, Any]:
@@ -48,10 +84,6 @@ def composite_fields(target: object, base: object, m: int | Iterable[int]) -> di
 def _composite(target: Copula, base: object, m: _Degrees) -> Copula:
     copula: Copula = wrap(_core.build("composite_bernstein", composite_fields(target, base, m)))
     return copula
-
-
-def empirical_target(data: Array, m: Iterable[int], ranks: bool) -> Copula:
-    return Empirical(data) if ranks else wrap(_core.histogram(data, whole_numbers(m, "m", 1), ()))
 
 
 def _search(score: Callable[[int], float], start: int, most: int, progress: Progress) -> dict[int, float]:
@@ -110,44 +142,45 @@ def _fit_at_best_degrees(
     return replace(outcome, boundary=boundary, degree_edges=[*outcome.degree_edges, edge])
 
 
-def _fitted_base(base: Any, data: Array) -> object:
+def _fitted_base(base: Any, rows: WeightedRows) -> object:
     if not isinstance(base, type):
         return base
     if not hasattr(base, "fit"):
         raise TypeError(f"base must be a copula, or a family that has fit, but is the class {base.__name__}")
-    return base.fit(data).copula
+    if not len(rows.weights):
+        return base.fit(rows.values).copula
+    if "weights" not in inspect.signature(base.fit).parameters:
+        raise TypeError(f"the base is to be fitted, but {base.__name__}.fit takes no weights; give it as a copula")
+    return base.fit(rows.values, weights=rows.weights).copula
 
 
-def _cross_validation(sample: Sample, base: object, ranks: bool, folds: int) -> _Score:
-    splits = [
-        (train, test, _fitted_base(base, train), Empirical(train)) for train, test in folds_of(sample.values, folds)
-    ]
+def _cross_validation(rows: WeightedRows, base: object, ranks: bool, folds: int) -> _Score:
+    pairs = [(rows.picked(training), rows.picked(held_out)) for training, held_out in fold_rows(rows.values, folds)]
+    # Without weights, one set of ranks serves all the degrees.
+    shares_ranks = ranks and not len(rows.weights)
+    splits = [(train, test, _fitted_base(base, train), Empirical(train.values)) for train, test in pairs]
 
     def score(m: _Degrees) -> float:
         scores = []
         for train, test, own_base, ranked in splits:
-            model = _composite(ranked if ranks else empirical_target(train, m, ranks), own_base, m)
+            model = _composite(ranked if shares_ranks else train.target(m, ranks), own_base, m)
+            most = _DENSITY_ROWS if model.has_density else _CDF_ROWS
+            scored = test.picked(slice(None, None, 1 + len(test.values) // most))
             if model.has_density:
-                scores.append(np.mean(model.logpdf(test[:: 1 + len(test) // _DENSITY_ROWS])))
+                scores.append(scored.mean(model.logpdf(scored.values)))
             else:
-                points = np.ascontiguousarray(test[:: 1 + len(test) // _CDF_ROWS])
-                held_out = (
-                    Empirical(test).cdf(points)
-                    if ranks and np.ptp(test, axis=0).all()
-                    else _core.empirical_cdf(test, points)
-                )
-                scores.append(-np.mean((model.cdf(points) - held_out) ** 2))
-        return float(np.mean(scores))
+                scores.append(-scored.mean((model.cdf(scored.values) - test.cdf(scored.values, ranks)) ** 2))
+        return float(np.average(scores, weights=[test.n_obs for _, test in pairs] if len(rows.weights) else None))
 
     return score
 
 
-def _given_degrees(m: int | Iterable[int] | str, sample: Sample, equal_degrees: bool) -> _Degrees:
+def _given_degrees(m: int | Iterable[int] | str, rows: WeightedRows, equal_degrees: bool) -> _Degrees:
     if not equal_degrees:
         raise ValueError(f"equal_degrees=False asks for a search, so m must be left as None, but is {m!r}")
     if isinstance(m, str):
         choice(m, "m", ("cv", "rule", "plug-in"))
-        return (round(sample.rows ** (2 / 3)),)
+        return (max(1, round(rows.n_obs ** (2 / 3))),)
     return tuple(whole_numbers(m, "m", 1))
 
 
@@ -155,37 +188,39 @@ def fit_empirically(
     sample: Sample, m: DegreeChoice, base: object, ranks: bool, folds: int, equal_degrees: bool
 ) -> Outcome:
     base = in_sample_order(base, sample, "base")
-    ordered = sorted_rows(sample.values)
-    own_base = _fitted_base(Independence(sample.dim) if base is None else base, ordered)
+    rows = WeightedRows.sorted(sample)
+    count = len(rows.values)
+    own_base = _fitted_base(Independence(sample.dim) if base is None else base, rows)
 
     def fit_at(degrees: _Degrees) -> Outcome:
-        copula = _composite(empirical_target(ordered, degrees, ranks), own_base, degrees)
+        copula = _composite(rows.target(degrees, ranks), own_base, degrees)
         each = degrees * sample.dim if len(degrees) == 1 else degrees
         free_cells = math.prod(each) - 1 - sum(degree - 1 for degree in each)
-        return Outcome(copula, n_parameters=min(free_cells, sample.rows), method="ranks" if ranks else "known margins")
+        return Outcome(copula, n_parameters=min(free_cells, count), method="ranks" if ranks else "known margins")
 
     if m is None or (isinstance(m, str) and m == "cv"):
-        score = _cross_validation(sample, base, ranks, folds)
-        return _fit_at_best_degrees(fit_at, score, sample.rows, sample.dim, equal_degrees)
+        score = _cross_validation(rows, base, ranks, folds)
+        return _fit_at_best_degrees(fit_at, score, count, sample.dim, equal_degrees)
     if isinstance(m, str) and m == "plug-in" and equal_degrees:
-        return fit_at((_core.plug_in_degree(ordered, as_handle(own_base, "base"), ranks),))
-    return fit_at(_given_degrees(m, sample, equal_degrees))
+        return fit_at((_core.plug_in_degree(*rows, as_handle(own_base, "base"), ranks),))
+    return fit_at(_given_degrees(m, rows, equal_degrees))
 
 
 def fit_by_em(sample: Sample, m: DegreeChoice, base: object, equal_degrees: bool) -> Outcome:
     if isinstance(m, str) and m in ("cv", "plug-in"):
         raise ValueError("method='em' chooses m by AIC; leave m as None, or give it")
     parts = [_core.Recipe("independence") if base is None else part_recipe(base, sample, "base")]
-    ordered = sorted_rows(sample.values)
+    rows = WeightedRows.sorted(sample)
+    boxes, options = _core.Boxes(rows.values, rows.values), sample.options_for(range(sample.dim), rows.weights)
 
     @cache
     def fit_at(degrees: _Degrees) -> Outcome:
         recipe = _core.Recipe("composite_bernstein", degrees=degrees, parts=parts)
-        return replace(Outcome.of(_core.fit(recipe, _core.Boxes(ordered, ordered), sample.options)), method="em")
+        return replace(Outcome.of(_core.fit(recipe, boxes, options)), method="em")
 
     def score(degrees: _Degrees) -> float:
         return fit_at(degrees).loglik - fit_at(degrees).n_parameters
 
     if m is None:
-        return _fit_at_best_degrees(fit_at, score, math.isqrt(sample.rows) + 1, sample.dim, equal_degrees)
-    return fit_at(_given_degrees(m, sample, equal_degrees))
+        return _fit_at_best_degrees(fit_at, score, math.isqrt(len(rows.values)) + 1, sample.dim, equal_degrees)
+    return fit_at(_given_degrees(m, rows, equal_degrees))

@@ -101,6 +101,10 @@ class Sample:
             return (self.intervals if rows is None else self.intervals[rows])._boxes()
         return _core.Boxes(self.lower, self.upper) if rows is None else _core.Boxes(self.lower[rows], self.upper[rows])
 
+    def as_intervals(self, rows: Any) -> Intervals:
+        """Some rows, with the ties that they have among all the rows."""
+        return Intervals(self.lower[rows], self.upper[rows]) if self.intervals is None else self.intervals[rows]
+
     def require_usable(self, estimator: str, *, ties: Ties = "refuse", allow_missing: bool = False) -> None:
         """Refuses, by name, what an estimator cannot use."""
         advice = "Fit a family that can, such as Gaussian, StudentT, Clayton, Gumbel, Frank or BernsteinFrechet"
@@ -172,12 +176,21 @@ class Sample:
             return np.asarray(copula.with_names(None).logpdf(self.values, missing="marginalise"))
         return _core.log_likelihood(copula._handle, self.boxes())
 
-    def options_for(self, columns: Iterable[int]) -> _core.FitOptions:
-        """The options of a fit to just these columns."""
+    def counted_rows(self) -> tuple[Array, Array]:
+        """The values of the rows whose weight is not 0, and their weights, which are empty if there are none."""
+        if not len(self.weights):
+            return self.values, self.weights
+        values = self.values[self.weights > 0]
+        _core.check_sample(values, "u, without its rows of weight 0,", self.names or (), True)
+        return values, self.weights[self.weights > 0]
+
+    def options_for(self, columns: Iterable[int], weights: Array | None = None) -> _core.FitOptions:
+        """The options of a fit to just these columns, and perhaps to other rows."""
+        weights = self.weights if weights is None else weights
         own = self.options
         names = [self.names[column] for column in columns] if self.names else []
         return _core.FitOptions(
-            m=own.m, max_m=own.max_m, weights=self.weights, names=names, tol=own.tol, max_iter=own.max_iter
+            m=own.m, max_m=own.max_m, weights=weights, names=names, tol=own.tol, max_iter=own.max_iter
         )
 
     def total(self, by_row: Array) -> float:
@@ -214,8 +227,3 @@ def fold_rows(values: Array, folds: int) -> list[tuple[Any, Any]]:
     order = np.lexsort(values.T)
     fold = np.argsort(_core.build("independence", {"dim": 1}).rvs(len(values), 0, 0)[:, 0]) % folds
     return [(order[fold != k], order[fold == k]) for k in range(folds)]
-
-
-def folds_of(values: Array, folds: int) -> list[tuple[Array, Array]]:
-    """Those rows themselves."""
-    return [(values[training], values[held_out]) for training, held_out in fold_rows(values, folds)]

@@ -21,8 +21,10 @@ from .._support.progress import Progress
 from .._support.warnings import BoundaryWarning
 from .data import Sample
 from .intervals import Intervals
+from .recipes import Like
 from .result import Fit
-from .select import Fitter, fitter_of
+from .select import fitter_of
+from .wide import Fitter
 
 #: The test gives up once this many simulated samples for each repetition could not be fitted.
 _MOST_REDRAWS = 5
@@ -51,6 +53,12 @@ class GoodnessOfFit(NamedTuple):
         )
 
 
+def _part_like(part: Any) -> Any:
+    """Its family alone, unless that would lose its factors or its reflection."""
+    is_plain = getattr(part, "loadings", None) is None and not isinstance(part, Reflected)
+    return type(part) if is_plain else Like(part.with_names(None), frozenset({"df"}))
+
+
 def _fitter_like(fit: Fit[Any]) -> Fitter:
     """A way to fit other data as this was fitted."""
     model: Any = fit.copula.copula if isinstance(fit.copula, Reflected) else fit.copula
@@ -58,7 +66,8 @@ def _fitter_like(fit: Fit[Any]) -> Fitter:
         return partial(DistortedGAB.fit, distortion=model.distortion, stand_in=model.components[1].stand_in)
     if isinstance(model, Mixture):
         distortion: dict[str, Any] = {} if model.distortion is None else {"distortion": model.distortion}
-        return partial(Mixture.fit, families=[type(part) for part in model.components], **distortion)
+        families = [_part_like(part) for part in model.components]
+        return partial(Mixture.fit, families=families, **distortion)
     if isinstance(model, CompositeBernstein):
         method: Any = "em" if fit.method == "em" else "empirical"
         return partial(

@@ -229,11 +229,26 @@ def fit_each_pair(sample: Sample, kind: _core.PairWeights, rule: DegreeRule) -> 
     return outcome, int(np.mean([fit.copula.fields()["m"] for fit in fits]) + 0.5), alpha, gamma
 
 
+def _centred_ranks(column: Array, weights: Array) -> Array:
+    """The middle of each value's step of the weighted cdf, less 1/2."""
+    places = np.unique(column, return_inverse=True)[1]
+    steps = np.bincount(places, weights) / weights.sum()
+    return np.asarray((np.cumsum(steps) - steps / 2)[places] - 0.5)
+
+
 def weights_from_ranks(sample: Sample, method: str) -> tuple[Array, Array]:
-    distances = np.abs(_core.pseudo_obs(sample.values, ()) - 0.5)
-    for column in np.flatnonzero(np.ptp(distances, axis=0) < 1e-12)[:1]:
+    values, weights = sample.counted_rows()
+    if len(weights):
+        centred = np.column_stack([_centred_ranks(column, weights) for column in values.T])
+    else:
+        centred = _core.pseudo_obs(values, ()) - 0.5
+    for column in np.flatnonzero(np.ptp(np.abs(centred), axis=0) < 1e-12)[:1]:
         raise ValueError(
             f"{column_label(sample.names, column)} of u has only two values, too few to tell alpha from gamma"
         )
-    total, difference = np.corrcoef(distances.T), _core.sample_correlation(sample.values, False, ())
+    if len(weights):
+        products = [np.cov(own.T, aweights=weights, bias=True) for own in (np.abs(centred), centred)]
+        total, difference = (own / np.sqrt(np.outer(own.diagonal(), own.diagonal())) for own in products)
+    else:
+        total, difference = np.corrcoef(np.abs(centred).T), _core.sample_correlation(values, False, ())
     return nearest_weights((total + difference) / 2, (total - difference) / 2, method)

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
+from types import MappingProxyType
 from typing import Any, Literal, overload
 
 import numpy as np
@@ -21,16 +22,19 @@ from .._families.gab import DistortedGAB
 from .._families.mixture import Mixture
 from .._families.sectors import Sectors
 from .._support.frames import frame_library
-from .._support.inputs import choice
+from .._support.inputs import Array, choice
 from .._support.progress import Progress
 from .._support.text import table
 from .._support.types import FrameName
 from .._support.warnings import AccuracyWarning, BoundaryWarning, ConvergenceWarning
 from .data import Sample, fold_rows
 from .result import Fit, penalised
+from .wide import Fitter, WideSearch, has_closed_in
 
-#: The GAB fit goes pair by pair, so by default it is tried only up to this many columns.
-_MOST_GAB_COLUMNS = 5
+#: The GAB fit goes pair by pair, and a grid needs ever more rows, so by default they are tried up to this many columns.
+_MOST_NARROW_COLUMNS = 5
+#: From here on, a whole correlation matrix has hundreds of parameters, and fitting every family takes long.
+_FEWEST_WIDE_COLUMNS = 25
 #: Fewer columns than this can hardly show several sectors.
 _FEWEST_SECTOR_COLUMNS = 8
 
@@ -44,8 +48,6 @@ _COLUMNS = {
     "lower_tail": ("lower tail", ".3f"),
     "upper_tail": ("upper tail", ".3f"),
 }
-
-Fitter = Callable[..., Fit[Any]]
 
 
 def fitter_of(family: Any) -> tuple[str, Fitter]:
@@ -67,8 +69,10 @@ class Selection(Sequence[Fit[Any]]):
         fits: Each family's fit, by name, in rank order.
         scores: Each family's score. AIC and BIC are better when lower, and held-out log-density when higher.
         failures: The reason for each family that could not be ranked.
+        dropped: The reason for each family that was left unfitted, since a trial showed it to be hopeless.
     """
 
+    dropped: Mapping[str, str] = MappingProxyType({})
     _counts: dict[str, float] | None = None
 
     def __init__(
@@ -98,6 +102,8 @@ class Selection(Sequence[Fit[Any]]):
     @overload
     def __getitem__(self, index: slice) -> list[Fit[Any]]: ...
     def __getitem__(self, index: int | str | slice) -> Fit[Any] | list[Fit[Any]]:
+        if isinstance(index, str) and index in self.dropped:
+            raise KeyError(f"{index} was dropped: {self.dropped[index]}. To fit it, pass drop_hopeless=False")
         return self.fits[index] if isinstance(index, str) else list(self)[index]
 
     def __iter__(self) -> Iterator[Fit[Any]]:
@@ -119,7 +125,16 @@ class Selection(Sequence[Fit[Any]]):
 
     def _notes(self, name: str) -> list[str]:
         fit = self.fits[name]
-        return [note for note in (fit.boundary, "" if fit.converged else "did not converge") if note]
+        factors = ""
+        first = fit.copula.components[0] if isinstance(fit.copula, Mixture) else fit.copula
+        if (loadings := getattr(first, "loadings", None)) is not None:
+            count = loadings.size // fit.copula.dim
+            factors = f"{count} factor{'s' * (count > 1)}"
+        return [note for note in (factors, fit.boundary, "" if fit.converged else "did not converge") if note]
+
+    def _unranked(self) -> dict[str, str]:
+        reasons = {"dropped": self.dropped, "failed": self.failures}
+        return {name: f"{verdict}: {reason}" for verdict, own in reasons.items() for name, reason in own.items()}
 
     def summary(self) -> str:
         """The table of scores. Tail coefficients are means over the pairs.
@@ -131,24 +146,24 @@ class Selection(Sequence[Fit[Any]]):
         held_out = self.criterion == "cv"
         header = ["model", *(title for key, (title, _) in _COLUMNS.items() if held_out or key != "held_out")]
         rows = [[name, *(format(own[key], _COLUMNS[key][1]) for key in own)] for name, own in figures.items()]
-        rows += [[name, f"failed: {reason}"] for name, reason in self.failures.items()]
+        rows += [[name, reason] for name, reason in self._unranked().items()]
         notes = [f"{name}: {note}" for name in self.fits for note in self._notes(name)]
         title = f"Ranked by {'held-out mean log-density' if held_out else self.criterion.upper()}"
         return "\n".join([title, table(header, rows), *notes])
 
     def to_frame(self, frame: FrameName = "pandas") -> Any:
-        """The table as a data frame: a row for each family in rank order, and then those that failed.
+        """The table as a data frame: a row for each family in rank order, and then those dropped or failed.
 
         Args:
             frame: "pandas" or "polars".
 
         Returns:
             The columns n_parameters, loglik, aic, bic, held_out (under "cv"), lower_tail, upper_tail and note. The
-            names are the index "model", or for polars a first column. A failure has no numbers, and its note says why.
+            names are the index "model", or for polars a first column. An unranked family has only a note of why.
         """
         library = frame_library(frame)
         rows = [{"model": name, **self._figures(name), "note": "; ".join(self._notes(name))} for name in self.fits]
-        rows += [{"model": name, "note": f"failed: {reason}"} for name, reason in self.failures.items()]
+        rows += [{"model": name, "note": reason} for name, reason in self._unranked().items()]
         result = library.DataFrame({key: [row.get(key) for row in rows] for key in rows[0]})
         return result.set_index("model") if frame == "pandas" else result
 
@@ -156,11 +171,21 @@ class Selection(Sequence[Fit[Any]]):
         return self.summary()
 
 
+def _leading_direction(centred: Array) -> Array:
+    if min(centred.shape) <= 100:
+        return np.asarray(np.linalg.svd(centred, full_matrices=False)[2][0])
+    # Power iteration is linear in the columns.
+    direction = centred[np.argmax(np.sum(centred**2, axis=1))]
+    for _ in range(50):
+        direction = centred @ (direction / np.linalg.norm(direction)) @ centred
+    return np.asarray(direction)
+
+
 def _reflections(sample: Sample) -> dict[str, Fitter]:
     """The survival copulas, and the reflections that turn the columns' leading signs all one way."""
     turns = {"survival": list(range(sample.dim))}
     centred = np.nan_to_num(sample.values - (0.5 if sample.entry is None else (1 + sample.entry) / 2))
-    direction = np.linalg.svd(centred[:: 1 + sample.rows // 20_000], full_matrices=False)[2][0]
+    direction = _leading_direction(centred[:: 1 + sample.rows // 20_000])
     opposed = direction * direction[np.abs(direction).argmax()] < 0
     for marks in (opposed, ~opposed) if opposed.any() else ():
         columns = np.flatnonzero(marks).tolist()
@@ -180,7 +205,8 @@ def _reflections(sample: Sample) -> dict[str, Fitter]:
 def _default_fitters(sample: Sample, criterion: str) -> dict[str, Fitter]:
     families: list[Any] = [Independence, Gaussian, StudentT, Clayton, Gumbel, Frank, BernsteinFrechet]
     families += [[StudentT, BernsteinFrechet]] + [[StudentT, Sectors]] * (sample.dim >= _FEWEST_SECTOR_COLUMNS)
-    families += [DistortedGAB] * (sample.dim <= _MOST_GAB_COLUMNS) + [CompositeBernstein] * (criterion == "cv")
+    is_narrow = sample.dim <= _MOST_NARROW_COLUMNS
+    families += [DistortedGAB] * is_narrow + [CompositeBernstein] * (is_narrow or criterion == "cv")
     return dict(map(fitter_of, families)) | _reflections(sample)
 
 
@@ -188,6 +214,19 @@ def _has_grid(copula: Copula) -> bool:
     """Whether it holds cells, whose number says little of how much they can memorise."""
     parts = copula.components if isinstance(copula, Mixture) else ()
     return copula._family in ("composite_bernstein", "checkerboard", "empirical") or any(map(_has_grid, parts))
+
+
+def _require_comparable(fit: Fit[Any]) -> None:
+    if math.isnan(fit.loglik):
+        raise ValueError("it has no density, and so no likelihood")
+    model: Any = fit.copula
+    parts = zip(model.components, model.weights, strict=True) if isinstance(model, Mixture) else [(model, 1)]
+    for part, weight in parts:
+        if has_closed_in(part, weight * fit.n_obs) and (part is not model or part.loadings is not None):
+            raise ValueError(
+                f"its {type(part).__name__} holds only {weight * fit.n_obs:.0f} rows for {model.dim} columns, and has "
+                "closed in on a few of them, where the likelihood has no bound"
+            )
 
 
 def _held_out_loglik(fitter: Fitter, sample: Sample, folds: int) -> float:
@@ -207,6 +246,7 @@ def select(
     *,
     criterion: Literal["aic", "bic", "cv"] = "aic",
     folds: int = 5,
+    drop_hopeless: bool = True,
 ) -> Selection:
     """Fits each family, and ranks the fits. One that fails is listed with why.
 
@@ -216,11 +256,14 @@ def select(
         u: Pseudo-observations of shape (rows, dim), or `Intervals`.
         families: Classes, lists of classes to mix, or functions from `u` to a fit; a mapping names them. The default is
             every parametric family with a density, the Archimedean ones' reflections and the t + Bernstein Fréchet
-            mixture, with t + sectors from 8 columns on, GAB (Gaussian and C^{A,B}) up to 5 columns, and the empirical
-            Bernstein copula under cross-validation.
+            mixture. Up to 5 columns it adds GAB (Gaussian and C^{A,B}) and the empirical Bernstein copula, which
+            cross-validation tries at any width. From 8 it adds t + sectors. From 25 it adds the factor t, whose number
+            of factors is searched for, and its mixtures with sectors and with Bernstein Fréchet.
         criterion: AIC, BIC, or the cross-validated mean log-likelihood. Under the first two, a grid model's parameters
             are counted by cross-validation.
         folds: The number of folds in cross-validation.
+        drop_hopeless: From 25 columns, a default family gets a cheap trial first, and is not fitted if that leaves it
+            over 5% behind the best so far. The selection's `dropped` says which were.
 
     Returns:
         A `Selection`, whose `best` is the first fit.
@@ -234,11 +277,13 @@ def select(
     if criterion == "cv":
         fold_rows(sample.values, folds)
     fitters = _default_fitters(sample, criterion) if families is None else {}
+    wide = WideSearch(u, sample, criterion) if families is None and sample.dim >= _FEWEST_WIDE_COLUMNS else None
+    fitters = fitters if wide is None else wide.fitters(fitters)
     for label, family in families.items() if isinstance(families, Mapping) else ((None, own) for own in families or ()):
         name, fitter = fitter_of(family)
         fitters[label or (name if name not in fitters else f"{name} {len(fitters)}")] = fitter
 
-    fits, scores, counts, failures = {}, {}, {}, {}
+    fits, scores, counts, failures, dropped = {}, {}, {}, {}, {}
     with Progress("selecting") as progress, warnings.catch_warnings():
         # The table reports the first two, and the sample has given the last.
         warnings.simplefilter("ignore", BoundaryWarning)
@@ -247,15 +292,20 @@ def select(
         # A likelihood that reads ties as points is not on the others' scale.
         warnings.filterwarnings("error", ".* has ties that hold", AccuracyWarning)
         for name, fitter in progress.over(list(fitters.items())):
+            if wide is not None and drop_hopeless and (reason := wide.why_hopeless(name, fitter)):
+                dropped[name] = reason
+                continue
             try:
                 fits[name] = fit = fitter(u)
-                if math.isnan(fit.loglik):
-                    raise ValueError("it has no density, and so no likelihood")
+                _require_comparable(fit)
                 has_grid = _has_grid(fit.copula)
                 held_out = _held_out_loglik(fitter, sample, folds) if has_grid or criterion == "cv" else math.nan
-                counts[name] = max(fit.loglik - held_out, 0) if has_grid else fit.n_parameters
+                # The fall is noisy, and a grid that was fitted at all has cost something.
+                counts[name] = max(fit.loglik - held_out, 1) if has_grid else fit.n_parameters
                 score = penalised(criterion, fit.loglik, counts[name], fit.n_obs)
                 scores[name] = held_out / sample.rows if criterion == "cv" else score
+                if wide is not None:
+                    wide.record(name, fit.loglik, counts[name])
             except (ValueError, AccuracyWarning) as failure:
                 failures[name] = str(failure)
     if not scores:
@@ -263,5 +313,5 @@ def select(
             "no family could be fitted. " + " ".join(f"{name}: {reason}." for name, reason in failures.items())
         )
     selection = Selection(criterion, fits, scores, failures)
-    selection._counts = counts
+    selection._counts, selection.dropped = counts, dropped
     return selection

@@ -2,14 +2,14 @@
 // the earlier ones. The derivatives run that computation backwards, so they are exact for the draws that it used.
 #include "copulas/elliptical/box_likelihood.hpp"
 
+#include <numeric>
+
 #include "copulas/elliptical/cube_rules.hpp"
-#include "copulas/likelihood.hpp"
+#include "copulas/elliptical/precision_rows.hpp"
 #include "numerics/kernels.hpp"
 #include "numerics/parallel.hpp"
 
 namespace bfcopula::detail {
-
-namespace {
 
 /// A conditional probability stops here, so that one outlier leaves the likelihood finite.
 constexpr double kLeastMass = 1e-290;
@@ -17,27 +17,33 @@ constexpr double kLeastMass = 1e-290;
 /// The Cholesky factor of some columns, and the derivatives in it that the rows with those columns have gathered.
 struct OrderedFactor {
   void set(const Correlation& corr, const Columns& columns) {
-    order = columns;
-    lower = slopes = Square(order.size());
-    for (std::size_t i = 0; i < order.size(); ++i) {
-      for (std::size_t j = 0; j <= i; ++j) lower(i, j) = lower(j, i) = corr(order[i], order[j]);
+    Square part(columns.size());
+    for (std::size_t i = 0; i < part.size; ++i) {
+      for (std::size_t j = 0; j <= i; ++j) part(i, j) = part(j, i) = corr(columns[i], columns[j]);
     }
-    lower = semidefinite_cholesky(lower);
+    set(part, columns);
+  }
+  /// From the covariance of just those columns.
+  void set(const Square& part, const Columns& columns) {
+    order = columns;
+    slopes = Square(order.size());
+    lower = semidefinite_cholesky(part);
     for (std::size_t i = 0; i < order.size(); ++i) lower(i, i) = std::max(lower(i, i), 1e-8);
   }
 
   /// Carries the derivatives back through the factorisation (Smith, 1995), and adds them to `gradient`.
-  void flush(Square& gradient) {
+  void flush(Square& gradient) { flush(gradient, order); }
+  void flush(Square& gradient, const Columns& places) {
     for (std::size_t i = order.size(); i-- > 0;) {
       double* const own = &slopes(i, 0);
       const double* const row = &lower(i, 0);
       const double pivot = own[i] / (2 * row[i]);
-      gradient(order[i], order[i]) += pivot;
+      gradient(places[i], places[i]) += pivot;
       for (std::size_t k = 0; k < i; ++k) own[k] -= 2 * pivot * row[k];
       for (std::size_t j = i; j-- > 0;) {
         const double entry = own[j] / lower(j, j);
-        gradient(order[i], order[j]) += entry / 2;
-        gradient(order[j], order[i]) += entry / 2;
+        gradient(places[i], places[j]) += entry / 2;
+        gradient(places[j], places[i]) += entry / 2;
         double* const other = &slopes(j, 0);
         const double* const other_row = &lower(j, 0);
         other[j] -= entry * row[j];
@@ -59,6 +65,12 @@ class SequentialRow {
  public:
   SequentialRow(const InnovationLaws& laws, OrderedFactor& factor)
       : laws_(laws), factor_(factor), df_(laws.margin().df()), normal_(laws.margin().is_normal()) {}
+
+  /// For rows whose factor has just their intervals. `slopes` gets the derivatives in its means and squares.
+  void condition_on(const GivenPoints& given, GivenPoints& slopes) {
+    given_ = &given;
+    given_slopes_ = &slopes;
+  }
 
   double forward(const Boxes& rows, std::size_t row, std::size_t points, const CubeRule& rule, RowStream shifts) {
     points_ = points;
@@ -88,8 +100,9 @@ class SequentialRow {
     squares_.assign(size_, 0);
     for (std::size_t i = columns; i-- > points_;) back_through_interval(i);
 
-    double by_squares = normal_ ? -weight / 2 : -weight * (df_ + double(points_)) / (2 * (df_ + point_squares_));
+    double by_squares = normal_ ? -weight / 2 : -weight * freedom(points_) / (2 * (df_ + point_squares_));
     for (const double slope : squares_) by_squares += slope;
+    if (given_ != nullptr) given_slopes_->squares = by_squares;
     for (std::size_t i = points_; i-- > 0;) {
       const double pivot = factor_.lower(i, i);
       const double slope = (point_slopes_[i] + 2 * innovations_[i] * by_squares) / pivot;
@@ -102,6 +115,9 @@ class SequentialRow {
   /// Each interval keeps these for every draw. The first three are standardised, and stand together.
   enum Field { kLow, kHigh, kDrawn, kLevel, kRest, kMass, kScale, kFields };
   double* field(std::size_t i, Field which) { return &space_[((i - points_) * kFields + which) * size_]; }
+  std::size_t place(std::size_t i) const { return given_ != nullptr ? given_->count + i : i; }
+  const ScoreLaw& law_of(std::size_t i) const { return laws_.after(place(i)); }
+  double freedom(std::size_t i) const { return df_ + double(place(i)); }
   double low_end(std::size_t i) const { return scores_[2 * i - points_]; }
   double high_end(std::size_t i) const { return scores_[2 * i - points_ + 1]; }
 
@@ -124,7 +140,7 @@ class SequentialRow {
   }
 
   double mean_of_points(std::size_t i, std::size_t count) const {
-    double mean = 0;
+    double mean = given_ != nullptr ? given_->means[i] : 0;
     for (std::size_t j = 0; j < count; ++j) mean += factor_.lower(i, j) * innovations_[j];
     return mean;
   }
@@ -137,12 +153,12 @@ class SequentialRow {
 
   double observe_points() {
     innovations_.resize(points_);
-    point_squares_ = 0;
+    point_squares_ = given_ != nullptr ? given_->squares : 0;
     double value = 0;
     for (std::size_t i = 0; i < points_; ++i) {
-      const double scale = normal_ ? 1 : std::sqrt((df_ + point_squares_) / (df_ + double(i)));
+      const double scale = normal_ ? 1 : std::sqrt((df_ + point_squares_) / freedom(i));
       innovations_[i] = (scores_[i] - mean_of_points(i, i)) / factor_.lower(i, i);
-      value += laws_.after(i).log_density(innovations_[i] / scale) - std::log(scale * factor_.lower(i, i)) -
+      value += law_of(i).log_density(innovations_[i] / scale) - std::log(scale * factor_.lower(i, i)) -
                laws_.margin().log_density(scores_[i]);
       point_squares_ += square(innovations_[i]);
     }
@@ -162,7 +178,7 @@ class SequentialRow {
     const double precision = 1 / factor_.lower(i, i);
     double* const limits = field(i, kLow);
     for (std::size_t d = 0; d < size_; ++d) {
-      scale[d] = normal_ ? 1 : std::sqrt((df_ + squares_[d]) / (df_ + double(i)));
+      scale[d] = normal_ ? 1 : std::sqrt((df_ + squares_[d]) / freedom(i));
       const double stretch = normal_ ? precision : precision / scale[d];
       limits[d] = std::isinf(low) ? 0 : (low - mean[d]) * stretch;
       limits[size_ + d] = std::isinf(high) ? 0 : (high - mean[d]) * stretch;
@@ -186,7 +202,7 @@ class SequentialRow {
     double* const above = below + 2 * size_;
     const std::size_t begin = std::isinf(low_end(i)) ? size_ : 0;
     const std::size_t end = std::isinf(high_end(i)) ? size_ : 2 * size_;
-    laws_.after(i).cdfs(field(i, kLow) + begin, end - begin, below + begin, above + begin);
+    law_of(i).cdfs(field(i, kLow) + begin, end - begin, below + begin, above + begin);
     std::fill(below, below + begin, 0.0);
     std::fill(above, above + begin, 1.0);
     std::fill(below + end, below + 2 * size_, 1.0);
@@ -208,7 +224,7 @@ class SequentialRow {
       above[size_ + d] += rest[d] * mass[d];
     }
     double* const drawn = field(i, kDrawn);
-    laws_.after(i).quantiles(below, above + size_, size_, drawn);
+    law_of(i).quantiles(below, above + size_, size_, drawn);
     kernels().clamp(drawn, size_, -1e90, 1e90);
     double* const innovation = drawn_innovations() + (i - points_) * size_;
     const double* const scale = field(i, kScale);
@@ -222,7 +238,7 @@ class SequentialRow {
     const std::size_t earlier = i - points_;
     const double* const limits = field(i, kLow);
     double* const density = work_.data();
-    densities(laws_.after(i), limits, (drawn ? 3 : 2) * size_, density);
+    densities(law_of(i), limits, (drawn ? 3 : 2) * size_, density);
     if (std::isinf(low_end(i))) std::fill_n(density, size_, 0.0);
     if (std::isinf(high_end(i))) std::fill_n(density + size_, size_, 0.0);
     double* const by_innovation = work_.data() + 3 * size_;
@@ -256,12 +272,13 @@ class SequentialRow {
       by_mean[d] = -(by_low + by_high) * precision;
       if (!normal_) {
         by_mean[d] /= scale[d];
-        squares_[d] += (by_log_scale - by_log_stretch) / (2 * square(scale[d]) * (df_ + double(i)));
+        squares_[d] += (by_log_scale - by_log_stretch) / (2 * square(scale[d]) * freedom(i));
       }
       by_point_mean += by_mean[d];
     }
     factor_.slopes(i, i) += by_pivot;
     back_through_points(i, points_, by_point_mean);
+    if (given_ != nullptr) given_slopes_->means[i] = by_point_mean;
     for (std::size_t j = 0; j < earlier; ++j)
       factor_.slopes(i, points_ + j) += dot(by_mean, drawn_innovations() + j * size_);
   }
@@ -293,6 +310,8 @@ class SequentialRow {
   OrderedFactor& factor_;
   double df_;
   bool normal_;
+  const GivenPoints* given_ = nullptr;
+  GivenPoints* given_slopes_ = nullptr;
   std::size_t points_ = 0;
   std::size_t size_ = 0;
   PointList ends_{1};
@@ -309,6 +328,8 @@ class SequentialRow {
   Vector matrices_;
   Vector work_;
 };
+
+namespace {
 
 const CubeRule& rule_for_row(const Boxes& rows, std::size_t row, const KnownColumns& known, std::size_t draws) {
   const std::size_t variables = std::max<std::size_t>(known.intervals(), 1) - 1;
@@ -330,11 +351,18 @@ void EllipticalBoxes::evaluate_near(const Boxes& plan, const Boxes& rows, double
                                     Square* gradient) const {
   OrderedFactor factor;
   SequentialRow sequence(laws, factor);
+  const std::unique_ptr<PrecisionRows> wide =
+      plan.lower.u == rows.lower.u ? PrecisionRows::suited_to(*this, rows) : nullptr;
   for (std::size_t r = 0; r < rows.lower.rows; ++r) {
     if (r % 8 == 7) checkpoint();
     const KnownColumns known(plan, r);
     out[r] = 0;
     if (known.order.size() < 2 || (weights != nullptr && weights[r] == 0)) continue;
+    if (wide && wide->takes(known)) {
+      out[r] = wide->log_likelihood(rows, r, known);
+      if (gradient != nullptr) wide->backward(weights != nullptr ? weights[r] : 1);
+      continue;
+    }
     if (known.order != factor.order) {
       if (gradient != nullptr) factor.flush(*gradient);
       factor.set(corr, known.order);
@@ -342,7 +370,38 @@ void EllipticalBoxes::evaluate_near(const Boxes& plan, const Boxes& rows, double
     out[r] = sequence.forward(rows, r, known.points, rule_for_row(plan, r, known, draws), stream_of_row(plan, r));
     if (gradient != nullptr) sequence.backward(weights != nullptr ? weights[r] : 1);
   }
-  if (gradient != nullptr) factor.flush(*gradient);
+  if (gradient == nullptr) return;
+  factor.flush(*gradient);
+  if (wide) wide->flush(*gradient);
+}
+
+struct IntervalChain::State {
+  explicit State(const InnovationLaws& laws) : sequence(laws, factor) {}
+
+  OrderedFactor factor;
+  SequentialRow sequence;
+  GivenPoints slopes;
+};
+
+IntervalChain::IntervalChain(const InnovationLaws& laws, std::size_t draws)
+    : state_(std::make_unique<State>(laws)), draws_(draws) {}
+IntervalChain::~IntervalChain() = default;
+
+double IntervalChain::log_likelihood(const Boxes& rows, std::size_t row, const KnownColumns& known,
+                                     const GivenPoints& given) {
+  state_->factor.set(given.covariance, {known.order.begin() + std::ptrdiff_t(known.points), known.order.end()});
+  state_->sequence.condition_on(given, state_->slopes);
+  return state_->sequence.forward(rows, row, 0, rule_for_row(rows, row, known, draws_), stream_of_row(rows, row));
+}
+
+const GivenPoints& IntervalChain::slopes() {
+  Columns places(state_->factor.order.size());
+  std::iota(places.begin(), places.end(), 0);
+  state_->slopes.means.resize(places.size());
+  state_->slopes.covariance = Square(places.size());
+  state_->sequence.backward(1);
+  state_->factor.flush(state_->slopes.covariance, places);
+  return state_->slopes;
 }
 
 std::size_t draws_for_search(const Boxes& rows) {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "copulas/elliptical/boxes.hpp"
+#include "copulas/likelihood.hpp"
 
 namespace bfcopula::detail {
 
@@ -20,6 +21,38 @@ struct EllipticalBoxes {
   }
   /// The same on the draws of `plan`, whose rows differ slightly from these.
   void evaluate_near(const Boxes& plan, const Boxes& rows, double* out, const double* weights, Square* gradient) const;
+};
+
+/// The quantiles of a row's points.
+Vector scores_of_points(const ScoreLaw& law, const Boxes& rows, std::size_t row, const KnownColumns& known);
+/// The terms of the log-density that hold one of those scores alone.
+double margin_terms(const ScoreLaw& law, const Vector& scores);
+
+/// What a row's points say of its intervals' scores, which are in the order of `KnownColumns`.
+struct GivenPoints {
+  std::size_t count = 0;
+  /// The points' quadratic form.
+  double squares = 0;
+  Vector means;
+  Square covariance;
+};
+
+/// The intervals' part of that likelihood, on the same draws, for a model that has a quicker way with the points.
+class IntervalChain {
+ public:
+  IntervalChain(const InnovationLaws& laws, std::size_t draws);
+  IntervalChain(const IntervalChain&) = delete;
+  IntervalChain& operator=(const IntervalChain&) = delete;
+  ~IntervalChain();
+
+  double log_likelihood(const Boxes& rows, std::size_t row, const KnownColumns& known, const GivenPoints& given);
+  /// The last row's derivatives in what it was given, at most once a row. That in `squares` includes the points' own.
+  const GivenPoints& slopes();
+
+ private:
+  struct State;
+  std::unique_ptr<State> state_;
+  std::size_t draws_;
 };
 
 /// The draws of a likelihood that is reported.

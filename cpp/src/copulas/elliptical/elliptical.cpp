@@ -3,7 +3,7 @@
 
 #include "bfcopula/families.hpp"
 #include "bfcopula/sectors.hpp"
-#include "copulas/elliptical/box_likelihood.hpp"
+#include "copulas/elliptical/factor_boxes.hpp"
 #include "copulas/elliptical/factor_states.hpp"
 #include "copulas/elliptical/linear_states.hpp"
 #include "copulas/sectors/gaussian_sectors.hpp"
@@ -131,7 +131,8 @@ class Elliptical final : public Model {
     }
   }
   bool quick_log_likelihood(const Boxes& rows, double* out) const override {
-    EllipticalBoxes{corr_, *laws_, kReportedDraws}.evaluate(rows, out);
+    if (!factor_log_likelihood(corr_, *laws_, rows, out))
+      EllipticalBoxes{corr_, *laws_, kReportedDraws}.evaluate(rows, out);
     return true;
   }
   std::unique_ptr<Conditional> conditional() const override {

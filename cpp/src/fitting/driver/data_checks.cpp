@@ -8,18 +8,6 @@ namespace bfcopula::detail {
 
 namespace {
 
-void require_weights(MatrixView<const double> u, const FitOptions& options) {
-  require(options.weights.size() == u.rows(), "weights has length ", options.weights.size(), ", but u has ", u.rows(),
-          " rows");
-  std::size_t used = 0;
-  for (std::size_t r = 0; r < u.rows(); ++r) {
-    require(options.weights[r] >= 0 && std::isfinite(options.weights[r]), "weights[", r, "] is ", options.weights[r],
-            ", but must be finite and not negative");
-    used += options.weights[r] > 0 ? 1 : 0;
-  }
-  require(used >= 2, "weights must be positive in at least 2 rows");
-}
-
 /// Rows with two known values must join every column to every other, directly or through others.
 void require_overlap(MatrixView<const double> u, const FitOptions& options) {
   Columns group(u.cols());
@@ -46,6 +34,17 @@ void require_overlap(MatrixView<const double> u, const FitOptions& options) {
 
 }  // namespace
 
+void require_row_weights(const Vector& weights, std::size_t rows) {
+  require(weights.size() == rows, "weights has length ", weights.size(), ", but u has ", rows, " rows");
+  std::size_t used = 0;
+  for (std::size_t r = 0; r < rows; ++r) {
+    require(weights[r] >= 0 && std::isfinite(weights[r]), "weights[", r, "] is ", weights[r],
+            ", but must be finite and not negative");
+    used += weights[r] > 0 ? 1 : 0;
+  }
+  require(used >= 2, "weights must be positive in at least 2 rows");
+}
+
 void require_fit_data(MatrixView<const double> u, const FitOptions& options, bool allow_missing, bool allow_ends) {
   const char* advice = ". A fit takes pseudo-observations, not raw data: pass it pseudo_obs(data)";
   require(options.names.empty() || options.names.size() == u.cols(), "names has ", options.names.size(),
@@ -62,7 +61,7 @@ void require_fit_data(MatrixView<const double> u, const FitOptions& options, boo
   }
   require(options.tol > 0 && std::isfinite(options.tol), "tol must be positive, but is ", options.tol);
   require(options.max_iter >= 1, "max_iter must be at least 1");
-  if (!options.weights.empty()) require_weights(u, options);
+  if (!options.weights.empty()) require_row_weights(options.weights, u.rows());
   if (!inside) require_overlap(u, options);
 }
 

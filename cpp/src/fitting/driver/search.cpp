@@ -43,7 +43,7 @@ class PeakSearch {
   }
 
   Fit run_from(const Copula& model) {
-    first_stride_ = kNearStride;
+    is_warm_ = true;
     const Peak peak = over_profiles(peak_at({trainer_.start_from(model, weights_)}), -kInfinity);
     return report(polished(among_neighbours(peak)));
   }
@@ -73,7 +73,8 @@ class PeakSearch {
 
  private:
   Ascent climb(Vector theta, double tolerance) {
-    Ascent ascent = trainer_.climb(std::move(theta), weights_, tolerance, options_.max_iter);
+    Ascent ascent = is_warm_ ? trainer_.climb_near(std::move(theta), weights_, tolerance, options_.max_iter)
+                             : trainer_.climb(std::move(theta), weights_, tolerance, options_.max_iter);
     iterations_ += ascent.iterations;
     report_progress(1 - 12 / (12 + double(iterations_) / 20));
     return ascent;
@@ -120,7 +121,7 @@ class PeakSearch {
     for (int round = 0; round < (free_.size() > 1 ? 4 : 1); ++round) {
       const double before = peak.ascent.objective;
       for (ProfiledParameter* parameter : free_)
-        peak = along_profile(*parameter, peak, round == 0 ? first_stride_ : kNearStride);
+        peak = along_profile(*parameter, peak, round == 0 && !is_warm_ ? 1.5 : kNearStride);
       if (peak.ascent.objective - before < std::max(1.0, target - peak.score)) break;
     }
     return peak;
@@ -223,7 +224,7 @@ class PeakSearch {
   double trial_tolerance_;
   /// The profiled parameters that have more than one value to try.
   std::vector<ProfiledParameter*> free_;
-  double first_stride_ = 1.5;
+  bool is_warm_ = false;
   std::size_t iterations_ = 0;
 };
 

@@ -52,6 +52,8 @@ class Trainer {
   virtual double step(const Vector& theta, const double* weights, Vector& next) = 0;
   /// Climbs to a peak. By default that is `ascend`, which needs only the steps.
   virtual Ascent climb(Vector theta, const double* weights, double tolerance, std::size_t most_steps);
+  /// The same from near a peak. By default that is by a quasi-Newton method, which too needs only the steps.
+  virtual Ascent climb_near(Vector theta, const double* weights, double tolerance, std::size_t most_steps);
   /// Pulls extrapolated parameters back into the family. False if it cannot.
   virtual bool admit(Vector& theta) = 0;
   virtual Copula copula(const Vector& theta) const = 0;
@@ -92,6 +94,8 @@ bool normalise_roots(double* roots, std::size_t size, double least);
 
 double weighted_sum(const Vector& values, const double* weights);
 double total_weight(const double* weights, std::size_t rows);
+
+void require_row_weights(const Vector& weights, std::size_t rows);
 
 /// Checks pseudo-observations or the middles of intervals, with their weights and the other options.
 void require_fit_data(MatrixView<const double> u, const FitOptions& options, bool allow_missing, bool allow_ends);

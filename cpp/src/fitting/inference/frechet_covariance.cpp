@@ -1,6 +1,8 @@
 // The sandwich covariance of the rank-based likelihood estimator (Genest, Ghoudi and Rivest, 1995).
+#include "bfcopula/sectors.hpp"
 #include "copulas/frechet/bernstein_frechet.hpp"
-#include "fitting/inference/sandwich.hpp"
+#include "fitting/inference/family_scores.hpp"
+#include "fitting/trainers/sector_trainer.hpp"
 #include "fitting/trainers/trainers.hpp"
 #include "numerics/binomial.hpp"
 #include "numerics/linalg.hpp"
@@ -116,53 +118,103 @@ std::optional<Square> covariance_of_points(const BernsteinFrechet& model, const 
   return inverse * scatter_of(with_rank_effects(u, row_weights, scores, slopes), row_weights) * inverse;
 }
 
-std::optional<Square> covariance_of_intervals(const BernsteinFrechet& model, const std::vector<Direction>& directions,
-                                              const WeightedBoxes& data) {
-  const auto copula = [&](const Vector& moves) {
-    Vector positive = model.links().positive;
-    Vector negative = model.links().negative;
-    for (std::size_t d = 0; d < directions.size(); ++d) {
-      positive[directions[d].column] += moves[d] * directions[d].positive;
-      negative[directions[d].column] += moves[d] * directions[d].negative;
-    }
-    return make<BernsteinFrechet>(Links(positive, negative), model.m());
-  };
-  const auto by_row = [&](const Vector& moves, const Boxes& rows) {
-    Vector scores(rows.lower.rows * directions.size());
-    Vector no_slopes;
-    differentiate(static_cast<const BernsteinFrechet&>(model_of(copula(moves))), rows, directions, scores, no_slopes);
-    return scores;
-  };
-  return sandwich_covariance({Vector(directions.size()), Vector(directions.size(), kEdge / 10), by_row, copula}, data);
+Copula moved_frechet(const Links& links, std::size_t m, const std::vector<Direction>& directions, const double* moves) {
+  Vector positive = links.positive;
+  Vector negative = links.negative;
+  for (std::size_t d = 0; d < directions.size(); ++d) {
+    positive[directions[d].column] += moves[d] * directions[d].positive;
+    negative[directions[d].column] += moves[d] * directions[d].negative;
+  }
+  return make<BernsteinFrechet>(Links(positive, negative), m);
+}
+
+const BernsteinFrechet& frechet_of(const Copula& copula) {
+  const auto* model = dynamic_cast<const BernsteinFrechet*>(&model_of(copula));
+  if (model == nullptr) throw InvalidArgument("standard errors need a Bernstein Fréchet copula");
+  return *model;
+}
+
+/// Appends the directions as free parameters, and the weights of `dim` columns as reported ones.
+void add_directions(const std::vector<Direction>& directions, std::size_t dim, FamilyScores& scores) {
+  for (const Direction& along : directions) {
+    const std::size_t free = scores.function.theta.size();
+    if (along.positive != 0) scores.moves.push_back({free, scores.reported + along.column, along.positive});
+    if (along.negative != 0) scores.moves.push_back({free, scores.reported + dim + along.column, along.negative});
+    scores.function.theta.push_back(0);
+    scores.function.steps.push_back(kEdge / 10);
+  }
+  scores.reported += 2 * dim;
 }
 
 }  // namespace
 
+FamilyScores frechet_scores(const Copula& fitted) {
+  const std::vector<Direction> directions = free_directions(frechet_of(fitted).links());
+  FamilyScores scores;
+  add_directions(directions, fitted.dim(), scores);
+  const auto copula = [=](const Vector& moves) {
+    return moved_frechet(frechet_of(fitted).links(), frechet_of(fitted).m(), directions, moves.data());
+  };
+  scores.function.copula = copula;
+  scores.function.by_row = [=](const Vector& moves, const Boxes& rows) {
+    Vector out(rows.lower.rows * directions.size());
+    Vector no_slopes;
+    differentiate(frechet_of(copula(moves)), rows, directions, out, no_slopes);
+    return out;
+  };
+  return scores;
+}
+
+FamilyScores sector_scores(const Copula& fitted) {
+  const Copula within = fitted.parts("within")[0];
+  const Copula across = fitted.parts("across")[0];
+  const std::vector<Direction> inner = free_directions(frechet_of(within).links());
+  const std::vector<Direction> outer = free_directions(frechet_of(across).links());
+  FamilyScores scores;
+  add_directions(inner, within.dim(), scores);
+  add_directions(outer, across.dim(), scores);
+  const Indices sector = recipe_like(fitted, true, true, 0).sector;
+  const auto copula = [=](const Vector& moves) {
+    return sectors(
+        moved_frechet(frechet_of(within).links(), frechet_of(within).m(), inner, moves.data()), sector,
+        moved_frechet(frechet_of(across).links(), frechet_of(across).m(), outer, moves.data() + inner.size()));
+  };
+  scores.function.copula = copula;
+  scores.function.log_likelihoods = [=](const Vector& moves, const Boxes& rows) {
+    Vector values(rows.lower.rows);
+    sector_link_slopes(copula(moves), rows, values.data());
+    return values;
+  };
+  scores.function.by_row = [=](const Vector& moves, const Boxes& rows) {
+    Vector values(rows.lower.rows);
+    const Vector slopes = sector_link_slopes(copula(moves), rows, values.data());
+    Vector out;
+    for (std::size_t first = 0; first < slopes.size(); first += 3 * (within.dim() + across.dim())) {
+      for (std::size_t d = 0; d < moves.size(); ++d) {
+        const Direction& along = d < inner.size() ? inner[d] : outer[d - inner.size()];
+        const double* const own = &slopes[first + 3 * (along.column + (d < inner.size() ? 0 : within.dim()))];
+        out.push_back(along.positive * (own[0] - own[2]) + along.negative * (own[1] - own[2]));
+      }
+    }
+    return out;
+  };
+  return scores;
+}
+
 void frechet_covariance(const Copula& fitted, const Intervals& rows, const Vector& weights, MatrixView<double> out) {
-  const auto* model = dynamic_cast<const BernsteinFrechet*>(&model_of(fitted));
-  require(model != nullptr, "standard errors need a Bernstein Fréchet copula");
+  const BernsteinFrechet& model = frechet_of(fitted);
   const std::size_t n = fitted.dim();
   require_shape(rows.lower, rows.lower.rows(), n, "u");
   require_shape(out, 2 * n, 2 * n, "out");
-  std::fill_n(out.data(), 4 * n * n, kNaN);
-  const std::vector<Direction> directions = free_directions(model->links());
-  if (directions.empty()) return;
-  const std::optional<Square> covariance = rows.lower.data() == rows.upper.data() && !has_late_entry(rows)
-                                               ? covariance_of_points(*model, directions, rows.lower, weights)
-                                               : covariance_of_intervals(*model, directions, {rows, weights, fitted});
-  if (!covariance) return;
-  const auto moves = [n](const Direction& along) {
-    return std::array{std::pair{along.column, along.positive}, std::pair{n + along.column, along.negative}};
-  };
-  for (std::size_t a = 0; a < directions.size(); ++a) {
-    for (std::size_t b = 0; b < directions.size(); ++b) {
-      for (const auto& [row, row_sign] : moves(directions[a])) {
-        for (const auto& [col, col_sign] : moves(directions[b])) {
-          if (row_sign * col_sign != 0) out(row, col) = row_sign * col_sign * (*covariance)(a, b);
-        }
-      }
-    }
+  const FamilyScores scores = frechet_scores(fitted);
+  std::optional<Square> covariance;
+  if (!scores.moves.empty()) {
+    covariance = rows.lower.data() == rows.upper.data() && !has_late_entry(rows)
+                     ? covariance_of_points(model, free_directions(model.links()), rows.lower, weights)
+                     : sandwich_covariance(scores.function, {rows, weights, fitted});
   }
+  const Square reported = scores.reported_covariance(covariance);
+  std::copy(reported.values.begin(), reported.values.end(), out.data());
 }
 
 }  // namespace bfcopula::detail

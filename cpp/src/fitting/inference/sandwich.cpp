@@ -88,27 +88,12 @@ std::optional<Square> covariance_given_entry(const ScoreFunction& scores, const 
 }
 
 std::optional<Square> inverse_information(const ScoreFunction& scores, const WeightedBoxes& data) {
-  const std::size_t size = scores.theta.size();
   const auto total = [&](const Vector& theta) {
-    if (scores.total) return scores.total(theta);
-    const Vector by_row = scores.by_row(theta, data.boxes.view());
-    Vector sum(size);
-    for (std::size_t k = 0; k < by_row.size(); ++k) sum[k % size] += data.weights[k / size] * by_row[k];
-    return sum;
+    return weighted_total(scores.by_row(theta, data.boxes.view()), data.weights);
   };
-  const Vector at_fit = total(scores.theta);
-  Square information(size);
-  for (std::size_t a = 0; a < size; ++a) {
-    report_progress(double(a) / double(size + data.boxes.dim));
-    Vector theta = scores.theta;
-    theta[a] += scores.steps[a];
-    const Vector moved = total(theta);
-    for (std::size_t b = 0; b < size; ++b) {
-      const double half = (at_fit[b] - moved[b]) / scores.steps[a] / 2;
-      information(a, b) += half;
-      information(b, a) += half;
-    }
-  }
+  const Square information = scores.information
+                                 ? scores.information()
+                                 : information_by_differences(total, scores.theta, scores.steps, data.boxes.dim);
   const std::optional<Square> factor = cholesky(information);
   return factor ? std::optional(inverse_from_factor(invert_lower(*factor))) : std::nullopt;
 }
@@ -151,17 +136,48 @@ Square scatter_of(const Vector& rows, const Vector& weights) {
   return scatter;
 }
 
-std::optional<Square> sandwich_covariance(const ScoreFunction& scores, const WeightedBoxes& data) {
-  const std::size_t size = scores.theta.size();
-  require<TooLarge>(double(data.weights.size()) * double(size) <= 3e7 && size <= 2000,
+Vector weighted_total(const Vector& rows, const Vector& weights) {
+  Vector sum(rows.size() / weights.size());
+  for (std::size_t r = 0; r < weights.size(); ++r) {
+    for (std::size_t a = 0; a < sum.size(); ++a) sum[a] += weights[r] * rows[r * sum.size() + a];
+  }
+  return sum;
+}
+
+Square information_by_differences(const std::function<Vector(const Vector&)>& total, const Vector& theta,
+                                  const Vector& steps, std::size_t dim) {
+  const std::size_t size = theta.size();
+  const Vector at_fit = total(theta);
+  Square information(size);
+  for (std::size_t a = 0; a < size; ++a) {
+    report_progress(double(a) / double(size + dim));
+    Vector near = theta;
+    near[a] += steps[a];
+    const Vector moved = total(near);
+    for (std::size_t b = 0; b < size; ++b) {
+      const double half = (at_fit[b] - moved[b]) / steps[a] / 2;
+      information(a, b) += half;
+      information(b, a) += half;
+    }
+  }
+  return information;
+}
+
+void require_sandwich_size(std::size_t rows, std::size_t parameters) {
+  require<TooLarge>(double(rows) * double(parameters) <= 3e7 && parameters <= 2000,
                     "standard errors are limited to 2,000 parameters and to 3e7 rows times parameters, and there are ",
-                    size, " parameters; fit fewer columns, or a subsample");
+                    parameters, " parameters; fit fewer columns, or a subsample");
+}
+
+std::optional<Square> sandwich_covariance(const ScoreFunction& scores, const WeightedBoxes& data) {
+  require_sandwich_size(data.weights.size(), scores.theta.size());
   const std::optional<Square> inverse = inverse_information(scores, data);
   if (!inverse) return std::nullopt;
   const Vector at_fit = scores.by_row(scores.theta, data.boxes.view());
   if (data.has_entry) return covariance_given_entry(scores, data, at_fit, *inverse);
   Vector influences = at_fit;
-  for (std::size_t i = 0; i < data.boxes.dim; ++i)
+  if (scores.add_margin_effects) scores.add_margin_effects(influences);
+  for (std::size_t i = 0; i < data.boxes.dim && !scores.add_margin_effects; ++i)
     add_margin_effects(data, i, moved_ends(scores, data, at_fit, i), influences);
   return *inverse * scatter_of(influences, data.weights) * *inverse;
 }

@@ -15,10 +15,14 @@ struct ScoreFunction {
   std::function<Vector(const Vector& theta, const Boxes& rows)> by_row;
   /// The model at some parameters.
   std::function<Copula(const Vector& theta)> copula;
-  /// Their weighted sum over the data, if that has a quicker way.
-  std::function<Vector(const Vector& theta)> total = {};
   /// How many steps a difference of the model's own likelihood needs, to outgrow the noise of its integration.
   double stride = 1;
+  /// Minus the derivatives of the summed scores at `theta`, if those have a quicker way than differences.
+  std::function<Square()> information = {};
+  /// Adds each row's effect on all the scores through the margins, if that has a quicker way too.
+  std::function<void(Vector& influences)> add_margin_effects = {};
+  /// Each row's log-likelihood, if the model's own would not move smoothly with the rows.
+  std::function<Vector(const Vector& theta, const Boxes& rows)> log_likelihoods = {};
 };
 
 /// An end of one row's side, with how the row's weighted scores move with it.
@@ -48,6 +52,16 @@ struct WeightedBoxes {
 /// From the observed Hessian, so it holds for a wrong family too. Nothing if the likelihood is not curved downwards.
 /// Under late entry, margins that are not ranks count as known.
 std::optional<Square> sandwich_covariance(const ScoreFunction& scores, const WeightedBoxes& data);
+
+/// Refuses what would take too much memory.
+void require_sandwich_size(std::size_t rows, std::size_t parameters);
+
+/// Minus the derivatives of some summed scores, by differences.
+Square information_by_differences(const std::function<Vector(const Vector&)>& total, const Vector& theta,
+                                  const Vector& steps, std::size_t dim);
+
+/// The sum of the rows, which are as many as the weights, times those weights.
+Vector weighted_total(const Vector& rows, const Vector& weights);
 
 /// The weighted sum of each row's outer product with itself.
 Square scatter_of(const Vector& rows, const Vector& weights);

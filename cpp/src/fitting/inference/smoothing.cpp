@@ -10,6 +10,7 @@
 #include <tuple>
 #include "bfcopula/families.hpp"
 #include "copulas/grid/cell_law.hpp"
+#include "fitting/driver/trainer.hpp"
 #include "numerics/parallel.hpp"
 #include "numerics/special.hpp"
 
@@ -229,14 +230,23 @@ double optimal_degree(const Copula& composite, MatrixView<const double> u, doubl
 // A degree that is too low costs far more than one too high, so g only ever rises. Its start, and the single second
 // pass, did best in trials on Gaussian, Clayton and Gumbel samples of 100 and 600 rows.
 std::size_t plug_in_degree(MatrixView<const double> data, const Copula& base, bool ranks, const Execution& execution) {
+  return plug_in_degree(data, {}, base, ranks, execution);
+}
+
+std::size_t plug_in_degree(MatrixView<const double> data, const std::vector<double>& weights, const Copula& base,
+                           bool ranks, const Execution& execution) {
   constexpr std::size_t kPoints = 144;
   const ExecutionScope scope(execution);
   const Copula ranked = empirical(data);
-  const auto rows = double(data.rows());
+  const auto smoothed = [&](const Copula& within, std::size_t m) {
+    return composite_bernstein(weights.empty() ? ranked : weighted_cells(data, weights, {m}), within, {m});
+  };
+  if (!weights.empty()) require_row_weights(weights, data.rows());
+  const double rows = std::max(1.0, total_weight(weights.empty() ? nullptr : weights.data(), data.rows()));
   const Vector points = points_for_cube(data.cols(), kPoints);
   const auto whole = [rows](double degree) { return static_cast<std::size_t>(std::round(std::min(degree, rows))); };
 
-  const Copula smooth = composite_bernstein(ranked, independence(data.cols()), {whole(1 + std::cbrt(rows * rows) / 2)});
+  const Copula smooth = smoothed(independence(data.cols()), whole(1 + std::cbrt(rows * rows) / 2));
   model_of(smooth).prepare();
   Vector saved(kPoints);
   parallel_for(kPoints, [&](std::size_t r) {
@@ -246,8 +256,8 @@ std::size_t plug_in_degree(MatrixView<const double> data, const Copula& base, bo
   const auto from_pilots = [&](std::size_t g) {
     Vector coarse(kPoints);
     Vector fine(kPoints);
-    composite_bernstein(ranked, base, {g}).cdf({points.data(), kPoints, data.cols()}, coarse, execution);
-    composite_bernstein(ranked, base, {2 * g}).cdf({points.data(), kPoints, data.cols()}, fine, execution);
+    smoothed(base, g).cdf({points.data(), kPoints, data.cols()}, coarse, execution);
+    smoothed(base, 2 * g).cdf({points.data(), kPoints, data.cols()}, fine, execution);
     for (std::size_t r = 0; r < kPoints; ++r) coarse[r] = 2 * double(g) * (coarse[r] - fine[r]);
     return whole(balancing_degree(coarse, saved, rows));
   };

@@ -12,6 +12,11 @@ EllipticalRest::EllipticalRest(const Boxes& rows) : rows_(rows), draws_(draws_fo
   }
 }
 
+const InnovationLaws& EllipticalRest::laws(double df) {
+  if (!laws_ || laws_->margin().df() != df) laws_ = std::make_unique<InnovationLaws>(df, rows_.lower.dim);
+  return *laws_;
+}
+
 void EllipticalRest::require_every_pair(const double* weights, const Names& names) const {
   const std::size_t n = rows_.lower.dim;
   Vector known(rows_.lower.rows * n);
@@ -58,14 +63,14 @@ void EllipticalRest::add_expected_scatter(const Square& corr, double df, const d
 
 /// The rows are cut into slabs by their number alone, so the sums do not depend on the threads.
 Square EllipticalRest::evaluate(const Square& corr, double df, const double* weights, bool with_gradient, double* out) {
-  if (!laws_ || laws_->margin().df() != df) laws_ = std::make_unique<InnovationLaws>(df, corr.size);
+  const InnovationLaws& innovations = laws(df);
   const Correlation correlation(corr);
-  const std::size_t slab = std::max<std::size_t>(32, 1 + rows_.lower.rows / 32);
+  const std::size_t slab = std::max({std::size_t{32}, corr.size, 1 + rows_.lower.rows / 32});
   std::vector<Square> partial((rows_.lower.rows + slab - 1) / slab, Square(with_gradient ? corr.size : 0));
   parallel_blocks(rows_.lower.rows, slab, [&](std::size_t first, std::size_t count) {
-    EllipticalBoxes{correlation, *laws_, draws_}.evaluate(slice_of(rows_, first, count), out + first,
-                                                          weights != nullptr ? weights + first : nullptr,
-                                                          with_gradient ? &partial[first / slab] : nullptr);
+    EllipticalBoxes{correlation, innovations, draws_}.evaluate(slice_of(rows_, first, count), out + first,
+                                                               weights != nullptr ? weights + first : nullptr,
+                                                               with_gradient ? &partial[first / slab] : nullptr);
   });
   for (std::size_t part = 1; part < partial.size(); ++part) {
     for (std::size_t k = 0; k < partial[0].values.size(); ++k) partial[0].values[k] += partial[part].values[k];

@@ -13,6 +13,10 @@ class EllipticalRest {
 
   Trainer::Accuracy accuracy() const { return accuracy_; }
   void refine() { draws_ = kReportedDraws; }
+  const Boxes& rows() const { return rows_; }
+  std::size_t draws() const { return draws_; }
+  /// They are kept until `df` changes.
+  const InnovationLaws& laws(double df);
 
   /// Each correlation needs a row that has both of its columns.
   void require_every_pair(const double* weights, const Names& names) const;

@@ -15,6 +15,9 @@ class EntryTrainer final : public Trainer {
       : Trainer(entered.seen()), entered_(entered), inner_(std::move(inner)), values_(inner_->rows()) {}
 
   Vector start(const double* weights) override { return inner_->start(entered_.spread(weights).data()); }
+  Vector start_from(const Copula& model, const double* weights) override {
+    return inner_->start_from(model, entered_.spread(weights).data());
+  }
   bool has_second_start() const override { return inner_->has_second_start(); }
   Vector second_start(const Vector& theta, const double* weights) override {
     return inner_->second_start(theta, completed(theta, weights).data());
@@ -73,9 +76,10 @@ Fit fit_on_known_margins(const Recipe& recipe, const Intervals& rows, const FitO
   // One parameter needs no EM.
   const ScalarFamily* const scalar = scalar_family(recipe.family);
   const EnteredRows entered(rows, options.weights, scalar == nullptr);
-  if (scalar != nullptr) return fit_trainer(*scalar_trainer(*scalar, entered, recipe.reflect), options);
+  if (scalar != nullptr)
+    return fit_trainer_from(*scalar_trainer(*scalar, entered, recipe.reflect), options, recipe.start);
   EntryTrainer trainer(entered, make_trainer(recipe, entered.view(), options));
-  return fit_trainer(trainer, options);
+  return fit_trainer_from(trainer, options, recipe.start);
 }
 
 /// Fits the copula and corrects the margins in turn, until these move by a small part of their sampling error.

@@ -6,6 +6,8 @@
 
 #include "bfcopula/sectors.hpp"
 #include "copulas/elliptical/elliptical.hpp"
+#include "copulas/elliptical/factor_boxes.hpp"
+#include "fitting/trainers/elliptical_rest.hpp"
 #include "numerics/kernels.hpp"
 #include "numerics/parallel.hpp"
 #include "numerics/special.hpp"
@@ -66,17 +68,27 @@ class LoadingStep {
 /// theta is the loadings on independent factors, as [name][factor].
 class FactorTrainer final : public Trainer {
  public:
-  FactorTrainer(const Recipe& recipe, Points u, const Names& names)
-      : Trainer(u.rows), u_(u), names_(names), k_(recipe.factors), normal_(recipe.family == "gaussian") {
-    require(k_ < u.dim && k_ + 1 < u.rows, "factors is ", k_, ", but u has ", u.rows, " rows and ", u.dim,
-            " columns, which allow at most ", std::min(u.dim, u.rows - 1) - 1);
+  FactorTrainer(const Recipe& recipe, const Observations& data, const Names& names)
+      : Trainer(data.u.rows),
+        u_(data.u),
+        complete_(data.complete),
+        names_(names),
+        k_(recipe.factors),
+        normal_(recipe.family == "gaussian") {
+    require(k_ < u_.dim && k_ + 1 < data.source_rows, "factors is ", k_, ", but u has ", data.source_rows, " rows and ",
+            u_.dim, " columns, which allow at most ", std::min(u_.dim, data.source_rows - 1) - 1);
     require(recipe.shrinkage == 0, "shrinkage is for a whole correlation matrix, and cannot be used with factors");
     df_ = freedom_search(recipe);
+    if (data.is_complete()) return;
+    rest_.emplace(data.rest);
+    filled_.assign(u_.u, u_.u + rows() * u_.dim);
+    std::replace_if(filled_.begin(), filled_.end(), [](double value) { return std::isnan(value); }, 0.5);
+    u_.u = filled_.data();
   }
 
   /// The leading principal components, by subspace iteration.
   Vector start(const double* weights) override {
-    score_at(kInfinity);
+    score_at(kInfinity, true);
     const std::size_t n = u_.dim;
     const double total = total_weight(weights, rows());
     Vector basis = uniforms({}, consecutive_rows(0, n * k_), 1);
@@ -114,6 +126,7 @@ class FactorTrainer final : public Trainer {
 
   void logpdf(const Vector& theta, double* out) override {
     evaluate(theta);
+    if (rest_) sweep_rest(nullptr, nullptr);
     std::copy(logpdf_.begin(), logpdf_.end(), out);
   }
 
@@ -123,21 +136,26 @@ class FactorTrainer final : public Trainer {
     const double total = total_weight(weights, rows());
     if (!(total > 1e-12)) return 0;
     Vector precisions(rows());
-    for (std::size_t r = 0; r < rows(); ++r) {
-      precisions[r] = (weights != nullptr ? weights[r] : 1) / total *
-                      (normal_ ? 1 : (df_.value + double(u_.dim)) / (df_.value + forms_[r]));
-    }
-    Vector weighted(means_.size());
-    for (std::size_t k = 0; k < weighted.size(); ++k) weighted[k] = precisions[k % rows()] * means_[k];
+    for (std::size_t r = 0; r < rows(); ++r) precisions[r] = (weights != nullptr ? weights[r] : 1) / total;
     Square squares = covariance_;
+    for (double& entry : squares.values) entry *= total_weight(weights, complete_) / total;
+    for (std::size_t r = 0; r < complete_ && !normal_; ++r)
+      precisions[r] *= (df_.value + double(u_.dim)) / (df_.value + forms_[r]);
+    Vector weighted(means_.size());
     for (std::size_t f = 0; f < k_; ++f) {
-      for (std::size_t g = 0; g < k_; ++g) squares(f, g) += dot_of(&weighted[f * rows()], &means_[g * rows()], rows());
+      for (std::size_t r = 0; r < complete_; ++r) weighted[f * rows() + r] = precisions[r] * means_[f * rows() + r];
+      for (std::size_t g = 0; g <= f; ++g)
+        squares(f, g) += dot_of(&weighted[f * rows()], &means_[g * rows()], complete_);
     }
-    const Vector products = products_with(weighted);
+    mirror_lower(squares);
+    const Vector unseen = rest_ ? sweep_rest(precisions.data(), weighted.data()) : Vector(moment_count());
+    Vector products = products_with(weighted);
+    for (std::size_t k = 0; k < products.size(); ++k) products[k] += unseen[u_.dim + k];
+    for (std::size_t k = 0; k < k_ * k_; ++k) squares.values[k] += unseen[u_.dim + products.size() + k];
     parallel_blocks(u_.dim, 1024, [&](std::size_t first, std::size_t count) {
       LoadingStep solver(squares);
       for (std::size_t i = first; i < first + count; ++i) {
-        double own = 0;
+        double own = unseen[i];
         for (std::size_t r = 0; r < rows(); ++r) own += precisions[r] * square(scores_[i * rows() + r]);
         solver.improve(&next[i * k_], own, &products[i * k_]);
       }
@@ -165,7 +183,17 @@ class FactorTrainer final : public Trainer {
   std::vector<ProfiledParameter*> profiled() override {
     return normal_ ? std::vector<ProfiledParameter*>{} : std::vector<ProfiledParameter*>{&df_};
   }
+  Accuracy accuracy() const override { return rest_ ? rest_->accuracy() : Accuracy::exact; }
+  void refine() override {
+    if (rest_) rest_->refine();
+  }
   std::string boundary(const Vector& theta) const override {
+    std::size_t explained = 0;
+    for (std::size_t k = 0; k < theta.size(); k += k_) explained += dot_of(&theta[k], &theta[k], k_) > 0.99 ? 1 : 0;
+    if (!normal_ && rows() < u_.dim && 2 * explained > u_.dim) {
+      return "the loadings are on the boundary: with so few rows, the factors can close in on some of them, where the "
+             "likelihood has no bound. Use fewer factors, or hold df higher";
+    }
     for (std::size_t i = 0; i < u_.dim; ++i) {
       if (1 - dot_of(&theta[i * k_], &theta[i * k_], k_) > 2 * kLeastFittedVariance) continue;
       return text("the loadings are on the boundary: the factors explain all of ", column_label(names_, i));
@@ -205,14 +233,22 @@ class FactorTrainer final : public Trainer {
     return std::sqrt(product);
   }
 
-  void score_at(double df) {
-    if (std::exchange(scored_df_, df) == df) return;
+  /// A gap scores 0, and so does an interval unless it is to count as its middle.
+  void score_at(double df, bool with_middles = false) {
+    const bool is_rough = with_middles && rest_;
+    if (std::exchange(scored_df_, is_rough ? 0 : df) == df && !is_rough) return;
     const ScoreLaw law(df);
     Vector by_row(rows() * u_.dim);
     parallel_blocks(by_row.size(), 1 << 14, [&](std::size_t first, std::size_t count) {
       law.quantiles(u_.u + first, u_.complement != nullptr ? u_.complement + first : nullptr, count, &by_row[first]);
       kernels().clamp(&by_row[first], count, -1e90, 1e90);
     });
+    if (rest_ && !is_rough) {
+      const Boxes& boxes = rest_->rows();
+      for (std::size_t k = 0, first = complete_ * u_.dim; first + k < by_row.size(); ++k) {
+        if (boxes.lower.u[k] < boxes.upper.u[k]) by_row[first + k] = 0;
+      }
+    }
     scores_.resize(by_row.size());
     transpose(by_row.data(), rows(), u_.dim, scores_.data());
     margins_.assign(rows(), 0);
@@ -220,38 +256,67 @@ class FactorTrainer final : public Trainer {
     evaluated_.clear();
   }
 
-  /// The factors' law given each row, and the row's log-density.
+  /// The factors' law given each complete row, and its log-density. The other rows get the sums over their points.
   void evaluate(const Vector& theta) {
     score_at(normal_ ? kInfinity : df_.value);
     if (theta == evaluated_) return;
-    Vector precisions(u_.dim);
+    const IndependentFactors& factors = factors_.emplace(theta, u_.dim);
     Vector gains(theta.size());
-    double log_determinant = 0;
     forms_.assign(rows(), 0);
     for (std::size_t i = 0; i < u_.dim; ++i) {
-      const double precision = precisions[i] = 1 / (1 - dot_of(&theta[i * k_], &theta[i * k_], k_));
-      log_determinant -= std::log(precision);
+      const double precision = 1 / factors.variances[i];
       for (std::size_t k = i * k_; k < (i + 1) * k_; ++k) gains[k] = theta[k] * precision;
       for (std::size_t r = 0; r < rows(); ++r) forms_[r] += precision * square(scores_[i * rows() + r]);
     }
-    Square information = Square::identity(k_);
-    add_scatter(theta.data(), precisions.data(), u_.dim, information);
-    mirror_lower(information);
-    const Square lower = cholesky(information).value();
-    log_determinant += log_determinant_from_factor(lower);
+    const Square lower = cholesky(factors.information).value();
+    const double log_determinant = factors.log_variances + log_determinant_from_factor(lower);
     covariance_ = inverse_from_factor(invert_lower(lower));
-    const Vector pulls = project(gains);
-    means_.resize(pulls.size());
+    pulls_ = project(gains);
+    means_.resize(pulls_.size());
     kernels().multiply(
-        {covariance_.values.data(), k_, 1, pulls.data(), means_.data(), k_, k_, rows(), MatrixProduct::Shape::full});
-    for (std::size_t k = 0; k < pulls.size(); ++k) forms_[k % rows()] -= pulls[k] * means_[k];
+        {covariance_.values.data(), k_, 1, pulls_.data(), means_.data(), k_, k_, rows(), MatrixProduct::Shape::full});
+    for (std::size_t first = 0; first < pulls_.size(); first += rows()) {
+      for (std::size_t r = 0; r < complete_; ++r) forms_[r] -= pulls_[first + r] * means_[first + r];
+    }
     logpdf_ = forms_;
-    RadialDensity(scored_df_, u_.dim).apply(logpdf_.data(), rows());
-    for (std::size_t r = 0; r < rows(); ++r) logpdf_[r] += margins_[r] - log_determinant / 2;
+    RadialDensity(scored_df_, u_.dim).apply(logpdf_.data(), complete_);
+    for (std::size_t r = 0; r < complete_; ++r) logpdf_[r] += margins_[r] - log_determinant / 2;
     evaluated_ = theta;
   }
 
+  std::size_t moment_count() const { return u_.dim + (u_.dim + k_) * k_; }
+
+  /// Sets the log-likelihoods of the rows with gaps or intervals. Unless `shares` is null, it multiplies each row's by
+  /// its expected w, sets its weighted w f, and returns the moments' squares, products and factors. The rows are cut
+  /// into slabs by their number alone, so the sums do not depend on the threads.
+  Vector sweep_rest(double* shares, double* weighted) {
+    if (!rest_ || !factors_) return {};
+    const EllipticalRest& rest = *rest_;
+    const IndependentFactors& factors = *factors_;
+    const InnovationLaws& laws = rest_->laws(scored_df_);
+    const std::size_t count = rows() - complete_;
+    const std::size_t slab = std::max<std::size_t>(64, 1 + count / 16);
+    return parallel_sum((count + slab - 1) / slab, moment_count(), [&](std::size_t part, Vector& sums) {
+      FactorRow row(factors, laws, rest.draws(), {&sums[u_.dim * (1 + k_)], &sums[u_.dim], sums.data()});
+      Vector own(k_);
+      for (std::size_t r = complete_ + part * slab; r < std::min(rows(), complete_ + (part + 1) * slab); ++r) {
+        if (r % 8 == 7) checkpoint();
+        for (std::size_t f = 0; f < k_; ++f) own[f] = pulls_[f * rows() + r];
+        logpdf_[r] = margins_[r] + row.log_likelihood(rest.rows(), r - complete_, own, forms_[r]);
+        if (shares == nullptr || shares[r] == 0) continue;
+        const double precision = row.add_moments(shares[r], own);
+        for (std::size_t f = 0; f < k_; ++f) weighted[f * rows() + r] = shares[r] * own[f];
+        shares[r] *= precision;
+      }
+      row.flush();
+    });
+  }
+
+  /// Every row, with the middle for an interval or a gap. The complete rows come first.
   Points u_;
+  Vector filled_;
+  std::size_t complete_;
+  std::optional<EllipticalRest> rest_;
   const Names& names_;
   std::size_t k_;
   bool normal_;
@@ -261,6 +326,8 @@ class FactorTrainer final : public Trainer {
   Vector scores_;
   Vector margins_;
   Vector evaluated_;
+  std::optional<IndependentFactors> factors_;
+  Vector pulls_;
   Vector means_;
   Square covariance_;
   Vector forms_;
@@ -270,9 +337,7 @@ class FactorTrainer final : public Trainer {
 }  // namespace
 
 TrainerPtr factor_trainer(const Recipe& recipe, const Observations& rows, const FitOptions& options) {
-  require<Unsupported>(rows.is_complete(),
-                       "a fit with factors cannot use ties, intervals or missing values; leave out factors");
-  return std::make_unique<FactorTrainer>(recipe, rows.u, options.names);
+  return std::make_unique<FactorTrainer>(recipe, rows, options.names);
 }
 
 void require_dense_fit(std::size_t dim) {

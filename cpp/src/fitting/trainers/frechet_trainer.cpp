@@ -91,13 +91,16 @@ class FrechetTrainer final : public Trainer {
   }
 
   Ascent climb(Vector theta, const double* weights, double tolerance, std::size_t most_steps) override {
-    if (has_intervals_ || u_.dim > kMaxNewtonColumns)
-      return Trainer::climb(std::move(theta), weights, tolerance, most_steps);
+    if (!takes_newton()) return Trainer::climb(std::move(theta), weights, tolerance, most_steps);
     const auto sweep_at = [&](const Vector& roots, Vector& counts, Square* information) {
       sweep(roots, weights, logpdf_.data(), counts.data(), information);
       return weighted_sum(logpdf_, weights);
     };
     return newton_ascend(sweep_at, std::move(theta), tolerance, most_steps);
+  }
+  Ascent climb_near(Vector theta, const double* weights, double tolerance, std::size_t most_steps) override {
+    return takes_newton() ? climb(std::move(theta), weights, tolerance, most_steps)
+                          : Trainer::climb_near(std::move(theta), weights, tolerance, most_steps);
   }
 
   bool admit(Vector& theta) override { return raise_link_roots(theta, kLeastLinkWeight); }
@@ -119,6 +122,7 @@ class FrechetTrainer final : public Trainer {
   }
 
  private:
+  bool takes_newton() const { return !has_intervals_ && u_.dim <= kMaxNewtonColumns; }
   std::size_t m() const { return static_cast<std::size_t>(degree_.value); }
 
   static double largest_size(const Vector& values) {

@@ -1,4 +1,5 @@
 // What a fit takes from a model: its structure, and its parameters as a start.
+#include "copulas/elliptical/factor_boxes.hpp"
 #include "fitting/trainers/trainers.hpp"
 
 namespace bfcopula::detail {
@@ -37,15 +38,9 @@ Vector independent_loadings(const Copula& model) {
   if (has_field(model, "corr")) return {};
   if (has_field(model, "loadings")) return model.parameter("loadings");
   const Vector given = model.parameter("factor_loadings");
+  const Vector corr = model.parameter("factor_corr");
   const std::size_t k = given.size() / model.dim();
-  const Square root = semidefinite_cholesky({k, model.parameter("factor_corr")});
-  Vector loadings(given.size());
-  for (std::size_t first = 0; first < given.size(); first += k) {
-    for (std::size_t f = 0; f < k; ++f) {
-      for (std::size_t g = 0; g <= f; ++g) loadings[first + g] += given[first + f] * root(f, g);
-    }
-  }
-  return loadings;
+  return independent_loadings(Correlation::from_factors({given.data(), model.dim(), k}, {corr.data(), k, k}));
 }
 
 Square correlations_of(const Copula& model) {
@@ -77,6 +72,11 @@ Recipe recipe_like(const Copula& model, bool keep_df, bool keep_m, double shrink
     recipe.shrinkage = shrinkage;
   } else if (recipe.family == "sectors") {
     recipe.sector = numbered_densely(whole_values(model.parameter("sector")));
+    const Names names = model.parts("across")[0].names();
+    const Indices given = whole_values(model.parameter("sector"));
+    for (std::size_t s = 0; s < names.size(); ++s) {
+      if (std::find(given.begin(), given.end(), s) != given.end()) recipe.sector_names.push_back(names[s]);
+    }
     recipe.m = degree_of(model.parts("within")[0]);
     recipe.degrees = degree_of(model.parts("across")[0]);
   } else if (recipe.family == "composite_bernstein") {

@@ -41,6 +41,7 @@ class SectorTrainer final : public Trainer {
       : Trainer(data.u.rows),
         data_(data),
         sector_(std::move(sector)),
+        sector_names_(recipe.sector_names),
         order_(sector_.size()),
         degree_(degree_search(recipe, options)),
         degree_across_(degree_),
@@ -138,7 +139,7 @@ class SectorTrainer final : public Trainer {
     }
     const double* const across = &theta[3 * names()];
     return bfcopula::sectors(bernstein_frechet(positive, negative, inner()), sector_,
-                             reported_frechet(across, sectors(), outer()));
+                             reported_frechet(across, sectors(), outer()).with_names(sector_names_));
   }
 
   std::size_t parameter_count() const override {
@@ -264,6 +265,7 @@ class SectorTrainer final : public Trainer {
 
   Observations data_;
   Indices sector_;
+  Names sector_names_;
   /// The columns sector by sector, and where each sector ends.
   Indices order_;
   Indices ends_;

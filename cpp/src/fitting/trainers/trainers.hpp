@@ -28,6 +28,8 @@ struct Recipe {
   Columns reflect = {};
   /// The degrees to try for Bernstein Fréchet names, in place of the options'.
   Degrees m = {};
+  /// The sectors' names, or none.
+  Names sector_names = {};
   /// A model with this structure, whose parameters the fit starts from. Only the outermost recipe has one.
   std::optional<Copula> start = std::nullopt;
 };

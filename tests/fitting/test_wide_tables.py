@@ -1,0 +1,134 @@
+"""`select` on wide and on narrow tables, and wide likelihoods with ties and gaps."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import bfcopula as bf
+
+LOADINGS = np.random.default_rng(0).uniform([0.3, -0.5, -0.4], [0.6, 0.5, 0.4], (26, 3))
+FACTOR_T = bf.StudentT.from_factors(LOADINGS, 6)
+
+
+def untidy(x):
+    x = x.copy()
+    x[:, 0], x[:, 5] = np.maximum(x[:, 0], 0.3), np.where(np.abs(x[:, 5] - 0.5) < 0.1, 0.5, x[:, 5])
+    x[np.random.default_rng(1).uniform(size=x.shape) < 0.04] = np.nan
+    x[:10, 8:] = np.nan
+    return x
+
+
+def test_select_finds_the_factors_and_says_what_it_dropped():
+    u = pd.DataFrame(bf.pseudo_obs(FACTOR_T.rvs(400, rng=0))).add_prefix("stock ")
+    choice = pickle.loads(pickle.dumps(bf.select(u, criterion="bic")))
+    assert choice.best is choice["factor StudentT"] and choice.best.copula.loadings.shape == (26, 3)
+    assert choice.best.copula.names == tuple(u) and choice.best.n_parameters == 76
+    assert {"Clayton", "Gaussian", "StudentT", "StudentT + Sectors"} <= set(choice.dropped) and not choice.failures
+    assert not set(choice.dropped) & set(choice.fits)
+    assert "factor StudentT: 3 factors" in str(choice)
+    assert choice.to_frame().note["Clayton"].startswith("dropped: by a trial on a few rows, its BIC trails")
+    with pytest.raises(KeyError, match="drop_hopeless=False"):
+        choice["Clayton"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "truth",
+    [
+        bf.Clayton(1, 26).survival(),
+        bf.BernsteinFrechet(np.linspace(0.4, 0.9, 26), m=20),
+        bf.StudentT(0.7 ** np.abs(np.subtract.outer(range(26), range(26))), 5),
+        bf.Mixture([FACTOR_T, bf.BernsteinFrechet(np.arange(26) % 2 * 0.9, m=30)], [0.8, 0.2]),
+    ],
+    ids=lambda own: type(own).__name__,
+)
+def test_only_the_hopeless_are_dropped(truth):
+    u = bf.pseudo_obs(truth.rvs(600, rng=1))
+    quick, whole = bf.select(u), bf.select(u, drop_hopeless=False)
+    assert (
+        quick.dropped
+        and not whole.dropped
+        and {*whole.fits, *whole.failures} == {*quick.fits, *quick.dropped, *quick.failures}
+    )
+    assert quick.best.copula == whole.best.copula and quick.best.loglik > 0.97 * truth.logpdf(u).sum()
+    # A mixture is near whichever part it holds, so it need only lose.
+    assert all(whole.scores[name] > 0.97 * whole.best.aic for name in quick.dropped if "+" not in name)
+    assert all(name in str(whole) for name in quick.dropped)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("criterion", ["bic", "cv"])
+def test_select_on_a_wide_table_with_ties_and_gaps(criterion):
+    choice = bf.select(bf.pseudo_obs(untidy(FACTOR_T.rvs(300, rng=2))), criterion=criterion, folds=3)
+    later = FACTOR_T.rvs(2000, rng=3)
+    assert "Gumbel" in choice.dropped and choice.best.logpdf(later).mean() > 0.9 * FACTOR_T.logpdf(later).mean()
+
+
+def test_a_part_that_closes_in_on_a_few_rows_is_not_ranked():
+    u = bf.pseudo_obs(bf.BernsteinFrechet(np.linspace(0.4, 0.9, 26), m=20).rvs(600, rng=1))
+    choice = bf.select(u, [bf.BernsteinFrechet, [bf.StudentT, bf.BernsteinFrechet]])
+    assert (
+        list(choice.fits) == ["BernsteinFrechet"] and "has no bound" in choice.failures["StudentT + BernsteinFrechet"]
+    )
+
+
+@pytest.mark.slow
+def test_a_whole_matrix_is_dropped_where_its_first_step_gains_much():
+    """With half as many columns as rows, that gain is all noise, and no later step repeats it."""
+    truth = bf.StudentT.from_factors(np.random.default_rng(5).uniform([0.3, -0.5], [0.6, 0.5], (150, 2)), 20)
+    dropped = bf.select(bf.pseudo_obs(truth.rvs(300, rng=0))).dropped
+    assert {"Gaussian", "StudentT", "StudentT + Sectors", "StudentT + BernsteinFrechet"} <= set(dropped)
+
+
+@pytest.mark.slow
+def test_factors_that_close_in_on_a_few_rows_are_not_chosen():
+    rng = np.random.default_rng(4)
+    truth = bf.StudentT.from_factors(np.column_stack([np.full(300, 0.5), rng.uniform(-0.3, 0.3, (300, 7))]), 10)
+    u, later = bf.pseudo_obs(truth.rvs(60, rng=0)), truth.rvs(500, rng=1)
+    greedy = bf.StudentT.fit(u, factors=11, tol=1e-3)
+    assert "close in" in greedy.boundary and greedy.logpdf(later).mean() < 0
+    assert bf.select(u).best.logpdf(later).mean() > 0.4 * truth.logpdf(later).mean()
+
+
+def test_wide_rows_with_gaps_have_their_margins_density():
+    u, model = FACTOR_T.rvs(40, rng=4), bf.StudentT(FACTOR_T.corr, 6)
+    u[np.random.default_rng(2).uniform(size=u.shape) < np.linspace(0, 0.6, 40)[:, None]] = np.nan
+    expected = []
+    for row in u:
+        known = ~np.isnan(row)
+        x, corr = stats.t.ppf(row[known], 6), model.corr[np.ix_(known, known)]
+        expected.append(stats.multivariate_t(shape=corr, df=6).logpdf(x) - stats.t.logpdf(x, 6).sum())
+    for own in (model, FACTOR_T):
+        assert_allclose(own.logpdf(u, missing="marginalise"), expected, atol=1e-8)
+
+
+@pytest.mark.parametrize("df", [(), (6,)], ids=["gaussian", "t"])
+def test_a_wide_matrix_with_ties_and_gaps_reaches_its_maximum(df):
+    """A row on its own is taken column by column, and not through the whole matrix's inverse."""
+    family = bf.StudentT if df else bf.Gaussian
+    rows = bf.rank_intervals(untidy(FACTOR_T.rvs(200, rng=5)))
+    is_narrow = rows.upper - rows.lower < 0.02
+    rows = bf.Intervals(*(np.where(is_narrow, (rows.lower + rows.upper) / 2, end) for end in (rows.lower, rows.upper)))
+    fit = family.fit(rows, *df)
+    assert_allclose(rows.loglik(fit.copula), [rows[[r]].loglik(fit.copula)[0] for r in range(200)], atol=1e-9)
+    for i, j in [(0, 5), (0, 9), (5, 20), (11, 12)]:
+        step = np.zeros((26, 26))
+        step[i, j] = step[j, i] = 0.005
+        above, below = (rows.loglik(family(fit.copula.corr + own, *df)).sum() - fit.loglik for own in (step, -step))
+        assert abs(above - below) < -0.3 * (above + below)
+
+
+def test_select_tries_the_empirical_bernstein_copula_on_a_narrow_table():
+    """Only totals above a threshold are recorded, which no parametric family describes."""
+    x = np.random.default_rng(3).lognormal(size=(1500, 2))
+    u = bf.pseudo_obs(x[x.sum(axis=1) > 2.5][:500])
+    choice = bf.select(u)
+    assert isinstance(choice.best.copula, bf.CompositeBernstein)
+    assert choice.best.loglik - choice.n_parameters["CompositeBernstein"] > choice["StudentT"].loglik
+    # Where a family is right, the grid's higher likelihood does not win.
+    choice = bf.select(bf.pseudo_obs(bf.Frank(3).rvs(500, rng=4)), criterion="bic")
+    assert choice["CompositeBernstein"].loglik > choice.best.loglik and isinstance(choice.best.copula, bf.Frank)
