@@ -1,5 +1,6 @@
 """`Margin`: scaling, covers, tables of years, and its saved form."""
 
+import functools
 import json
 import pickle
 from pathlib import Path
@@ -9,7 +10,7 @@ import pandas as pd
 import polars as pl
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import integrate, stats
+from scipy import integrate, signal, stats
 
 import bfcopula as bf
 from bfcopula.insurance import compound
@@ -179,3 +180,17 @@ def test_a_damaged_table_is_refused(damage, message):
     damage(document["margin"])
     with pytest.raises(ValueError, match=message):
         bf.from_json(json.dumps(document))
+
+
+@pytest.mark.filterwarnings("ignore::bfcopula.AccuracyWarning")
+@pytest.mark.parametrize("shape", [(300, 3), (2000, 2), (60, 4)])
+def test_the_steps_of_a_sum_of_tables_are_in_its_error(shape):
+    years = np.random.default_rng(0).lognormal(10, 1, shape).round().astype(int)
+    pmf = functools.reduce(signal.fftconvolve, (np.bincount(own) / len(own) for own in years.T))
+    tails, total = np.cumsum(pmf[:0:-1])[::-1], bf.aggregate(bf.Independence(shape[1]), years)
+    misses = []
+    for tail in np.geomspace(0.3, 1e-3, 8):
+        edge = np.argmax(tails <= tail)
+        found = total.sf(edge + 0.5, return_error=True), total.value_at_risk(1 - tail, return_error=True)
+        misses += [abs(value - truth) / error for (value, error), truth in zip(found, (tails[edge], edge), strict=True)]
+    assert max(misses) < 1.5 and np.median(misses) > 0.05

@@ -72,7 +72,8 @@ class ExactTotal final : public SumOfLines {
     double state_error = 0;
     const auto on_lattice = [&](std::size_t points) {
       const LatticeSum sum = summer.sum(points);
-      state_error = sum.state_error(x) + inherited().in_tail(sum.sf(x), sum.density(x));
+      state_error = sum.state_error(x) + inherited().in_tail(sum.sf(x), sum.density(x)) +
+                    summer.step_shift(x, sum.unit) * sum.density(x);
       // Lines that offset each other leave an atom, which every lattice smears in the same way.
       const Cluster cluster = sum.cluster_at(x);
       return LatticeValues{{sum.sf(x)}, sum.work, {cluster.sharpness * cluster.mass}};
@@ -324,7 +325,10 @@ class ExactTotal final : public SumOfLines {
             std::min(sum.upper_quantile(level.v - shift),
                      quantile_bound(Probability::of(std::max(level.v - shift, level.v / 2)).flipped()) - floors.sum);
         doubt = std::max(highest - x, x - sum.upper_quantile(level.v + shift));
-        if (x < kInfinity) summer.focus_on(x);
+        if (x < kInfinity) {
+          doubt += summer.step_shift(x, sum.unit);
+          summer.focus_on(x);
+        }
         return LatticeValues{{x}, sum.work, {x < kInfinity ? clusters.at(sum, x).sharpness * sum.blur() : 0}};
       };
       const auto size = [&](double x) { return std::max(std::abs(floors.sum + x), typical_size() / 10); };

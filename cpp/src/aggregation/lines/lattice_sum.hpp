@@ -6,6 +6,7 @@
 #include "aggregation/clusters.hpp"
 #include "aggregation/lines/cells.hpp"
 #include "aggregation/lines/extrapolation.hpp"
+#include "aggregation/lines/unlisted_steps.hpp"
 #include "copulas/model.hpp"
 
 namespace bfcopula::detail {
@@ -72,6 +73,10 @@ class LatticeSummer {
   void for_excess_only() { pins_ranks_ = false; }
   void focus_on(double focus) { focus_ = focus; }
   LatticeSum sum(std::size_t points);
+  /// What the sums of atoms that are not listed may add to the error of a quantile near x.
+  double step_shift(double x, double unit) const {
+    return is_exact() ? 0 : shift_from_steps(lines_, atoms_ ? &*atoms_ : nullptr, x, unit);
+  }
   /// Roughly, P(sum > focus), and the part of that in which some line was moved up to its floor.
   std::pair<double, double> clamping_error();
   /// Each line's mean above its floor, within the cap: over the highest sums of this probability, or else at the least
