@@ -83,6 +83,11 @@ def test_a_layers_premium_is_the_integral_of_the_tail(attach, limit):
     assert abs(premium - expected) <= error + 1e-10 * expected and error <= 1e-6 * expected
 
 
+def test_a_standard_deviation_that_lies_beyond_the_table():
+    assert_allclose(bf.Margin(stats.lognorm(6)).std(), np.sqrt(np.expm1(36) * np.exp(36)))
+    assert bf.Margin(stats.Normal(sigma=3)).std() == 3 and bf.Margin(stats.lomax(0.8)).std() == np.inf
+
+
 def test_covers_leave_atoms_where_they_were_written():
     claim = bf.Margin(stats.expon())
     assert_allclose(np.exp(claim.ceded(0.1, 0.2).logpdf([0, 0.2])), [1 - np.exp(-0.1), np.exp(-0.3)], rtol=1e-8)

@@ -191,12 +191,12 @@ class Margin(HoldsLaws):
         return (self._source.mean(), self._source.in_core.mean_error()) if return_error else self._source.mean()
 
     def std(self) -> float:
-        """The standard deviation.
+        """The standard deviation. From a table, it is only rough if much of the variance lies beyond a tail of 1e-20.
 
         Returns:
             A float, which may be infinite.
         """
-        return self._source.in_core.standard_deviation()
+        return self._source.std()
 
     def support(self) -> tuple[float, float]:
         """The range of the values.

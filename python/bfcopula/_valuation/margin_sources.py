@@ -13,7 +13,7 @@ from .. import _core
 from .._support.inputs import Array
 from .._support.scipy_laws import parameters_of, picklable, restore_parameters, with_parameters
 
-_NEWER_NAMES = {"sf": "ccdf", "ppf": "icdf", "isf": "iccdf"}
+_NEWER_NAMES = {"std": "standard_deviation", "sf": "ccdf", "ppf": "icdf", "isf": "iccdf"}
 #: A cdf that rises by this share of its tail from the double before x to x has an atom there.
 _LEAST_JUMP = 1e-6
 
@@ -67,6 +67,9 @@ class Source:
 
     def mean(self) -> float:
         return self.in_core.mean()
+
+    def std(self) -> float:
+        return self.in_core.standard_deviation()
 
 
 class ForeignSource(Source):
@@ -169,6 +172,12 @@ class ForeignSource(Source):
 
     def mean(self) -> float:
         return self._own_mean() if self._function("mean") else super().mean()
+
+    def std(self) -> float:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            own = float(self._call("std")) if self._function("std") else math.nan
+        return super().std() if math.isnan(own) else own
 
     def _own_mean(self) -> float:
         with warnings.catch_warnings():
