@@ -81,6 +81,50 @@ def test_every_kind_of_table_is_updated_and_refuses_an_overlap(kind):
             updated.update(kind(RETURNS[rows]))
 
 
+@pytest.mark.parametrize(
+    ("old_zone", "new_zone", "hour"),
+    [(None, None, 16), (None, "America/New_York", 0), ("Asia/Tokyo", None, 0), ("UTC", "America/New_York", 0)],
+)
+def test_the_last_day_is_not_new_at_another_hour(old_zone, new_zone, hour):
+    start = arma_garch(RETURNS[:150].tz_localize(old_zone), (0, 0), dist="normal")
+    revised = (1.01 * RETURNS).shift(hour, "h").tz_localize(new_zone)
+    with pytest.raises(ValueError, match="overlaps"):
+        start.update(revised[149:155])
+    assert len(start.update(revised[150:155]).update(revised.iloc[155]).residuals) == 156
+
+
+def test_later_rows_may_share_a_calendar_day():
+    hourly = RETURNS[:155].set_axis(pd.date_range("2024-01-01", periods=155, freq="h"))
+    assert len(arma_garch(hourly[:150], (0, 0), dist="normal").update(hourly[150:]).residuals) == 155
+    tokyo = RETURNS[:155].set_axis(pd.date_range("2024-01-01", periods=155, tz="Asia/Tokyo"))
+    assert len(arma_garch(tokyo[:150], (0, 0), dist="normal").update(tokyo[150:].tz_convert("UTC")).residuals) == 155
+
+
+def test_one_repeated_day_is_seen_without_its_date(filtered):
+    for again in (RETURNS[599:605].to_numpy(), OLD.iloc[-1].to_dict()):
+        with pytest.raises(ValueError, match="repeating 1 of their rows, from row 599"):
+            filtered.update(again)
+    with pytest.raises(ValueError, match="repeating 4 of their rows, from row 600"):
+        filtered.update(NEW[:4].to_numpy()).update(NEW[:4])
+    with pytest.warns(UserWarning, match="later dates.*stale"):
+        filtered.update(OLD[-1:].set_axis(NEW.index[:1]))
+    assert len(filtered.update([-0.03, -3]).update([-0.03, -3]).residuals) == 602
+
+
+@pytest.mark.parametrize("named", [False, True])
+def test_a_polars_row_may_start_with_its_date(filtered, named):
+    table = pl.DataFrame({"day": list(RETURNS.index.date), **{name: own.to_numpy() for name, own in RETURNS.items()}})
+    updated = filtered.update(table.row(600, named=named)).update(table.row(601, named=named))
+    assert_array_equal(numbers(updated), numbers(filtered.update(NEW[:2])))
+    with pytest.raises(ValueError, match="overlaps the filtered returns: it starts at 2008-05-23"):
+        updated.update(table.row(601, named=named))
+
+
+def test_one_column_takes_a_number():
+    start = arma_garch(RETURNS[["sp500"]][:150], (0, 0), dist="normal")
+    assert_array_equal(numbers(start.update(0.01)), numbers(start.update([[0.01]])))
+
+
 def test_a_pickle_from_before_updates_can_be_updated():
     fresh = arma_garch(OLD[:200], dist="normal")
     older = object.__new__(type(fresh))

@@ -111,19 +111,32 @@ def require_oldest_first(rows: Labels | None, argument: str) -> None:
 
 
 def last_rows(rows: Labels | None, earlier: tuple[Any, ...] = ()) -> tuple[Any, ...]:
-    """Enough labels for `require_later`: the last of these rows, which follow the `earlier` ones."""
+    """Enough labels for `require_later`: the last of these rows, which follow the `earlier` ones, if they have any."""
     if rows is None or rows.is_default:
-        return earlier
+        return ()
     return (*earlier, *rows.values[-_KEPT_ROWS:])[-_KEPT_ROWS:]
 
 
 def _moments(dates: Any) -> list[datetime.datetime]:
-    """Comparable, whatever their type and time zone."""
     found = [getattr(own, "start_time", own) for own in dates]
-    times = [
+    return [
         own if isinstance(own, datetime.datetime) else datetime.datetime.combine(own, datetime.time()) for own in found
     ]
-    return [own.astimezone(datetime.UTC).replace(tzinfo=None) if own.tzinfo else own for own in times]
+
+
+def _step(earlier: datetime.datetime, later: datetime.datetime) -> datetime.timedelta:
+    """A time without a zone is read in the other's."""
+    if earlier.tzinfo and later.tzinfo:
+        return later - earlier
+    return later.replace(tzinfo=None) - earlier.replace(tzinfo=None)
+
+
+def _step_after(old: list[datetime.datetime], new: datetime.datetime) -> datetime.timedelta:
+    """In daily rows, the last day is not new for having another hour or zone."""
+    last = old[-1]
+    is_daily = len({own.date() for own in old}) == len(old) > 2
+    there = new.astimezone(last.tzinfo) if new.tzinfo and last.tzinfo else new
+    return datetime.timedelta(0) if is_daily and new.date() == there.date() == last.date() else _step(last, new)
 
 
 def require_later(rows: Labels | None, earlier: Labels | None, argument: str) -> None:
@@ -132,10 +145,10 @@ def require_later(rows: Labels | None, earlier: Labels | None, argument: str) ->
         return
     first, last = rows.text[0], earlier.text[-1]
     steps = [
-        (_moments(new[:1])[0] - old[-1], max(np.diff(np.array(old, object)), default=datetime.timedelta.max / 3))
+        (_step_after(old, _moments(new[:1])[0]), max(map(_step, old, old[1:]), default=datetime.timedelta.max / 3))
         for old in map(_moments, date_readings(earlier))
         for new in date_readings(rows)
-        if old == sorted(old)
+        if all(step >= datetime.timedelta(0) for step in map(_step, old, old[1:]))
     ]
     later = [(step, usual) for step, usual in steps if step > datetime.timedelta(0)]
     is_numbered = rows.integers is not None and earlier.integers is not None

@@ -126,7 +126,8 @@ class Filtered:
         tables = _core.pseudo_obs(residuals, ()), residuals, np.vstack([self._volatility, volatility])
         ranks, standardised, deviations = (lengthened(self.residuals, values, new.rows) for values in tables)
         state = known | vars(recursion) | {"returns": np.vstack([known["returns"], new.values])}
-        state["last_rows"] = last_rows(new.rows, known["last_rows"])
+        if len(new.values):
+            state["last_rows"] = last_rows(new.rows, known["last_rows"])
         return Filtered(
             ranks, standardised, deviations, recursion.mean, recursion.volatility, self.models, self.names, state
         )

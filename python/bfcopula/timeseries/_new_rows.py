@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import datetime
+import math
 import sys
 from collections.abc import Mapping
 from typing import Any
@@ -17,6 +19,7 @@ from .._support.totals import read_data
 from .._support.warnings import warn
 
 _ARGUMENT = "new_returns"
+_ROWS = Mapping, tuple, list
 #: A return this many volatilities from its mean is more likely to be in other units.
 _MOST_VOLATILITIES = 30
 
@@ -33,13 +36,21 @@ def read_new_rows(new: Any, labels: Labels | None, returns: Array, last_rows: tu
     require_oldest_first(table.rows, _ARGUMENT)
     earlier = Labels(last_rows) if last_rows else None
     require_later(table.rows, earlier, _ARGUMENT)
-    if len(values) and not (is_dated(table.rows) and is_dated(earlier)):
-        _require_unseen(values, returns)
+    if len(values) and (repeat := _repeat_of(values, returns)):
+        if not (is_dated(table.rows) and is_dated(earlier)):
+            raise ValueError(
+                f"{_ARGUMENT} overlaps the filtered returns: {repeat}. Give only the periods after their last"
+            )
+        warn(f"{_ARGUMENT} has later dates than the filtered returns, but {repeat}; check that it is not stale")
     return Table(values, labels, table.rows)
 
 
 def _as_table(new: Any, labels: Labels | None, dim: int) -> Table:
-    """One period may come as a row: a Series whose name is its date, a mapping, or a list."""
+    """One period may come as a row: a Series whose name is its date, or a mapping or a list that may start with it."""
+    first = next(iter(new.values() if isinstance(new, Mapping) else new), None) if isinstance(new, _ROWS) else None
+    if isinstance(first, datetime.date):
+        row = _as_table(dict(list(new.items())[1:]) if isinstance(new, Mapping) else new[1:], labels, dim)
+        return Table(row.values, row.labels, Labels((first,)))
     is_series = is_pandas(new, "Series")
     if is_series and dim == 1 and list(new.index) != list(labels.values if labels else ()):
         return read_data(
@@ -48,20 +59,25 @@ def _as_table(new: Any, labels: Labels | None, dim: int) -> Table:
     if (is_series or isinstance(new, Mapping)) and (row := keyed(new, _ARGUMENT)) is not None:
         rows = Labels((new.name,)) if is_series and new.name is not None else None
         return Table(np.atleast_2d(floats(row.values, _ARGUMENT).T), row.labels, rows)
-    if not is_frame(new) and np.ndim(new) == 1:
+    if not is_frame(new) and np.ndim(new) in ((0, 1) if dim == 1 else (1,)):
         new = np.reshape(new, (-1, 1) if dim == 1 else (1, -1))
     return read_data(new, _ARGUMENT, is_index=holds_dates)
 
 
-def _require_unseen(values: Array, returns: Array) -> None:
-    """Without dates, only the values can show an overlap. Two of them might agree by chance."""
+def _repeat_of(values: Array, returns: Array) -> str | None:
+    """One or two values might agree by chance, unless they have many digits and are the very last."""
     for start in np.flatnonzero(np.isclose(returns, values[0], rtol=1e-12, atol=0).all(axis=1)):
         shared = returns[start : start + len(values)]
-        if len(np.unique(shared[shared != 0])) > 2 and np.allclose(shared, values[: len(shared)], rtol=1e-12, atol=0):
-            raise ValueError(
-                f"{_ARGUMENT} overlaps the filtered returns: it starts by repeating {len(shared)} of their rows, from "
-                f"row {start}. Give only the periods after their last"
-            )
+        if not np.allclose(shared, values[: len(shared)], rtol=1e-12, atol=0):
+            continue
+        distinct = np.unique(shared[shared != 0])
+        if len(distinct) > 2 or (start + len(shared) == len(returns) and any(map(_has_many_digits, distinct))):
+            return f"it starts by repeating {len(shared)} of their rows, from row {start}"
+    return None
+
+
+def _has_many_digits(value: float) -> bool:
+    return not math.isclose(value, float(f"{value:.6g}"), rel_tol=1e-11)
 
 
 def warn_of_other_units(residuals: Array, labels: Labels | None) -> None:
