@@ -305,3 +305,9 @@ def test_impossible_intervals_are_not_sampled():
     for copula in (bf.Comonotonic(3), bf.Gaussian.one_factor([1, 1, 0.3]), bf.Checkerboard(np.eye(2) / 2)):
         with pytest.raises(ValueError, match="impossible: the given interval of column 1 has no probability"):
             copula.conditional_rvs(5, {0: (0, 0.2), 1: (0.5, 1)}, rng=0)
+
+
+def test_too_many_intervals_of_a_t_are_refused_before_they_fill_the_memory():
+    copula = bf.StudentT.one_factor(np.linspace(0.3, 0.8, 1001), 4)
+    with pytest.raises(ValueError, match="the 1000 given intervals need"):
+        copula.conditional_cdf(1000, 0.001, dict.fromkeys(range(1000), (0, 0.1)))

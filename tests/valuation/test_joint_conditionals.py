@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import integrate, stats
+from scipy import integrate, special, stats
 
 import bfcopula as bf
 from checks import assert_covered
@@ -189,3 +189,28 @@ def test_an_impossible_condition_names_its_cause(given, message):
     copula = bf.Gaussian.one_factor([1, 1, 0.95]).with_names(["n", "x", "y"])
     with pytest.raises(ValueError, match=message):
         bf.JointDistribution(copula, [stats.poisson(2), stats.expon(), stats.norm()]).conditional_mean("y", given)
+
+
+def pareto_given(rho, index, value):
+    """The mean is finite if and only if the index is over 1 - rho^2."""
+    joint = bf.JointDistribution(bf.Gaussian(rho), [stats.norm(), stats.pareto(index)])
+    return joint.conditional_mean(1, {0: value}, return_error=True)
+
+
+@pytest.mark.parametrize("case", [(0.5, 0.78, 1), (0.5, 0.9, 3), (0.5, 0.74, -4), (0.5, 0.375, -4), (0.8, 0.37, -1)])
+def test_a_mean_that_is_decided_past_the_table_is_refused(case):
+    with pytest.raises(ValueError, match="the mean of column 1 under the condition depends on the last"):
+        pareto_given(*case)
+
+
+def test_a_condition_can_give_a_mean_to_a_margin_without_one():
+    z = np.linspace(-20, 100, 20_001)
+    truth = integrate.trapezoid(np.exp(stats.norm.logpdf(z, 0.5, 0.75**0.5) - special.log_ndtr(-z) / 0.9), z)
+    assert_covered(*pareto_given(0.5, 0.9, 1), truth, at_most=0.2, errors=1)
+    assert pareto_given(0.5, 0.5, 1)[0] == np.inf
+
+
+def test_series_that_lost_different_rows_warn():
+    days = pd.Series([0.5, -1, 2, 3], pd.date_range("2024-01-01", periods=4))
+    with pytest.warns(UserWarning, match="x has the row 2024-01-03.*matched by position"):
+        NORMAL.conditional_cdf(1, days.drop(days.index[1]), {0: days.drop(days.index[2])})

@@ -61,6 +61,40 @@ Estimate mean_under(ColumnLaw& law, const MarginTable& margin, const MarginTable
   return margin.remapped(tabled, error).mean();
 }
 
+/// A condition may thin a tail that has no mean. If the tail falls as the rank's to a power s, the mean is finite where
+/// s is over the margin's own shape. Under normal scores s moves as 1 / sqrt(-log rank), and may cross it past the
+/// table.
+void require_settled_tails(const RankProbe& probe, const MarginTable& table, double mean, const std::string& subject,
+                           const std::string& label) {
+  const double known = std::max(kLeastKnownTail, table.noise());
+  const double levels[3] = {std::sqrt(known), std::pow(known, 0.75), known};
+  const double stride = -std::log(known) / 4;
+  for (const bool is_upper : {false, true}) {
+    if (std::isfinite(is_upper ? table.greatest() : table.least())) continue;
+    const double shape =
+        std::log(table.exact_quantile(levels[2], is_upper) / table.exact_quantile(levels[1], is_upper)) / stride;
+    if (!(shape > 0.99)) continue;
+    Vector logs;
+    for (const double level : levels) {
+      const Probability found = probe(is_upper ? Probability::of(level).flipped() : Probability::of(level)).values[0];
+      logs.push_back(std::log(is_upper ? found.v : found.u));
+    }
+    const double first = (logs[0] - logs[1]) / stride;
+    const double second = (logs[1] - logs[2]) / stride;
+    // That law leaves 5.4 such changes to come. The rest allows for its slower terms.
+    const double last = second + 7 * (second - first);
+    if (!std::isfinite(last) || std::abs(second - first) < 1e-5) continue;
+    const bool is_infinite = std::isnan(mean) || mean == (is_upper ? kInfinity : -kInfinity);
+    // Empirical: a heavier tail that still bends was carried on past the table with more than its error.
+    constexpr double kHeaviestBendingShape = 1.5;
+    const bool is_settled =
+        is_infinite ? std::max(first, last) < shape : std::min(first, last) > shape && shape < kHeaviestBendingShape;
+    require(is_settled, "the mean of ", label, " under ", subject, " depends on the last ", known,
+            " of its margin's probability, where its values are not known; take its quantiles, or give the margin a "
+            "lighter tail");
+  }
+}
+
 /// Ranks in a margin, with their complements and their errors.
 struct RankList {
   void push(Probability rank, double doubt) {
@@ -189,6 +223,7 @@ void conditional_means(const ColumnQuery& query, const MarginTable& margin, cons
     require_known_tails(probe, margin, "the condition" + query.where(scenario), label);
     const MarginTable::MapError error = probed_error(probe);
     const Estimate mean = mean_under(law, margin, ranks, error, batch);
+    require_settled_tails(probe, margin, mean.value, "the condition" + query.where(scenario), label);
     out[scenario] = mean.value;
     if (errors == nullptr) return;
     // An atom's place is known only to rounding.

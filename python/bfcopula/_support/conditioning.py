@@ -16,6 +16,7 @@ from .frames import is_frame, split_index
 from .inputs import Array, floats
 from .labels import Labels, is_pandas
 from .types import Numbers, Rows
+from .warnings import warn
 
 #: A number or a tuple (lower, upper) by column, for one scenario.
 OneScenario: TypeAlias = Mapping[Any, float | tuple[float | None, float | None]]
@@ -55,6 +56,7 @@ class Scenarios:
             raise ValueError(f"column {repeated!r} is repeated in given")
         sides = [_sides(key, value, whole) for key, value in given.items()]
         named = {name: value for own in sides for name, value in own} | {argument: points}
+        _warn_of_other_rows(named)
         arrays = {name: _complete(value, name) for name, value in zip(named, paired(**named), strict=True)}
         try:
             self._shape = np.broadcast_shapes(*(own.shape for own in arrays.values()))
@@ -110,6 +112,19 @@ def _sides(key: Any, value: Any, whole: tuple[float, float]) -> list[tuple[str, 
             "Give a tuple for an interval, or an array for scenarios"
         )
     return [(f"the given value of column {key!r}", value)]
+
+
+def _warn_of_other_rows(named: Mapping[str, Any]) -> None:
+    """Two columns that each lost another row to a filter are as long as each other, but out of step."""
+    series = [(name, own.index) for name, own in named.items() if is_pandas(own, "Series") and len(own) > 1]
+    for name, index in series[1:]:
+        owner, wanted = series[0]
+        if len(index) == len(wanted) and not index.equals(wanted) and 0 < index.isin(wanted).mean() < 1:
+            warn(
+                f"{name} has the row {index[~index.isin(wanted)][0]}, which {owner} lacks, so they are matched by "
+                "position, not by label; if that is meant, pass arrays"
+            )
+            return
 
 
 def _complete(value: Any, name: str) -> Array:

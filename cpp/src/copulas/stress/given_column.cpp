@@ -1,6 +1,7 @@
 #include "copulas/stress/given_column.hpp"
 
 #include "bfcopula/families.hpp"
+#include "copulas/stress/given_samples.hpp"
 #include "copulas/stress/given_walk.hpp"
 #include "copulas/stress/stressed_model.hpp"
 #include "numerics/level_search.hpp"
@@ -121,10 +122,11 @@ void ColumnLaw::observe_values() {
 
 const Copula& ColumnLaw::stressed_margin() {
   if (stressed_) return *stressed_;
-  const Copula& model = stressed_.emplace(conditioned_or_refused({query_.margin, given_}, take(query_.labels, sources_),
+  const std::vector<Given> ranges = query_.has_density ? given_ : with_mirrors_widened(given_);
+  const Copula& model = stressed_.emplace(conditioned_or_refused({query_.margin, ranges}, take(query_.labels, sources_),
                                                                  "the condition" + query_.where(scenario_)));
   log_ratio_ = log_evidence_of(model);
-  for (const Given& range : given_) log_ratio_ -= range.is_point() ? 0 : std::log(range.width());
+  for (const Given& range : ranges) log_ratio_ -= range.is_point() ? 0 : std::log(range.width());
   return model;
 }
 

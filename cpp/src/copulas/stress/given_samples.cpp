@@ -4,6 +4,7 @@
 
 #include <tuple>
 
+#include "copulas/stress/factor_posterior.hpp"
 #include "copulas/stress/stressed_model.hpp"
 #include "numerics/parallel.hpp"
 
@@ -38,13 +39,14 @@ Copula model_given(const Copula& copula, const std::vector<Given>& given) {
 
 /// Where names can share a rank, a stressed model takes a value as a thin interval, and they land anywhere in that.
 void put_on_atoms(const std::vector<Given>& given, Span<double> rows) {
-  for (const Given& range : given) {
-    if (!range.is_point()) continue;
-    const double reach = std::max(2e-7 * std::min(range.upper.u, range.upper.v), std::min(2e-13, range.upper.u / 500));
-    for (double& x : rows) {
-      x = x <= range.upper.u && x >= range.upper.u - reach   ? range.upper.u
-          : x >= range.upper.v && x <= range.upper.v + reach ? range.upper.v
-                                                             : x;
+  // The values come last, since one may differ by rounding from the mirror image of another.
+  for (const bool is_mirror : {true, false}) {
+    for (const Given& range : given) {
+      if (!range.is_point()) continue;
+      const double reach =
+          std::max(2e-7 * std::min(range.upper.u, range.upper.v), std::min(2e-13, range.upper.u / 500));
+      const double atom = is_mirror ? range.upper.v : range.upper.u;
+      for (double& x : rows) x = std::abs(x - atom) <= reach ? atom : x;
     }
   }
 }
@@ -109,6 +111,27 @@ std::pair<Copula, Flags> with_digits(const Copula& copula, const Copula& model, 
 
 }  // namespace
 
+std::vector<Given> with_mirrors_widened(std::vector<Given> given) {
+  const auto is_at = [](const Given& range, Probability x) {
+    const double rounding = std::min(4 * kEpsilon, 1e-4 * std::min(x.u, x.v));
+    return range.is_point() && gap(x, range.upper) + gap(range.upper, x) <= rounding;
+  };
+  for (std::size_t k = 0; k < given.size(); ++k) {
+    const Probability value = std::min(given[k].upper, given[k].upper.flipped());
+    const Probability mirror = given[k].upper.flipped();
+    const auto is_mirror = [&](const Given& other) { return is_at(other, mirror); };
+    if (!given[k].is_point() || std::none_of(given.begin() + std::ptrdiff_t(k) + 1, given.end(), is_mirror)) continue;
+    const double half = widened({0, value, value}).width() / 2;
+    const Probability lower{value.u - half, value.v + half};
+    const Probability upper{value.u + half, value.v - half};
+    for (Given& range : given) {
+      if (is_at(range, value)) range = {range.column, lower, upper};
+      if (is_at(range, value.flipped())) range = {range.column, upper.flipped(), lower.flipped()};
+    }
+  }
+  return given;
+}
+
 void sample_given(const Copula& copula, const std::vector<Given>& given, std::uint64_t seed, MatrixView<double> out,
                   MatrixView<double> complement) {
   require_shape(out, out.rows(), copula.dim(), "out");
@@ -134,7 +157,8 @@ void sample_given(const Copula& copula, const std::vector<Given>& given, std::ui
   Flags flips(copula.dim());
   Copula model = copula;
   try {
-    model = model_given(copula, telling);
+    model = model_given(copula,
+                        copula.has_density() || has_end_value || has_walk() ? telling : with_mirrors_widened(telling));
     if (complement.rows() > 0) std::tie(model, flips) = with_digits(copula, model, telling);
   } catch (const Unsupported&) {
     // The walk is exact too, and takes far upper tails, and two values that mirror each other.

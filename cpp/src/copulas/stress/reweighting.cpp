@@ -2,6 +2,8 @@
 #include "copulas/stress/reweighting.hpp"
 
 #include <map>
+#include <numeric>
+#include <set>
 
 #include "copulas/stress/given_latent.hpp"
 #include "numerics/parallel.hpp"
@@ -39,11 +41,6 @@ Evidence weigh(std::shared_ptr<const States> states, std::size_t dim, std::vecto
   const auto is_value = [](const GivenColumn& given) { return !given.steps.empty(); };
   const bool has_values = std::any_of(columns.begin(), columns.end(), is_value);
   const bool has_ranges = !std::all_of(columns.begin(), columns.end(), is_value);
-  // About 4 GB.
-  constexpr double kMaxWeighed = 1.2e8;
-  require<TooLarge>(!has_ranges || double(size) * double(columns.size()) <= kMaxWeighed, "the ", columns.size(),
-                    " given columns in each of the model's ", size, " states exceed the limit of ", kMaxWeighed,
-                    "; give fewer intervals, or take the estimate from conditional_rvs");
   Vector logs(size);
   // The intervals' probabilities are multiplied for as long as they cannot underflow, which saves logarithms.
   Vector products(size, 1);
@@ -221,6 +218,7 @@ class Reweighter {
   }
 
   Reweighted apply(Latent latent, const Vector& prior, double negligible) {
+    require_room(latent);
     const bool is_finite = latent.all_are(StateKind::finite);
     const auto outer_states = double(latent.size());
     Reweighted out{{}, {-kInfinity, -kInfinity}};
@@ -250,6 +248,27 @@ class Reweighter {
     Vector weights = {};
     Vector check_weights = {};
   };
+
+  /// All the parts hold their intervals' ends at once, and a t has a part for each of its scales.
+  void require_room(const Latent& latent) const {
+    // About 4 GB.
+    constexpr double kMaxWeighed = 1.2e8;
+    Vector is_interval(thresholds_.dim);
+    for (const Given& given : given_) is_interval[given.column] = given.is_point() ? 0 : 1;
+    const double intervals = std::accumulate(is_interval.begin(), is_interval.end(), 0.0);
+    double entries = 0;
+    std::set<const States*> seen;
+    for (const auto& part : latent.parts) {
+      if (part->groups.empty()) entries += intervals * double(part->size());
+      for (const Group& group : part->groups) {
+        if (!seen.insert(group.states.get()).second) continue;
+        for (const std::size_t i : group.columns) entries += is_interval[i] * double(group.states->size());
+      }
+    }
+    require<TooLarge>(entries <= kMaxWeighed, "the ", std::size_t(intervals), " given intervals need ", entries,
+                      " probabilities among the model's states, but the limit is ", kMaxWeighed,
+                      "; give fewer intervals, or take the estimate from conditional_rvs");
+  }
 
   /// `columns` are the states' own among all, or null for all.
   Evidence evidence_of(std::shared_ptr<const States> states, const Columns* columns, const States& outer) const {
