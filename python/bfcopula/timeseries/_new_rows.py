@@ -49,8 +49,8 @@ def _as_table(new: Any, labels: Labels | None, dim: int) -> Table:
     """One period may come as a row: a Series whose name is its date, or a mapping or a list that may start with it."""
     first = next(iter(new.values() if isinstance(new, Mapping) else new), None) if isinstance(new, _ROWS) else None
     if isinstance(first, datetime.date):
-        row = _as_table(dict(list(new.items())[1:]) if isinstance(new, Mapping) else new[1:], labels, dim)
-        return Table(row.values, row.labels, Labels((first,)))
+        rest = _as_table(dict(list(new.items())[1:]) if isinstance(new, Mapping) else new[1:], labels, dim)
+        return Table(rest.values, rest.labels, Labels((first,)))
     is_series = is_pandas(new, "Series")
     if is_series and dim == 1 and list(new.index) != list(labels.values if labels else ()):
         return read_data(
