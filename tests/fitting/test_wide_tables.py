@@ -85,6 +85,15 @@ def test_a_whole_matrix_is_dropped_where_its_first_step_gains_much():
 
 
 @pytest.mark.slow
+def test_sectors_are_found_on_some_of_many_rows():
+    sector = np.arange(26) % 3
+    parts = [FACTOR_T, bf.Sectors(bf.BernsteinFrechet([0.9] * 26, m=15), sector, bf.BernsteinFrechet([0.4] * 3, m=4))]
+    u = pd.DataFrame(bf.pseudo_obs(bf.Mixture(parts, [0.4, 0.6]).rvs(4000, rng=0))).add_prefix("stock ")
+    best = bf.select(u, criterion="bic").best.copula
+    assert best.names == tuple(u) and best.components[1].sector.tolist() == sector.tolist()
+
+
+@pytest.mark.slow
 def test_factors_that_close_in_on_a_few_rows_are_not_chosen():
     rng = np.random.default_rng(4)
     truth = bf.StudentT.from_factors(np.column_stack([np.full(300, 0.5), rng.uniform(-0.3, 0.3, (300, 7))]), 10)

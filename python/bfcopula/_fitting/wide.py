@@ -32,6 +32,18 @@ _WORTH_REFINING = 0.005
 _SHARE, _UNITS = 0.05, 20
 #: A family with few parameters is tried on about this many rows, and is given this many standard errors.
 _TRIAL_ROWS, _TRIAL_ERRORS = 100, 4
+_SECTOR_ROWS = 2000
+
+
+def _spaced_rows(sample: Sample, count: int) -> Any:
+    """About so many rows, whatever their given order."""
+    return np.lexsort(sample.values.T)[:: max(1, sample.rows // count)]
+
+
+def _thinned(u: Any) -> Any:
+    """The search for the sectors gives only a start, so it needs no more than a few thousand rows."""
+    sample = Sample.for_likelihood(u, allow_ends=True, quiet=True)
+    return u if sample.rows < 2 * _SECTOR_ROWS else sample.as_intervals(_spaced_rows(sample, _SECTOR_ROWS))
 
 
 def _can_close_in(t: Any, rows: float) -> bool:
@@ -97,7 +109,7 @@ class WideSearch:
         t = self._factor_t(u).copula
         options: dict[str, Any] = {"tol": self._rough_tol, "max_iter": _TRIAL_STEPS}
         if part == "Sectors":
-            start = Mixture([t, Sectors.fit(u, **options).copula], [0.7, 0.3])
+            start = Mixture([t, Sectors.fit(_thinned(u), **options).copula], [0.7, 0.3])
         else:
             # Beside the t it has several starts, and so finds a sharp ridge that few rows lie on.
             start = Mixture.fit(u, [t, BernsteinFrechet], **options).copula
@@ -131,7 +143,7 @@ class WideSearch:
     def _on_a_few_rows(self, fitter: Fitter) -> float:
         """It is scored on the rows that it was fitted to, which flatters it, and beside the factor t, row by row."""
         sample, factor_t = self._sample, self._factor_fit
-        rows = np.lexsort(sample.values.T)[:: max(1, sample.rows // _TRIAL_ROWS)]
+        rows = _spaced_rows(sample, _TRIAL_ROWS)
         fit = fitter(sample.as_intervals(rows), tol=self._rough_tol)
         own, other = (_core.log_likelihood(each.copula._handle, sample.boxes(rows)) for each in (fit, factor_t))
         gain = np.mean(own - other) + _TRIAL_ERRORS * np.std(own - other) / math.sqrt(len(rows))
