@@ -148,3 +148,34 @@ def test_a_start_that_does_not_suit_is_refused():
     ]:
         with pytest.raises((TypeError, ValueError), match=message):
             call()
+
+
+@pytest.mark.parametrize("columns", ["uvwxyz", "abcd", "abcdefg"])
+def test_a_mixture_fits_other_columns_with_the_structure_that_is_not_theirs(columns):
+    u = pd.DataFrame(bf.pseudo_obs(bf.Clayton(1, len(columns)).rvs(200, rng=0)), columns=list(columns))
+
+    def fit(part, **options):
+        return bf.Mixture([part, bf.Clayton(1, 6)], [0.5, 0.5], names=NAMES).fit(u, tol=1e-3, **options).copula
+
+    def afresh(family, **options):
+        return bf.Mixture.fit(u, [family, bf.Clayton], tol=1e-3, **options).copula
+
+    assert fit(FACTOR_T) == afresh(bf.StudentT, df=5, factors=2)
+    assert fit(FRECHET) == afresh(bf.BernsteinFrechet, m=9)
+    assert fit(bf.CompositeBernstein(FRECHET, m=2)) == afresh(bf.CompositeBernstein, m=2)
+    with pytest.warns(UserWarning, match="does not keep this model's sectors"):
+        assert fit(SECTORS, m=5) == afresh(bf.Sectors, m=5)
+    with pytest.warns(UserWarning, match="does not keep this model's (base|degrees)"):
+        assert fit(bf.CompositeBernstein(FRECHET, base=FRECHET, m=[2, 3] * 3)) == afresh(bf.CompositeBernstein)
+    with pytest.raises(ValueError, match="the model to start from"):
+        fit(SECTORS, warm_start=True)
+
+
+def test_a_part_that_cannot_be_kept_is_named():
+    u = bf.pseudo_obs(bf.Clayton(1, 3).rvs(200, rng=0))
+    singular = bf.CompositeBernstein(bf.Clayton(1, 3), base=bf.Comonotonic(3), m=2)
+    with pytest.warns(UserWarning, match="base, since it has no density"):
+        fit = bf.Mixture([singular, bf.Frank(1, 3)], [0.5, 0.5]).fit(u)
+    assert fit.copula == bf.Mixture.fit(u, [bf.CompositeBernstein, bf.Frank], m=2).copula
+    with pytest.raises(ValueError, match="the 3 columns of u, but one has 2"):
+        bf.Mixture([bf.Gumbel(2).survival(), bf.Frank(1)], [0.5, 0.5]).fit(u)

@@ -167,8 +167,9 @@ class Mixture(Copula, family="mixture"):
             "factors": 0 if factors is None else whole_number(factors, "factors", 1),
         }
         wanted = [Like(own) if refit and isinstance(own, Copula) else own for own in families]
-        parts = tuple(part_recipe(own, sample, "each of families", **settings) for own in wanted)
-        recipe = started(Recipe(cls._family, parts=parts), warm_start, sample)
+        # A start with other columns is refused before the parts warn of them.
+        recipe = started(Recipe(cls._family), warm_start, sample)
+        recipe.parts = parts = [part_recipe(own, sample, "each of families", **settings) for own in wanted]
 
         def fit_at(distortions: list[_core.Distortion]) -> Outcome:
             return Outcome.of(_core.fit_distorted_mixture(parts, sample.values, sample.options, distortions))

@@ -40,6 +40,8 @@ def started(recipe: Recipe, warm_start: WarmStart, sample: Sample, method: str =
         raise TypeError(f"warm_start must be True, False, a copula or a fit, but is {warm_start!r}")
     if method != "likelihood":
         raise ValueError(f"warm_start applies only to method='likelihood', but method is {method!r}")
+    if model.dim != sample.dim:
+        raise ValueError(f"the model to start from has {model.dim} columns, but u has {sample.dim}")
     recipe.start = in_sample_order(model, sample, "the model to start from")._handle
     return recipe
 
@@ -64,24 +66,52 @@ def _with_settings(recipe: Recipe, part: Like, sample: Sample, settings: dict[st
     return recipe
 
 
+def _grid_degrees(sample: Sample) -> list[int]:
+    return sample.options.m[:1] or [max(2, int((sample.rows / 20) ** (1 / sample.dim)))]
+
+
+def _recipe_like(part: Like, sample: Sample, argument: str, settings: dict[str, Any]) -> Recipe:
+    """On other columns than the model's, only the structure that belongs to no column is kept."""
+    model: Any = part.model
+    try:
+        model = in_sample_order(model, sample, argument)
+        if model.dim != sample.dim:
+            raise ValueError(f"{argument} must have the {sample.dim} columns of u, but one has {model.dim}")
+        is_other = False
+    except ValueError:
+        if model._family in ("reflected", "mixture"):
+            raise
+        is_other = True
+    if model._family == "sectors":
+        if is_other:
+            warn_of_unheld(model, "sectors and degrees, since u has other columns")
+            return Recipe("sectors")
+        model._structure(())  # for its warning
+    keep_m = "m" not in part.freed or bool(sample.options.m)
+    recipe = Recipe.like(model._handle, keep_df="df" not in part.freed, keep_m=keep_m, shrinkage=settings["shrinkage"])
+    if model._family == "composite_bernstein":
+        base = model.base
+        if is_other or (isinstance(base, Copula) and not base.has_density):
+            if getattr(base, "_family", None) != "independence":
+                warn_of_unheld(model, f"base, since {'u has other columns' if is_other else 'it has no density'}")
+            recipe.parts = [Recipe("independence")]
+        if is_other and keep_m and len(set(model.m)) > 1:
+            warn_of_unheld(model, "degrees, since u has other columns")
+            keep_m = False
+        recipe.degrees = (model.m[:1] if is_other else model.m) if keep_m else _grid_degrees(sample)
+    return _with_settings(recipe, part, sample, settings)
+
+
 def part_recipe(part: Any, sample: Sample, argument: str, **settings: Any) -> Recipe:
     """A family or a structure to fit within another model, or a copula to hold fixed."""
     if isinstance(part, Like):
-        model = in_sample_order(part.model, sample, argument)
-        if model._family == "sectors":
-            model._structure(())  # for its warning
-        keep_m = "m" not in part.freed or bool(sample.options.m)
-        recipe = Recipe.like(
-            model._handle, keep_df="df" not in part.freed, keep_m=keep_m, shrinkage=settings["shrinkage"]
-        )
-        return _with_settings(recipe, part, sample, settings)
+        return _recipe_like(part, sample, argument, settings)
     if isinstance(part, Copula):
         return Recipe(f"fixed {id(part)}", fixed=in_sample_order(part, sample, argument)._handle)
     if not (isinstance(part, type) and issubclass(part, Copula) and hasattr(part, "_family")):
         raise TypeError(f"{argument} must be a bfcopula family or copula, but is {part!r}")
     if part._family == "composite_bernstein":
-        degrees = sample.options.m[:1] or [max(2, int((sample.rows / 20) ** (1 / sample.dim)))]
-        return Recipe(part._family, degrees=tuple(degrees), parts=(Recipe("independence"),))
+        return Recipe(part._family, degrees=_grid_degrees(sample), parts=(Recipe("independence"),))
     if part._family not in ("gaussian", "student_t"):
         return Recipe(part._family)
     return Recipe(part._family, **settings)
