@@ -28,11 +28,44 @@ def test_select_finds_the_factors_and_says_what_it_dropped():
     assert choice.best is choice["factor StudentT"] and choice.best.copula.loadings.shape == (26, 3)
     assert choice.best.copula.names == tuple(u) and choice.best.n_parameters == 76
     assert {"Clayton", "Gaussian", "StudentT", "StudentT + Sectors"} <= set(choice.dropped) and not choice.failures
-    assert not set(choice.dropped) & set(choice.fits)
-    assert "factor StudentT: 3 factors" in str(choice)
-    assert choice.to_frame().note["Clayton"].startswith("dropped: by a trial on a few rows, its BIC trails")
-    with pytest.raises(KeyError, match="drop_hopeless=False"):
-        choice["Clayton"]
+    short = choice.shortlist
+    assert not set(choice.dropped) & set(short.fits) and short.dropped == choice.dropped
+    assert "factor StudentT: 3 factors" in str(choice) and choice and choice[0] is choice.best
+    assert short.to_frame().note["Clayton"].startswith("dropped: by a trial on a few rows, its BIC trails")
+    with pytest.raises(KeyError, match="dropped: by a trial"):
+        short["Clayton"]
+    # One name fits one family, on the data as it was.
+    expected, before = bf.Clayton.fit(u), set(choice.dropped)
+    assert choice["Clayton"].copula == expected.copula and choice["Clayton"].copula.names == tuple(u)
+    assert choice["Clayton"].standard_errors == expected.standard_errors
+    assert set(choice.dropped) == before - {"Clayton"} and set(short.dropped) == before
+
+
+@pytest.mark.parametrize(
+    "kind", [pytest.param(np.array, marks=pytest.mark.slow), pd.DataFrame, lambda u: bf.Intervals(u, u)]
+)
+def test_whatever_reads_the_whole_ranking_fits_the_dropped(kind):
+    values = bf.pseudo_obs(FACTOR_T.rvs(120, rng=6))
+    u = kind(values)
+    quick, whole = bf.select(u, criterion="bic"), bf.select(u, criterion="bic", drop_hopeless=False)
+    if kind is np.array:
+        u[:] = 0.5
+    assert "StudentT" in quick.dropped and any(name.startswith("factor") for name in quick.dropped)
+    readings = [
+        lambda own: own.scores,
+        lambda own: own.n_parameters,
+        lambda own: list(own.fits),
+        lambda own: own.to_frame().to_csv(),
+        lambda own: [fit.loglik for fit in own],
+        lambda own: [fit.loglik for fit in own[:3]],
+        lambda own: own[-1].loglik,
+        len,
+    ]
+    saved = pickle.dumps(quick)
+    for read in readings[: None if kind is np.array else 1]:
+        again = pickle.loads(saved)
+        assert read(again) == read(whole) and not again.dropped and again.failures == whole.failures
+    assert b"bfcopula._" not in saved
 
 
 @pytest.mark.slow
@@ -49,6 +82,7 @@ def test_select_finds_the_factors_and_says_what_it_dropped():
 def test_only_the_hopeless_are_dropped(truth):
     u = bf.pseudo_obs(truth.rvs(600, rng=1))
     quick, whole = bf.select(u), bf.select(u, drop_hopeless=False)
+    quick = quick.shortlist
     assert (
         quick.dropped
         and not whole.dropped
@@ -68,12 +102,18 @@ def test_select_on_a_wide_table_with_ties_and_gaps(criterion):
     assert "Gumbel" in choice.dropped and choice.best.logpdf(later).mean() > 0.9 * FACTOR_T.logpdf(later).mean()
 
 
-def test_a_part_that_closes_in_on_a_few_rows_is_not_ranked():
+def test_a_part_that_closes_in_on_a_few_rows_ranks_last():
     u = bf.pseudo_obs(bf.BernsteinFrechet(np.linspace(0.4, 0.9, 26), m=20).rvs(600, rng=1))
     choice = bf.select(u, [bf.BernsteinFrechet, [bf.StudentT, bf.BernsteinFrechet]])
-    assert (
-        list(choice.fits) == ["BernsteinFrechet"] and "has no bound" in choice.failures["StudentT + BernsteinFrechet"]
-    )
+    name = "StudentT + BernsteinFrechet"
+    assert list(choice.fits) == ["BernsteinFrechet", name] and not choice.failures
+    assert choice.scores[name] == choice[name].aic and "has no bound" in choice.to_frame().note[name]
+    assert f"{name}: ranked last" in str(pickle.loads(pickle.dumps(choice)))
+
+
+def test_a_failure_in_a_fold_says_so():
+    choice = bf.select(bf.pseudo_obs(bf.Frank(3).rvs(12, rng=0)), [bf.Frank, bf.CompositeBernstein])
+    assert choice.failures["CompositeBernstein"].startswith("in a fold of 9 of the 12 rows")
 
 
 @pytest.mark.slow

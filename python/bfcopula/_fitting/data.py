@@ -52,7 +52,10 @@ class Sample:
     ) -> None:
         self.intervals = u if isinstance(u, Intervals) else None
         self.entry = None if self.intervals is None else self.intervals.entry
-        table = Table(u._middles(), u._labels, u._rows) if isinstance(u, Intervals) else read_table(u, "u")
+        if isinstance(u, Intervals):
+            table = Table(u._middles(), u._labels, u._rows)
+        else:
+            table = u if isinstance(u, Table) else read_table(u, "u")
         self.values, self.labels, self.names, self.row_labels = table.values, table.labels, table.names, table.rows
         self.rows, self.dim = self.values.shape
         self.weights = np.empty(0)

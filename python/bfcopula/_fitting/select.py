@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import copy
 import math
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import partial
-from types import MappingProxyType
 from typing import Any, Literal, overload
 
 import numpy as np
@@ -21,15 +22,17 @@ from .._families.extremes import Independence
 from .._families.gab import DistortedGAB
 from .._families.mixture import Mixture
 from .._families.sectors import Sectors
-from .._support.frames import frame_library
+from .._support.frames import Table, frame_library
 from .._support.inputs import Array, choice
+from .._support.labels import Labels
 from .._support.progress import Progress
 from .._support.text import table
 from .._support.types import FrameName
 from .._support.warnings import AccuracyWarning, BoundaryWarning, ConvergenceWarning
 from .data import Sample, fold_rows
+from .intervals import Intervals
 from .result import Fit, penalised
-from .wide import Fitter, WideSearch, has_closed_in
+from .wide import FACTOR_T, Fitter, WideSearch, has_closed_in
 
 #: The GAB fit goes pair by pair, and a grid needs ever more rows, so by default they are tried up to this many columns.
 _MOST_NARROW_COLUMNS = 5
@@ -64,35 +67,104 @@ def fitter_of(family: Any) -> tuple[str, Fitter]:
 class Selection(Sequence[Fit[Any]]):
     """Fits in rank order, the best first. `select` makes one. Index it by position, or by a family's name.
 
+    A dropped family is fitted once it is asked for: alone by its name, and with all the others by anything that reads
+    the whole ranking, such as `fits`, `scores`, `to_frame` or a loop. `best`, `shortlist` and printing fit nothing.
+
     Attributes:
         criterion: "aic", "bic" or "cv".
-        fits: Each family's fit, by name, in rank order.
-        scores: Each family's score. AIC and BIC are better when lower, and held-out log-density when higher.
-        failures: The reason for each family that could not be ranked.
-        dropped: The reason for each family that was left unfitted, since a trial showed it to be hopeless.
+        failures: The reason for each family that was tried and could not be ranked.
+        dropped: The reason for each family that is still unfitted, since a trial showed it to be hopeless.
     """
-
-    dropped: Mapping[str, str] = MappingProxyType({})
-    _counts: dict[str, float] | None = None
 
     def __init__(
         self, criterion: str, fits: dict[str, Fit[Any]], scores: dict[str, float], failures: dict[str, str]
     ) -> None:
-        order = sorted(scores, key=scores.__getitem__, reverse=criterion == "cv")
-        self.criterion = criterion
-        self.fits = {name: fits[name] for name in order}
-        self.scores = {name: scores[name] for name in order}
-        self.failures = failures
+        self.criterion, self.failures = criterion, failures
+        self.dropped: dict[str, str] = {}
+        self._fits, self._scores = fits, scores
+        self._counts: dict[str, float] = {}
+        #: Why each fit that ranks last, whatever its score, does so.
+        self._unbounded: dict[str, str] = {}
+        #: The data, its labels and the folds, while there are dropped families to fit.
+        self._source: tuple[Any, Labels | None, int] | None = None
+        self._rank()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Earlier versions held `fits` and `scores` as plain attributes."""
+        Selection.__init__(self, state["criterion"], state.get("fits", {}), state.get("scores", {}), {})
+        vars(self).update({key: own for key, own in state.items() if key not in ("fits", "scores") and own is not None})
+
+    def _rank(self) -> None:
+        sign = -1 if self.criterion == "cv" else 1
+        order = sorted(self._scores, key=lambda name: (name in self._unbounded, sign * self._scores[name]))
+        self._fits = {name: self._fits[name] for name in order}
+        self._scores = {name: self._scores[name] for name in order}
+
+    def _add(self, name: str, fitter: Fitter, u: Any, sample: Sample, folds: int) -> None:
+        """Ranks a family, or notes why it fails."""
+        try:
+            fit = fitter(u)
+            if math.isnan(fit.loglik):
+                raise ValueError("it has no density, and so no likelihood")
+            has_grid, is_cv = _has_grid(fit.copula), self.criterion == "cv"
+            held_out = _held_out_loglik(fitter, sample, folds) if has_grid or is_cv else math.nan
+        except (ValueError, AccuracyWarning) as failure:
+            self.failures[name] = str(failure)
+            return
+        # The fall is noisy, and a grid that was fitted at all has cost something.
+        self._counts[name] = count = max(fit.loglik - held_out, 1) if has_grid else fit.n_parameters
+        score = held_out / sample.rows if is_cv else penalised(self.criterion, fit.loglik, count, fit.n_obs)
+        self._fits[name], self._scores[name] = fit, score
+        if reason := _why_unbounded(fit):
+            self._unbounded[name] = reason
+        self._rank()
+
+    def _fit_dropped(self, names: Iterable[str]) -> None:
+        if self._source is None or not (wanted := [name for name in names if name in self.dropped]):
+            return
+        data, labels, folds = self._source
+        u = data if isinstance(data, Intervals) else Table(data, labels)
+        sample = Sample.for_likelihood(u, allow_ends=True, quiet=True)
+        wide = WideSearch(u, sample, self.criterion, self._fits[FACTOR_T])
+        fitters = wide.fitters(_default_fitters(sample, self.criterion))
+        with Progress("fitting the dropped families") as progress, _comparing():
+            for name in progress.over(wanted):
+                self._add(name, fitters[name], u, sample, folds)
+                del self.dropped[name]
+        if not self.dropped:
+            self._source = None
+
+    @property
+    def shortlist(self) -> Selection:
+        """A copy that ranks only the families fitted so far, and never fits the dropped ones."""
+        other = object.__new__(type(self))
+        vars(other).update({key: copy.copy(own) for key, own in vars(self).items()}, _source=None)
+        return other
+
+    @property
+    def fits(self) -> dict[str, Fit[Any]]:
+        """Each family's fit, by name, in rank order."""
+        self._fit_dropped(self.dropped)
+        return self._fits
+
+    @property
+    def scores(self) -> dict[str, float]:
+        """Each family's score. AIC and BIC are better when lower, and held-out log-density when higher."""
+        self._fit_dropped(self.dropped)
+        return self._scores
 
     @property
     def n_parameters(self) -> dict[str, float]:
         """What each score counts. For a grid model that is how far its log-likelihood falls on held-out rows."""
-        return {name: (self._counts or {}).get(name, fit.n_parameters) for name, fit in self.fits.items()}
+        return {name: self._counts.get(name, fit.n_parameters) for name, fit in self.fits.items()}
 
     @property
     def best(self) -> Fit[Any]:
         """The fit that ranks first."""
-        return next(iter(self))
+        return next(iter(self._fits.values()))
+
+    def __bool__(self) -> bool:
+        return bool(self._fits)
 
     def __len__(self) -> int:
         return len(self.fits)
@@ -102,15 +174,19 @@ class Selection(Sequence[Fit[Any]]):
     @overload
     def __getitem__(self, index: slice) -> list[Fit[Any]]: ...
     def __getitem__(self, index: int | str | slice) -> Fit[Any] | list[Fit[Any]]:
-        if isinstance(index, str) and index in self.dropped:
-            raise KeyError(f"{index} was dropped: {self.dropped[index]}. To fit it, pass drop_hopeless=False")
-        return self.fits[index] if isinstance(index, str) else list(self)[index]
+        if not isinstance(index, str):
+            return list((self._fits if index == 0 else self.fits).values())[index]
+        self._fit_dropped([index])
+        if index in self._unranked():
+            raise KeyError(f"{index} has no fit here; {self._unranked()[index]}")
+        return self._fits[index]
 
     def __iter__(self) -> Iterator[Fit[Any]]:
         return iter(self.fits.values())
 
     def _figures(self, name: str) -> dict[str, float]:
-        fit, count = self.fits[name], self.n_parameters[name]
+        fit = self._fits[name]
+        count = self._counts.get(name, fit.n_parameters)
         # A GAB fit's copula is a smooth stand-in, and the tails belong to its limit.
         tails = getattr(fit, "limit", fit.copula).tail_dependence()
         pairs = np.triu_indices(fit.copula.dim, 1)
@@ -118,19 +194,20 @@ class Selection(Sequence[Fit[Any]]):
             "n_parameters": float(count),
             "loglik": fit.loglik,
             **{criterion: penalised(criterion, fit.loglik, count, fit.n_obs) for criterion in ("aic", "bic")},
-            **({"held_out": self.scores[name]} if self.criterion == "cv" else {}),
+            **({"held_out": self._scores[name]} if self.criterion == "cv" else {}),
             "lower_tail": float(tails.lower[pairs].mean()),
             "upper_tail": float(tails.upper[pairs].mean()),
         }
 
     def _notes(self, name: str) -> list[str]:
-        fit = self.fits[name]
+        fit = self._fits[name]
         factors = ""
         first = fit.copula.components[0] if isinstance(fit.copula, Mixture) else fit.copula
         if (loadings := getattr(first, "loadings", None)) is not None:
             count = loadings.size // fit.copula.dim
             factors = f"{count} factor{'s' * (count > 1)}"
-        return [note for note in (factors, fit.boundary, "" if fit.converged else "did not converge") if note]
+        notes = (self._unbounded.get(name), factors, fit.boundary, "" if fit.converged else "did not converge")
+        return [note for note in notes if note]
 
     def _unranked(self) -> dict[str, str]:
         reasons = {"dropped": self.dropped, "failed": self.failures}
@@ -142,17 +219,19 @@ class Selection(Sequence[Fit[Any]]):
         Returns:
             The text that printing the selection shows.
         """
-        figures = {name: self._figures(name) for name in self.fits}
+        figures = {name: self._figures(name) for name in self._fits}
         held_out = self.criterion == "cv"
         header = ["model", *(title for key, (title, _) in _COLUMNS.items() if held_out or key != "held_out")]
         rows = [[name, *(format(own[key], _COLUMNS[key][1]) for key in own)] for name, own in figures.items()]
         rows += [[name, reason] for name, reason in self._unranked().items()]
-        notes = [f"{name}: {note}" for name in self.fits for note in self._notes(name)]
+        notes = [f"{name}: {note}" for name in self._fits for note in self._notes(name)]
         title = f"Ranked by {'held-out mean log-density' if held_out else self.criterion.upper()}"
         return "\n".join([title, table(header, rows), *notes])
 
     def to_frame(self, frame: FrameName = "pandas") -> Any:
-        """The table as a data frame: a row for each family in rank order, and then those dropped or failed.
+        """The table as a data frame: a row for each family in rank order, and then those that failed.
+
+        It fits the dropped families first. `shortlist.to_frame()` only lists them.
 
         Args:
             frame: "pandas" or "polars".
@@ -216,23 +295,37 @@ def _has_grid(copula: Copula) -> bool:
     return copula._family in ("composite_bernstein", "checkerboard", "empirical") or any(map(_has_grid, parts))
 
 
-def _require_comparable(fit: Fit[Any]) -> None:
-    if math.isnan(fit.loglik):
-        raise ValueError("it has no density, and so no likelihood")
+def _why_unbounded(fit: Fit[Any]) -> str | None:
     model: Any = fit.copula
     parts = zip(model.components, model.weights, strict=True) if isinstance(model, Mixture) else [(model, 1)]
     for part, weight in parts:
         if has_closed_in(part, weight * fit.n_obs) and (part is not model or part.loadings is not None):
-            raise ValueError(
-                f"its {type(part).__name__} holds only {weight * fit.n_obs:.0f} rows for {model.dim} columns, and has "
-                "closed in on a few of them, where the likelihood has no bound"
+            return (
+                f"ranked last, since its {type(part).__name__} holds only {weight * fit.n_obs:.0f} rows for "
+                f"{model.dim} columns, and has closed in on a few of them, where the likelihood has no bound"
             )
+    return None
+
+
+@contextmanager
+def _comparing() -> Iterator[None]:
+    with warnings.catch_warnings():
+        # The table reports the first two, and the sample has given the last.
+        warnings.simplefilter("ignore", BoundaryWarning)
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        warnings.filterwarnings("ignore", ".* far from uniform")
+        # A likelihood that reads ties as points is not on the others' scale.
+        warnings.filterwarnings("error", ".* has ties that hold", AccuracyWarning)
+        yield
 
 
 def _held_out_loglik(fitter: Fitter, sample: Sample, folds: int) -> float:
     total = 0.0
     for training, rows in fold_rows(sample.values, folds):
-        copula = fitter(sample.values[training] if sample.intervals is None else sample.intervals[training]).copula
+        try:
+            copula = fitter(sample.values[training] if sample.intervals is None else sample.intervals[training]).copula
+        except ValueError as failure:
+            raise ValueError(f"in a fold of {len(training)} of the {sample.rows} rows, {failure}") from failure
         if sample.is_points:
             total += copula.logpdf(sample.values[rows], missing="marginalise").sum()
         else:
@@ -263,7 +356,8 @@ def select(
             are counted by cross-validation.
         folds: The number of folds in cross-validation.
         drop_hopeless: From 25 columns, a default family gets a cheap trial first, and is not fitted if that leaves it
-            over 5% behind the best so far. The selection's `dropped` says which were.
+            over 5% behind the best so far. The selection's `dropped` says which were, and it fits them if they are
+            asked for.
 
     Returns:
         A `Selection`, whose `best` is the first fit.
@@ -283,35 +377,18 @@ def select(
         name, fitter = fitter_of(family)
         fitters[label or (name if name not in fitters else f"{name} {len(fitters)}")] = fitter
 
-    fits, scores, counts, failures, dropped = {}, {}, {}, {}, {}
-    with Progress("selecting") as progress, warnings.catch_warnings():
-        # The table reports the first two, and the sample has given the last.
-        warnings.simplefilter("ignore", BoundaryWarning)
-        warnings.simplefilter("ignore", ConvergenceWarning)
-        warnings.filterwarnings("ignore", ".* far from uniform")
-        # A likelihood that reads ties as points is not on the others' scale.
-        warnings.filterwarnings("error", ".* has ties that hold", AccuracyWarning)
+    selection = Selection(criterion, {}, {}, {})
+    with Progress("selecting") as progress, _comparing():
         for name, fitter in progress.over(list(fitters.items())):
             if wide is not None and drop_hopeless and (reason := wide.why_hopeless(name, fitter)):
-                dropped[name] = reason
+                selection.dropped[name] = reason
                 continue
-            try:
-                fits[name] = fit = fitter(u)
-                _require_comparable(fit)
-                has_grid = _has_grid(fit.copula)
-                held_out = _held_out_loglik(fitter, sample, folds) if has_grid or criterion == "cv" else math.nan
-                # The fall is noisy, and a grid that was fitted at all has cost something.
-                counts[name] = max(fit.loglik - held_out, 1) if has_grid else fit.n_parameters
-                score = penalised(criterion, fit.loglik, counts[name], fit.n_obs)
-                scores[name] = held_out / sample.rows if criterion == "cv" else score
-                if wide is not None:
-                    wide.record(name, fit.loglik, counts[name])
-            except (ValueError, AccuracyWarning) as failure:
-                failures[name] = str(failure)
-    if not scores:
-        raise ValueError(
-            "no family could be fitted. " + " ".join(f"{name}: {reason}." for name, reason in failures.items())
-        )
-    selection = Selection(criterion, fits, scores, failures)
-    selection._counts, selection.dropped = counts, dropped
+            selection._add(name, fitter, u, sample, folds)
+            if wide is not None and name in selection._fits and name not in selection._unbounded:
+                wide.record(name, selection._fits[name].loglik, selection._counts[name])
+    if not selection:
+        reasons = " ".join(f"{name}: {reason}." for name, reason in selection.failures.items())
+        raise ValueError(f"no family could be fitted. {reasons}")
+    if selection.dropped:
+        selection._source = (sample.values.copy() if sample.intervals is None else u, sample.labels, folds)
     return selection

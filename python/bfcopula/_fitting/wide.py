@@ -65,7 +65,9 @@ def has_closed_in(model: Copula, rows: float) -> bool:
 class WideSearch:
     """Scores here are log-likelihoods less the criterion's penalty, so higher is better. AIC stands in for "cv"."""
 
-    def __init__(self, u: Any, sample: Sample, criterion: str) -> None:
+    def __init__(self, u: Any, sample: Sample, criterion: str, factor_fit: Fit[StudentT] | None = None) -> None:
+        if factor_fit is not None:
+            self._factor_fit = factor_fit
         self._u, self._sample, self._criterion = u, sample, "bic" if criterion == "bic" else "aic"
         self._rough_tol, self._tol = _ROUGH_TOL * sample.dim, _FINAL_TOL * sample.dim
         self._scores: dict[str, float] = {}
