@@ -111,6 +111,16 @@ def test_a_part_that_closes_in_on_a_few_rows_ranks_last():
     assert f"{name}: ranked last" in str(pickle.loads(pickle.dumps(choice)))
 
 
+@pytest.mark.slow
+def test_a_mixture_far_behind_the_whole_t_keeps_its_trials_degrees():
+    """Searched again, the degree across its sectors climbs to the limit of 500."""
+    t = bf.StudentT(np.corrcoef(np.random.default_rng(0).normal(size=(25, 30))), 6)
+    u = bf.pseudo_obs(bf.Mixture([t, bf.BernsteinFrechet([0.95] * 25, m=60)], [0.96, 0.04]).rvs(1500, rng=3))
+    choice = bf.select(u)
+    assert choice.best is choice["StudentT + BernsteinFrechet"]
+    assert choice["factor StudentT + Sectors"].copula.components[1].across.m < 500
+
+
 def test_a_failure_in_a_fold_says_so():
     choice = bf.select(bf.pseudo_obs(bf.Frank(3).rvs(12, rng=0)), [bf.Frank, bf.CompositeBernstein])
     assert choice.failures["CompositeBernstein"].startswith("in a fold of 9 of the 12 rows")

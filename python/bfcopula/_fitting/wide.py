@@ -46,6 +46,10 @@ def _thinned(u: Any) -> Any:
     return u if sample.rows < 2 * _SECTOR_ROWS else sample.as_intervals(_spaced_rows(sample, _SECTOR_ROWS))
 
 
+def _is_far_behind(score: float, leader: float) -> bool:
+    return leader - score > _SHARE * abs(leader) + _UNITS
+
+
 def _can_close_in(t: Any, rows: float) -> bool:
     """Whether k factors that pass exactly through k rows gain more there than they lose on the other rows."""
     factors = t.loadings.size // t.dim
@@ -125,8 +129,18 @@ class WideSearch:
         # The trial holds df, and so does not count it.
         return self._score(trial.loglik, trial.n_parameters + 1) - self._score(alone.loglik, alone.n_parameters)
 
+    def _trails_a_whole_t(self, part: str) -> bool:
+        """Then the factors are too few for any degree to help, and a search over the degrees can take minutes."""
+        trial = self._mixture_trial(part, self._u)
+        try:
+            return _is_far_behind(self._score(trial.loglik, trial.n_parameters + 1), self._whole_t_trial)
+        except ValueError:
+            # A whole matrix cannot be fitted.
+            return False
+
     def _mixture(self, part: str, u: Any) -> Fit[Mixture]:
         is_worth_it = self._gain_from(part) > _WORTH_REFINING * abs(self._factor_fit.loglik)
+        is_worth_it = is_worth_it and not self._trails_a_whole_t(part)
         freed: dict[str, Any] = {"df": None, "m": None} if is_worth_it else {"df": None}
         trial = self._mixture_trial(part, u)
         t, rows = trial.copula.components[0], trial.copula.weights[0] * trial.n_obs
@@ -161,8 +175,12 @@ class WideSearch:
         return self._score(fit.loglik + 5 * float(np.ptp(fit.history)), fit.n_parameters)
 
     @cached_property
+    def _whole_t_trial(self) -> float:
+        return self._by_a_few_steps(StudentT)
+
+    @property
     def _whole_t(self) -> float:
-        return self._scores["StudentT"] if "StudentT" in self._scores else self._by_a_few_steps(StudentT)
+        return self._scores.get("StudentT", self._whole_t_trial)
 
     def _trial(self, name: str, fitter: Fitter) -> tuple[float, str]:
         """About the most that a default family could score, and what says so."""
@@ -197,7 +215,7 @@ class WideSearch:
             # That says nothing against it. Its whole fit succeeds, or gives its own reason.
             return None
         leader = max(self._scores, key=self._scores.__getitem__)
-        shortfall = self._scores[leader] - most
-        if not shortfall > _SHARE * abs(self._scores[leader]) + _UNITS:
+        if not _is_far_behind(most, self._scores[leader]):
             return None
+        shortfall = self._scores[leader] - most
         return f"by {evidence}, its {self._criterion.upper()} trails that of {leader} by {2 * shortfall:,.0f}"
