@@ -11,6 +11,7 @@ from gemact import Frequency, LossModel, Severity
 from scipy import stats
 
 import bfcopula as bf
+from bfcopula.insurance import compound
 from harness import close, machine, markdown, one_thread, publish, ratio, timed
 
 #: The 99.9% quantile of Poisson(100) lognormal claims, from `quantile_by_transform` in the tests.
@@ -56,7 +57,7 @@ def quantile_table() -> str:
     lattices = {"gemact's transform": by_gemact, "aggregate": by_aggregate}
     settings = {name: cheapest(peer, 2e-5) for name, peer in lattices.items()}
     ours, *peers = timed(
-        lambda: bf.insurance.compound(*SCIPY_LAWS).ppf(0.999),
+        lambda: compound(*SCIPY_LAWS).ppf(0.999),
         *(lambda name=name: lattices[name](*settings[name]) for name in lattices),
     )
     names = ["bfcopula", *(f"{name}, {points:,} points of {unit:g}" for name, (unit, points) in settings.items())]
@@ -80,7 +81,7 @@ def book_table() -> str:
             bf.Margin(stats.lognorm(s, scale=scale)).retained(200, 1000)
             for s, scale in zip(shapes, scales, strict=True)
         ]
-        lines = [bf.insurance.compound(stats.poisson(mean), claim) for mean, claim in zip(means, claims, strict=True)]
+        lines = [compound(stats.poisson(mean), claim) for mean, claim in zip(means, claims, strict=True)]
         total = bf.aggregate(bf.Gaussian.one_factor(loadings), [*lines, *tables.T])
         capital = total.expected_shortfall(LEVEL, return_error=True)
         return *capital, total.value_at_risk(LEVEL), total.contributions("expected_shortfall", LEVEL)

@@ -2,7 +2,7 @@
 
 A case function takes a generator, and yields (kind, result, truth, tol): `result()` gives (value, error), or
 arrays of them for the parts of one measure.
-`python tests/sweep.py 3000` prints the table in docs/accuracy.md.
+`python tests/sweep.py 3300` prints the table in docs/accuracy.md.
 """
 
 import itertools
