@@ -167,7 +167,7 @@ class JointQuery {
 };
 
 double value_at_rank(const MarginTable& margin, Probability rank, double by) {
-  rank = std::clamp(Probability{rank.u + by, rank.v - by}, kZero, kOne);
+  rank = moved_by(rank, by);
   if (rank.u == 0 || rank.v == 0) return rank.u == 0 ? margin.least() : margin.greatest();
   return rank.v < 1e-3 ? margin.exact_quantile(rank.v, true) : margin.exact_quantile(rank.u, false);
 }

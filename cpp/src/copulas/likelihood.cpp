@@ -90,6 +90,18 @@ KnownColumns::KnownColumns(const Boxes& rows, std::size_t row) {
   for (const auto& [width, column] : widths) order.push_back(column);
 }
 
+Columns KnownColumns::all_but_points(std::size_t dim) const {
+  Columns others;
+  for (std::size_t i = 0, next = 0; i < dim; ++i) {
+    if (next < points && order[next] == i) {
+      ++next;
+    } else {
+      others.push_back(i);
+    }
+  }
+  return others;
+}
+
 RowStream stream_of_row(const Boxes& rows, std::size_t row) {
   std::uint64_t hash = 0;
   for (std::size_t i = 0; i < rows.lower.dim; ++i) {

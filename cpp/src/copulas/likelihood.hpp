@@ -28,6 +28,8 @@ inline Boxes slice_of(const Boxes& rows, std::size_t first, std::size_t count) {
 struct KnownColumns {
   KnownColumns(const Boxes& rows, std::size_t row);
   std::size_t intervals() const { return order.size() - points; }
+  /// The gaps and the intervals among so many columns, rising.
+  Columns all_but_points(std::size_t dim) const;
 
   Columns order;
   std::size_t points = 0;

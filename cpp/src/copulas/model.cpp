@@ -16,7 +16,7 @@ double observe_value(Conditional& walk, Probability x) {
   // An atom's place may have come through a quantile function and back, which costs up to six digits.
   const double reach = 1e-10 * std::min(x.u, x.v) + 2 * kEpsilon;
   Flags hit;
-  for (const Atom& atom : walk.atoms()) hit.push_back(atom.mass > 0 && gap(x, atom.at) + gap(atom.at, x) <= reach);
+  for (const Atom& atom : walk.atoms()) hit.push_back(atom.mass > 0 && distance_between(x, atom.at) <= reach);
   return std::find(hit.begin(), hit.end(), true) != hit.end() ? walk.observe_atoms(hit) : walk.observe(x);
 }
 

@@ -170,9 +170,7 @@ double MarginTable::error_at(Probability level) const {
 double MarginTable::quantile_error(Probability level) const {
   const double x = quantile(level);
   if (discrete_until_ > x && !is_estimated_) return 0;
-  const auto moved = [&](double by) {
-    return quantile(std::clamp(Probability{level.u + by, level.v - by}, kZero, kOne));
-  };
+  const auto moved = [&](double by) { return quantile(moved_by(level, by)); };
   const auto error_around = [&](double place) {
     return std::max(cdf_error(place), cdf_error(std::nextafter(place, -kInfinity)));
   };

@@ -13,8 +13,6 @@ constexpr double kClosestFit = 2e-9;
 /// An error above this share of the tail is kept as an absolute one.
 constexpr double kMaxRelativeError = 0.5;
 
-double smaller_tail(Probability level) { return std::min(level.u, level.v); }
-
 /// A curve through a rough cdf may dip between its nodes.
 bool curve_rises(const MarginPiece& piece) {
   // Markov's inequality bounds the slope of each term.
@@ -124,7 +122,7 @@ void TableFitter::fit(double to, CdfEstimate start, CdfEstimate end, const CdfEs
   double most_error = 0;
   for (std::size_t k = 0; k <= kLast; ++k) {
     const Probability line = piece.at(piece.node(k));
-    const double misfit = gap(line, values[k]) + gap(values[k], line);
+    const double misfit = distance_between(line, values[k]);
     on_line[k] = {line, estimates[k].error + 1.5 * misfit};
     is_straight = is_straight && misfit <= estimates[k].error / 8 + kClosestFit / 8 * smaller_tail(line) + last_tail_;
     const double share = estimates[k].error / std::max(smaller_tail(values[k]), kLeastInside);
@@ -141,7 +139,7 @@ void TableFitter::fit(double to, CdfEstimate start, CdfEstimate end, const CdfEs
     if (!(misfit <= kClosestFit + least_error / 8)) break;
     const double x = piece.from + fraction * (to - piece.from);
     const Probability value = inner(x, start.cdf).cdf;
-    misfit = std::max(misfit, (gap(value, piece.at(x)) + gap(piece.at(x), value)) / smaller_tail(value));
+    misfit = std::max(misfit, distance_between(value, piece.at(x)) / smaller_tail(value));
   }
   piece.curved = (misfit <= kClosestFit + least_error / 8 || (!can_halve && misfit < 1e-3)) && curve_rises(piece);
   if (!piece.curved && !is_straight && can_halve && !is_negligible) return halve(estimates[kLast / 2]);

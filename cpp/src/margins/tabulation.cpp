@@ -154,8 +154,7 @@ class Tabulator {
     bool straight = true;
     for (std::size_t k = 1; k < kPieceDegree; ++k) {
       const Probability line = piece.at(piece.node(k));
-      straight =
-          straight && gap(line, values[k]) + gap(values[k], line) <= accuracy_ * std::min(line.u, line.v) + 2 * noise;
+      straight = straight && distance_between(line, values[k]) <= accuracy_ * std::min(line.u, line.v) + 2 * noise;
     }
     if (straight || !(least > 0)) return straight;
     // A smooth curve's coefficients fall fast, so that its error is far below the last two.
@@ -190,7 +189,7 @@ class Tabulator {
       if (fits || crowded) {
         for (std::size_t k = 1; k < kPieceDegree && !fits; ++k) {
           const Probability line = piece.at(piece.node(k));
-          noise_ = std::max(noise_, 2 * (gap(line, values[k]) + gap(values[k], line)));
+          noise_ = std::max(noise_, 2 * distance_between(line, values[k]));
         }
         done.push_back(piece);
         continue;

@@ -55,13 +55,12 @@ double unlisted_payment(const MarginTable& margin, double detach) {
   return std::min(beyond.value + beyond.error, last.end.v * (detach - last.to));
 }
 
-/// What a cover leaves of a table's definition, apart from its pieces.
+/// What a cover leaves of a table's definition, apart from its pieces. Its mean is still the gross one.
 MarginTable::Definition under_cover(const MarginTable& margin, Layer cover) {
   require(std::isfinite(cover.attach), "attach must be finite, but is ", cover.attach);
   require(cover.limit >= 0, "limit must not be negative, but is ", cover.limit);
   MarginTable::Definition out = margin.definition();
   out.pieces.clear();
-  out.mean = std::nullopt;
   const auto is_whole = [](double x) { return x == std::floor(x); };
   if (out.count_origin != 0.0 || !is_whole(cover.attach) || !is_whole(cover.limit)) out.count_origin = std::nullopt;
   return out;
@@ -100,6 +99,7 @@ MarginTable affine_table(const MarginTable& margin, double weight, double shift,
 
 MarginTable ceded_table(const MarginTable& margin, Layer cover) {
   MarginTable::Definition out = under_cover(margin, cover);
+  const std::optional<Estimate> mean = std::exchange(out.mean, std::nullopt);
   const double detach = cover.attach + cover.limit;
   append_range(margin.pieces(), cover.attach, detach, 0, out.pieces);
   if (!out.pieces.empty() && detach <= margin.pieces().back().to) out.pieces.back().to = cover.limit;
@@ -109,7 +109,7 @@ MarginTable ceded_table(const MarginTable& margin, Layer cover) {
     close_above(out);
   } else {
     if (out.pieces.empty() && out.ends.open_above) keep_open_tail(margin, 0, out);
-    if (margin.definition().mean) out.mean = margin.excess(cover.attach);
+    if (mean) out.mean = margin.excess(cover.attach);
   }
   MarginTable paid =
       table_of_moved(std::move(out), std::clamp(margin.pieces().front().from - cover.attach, 0.0, cover.limit));
@@ -120,6 +120,7 @@ MarginTable ceded_table(const MarginTable& margin, Layer cover) {
 
 MarginTable retained_table(const MarginTable& margin, Layer cover) {
   MarginTable::Definition out = under_cover(margin, cover);
+  const std::optional<Estimate> mean = std::exchange(out.mean, std::nullopt);
   const double detach = cover.attach + cover.limit;
   append_range(margin.pieces(), -kInfinity, cover.attach, -kInfinity, out.pieces);
   if (out.pieces.empty()) {
@@ -130,7 +131,7 @@ MarginTable retained_table(const MarginTable& margin, Layer cover) {
     append_range(margin.pieces(), detach, kInfinity, cover.attach, out.pieces);
     if (out.ends.open_above && detach >= margin.pieces().back().to && cover.attach < margin.pieces().back().to)
       keep_open_tail(margin, cover.attach, out);
-    if (const std::optional<Estimate> mean = margin.definition().mean; mean && out.ends.open_above) {
+    if (mean && out.ends.open_above) {
       const double paid = margin.integrals(cover.attach, detach).v;
       out.mean = {mean->value - paid, mean->error + margin.area_error(cover.attach, detach) + margin.accuracy() * paid +
                                           unlisted_payment(margin, detach)};

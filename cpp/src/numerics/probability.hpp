@@ -45,6 +45,13 @@ inline double gap(Probability low, Probability high) {
   return std::max(0.0, high.u < low.v ? high.u - low.u : low.v - high.v);
 }
 
+inline double distance_between(Probability a, Probability b) { return gap(a, b) + gap(b, a); }
+inline double smaller_tail(Probability x) { return std::min(x.u, x.v); }
+/// It stays within [0, 1].
+inline Probability moved_by(Probability x, double by) {
+  return std::clamp(Probability{x.u + by, x.v - by}, kZero, kOne);
+}
+
 /// A cdf and its density at one point.
 struct CdfAndDensity {
   Probability cdf;

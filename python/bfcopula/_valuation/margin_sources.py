@@ -174,15 +174,15 @@ class ForeignSource(Source):
         return self._own_mean() if self._function("mean") else super().mean()
 
     def std(self) -> float:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            own = float(self._call("std")) if self._function("std") else math.nan
-        return super().std() if math.isnan(own) else own
+        return super().std() if math.isnan(own := self._own_moment("std")) else own
 
     def _own_mean(self) -> float:
+        return self._own_moment("mean")
+
+    def _own_moment(self, method: str) -> float:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            return float(self._call("mean")) if self._function("mean") else math.nan
+            return float(self._call(method)) if self._function(method) else math.nan
 
     @cached_property
     def in_core(self) -> _core.Margin:  # type: ignore[override]

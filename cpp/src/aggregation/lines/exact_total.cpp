@@ -69,11 +69,9 @@ class ExactTotal final : public SumOfLines {
     if (const double comb = comb_unit(floors, x); comb > 0)
       x = (std::floor((x + tie_slack(floors.lines, x)) / comb) + 0.5) * comb;
     LatticeSummer summer = summer_for(floors, kHeadroom * x, x);
-    double state_error = 0;
+    LatticeSum sum;
     const auto on_lattice = [&](std::size_t points) {
-      const LatticeSum sum = summer.sum(points);
-      state_error = sum.state_error(x) + inherited().in_tail(sum.sf(x), sum.density(x)) +
-                    summer.step_shift(x, sum.unit) * sum.density(x);
+      sum = summer.sum(points);
       // Lines that offset each other leave an atom, which every lattice smears in the same way.
       const Cluster cluster = sum.cluster_at(x);
       return LatticeValues{{sum.sf(x)}, sum.work, {cluster.sharpness * cluster.mass}};
@@ -81,6 +79,8 @@ class ExactTotal final : public SumOfLines {
     const Estimate tail = extrapolated(copula.dim(), summer.convergence(), on_lattice,
                                        [this](const Vector& values) { return goal() * smaller_side(values[0]); })[0];
     const double value = std::clamp(tail.value, 0.0, 1.0);
+    const double state_error = sum.state_error(x) + inherited().in_tail(sum.sf(x), sum.density(x)) +
+                               summer.step_shift(x, sum.unit) * sum.density(x);
     return judged(value, tail.error + state_error + floors.clamping_error + margins_error(value), smaller_side(value));
   }
 

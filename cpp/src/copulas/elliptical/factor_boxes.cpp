@@ -66,14 +66,7 @@ void FactorRow::set_points(const KnownColumns& known) {
   if (points_ && std::equal(known.order.begin(), end, points_->begin(), points_->end())) return;
   flush();
   const Columns& points = points_.emplace(known.order.begin(), end);
-  unknown_.clear();
-  for (std::size_t i = 0, next = 0; i < factors_.variances.size(); ++i) {
-    if (next < points.size() && points[next] == i) {
-      ++next;
-    } else {
-      unknown_.push_back(i);
-    }
-  }
+  unknown_ = known.all_but_points(factors_.variances.size());
   const bool subtracts = unknown_.size() < points.size();
   const double sign = subtracts ? -1 : 1;
   Square information = subtracts ? factors_.information : Square::identity(k_);

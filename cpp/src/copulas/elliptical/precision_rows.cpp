@@ -41,14 +41,7 @@ PrecisionRows::PrecisionRows(const EllipticalBoxes& model, const Square& lower)
       own_log_determinant_(log_determinant_) {}
 
 void PrecisionRows::set_unknown(const KnownColumns& known) {
-  Columns unknown;
-  for (std::size_t i = 0, next = 0; i < precision_.size; ++i) {
-    if (next < known.points && known.order[next] == i) {
-      ++next;
-    } else {
-      unknown.push_back(i);
-    }
-  }
+  Columns unknown = known.all_but_points(precision_.size);
   intervals_.clear();
   for (std::size_t k = known.points; k < known.order.size(); ++k)
     intervals_.push_back(

@@ -95,11 +95,11 @@ class ColumnValues {
       std::vector<Probability> x = all;
       for (std::size_t k = 0; k < x.size() && sign != 0; ++k) {
         const double by = sign * doubts_[row_of(scenario) * points_.dim + first + k];
-        x[k] = std::clamp(Probability{x[k].u + by, x[k].v - by}, kZero, kOne);
+        x[k] = moved_by(x[k], by);
       }
       evaluate(x, nullptr);
       Vector out(x.size());
-      for (std::size_t k = 0; k < x.size(); ++k) out[k] = gap(x[k], found_[k]) + gap(found_[k], x[k]);
+      for (std::size_t k = 0; k < x.size(); ++k) out[k] = distance_between(x[k], found_[k]);
       return out;
     };
     if (doubts_ != nullptr) {

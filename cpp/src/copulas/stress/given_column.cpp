@@ -16,14 +16,10 @@ constexpr double kConditionalRounding = 1e-11;
 /// Boxes of up to this many nanoseconds are quicker than a stressed model.
 constexpr double kQuickBox = 5e4;
 
-double smaller_side(Probability x) { return std::min(x.u, x.v); }
-double distance_between(Probability a, Probability b) { return gap(a, b) + gap(b, a); }
-Probability moved_by(Probability x, double by) { return std::clamp(Probability{x.u + by, x.v - by}, kZero, kOne); }
-
 /// An atom's place may have come through a quantile function and back, or be 1 less a double.
 bool reaches_atom(Probability x, Probability atom) {
   const double rounding = x.u > x.v && x.v == 1 - x.u ? kEpsilon : 0;
-  return gap(x, atom) <= 1e-12 * smaller_side(x) + rounding;
+  return gap(x, atom) <= 1e-12 * smaller_tail(x) + rounding;
 }
 
 }  // namespace
@@ -153,7 +149,7 @@ void ColumnLaw::find_atoms() {
 }
 
 double ColumnLaw::blur(Probability atom) const {
-  const double side = smaller_side(atom);
+  const double side = smaller_tail(atom);
   return std::max((model_.has_latent_state() ? 1e-6 : 1e-4) * side, std::min(1e-12, side / 100));
 }
 
@@ -179,8 +175,8 @@ bool ColumnLaw::cdf_by_boxes(std::vector<Probability>& points, Vector& errors) {
     if (!split) return false;
     found[k] = split->cdf;
     // Across a narrow interval, a closed form loses digits and does not say so.
-    errors[k] = split->error + 4 * std::abs(split->probability / whole.value - 1) * smaller_side(split->cdf);
-    if (errors[k] > 10 * kConditionalRounding * std::max(smaller_side(split->cdf), Margins::kLeastJudged)) return false;
+    errors[k] = split->error + 4 * std::abs(split->probability / whole.value - 1) * smaller_tail(split->cdf);
+    if (errors[k] > 10 * kConditionalRounding * std::max(smaller_tail(split->cdf), Margins::kLeastJudged)) return false;
   }
   points = std::move(found);
   log_ratio_ = std::log(whole.value) - log_widths;
@@ -213,13 +209,13 @@ void ColumnLaw::cdf_by_stress(std::vector<Probability>& points, Vector& errors) 
       cdf = moved_by(cdf, overshoots[k] * (gap(next, cdf) - gap(cdf, next)));
       errors[k] *= 3;
     }
-    errors[k] += bias * smaller_side(points[k] = cdf);
+    errors[k] += bias * smaller_tail(points[k] = cdf);
   }
 }
 
 void ColumnLaw::cdf(std::vector<Probability>& points, Vector* errors) {
   Vector places;
-  for (std::size_t k = 0; k < points.size() && errors != nullptr; ++k) places.push_back(smaller_side(points[k]));
+  for (std::size_t k = 0; k < points.size() && errors != nullptr; ++k) places.push_back(smaller_tail(points[k]));
   if (is_walked_) {
     for (std::size_t k = 0; k < points.size(); ++k) {
       if (k % 64 == 63) checkpoint();
@@ -243,7 +239,7 @@ void ColumnLaw::cdf(std::vector<Probability>& points, Vector* errors) {
   const double table = model_.table_error();
   const double of_table = table > 0 ? kErrorClustering * table * std::exp(-std::min(log_ratio_, 0.0)) : 0;
   for (std::size_t k = 0; k < points.size(); ++k) {
-    const double side = smaller_side(points[k]);
+    const double side = smaller_tail(points[k]);
     // A far tail takes only a part of each cell, and so of its error.
     const double tail = std::min(1.0, 4 * std::sqrt(std::max(side, places[k])));
     (*errors)[k] = std::min(1.0, (*errors)[k] + kConditionalRounding * side + of_table * tail);
@@ -287,13 +283,13 @@ Vector ColumnLaw::quantile_errors(const std::vector<Probability>& levels, const 
   cdf(cdfs, &errors);
   std::vector<Probability> ends;
   for (std::size_t k = 0; k < levels.size(); ++k) {
-    const double doubt = smaller_side(levels[k]) > 0 ? errors[k] + kConditionalRounding * smaller_side(levels[k]) : 0;
+    const double doubt = smaller_tail(levels[k]) > 0 ? errors[k] + kConditionalRounding * smaller_tail(levels[k]) : 0;
     ends.insert(ends.end(), {moved_by(levels[k], -doubt), moved_by(levels[k], doubt)});
   }
   quantiles(ends);
   for (std::size_t k = 0; k < levels.size(); ++k) {
     errors[k] = std::max(distance_between(found[k], ends[2 * k]), distance_between(found[k], ends[2 * k + 1])) +
-                (is_walked_ ? kConditionalRounding / 10 : kLevelSearchWidth) * smaller_side(found[k]);
+                (is_walked_ ? kConditionalRounding / 10 : kLevelSearchWidth) * smaller_tail(found[k]);
   }
   return errors;
 }

@@ -125,8 +125,8 @@ void require_no_mirrored_values(const std::vector<Given>& given) {
   for (const Given& known : given) {
     for (std::size_t k = 0; k < values.size() && known.is_point(); ++k) {
       const Probability mirrored = values[k].flipped();
-      require<Unsupported>(gap(mirrored, known.upper) + gap(known.upper, mirrored) > 4 * kEpsilon, "the given values ",
-                           values[k].u, " and ", known.upper.u,
+      require<Unsupported>(distance_between(mirrored, known.upper) > 4 * kEpsilon, "the given values ", values[k].u,
+                           " and ", known.upper.u,
                            " mirror each other in a copula with mass on that line; give an interval for one of them");
     }
     if (known.is_point()) values.push_back(known.upper);

@@ -114,7 +114,7 @@ std::pair<Copula, Flags> with_digits(const Copula& copula, const Copula& model, 
 std::vector<Given> with_mirrors_widened(std::vector<Given> given) {
   const auto is_at = [](const Given& range, Probability x) {
     const double rounding = std::min(4 * kEpsilon, 1e-4 * std::min(x.u, x.v));
-    return range.is_point() && gap(x, range.upper) + gap(range.upper, x) <= rounding;
+    return range.is_point() && distance_between(x, range.upper) <= rounding;
   };
   for (std::size_t k = 0; k < given.size(); ++k) {
     const Probability value = std::min(given[k].upper, given[k].upper.flipped());

@@ -216,7 +216,7 @@ class MixtureStress final : public StressedModel {
       double error = 0;
       for (std::size_t c = 0; c < parts_.size(); ++c) {
         // An error in a component's weight moves the sum towards that component.
-        const double distance = gap(sum, by_part[c].values[k]) + gap(by_part[c].values[k], sum);
+        const double distance = distance_between(sum, by_part[c].values[k]);
         error += weights_[c] *
                  ((by_part[c].errors.empty() ? 0 : by_part[c].errors[k]) + evidence_error_of(parts_[c]) * distance);
       }
