@@ -88,6 +88,11 @@ def test_a_standard_deviation_that_lies_beyond_the_table():
     assert bf.Margin(stats.Normal(sigma=3)).std() == 3 and bf.Margin(stats.lomax(0.8)).std() == np.inf
 
 
+@pytest.mark.parametrize("law", [stats.invweibull(0.67), stats.invweibull(0.98), stats.burr12(1, 0.6)])
+def test_moments_that_do_not_exist_are_infinite_whatever_scipy_says(law):
+    assert bf.Margin(law).mean() == bf.Margin(law).std() == np.inf
+
+
 def test_covers_leave_atoms_where_they_were_written():
     claim = bf.Margin(stats.expon())
     assert_allclose(np.exp(claim.ceded(0.1, 0.2).logpdf([0, 0.2])), [1 - np.exp(-0.1), np.exp(-0.3)], rtol=1e-8)

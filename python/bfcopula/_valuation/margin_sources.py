@@ -171,10 +171,13 @@ class ForeignSource(Source):
         return self._discrete is not None or self._function("isf") is not None
 
     def mean(self) -> float:
-        return self._own_mean() if self._function("mean") else super().mean()
+        # SciPy carries some formulas on past the shapes at which the moment exists.
+        own, (low, high) = self._own_mean(), self.support()
+        return own if low <= own <= high else super().mean()
 
     def std(self) -> float:
-        return super().std() if math.isnan(own := self._own_moment("std")) else own
+        tabled, own = super().std(), self._own_moment("std")
+        return tabled if math.isinf(tabled) or math.isnan(own) else own
 
     def _own_mean(self) -> float:
         return self._own_moment("mean")
